@@ -53,3 +53,14 @@ impl Cursor {
         })
     }
 }
+
+/// One run of a tickerplant on a log, and the place at which it began. A log that is restored from
+/// a copy goes on in an incarnation that its readers have not met, which shows where it forked.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Incarnation {
+    /// Random.
+    pub id: u64,
+    pub day: Date,
+    /// Of the last update before it.
+    pub position: u64,
+}
