@@ -10,6 +10,7 @@ mod encode;
 mod epoch;
 mod layout;
 mod leaf;
+mod orders;
 mod reader;
 #[cfg(test)]
 mod tests;

@@ -15,6 +15,7 @@ use rayon::prelude::*;
 use tickwell_core::{ColumnType, Type, Value};
 
 use super::leaf::Leaf;
+use super::orders::TypeOrdered;
 use super::{Column, Error, Result, encode, layout};
 
 /// Large enough for other engines to scan well; small enough that one symbol is cheap to reach.
@@ -24,7 +25,7 @@ const DICTIONARY_BYTES: usize = 256 << 10;
 const ZSTD_LEVEL: i32 = 3;
 
 pub struct Writer<W: Write + Send> {
-    file: SerializedFileWriter<W>,
+    file: SerializedFileWriter<TypeOrdered<W>>,
     columns: Vec<Column>,
 }
 
@@ -61,6 +62,7 @@ impl<W: Write + Send> Writer<W> {
         };
         let sorting = (!sorted_by.is_empty()).then(|| sorted_by.iter().map(sorting).collect());
         let settings = settings.set_key_value_metadata(Some(notes)).set_sorting_columns(sorting);
+        let out = TypeOrdered::new(out, fields.len());
         let schema = Node::group_type_builder("schema").with_fields(fields).build()?;
         let file = SerializedFileWriter::new(out, Arc::new(schema), Arc::new(settings.build()))?;
         Ok(Writer { file, columns })
@@ -102,7 +104,7 @@ impl<W: Write + Send> Writer<W> {
     }
 
     pub fn finish(self) -> Result<W> {
-        Ok(self.file.into_inner()?)
+        Ok(self.file.into_inner()?.finish()?)
     }
 }
 
