@@ -14,6 +14,7 @@ mod market_data;
 mod prompt;
 mod queries;
 mod query_settings;
+mod reads;
 mod storage;
 mod systemd;
 mod third_party;

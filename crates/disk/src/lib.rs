@@ -4,6 +4,7 @@ mod encoding;
 mod error;
 #[cfg(any(test, feature = "fake"))]
 mod fake;
+pub mod mapping;
 mod real;
 mod state_file;
 #[cfg(test)]
@@ -13,17 +14,14 @@ use std::any::Any;
 use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::Path;
-use std::sync::Arc;
 
 pub use encoding::{Format, checksum, decode, encode};
 pub use error::{Error, Result};
 #[cfg(any(test, feature = "fake"))]
 pub use fake::FakeDisk;
+pub use mapping::Mapping;
 pub use real::RealDisk;
 pub use state_file::StateFile;
-
-/// A file's bytes, aligned for any item. They stay readable after the file is removed.
-pub type Mapping = Arc<dyn AsRef<[u8]> + Send + Sync>;
 
 /// Held until it is dropped or the process ends.
 pub type Lock = Box<dyn Any + Send + Sync>;
@@ -45,7 +43,7 @@ pub trait Disk: Send + Sync {
     /// Opens an existing file to read and change it.
     fn open_to_write(&self, path: &Path) -> Result<Box<dyn File>>;
 
-    /// Only for a file whose present bytes will never be changed or cut. Holds no descriptor.
+    /// Only for a file whose present bytes are not meant to change. Holds no descriptor.
     fn map(&self, path: &Path) -> Result<Mapping>;
 
     /// In order of name.

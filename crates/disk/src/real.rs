@@ -55,9 +55,7 @@ impl Disk for RealDisk {
 
     fn map(&self, path: &Path) -> Result<Mapping> {
         let file = doing("open", path, fs::File::open(path))?;
-        // SAFETY: only files that are never changed in place are mapped; `create` and `replace`
-        // make a new file instead of touching an old one.
-        Ok(Arc::new(doing("map", path, unsafe { memmap2::Mmap::map(&file) })?))
+        doing("map", path, crate::mapping::map(path, &file))
     }
 
     fn list(&self, dir: &Path) -> Result<Vec<Entry>> {

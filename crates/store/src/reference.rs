@@ -6,6 +6,7 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 use tickwell_core::stored::{Part, ReadError, ReadResult};
 use tickwell_core::{Table, TableSchema, Value};
+use tickwell_disk::mapping::ReadSet;
 
 use crate::AnyPart;
 
@@ -86,7 +87,8 @@ impl Upserts {
         let (done, mut rows) =
             known.map_or_else(|| (0, table.empty_table()), |known| (known.parts.len(), known.rows));
         if done < parts.len() {
-            rows = upsert_all(table, rows, parts[done..].iter().cloned())?;
+            rows = ReadSet::over(|| upsert_all(table, rows, parts[done..].iter().cloned()))
+                .map_err(crate::Error::from)??;
             let applied = Applied {
                 schema: table.clone(),
                 parts: parts.iter().map(Arc::downgrade).collect(),

@@ -8,7 +8,7 @@ use tickwell_core::Domain;
 use tickwell_disk::{Disk, StateFile};
 
 use crate::archive::{ARCHIVE_SEGMENT, ChunkCache};
-use crate::part::{INDEX_FILE, OpenParts};
+use crate::part::INDEX_FILE;
 use crate::{Error, Manifest, PartEntry, Result, State};
 
 pub struct Root {
@@ -21,7 +21,6 @@ pub struct Root {
     /// The manifest, read only as far as its parts.
     listing: StateFile<(u64, Vec<PartEntry>)>,
     pub(crate) remedy: &'static str,
-    pub(crate) open_parts: OpenParts,
     pub(crate) chunks: ChunkCache,
     pub(crate) rows_written: AtomicU64,
 }
@@ -40,7 +39,6 @@ impl Root {
             dirs: [&[dir.to_owned()], segments].concat(),
             listing: StateFile::new(Manifest::<S>::file(dir).path().to_owned(), S::FORMAT),
             remedy: S::REMEDY,
-            open_parts: OpenParts::default(),
             archive: archive.map(Path::to_owned),
             chunks: ChunkCache::default(),
             rows_written: AtomicU64::new(0),

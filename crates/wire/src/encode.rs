@@ -90,8 +90,13 @@ impl Encoder<'_> {
             if bytes.len() < self.least_lent_bytes {
                 self.out.extend_from_slice(bytes);
             } else {
-                self.room_bytes -= bytes.len();
-                self.lent.push((self.out.len(), vector.clone()));
+                // The last item is copied, so the message stays unfinished until its sender has seen
+                // that the file beneath the others was not cut short.
+                let lent = vector.slice(0..vector.len() - 1);
+                let last = &bytes[lent.bytes().len()..];
+                self.room_bytes -= lent.bytes().len();
+                self.lent.push((self.out.len(), lent));
+                self.out.extend_from_slice(last);
             }
             return Ok(());
         };

@@ -293,6 +293,8 @@ impl Aligned {
     }
 }
 
+impl crate::mapping::Mapped for Aligned {}
+
 impl AsRef<[u8]> for Aligned {
     fn as_ref(&self) -> &[u8] {
         &self.padded[self.start..]

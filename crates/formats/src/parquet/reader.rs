@@ -5,8 +5,8 @@ use std::io::Read;
 use std::path::Path;
 
 use rayon::prelude::*;
-use tickwell_core::{Date, Domain, Region};
-use tickwell_disk::RealDisk;
+use tickwell_core::{Date, Domain};
+use tickwell_disk::{Mapping, RealDisk};
 use tickwell_store::parquet::{self as codec, Cursor, GROUP_ROWS};
 
 use crate::mapping::fold;
@@ -22,6 +22,7 @@ pub(crate) fn is_parquet(path: &Path) -> bool {
 
 pub struct Reader {
     name: String,
+    mapping: Mapping,
     file: codec::Reader,
     conformer: Conformer,
     date: Option<Date>,
@@ -44,7 +45,7 @@ impl Reader {
     /// `path` names the file. Its directories such as `date=2026-01-05` fill columns that it lacks.
     pub fn new(
         path: &Path,
-        file: Region,
+        mapping: Mapping,
         target: &Target,
         options: &ReadOptions,
     ) -> Result<Reader> {
@@ -55,7 +56,7 @@ impl Reader {
                 "--columns and --skip are for CSV files, and it is Parquet",
             ));
         }
-        let file = codec::Reader::new(file).map_err(|why| Error::at(&name, why))?;
+        let file = codec::Reader::new(mapping.clone()).map_err(|why| Error::at(&name, why))?;
         let names: Vec<String> = file.fields().iter().map(|field| field.name.clone()).collect();
         let options = with_directories(options, path, target, &names);
         let conformer = Conformer::new(&name, &names, target, &options)?;
@@ -73,6 +74,7 @@ impl Reader {
         Ok(Reader {
             warnings: conformer.warnings().map(|warning| format!("{name}: {warning}")).collect(),
             name,
+            mapping,
             file,
             conformer,
             date: options.date,
@@ -102,7 +104,9 @@ impl Reader {
             let (ty, rows) = read().map_err(|why| fault(name, field, why))?;
             Ok(Field { ty, rows, is_local: field.is_local(), is_spelled: field.is_spelled() })
         });
-        let fields: Vec<Field> = fields.collect::<Result<_>>()?;
+        let fields: Result<Vec<Field>> = fields.collect();
+        self.mapping.confirm().map_err(|error| Error(error.to_string()))?;
+        let fields = fields?;
         let rows = self.rows_read..self.rows_read + count;
         (self.rows_read, self.left_in_group) = (rows.end, self.left_in_group - count);
         self.conformer.conform(&fields, rows).map(Some)

@@ -86,9 +86,12 @@ pub(crate) fn recover(log: &Log) -> Result<Option<Recovered>> {
         let path = log.path(segment);
         let mapping = log.disk.map(&path)?;
         let bytes = (*mapping).as_ref();
-        let scan = Scan::of(&path, bytes, segment, mark)?;
+        let scan = Scan::of(&path, bytes, segment, mark);
+        // What a failing disk could not give reads as zeros, which must not pass for a torn tail.
+        let scan = mapping.confirm().map(|()| scan)??;
         check_identity(log, &scan, segment, mark)?;
         let verdict = judge(&scan, bytes, segment, mark);
+        mapping.confirm()?;
         if verdict == Verdict::Corrupt {
             return Err(corruption(log, &scan, segment, mark));
         }

@@ -9,6 +9,7 @@ use std::time::Instant;
 
 use tickwell_core::stored::{Arrivals, Bounds, MemoryPart, Part, ReadResult, Run, Zones};
 use tickwell_core::{Buffer, ColumnSchema, TableSchema, Value, Vector};
+use tickwell_disk::mapping::ReadSet;
 use tickwell_server::config::{IntradayScheme, Keep, TableSettings};
 use tickwell_store::{AnyPart, PartEntry, PartId, Selection, StoredPart, reference};
 
@@ -141,7 +142,8 @@ impl Database {
                 self.rows.lock().cache.find(id).filter(|cached| cached.first == first).cloned();
             let cached = match known {
                 Some(cached) => Some(cached),
-                None => self.copy_newest(part, &table, first, room)?,
+                None => ReadSet::over(|| self.copy_newest(part, &table, first, room))
+                    .map_err(tickwell_store::Error::from)??,
             };
             if let Some(cached) = cached.filter(|cached| cached.copy.bytes() <= room) {
                 room -= cached.copy.bytes();

@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::greeting::{Greeted, ReadHalf, WriteHalf};
 use super::input::{Input, Next};
-use super::output::Output;
+use super::output::{Output, gather};
 use super::{Reply, Session, Ticket};
 
 const EMPTY_STRING: &[u8] = &[10, 0, 0, 0, 0, 0];
@@ -182,7 +182,11 @@ impl<S: Session> Exchange<S> {
         if self.link.output.compress && (message.len() > KEPT_SCRATCH_BYTES || !lent.is_empty()) {
             let (bytes, lent) = (std::mem::take(message), std::mem::take(lent));
             let compress = move || {
-                let mut large = wire::gather(bytes, &lent);
+                let mut large = gather(bytes, &lent).unwrap_or_else(|cause| {
+                    let mut refusal = Vec::new();
+                    wire::error_message(&mut refusal, &cause);
+                    refusal
+                });
                 wire::compress_message(&mut large, 0);
                 large
             };

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use tickwell_core::Value;
 use tickwell_wire::{self as wire, HEADER_BYTES, Limits};
 
+use super::output::gather;
 use super::{Peer, Reply, Session};
 
 type Response = Pin<Box<dyn Future<Output = Result<Reply, String>> + Send>>;
@@ -33,7 +34,7 @@ impl Inside {
         let mut body = Vec::new();
         wire::encode(&mut body, request).map_err(|error| error.to_string())?;
         let Reply { message, lent, .. } = (self.0)(peer, body).await?;
-        let decode = move || match wire::gather(message, &lent).get(HEADER_BYTES..) {
+        let decode = move || match gather(message, &lent)?.get(HEADER_BYTES..) {
             Some(body) => wire::decode(body, &Limits::WIDEST).map_err(|error| error.to_string()),
             None => Ok(Value::Null),
         };

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::io;
 
+use tickwell_disk::mapping::confirm_bytes;
 use tickwell_wire::{self as wire, Kind, Lent};
 use tokio::io::AsyncWriteExt;
 
@@ -90,7 +91,11 @@ impl Output {
     pub async fn send(&mut self, writer: &mut WriteHalf) -> io::Result<()> {
         let sendable = self.sendable();
         if !sendable.is_empty() {
-            match writer.write(sendable).await? {
+            let written = writer.write(sendable).await;
+            if self.lent.front().is_some_and(|(offset, _)| *offset == self.sent) {
+                confirm_sent(sendable, written.is_ok())?;
+            }
+            match written? {
                 0 => return Err(io::ErrorKind::WriteZero.into()),
                 written => self.count_as_sent(written),
             }
@@ -133,6 +138,24 @@ impl Output {
             self.lent_sent = 0;
         }
     }
+}
+
+/// Fails if lent bytes lie in a file that has been cut short. Their message has begun, so hanging up
+/// is the only way left to refuse it.
+fn confirm_sent(bytes: &[u8], is_written: bool) -> io::Result<()> {
+    const RETRACED_BYTES: usize = 1 << 20;
+    if !is_written {
+        // The kernel does not say which page it could not read. Reading it here has it logged.
+        std::hint::black_box(tickwell_disk::checksum(&bytes[..bytes.len().min(RETRACED_BYTES)]));
+    }
+    confirm_bytes(bytes).map_err(io::Error::other)
+}
+
+/// A whole message, with a copy of what was lent to it.
+pub(super) fn gather(message: Vec<u8>, lent: &[Lent]) -> Result<Vec<u8>, String> {
+    let whole = wire::gather(message, lent);
+    let confirmed = lent.iter().try_for_each(|(_, vector)| confirm_bytes(vector.bytes()));
+    confirmed.map(|()| whole).map_err(|error| error.to_string())
 }
 
 /// Where a session puts async messages for its client.

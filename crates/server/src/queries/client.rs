@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use tickwell_core::{Dict, Value};
-use tickwell_query::{Cancel, ErrorKind, Host, Request, display};
+use tickwell_disk::mapping::ReadSet;
+use tickwell_query::{Cancel, Error, ErrorKind, Host, Request, display};
 use tickwell_wire::{self as wire, Kind};
 
 use super::lazy::LazyCatalog;
@@ -14,7 +15,8 @@ use crate::connection::{Reply, Session};
 use crate::monitor::METRICS;
 use crate::process;
 
-/// How often a query starts again because upkeep replaced a part that it had yet to open.
+/// How often a query starts again because upkeep replaced a part that it had yet to open, or
+/// because a file that it may have read was cut short.
 const MOST_ATTEMPTS: usize = 5;
 
 /// One connection's state, which its running query shares.
@@ -27,13 +29,19 @@ struct Client<B: Backend> {
 }
 
 impl<B: Backend> Client<B> {
-    fn answer(&self, message: &Value, cancel: &Cancel) -> Result<Value, String> {
+    /// `reads` is begun again with each attempt.
+    fn answer(
+        &self,
+        message: &Value,
+        cancel: &Cancel,
+        reads: &mut ReadSet,
+    ) -> Result<Value, String> {
         // Any user may ask this, monitors ask it often, and it must not wait for the engine.
         if asks_for_status(message) {
             return Ok(self.status());
         }
         let start = Instant::now();
-        let answer = self.peer.require(Role::Query).and_then(|()| self.run(message, cancel));
+        let answer = self.peer.require(Role::Query).and_then(|()| self.run(message, cancel, reads));
         let (took, error) = (start.elapsed(), answer.as_ref().err().map(String::as_str));
         METRICS.query_seconds.observe(took.as_secs_f64());
         METRICS.query_errors.inc_by(error.is_some().into());
@@ -62,16 +70,19 @@ impl<B: Backend> Client<B> {
         }
     }
 
-    fn run(&self, message: &Value, cancel: &Cancel) -> Result<Value, String> {
+    fn run(&self, message: &Value, cancel: &Cancel, reads: &mut ReadSet) -> Result<Value, String> {
         let Queries { engine, backend, .. } = &*self.queries;
         let mut attempts = 0;
         loop {
             attempts += 1;
             let catalog = &LazyCatalog::new(&**backend, &self.peer);
-            match engine
-                .run(&Request { catalog, session: &self.session, host: self, cancel }, message)
-            {
-                Err(error) if *error.kind() == ErrorKind::Stale && attempts < MOST_ATTEMPTS => {}
+            let request = Request { catalog, session: &self.session, host: self, cancel };
+            let answer = engine.run(&request, message);
+            let lost = |why: tickwell_disk::Error| Error::new(ErrorKind::Stale, why.to_string());
+            match reads.validate().map_err(lost).and(answer) {
+                Err(error) if *error.kind() == ErrorKind::Stale && attempts < MOST_ATTEMPTS => {
+                    *reads = ReadSet::begin();
+                }
                 answer => return answer.map_err(|error| error.to_string()),
             }
         }
@@ -130,8 +141,10 @@ impl<B: Backend> Session for QuerySession<B> {
         let work = tokio::task::spawn_blocking(move || {
             let message = wire::decode(&body, &client.queries.config.limits.wire())
                 .map_err(|error| error.to_string())?;
-            let answer = client.answer(&message, &cancel)?;
+            let mut reads = ReadSet::begin();
+            let answer = client.answer(&message, &cancel, &mut reads)?;
             let response = wanted.then(|| wire::lending_message(Kind::Response, &answer));
+            reads.validate().map_err(|error| error.to_string())?;
             response.unwrap_or(Ok(Default::default())).map_err(|error| error.to_string())
         });
         reply.encoded(work.await.map_err(|error| format!("internal: {error}"))??);

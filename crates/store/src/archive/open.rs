@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use tickwell_core::stored::{Run, expand_runs};
 use tickwell_core::{Buffer, ColumnSchema, Symbols, TableSchema, Value};
+use tickwell_disk::Mapping;
 
 use super::{INDEX_FORMAT, INDEX_KEY, Index};
 use crate::parquet::Reader;
@@ -15,6 +16,7 @@ use crate::{Error, PartEntry, Result, Root};
 pub struct OpenArchive {
     root: Arc<Root>,
     path: PathBuf,
+    file: Mapping,
     reader: Reader,
     /// As the file itself describes the part.
     pub entry: PartEntry,
@@ -37,7 +39,14 @@ impl OpenArchive {
     }
 
     pub fn open(root: &Arc<Root>, path: &Path) -> Result<OpenArchive> {
-        let reader = Reader::new(root.disk.map(path)?).map_err(|why| damaged(path, 0, why))?;
+        let file = root.disk.map(path)?;
+        let opened = OpenArchive::of(root, path, file.clone());
+        file.confirm()?;
+        opened
+    }
+
+    fn of(root: &Arc<Root>, path: &Path, file: Mapping) -> Result<OpenArchive> {
+        let reader = Reader::new(file.clone()).map_err(|why| damaged(path, 0, why))?;
         let offset = reader.note(INDEX_KEY).and_then(|offset| offset.parse().ok());
         let offset = offset.filter(|&offset: &usize| offset < reader.bytes().len());
         let offset = offset.ok_or_else(|| damaged(path, 0, "it has no Tickwell index"))?;
@@ -66,12 +75,18 @@ impl OpenArchive {
         Ok(OpenArchive {
             root: root.clone(),
             path: path.into(),
+            file,
             reader,
             entry,
             schema,
             runs,
             groups,
         })
+    }
+
+    /// Fails if the file was cut short, or failed, while it was mapped.
+    pub fn confirm(&self) -> Result<()> {
+        Ok(self.file.confirm()?)
     }
 
     /// A unit for its mapping, and for each kibibyte of memory.
@@ -118,6 +133,11 @@ impl OpenArchive {
 
     /// Checks and decodes one column of one row group, with no help from the cache or the runs.
     pub fn decode(&self, group: usize, column: usize) -> Result<Value> {
+        let decoded = self.decode_unconfirmed(group, column);
+        self.confirm().and(decoded)
+    }
+
+    fn decode_unconfirmed(&self, group: usize, column: usize) -> Result<Value> {
         let field = &self.reader.fields()[column];
         let fault = |why: &dyn Display| {
             damaged(&self.path, 0, format!("column {} of row group {group}: {why}", field.name))

@@ -10,6 +10,7 @@ use std::sync::Arc;
 pub use places::Placement;
 use tickwell_core::stored::{RowOrder, Run, Section};
 use tickwell_core::{Schema, TableSchema};
+use tickwell_disk::mapping::ReadSet;
 use tickwell_disk::{File, parent};
 
 use crate::archive::{self, ARCHIVE_SEGMENT, staging_path};
@@ -25,6 +26,8 @@ const MOST_FILES_SYNCED_SINGLY: usize = 200;
 /// Dropping it uncommitted removes what it wrote.
 pub struct Draft<'a, S: State> {
     store: &'a Store<S>,
+    /// What its parts were made from, which must not have been cut short meanwhile.
+    reads: ReadSet,
     claimed: Vec<Place>,
     /// Claimed ahead, since a load across many dates makes thousands of scratch parts.
     spare_scratch: Vec<Place>,
@@ -44,6 +47,7 @@ impl<'a, S: State> Draft<'a, S> {
     pub(crate) fn new(store: &'a Store<S>) -> Draft<'a, S> {
         Draft {
             store,
+            reads: ReadSet::begin(),
             claimed: Vec::new(),
             spare_scratch: Vec::new(),
             reserved: HashMap::new(),
@@ -159,6 +163,7 @@ impl<'a, S: State> Draft<'a, S> {
 
     /// Syncs the new parts, then replaces the manifest, after `edit` has had its say.
     pub fn commit(mut self, edit: impl FnOnce(&mut Manifest<S>)) -> Result<()> {
+        self.reads.validate()?;
         let root = &self.store.root;
         match self.unsynced_files.take() {
             Some(files) => {
@@ -256,7 +261,9 @@ impl<'a, S: State> Draft<'a, S> {
         let table = &*crate::reference::as_stored(table);
         let mut writer = PartWriter::create(root, sym_file, &dir, entry, table, durability)?;
         let section = Section { partition: placement.partition, order: placement.order, parts };
-        merge::copy(&section, table, &root.domain, first_arrival, &mut writer, &advance)?;
+        let copy =
+            || merge::copy(&section, table, &root.domain, first_arrival, &mut writer, &advance);
+        ReadSet::over(copy)??;
         let (entry, files) = writer.finish()?;
         if durability == Durability::Lasting {
             self.sync_later(files);

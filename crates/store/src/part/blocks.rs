@@ -8,7 +8,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use bytemuck::Pod;
 use serde::de::DeserializeOwned;
 use tickwell_core::{Buffer, Region};
-use tickwell_disk::{Disk, Error, File, Format, Result, checksum};
+use tickwell_disk::mapping::{Mapped, may_lend};
+use tickwell_disk::{Disk, Error, File, Format, Mapping, Result, checksum};
 
 use super::courier::{Receipt, Write};
 
@@ -110,7 +111,7 @@ impl BlockWriter {
 
 pub struct BlockFile {
     path: PathBuf,
-    region: Region,
+    region: Mapping,
     body: Range<usize>,
     /// A bit for each block that has been checked.
     checked: Vec<AtomicU64>,
@@ -123,10 +124,19 @@ impl BlockFile {
         format: Format,
     ) -> Result<(H, BlockFile)> {
         let file = disk.open(path)?;
-        let region: Region = match file.size()? {
+        let region: Mapping = match file.size()? {
             LEAST_MAPPED_BYTES.. => disk.map(path)?,
             size => Arc::new(Copied::read(&*file, size as usize)?),
         };
+        let opened = BlockFile::of(path, region.clone(), format);
+        region.confirm().and(opened)
+    }
+
+    fn of<H: DeserializeOwned>(
+        path: &Path,
+        region: Mapping,
+        format: Format,
+    ) -> Result<(H, BlockFile)> {
         let bytes = (*region).as_ref();
         let (header, envelope_bytes) = format.unseal(path, bytes)?;
         let start = envelope_bytes.next_multiple_of(BODY_ALIGNMENT);
@@ -167,28 +177,57 @@ impl BlockFile {
         self.view(bytes, |_| true, Buffer::in_region)
     }
 
-    /// Checks the blocks that hold `bytes`, each on first use, by checksum and by `is_sound`; then
-    /// has `wrap` make something of where they lie in the file.
+    /// As [`BlockFile::items`], and never a copy, for what lives no longer than the file is open.
+    pub fn items_in_place<T: Pod>(&self, bytes: Range<usize>) -> Result<Buffer<T>> {
+        let place = self.locate(bytes, &|_| true)?;
+        Buffer::in_region(self.region.clone(), place).ok_or_else(|| self.too_short())
+    }
+
+    /// Has `wrap` make something of some bytes of the body: where they lie, or of a copy if mappings
+    /// are scarce. Each block is checked on first use, by checksum and by `is_sound`.
     pub fn view<T>(
         &self,
         bytes: Range<usize>,
         is_sound: impl Fn(&[u8]) -> bool,
         wrap: impl FnOnce(Region, Range<usize>) -> Option<T>,
     ) -> Result<T> {
-        let too_short =
-            || self.damaged(self.body.len(), "it holds less than the part's index says");
+        let place = self.locate(bytes, &is_sound)?;
+        let wrapped = if may_lend(place.len()) {
+            wrap(self.region.clone(), place)
+        } else {
+            wrap(Arc::new(Copied::of(&(*self.region).as_ref()[place.clone()])), 0..place.len())
+        };
+        wrapped.ok_or_else(|| self.too_short())
+    }
+
+    /// See [`Mapped::confirm`].
+    pub fn confirm(&self) -> Result<()> {
+        self.region.confirm()
+    }
+
+    fn too_short(&self) -> Error {
+        self.damaged(self.body.len(), "it holds less than the part's index says")
+    }
+
+    /// Where some bytes of the body lie in the file, once they have been checked.
+    fn locate(
+        &self,
+        bytes: Range<usize>,
+        is_sound: &dyn Fn(&[u8]) -> bool,
+    ) -> Result<Range<usize>> {
         if bytes.start > bytes.end || bytes.end > self.body.len() {
-            return Err(too_short());
+            return Err(self.too_short());
         }
+        self.confirm()?;
         for block in bytes.start / BLOCK_BYTES..bytes.end.div_ceil(BLOCK_BYTES) {
             let (word, bit) = (&self.checked[block / 64], 1 << (block % 64));
             if word.load(Relaxed) & bit == 0 {
-                self.check(block, &is_sound)?;
+                let outcome = self.check(block, is_sound);
+                self.confirm().and(outcome)?;
                 word.fetch_or(bit, Relaxed);
             }
         }
-        wrap(self.region.clone(), self.body.start + bytes.start..self.body.start + bytes.end)
-            .ok_or_else(too_short)
+        Ok(self.body.start + bytes.start..self.body.start + bytes.end)
     }
 
     #[cold]
@@ -208,7 +247,7 @@ impl BlockFile {
     }
 }
 
-/// A small file's bytes, aligned as a mapping's would be.
+/// Bytes of a file, aligned as a mapping's would be.
 struct Copied {
     words: Vec<u64>,
     len: usize,
@@ -220,7 +259,13 @@ impl Copied {
         let len = file.read_at(0, &mut bytemuck::cast_slice_mut(&mut words)[..size])?;
         Ok(Copied { words, len })
     }
+
+    fn of(bytes: &[u8]) -> Copied {
+        Copied { words: bytemuck::pod_collect_to_vec(bytes), len: bytes.len() }
+    }
 }
+
+impl Mapped for Copied {}
 
 impl AsRef<[u8]> for Copied {
     fn as_ref(&self) -> &[u8] {

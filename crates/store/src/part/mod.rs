@@ -20,7 +20,7 @@ pub use entry::{PartEntry, PartId, Source};
 pub use layout::INDEX_FILE;
 pub use lookup::keys as lookup_keys;
 pub use open::{describe, position};
-pub use reader::{OpenParts, StoredPart};
+pub use reader::StoredPart;
 pub use verify::{Flaw, Harm};
 pub use writer::{Durability, PartWriter};
 

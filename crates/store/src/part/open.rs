@@ -27,6 +27,8 @@ pub struct OpenPart {
     pub file_codes: Buffer<u32>,
     /// By code in the files, the code in the domain; `None` in the usual case that they agree.
     pub(super) translation: Option<Vec<u32>>,
+    /// `None` for a part whose index is lost.
+    index: Option<BlockFile>,
     columns: Vec<ColumnFiles>,
     arrivals: OnceLock<BlockFile>,
 }
@@ -49,9 +51,9 @@ impl OpenPart {
         }
         let codes_at = (header.runs as usize).saturating_mul(size_of::<Run>());
         let names_at = codes_at.saturating_add((header.codes as usize).saturating_mul(4));
-        let mut runs: Buffer<Run> = index.items(0..codes_at)?;
-        let file_codes: Buffer<u32> = index.items(codes_at..names_at)?;
-        let names: Buffer<u8> = index.items(names_at..index.body_bytes())?;
+        let mut runs: Buffer<Run> = index.items_in_place(0..codes_at)?;
+        let file_codes: Buffer<u32> = index.items_in_place(codes_at..names_at)?;
+        let names: Buffer<u8> = index.items_in_place(names_at..index.body_bytes())?;
         let code_limit = file_codes.last().map_or(0, |&last| u64::from(last) + 1);
         let chained = runs.iter().try_fold(0, |start, run| {
             (run.start == start && run.end > start && u64::from(run.symbol) < code_limit)
@@ -68,6 +70,7 @@ impl OpenPart {
         Ok(OpenPart {
             runs,
             translation,
+            index: Some(index),
             ..OpenPart::blank(root, entry, dir, header.schema, file_codes)
         })
     }
@@ -90,6 +93,7 @@ impl OpenPart {
             runs: Vec::new().into(),
             file_codes,
             translation: None,
+            index: None,
             arrivals: OnceLock::new(),
         }
     }
@@ -106,6 +110,18 @@ impl OpenPart {
             .as_ref()
             .map_or(0, |codes| size_of_val(&codes[..]) + size_of_val(&self.runs[..]));
         2 + self.schema.columns.iter().map(files).sum::<usize>() + copied / 1024
+    }
+
+    /// Vouches for the runs and codes, which are used where they lie in the index.
+    pub fn confirm(&self) -> Result<()> {
+        Ok(self.index.as_ref().map_or(Ok(()), BlockFile::confirm)?)
+    }
+
+    /// Whether a file was cut short, or failed, while it was mapped.
+    pub fn has_lost_a_file(&self) -> bool {
+        let cells = self.columns.iter().flat_map(|it| [&it.own, &it.items, &it.lookup, &it.zones]);
+        let files = cells.chain([&self.arrivals]).filter_map(OnceLock::get);
+        files.chain(&self.index).any(|file| file.confirm().is_err())
     }
 
     /// The domain's code for one that the part's files use.

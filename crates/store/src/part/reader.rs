@@ -2,11 +2,13 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
 use parking_lot::{Mutex, RwLock};
 use tickwell_core::stored::{Arrivals, Bounds, Part, ReadError, ReadResult, Run, Zone, Zones};
 use tickwell_core::{Buffer, ColumnSchema, TableSchema, Value, Vector};
+use tickwell_disk::mapping::{may_lend, most_cached};
 
 use super::open::OpenPart;
 use super::reindex::find_files;
@@ -14,8 +16,8 @@ use super::{Flaw, Harm, INDEX_FILE, PartEntry};
 use crate::archive::OpenArchive;
 use crate::{Error, Result, Root};
 
-/// Linux allows 65,530 mappings by default, and a daemon reads up to two stores.
-const OPEN_WEIGHT_LIMIT: usize = 24_000;
+/// One for the process, however many stores it reads, as the limit on mappings is.
+static OPEN_PARTS: Mutex<OpenParts> = Mutex::new(OpenParts { queue: VecDeque::new(), total: 0 });
 
 type Slot = RwLock<Option<Open>>;
 
@@ -30,6 +32,20 @@ impl Open {
             return OpenArchive::of_entry(root, entry).map(Open::Archived);
         }
         OpenPart::open(root, entry).map(Open::Mapped)
+    }
+
+    fn confirm(&self) -> Result<&Open> {
+        match self {
+            Open::Mapped(open) => open.confirm().map(|()| self),
+            Open::Archived(open) => open.confirm().map(|()| self),
+        }
+    }
+
+    fn has_lost_a_file(&self) -> bool {
+        match self {
+            Open::Mapped(open) => open.has_lost_a_file(),
+            Open::Archived(open) => open.confirm().is_err(),
+        }
     }
 }
 
@@ -47,12 +63,14 @@ pub struct StoredPart {
     entry: PartEntry,
     root: Arc<Root>,
     slot: Arc<Slot>,
+    is_damage_logged: AtomicBool,
 }
 
 impl StoredPart {
     /// Touches no file.
     pub fn new(root: &Arc<Root>, entry: PartEntry) -> Arc<StoredPart> {
-        Arc::new(StoredPart { entry, root: root.clone(), slot: Arc::default() })
+        let (slot, is_damage_logged) = Default::default();
+        Arc::new(StoredPart { entry, root: root.clone(), slot, is_damage_logged })
     }
 
     /// Reads a part whose index is lost, so that it can be written anew. `names` are the sym file's.
@@ -115,7 +133,7 @@ impl StoredPart {
     /// An archived part has no codes, arrival numbers, lookups or zones, and gives the default.
     pub(super) fn with_mapped<T: Default>(
         &self,
-        read: impl FnOnce(&OpenPart) -> Result<T>,
+        read: impl Fn(&OpenPart) -> Result<T>,
     ) -> ReadResult<T> {
         self.with(|open| match open {
             Open::Mapped(open) => read(open),
@@ -123,21 +141,29 @@ impl StoredPart {
         })
     }
 
-    fn with<T>(&self, read: impl FnOnce(&Open) -> Result<T>) -> ReadResult<T> {
+    fn with<T>(&self, read: impl Fn(&Open) -> Result<T>) -> ReadResult<T> {
         if let Some(open) = &*self.slot.read() {
-            return read(open).map_err(|error| self.explain(error));
+            match open.confirm().and_then(&read) {
+                // The file may have been put back since, so the part is opened afresh.
+                Err(_) if open.has_lost_a_file() => {}
+                outcome => return outcome.map_err(|error| self.explain(error)),
+            }
         }
         let open = Open::new(&self.root, &self.entry).map_err(|error| self.explain(error))?;
         let outcome = read(&open).map_err(|error| self.explain(error));
         // Never waits, so that a reader cannot hold up others behind it.
-        if let Some(mut slot) = self.slot.try_write().filter(|slot| slot.is_none()) {
+        let slot = self.slot.try_write();
+        if let Some(mut slot) = slot.filter(|slot| slot.as_ref().is_none_or(Open::has_lost_a_file))
+        {
             let weight = match &open {
                 Open::Mapped(open) => open.weight(),
                 Open::Archived(open) => open.weight(),
             };
-            *slot = Some(open);
+            let is_new = slot.replace(open).is_none();
             drop(slot);
-            self.root.open_parts.admit(&self.slot, weight);
+            if is_new {
+                OPEN_PARTS.lock().admit(&self.slot, weight);
+            }
         }
         outcome
     }
@@ -153,7 +179,11 @@ impl StoredPart {
         }
         match &error {
             Error::Disk(fault) if fault.is_not_found() || matches!(fault, Damaged { .. }) => {
-                ReadError::Failed(format!("{error}; {}", self.root.remedy))
+                let text = format!("{error}; {}", self.root.remedy);
+                if !self.is_damage_logged.swap(true, Relaxed) {
+                    tracing::error!("{text}");
+                }
+                ReadError::Failed(text)
             }
             _ => error.into(),
         }
@@ -170,11 +200,12 @@ impl Part for StoredPart {
     }
 
     fn runs(&self) -> ReadResult<Buffer<Run>> {
-        self.with(either!(open => Ok(open.runs.clone())))
+        let runs = self.with(either!(open => Ok(open.runs.clone())))?;
+        Ok(if may_lend(size_of_val(&runs[..])) { runs } else { runs.to_vec().into() })
     }
 
     fn read(&self, column: &ColumnSchema, rows: Range<usize>) -> ReadResult<Value> {
-        self.with(either!(open => open.read(column, rows)))
+        self.with(either!(open => open.read(column, rows.clone())))
     }
 
     fn arrival_span(&self) -> Range<u64> {
@@ -184,7 +215,7 @@ impl Part for StoredPart {
     fn arrivals(&self, rows: Range<usize>) -> ReadResult<Arrivals> {
         Ok(Arrivals {
             base: self.entry.arrivals.start,
-            offsets: self.with_mapped(|open| open.arrival_offsets(rows))?,
+            offsets: self.with_mapped(|open| open.arrival_offsets(rows.clone()))?,
         })
     }
 
@@ -197,31 +228,27 @@ impl Part for StoredPart {
     }
 
     fn zones(&self, column: &ColumnSchema, zones: Range<usize>) -> ReadResult<Option<Zones>> {
-        self.with_mapped(|open| open.zones(column, zones))
+        self.with_mapped(|open| open.zones(column, zones.clone()))
     }
 }
 
-#[derive(Default)]
-pub struct OpenParts(Mutex<Opened>);
-
-#[derive(Default)]
-struct Opened {
+struct OpenParts {
     /// Oldest first, each with its weight.
     queue: VecDeque<(Weak<Slot>, usize)>,
     total: usize,
 }
 
 impl OpenParts {
-    fn admit(&self, slot: &Arc<Slot>, weight: usize) {
-        let Opened { queue, total } = &mut *self.0.lock();
+    fn admit(&mut self, slot: &Arc<Slot>, weight: usize) {
+        let OpenParts { queue, total } = self;
         queue.push_back((Arc::downgrade(slot), weight));
         *total += weight;
-        if *total > OPEN_WEIGHT_LIMIT {
+        if *total > most_cached() {
             queue.retain(|(slot, _)| slot.strong_count() > 0);
             *total = queue.iter().map(|(_, weight)| weight).sum();
             // The newest stays, however heavy, or every read of it would open it again.
             for _ in 1..queue.len() {
-                if *total <= OPEN_WEIGHT_LIMIT * 3 / 4 {
+                if *total <= most_cached() * 3 / 4 {
                     break;
                 }
                 let Some((oldest, weight)) = queue.pop_front() else { break };
