@@ -32,6 +32,9 @@ pub trait Mapped: AsRef<[u8]> + Send + Sync {
     }
 }
 
+/// Bytes that are in memory, and need no alignment.
+impl Mapped for Vec<u8> {}
+
 /// No mapped byte is read under the lock, since that may wait for the disk.
 static REGISTRY: Mutex<Registry> = Mutex::new(Registry {
     clock: 0,
