@@ -18,9 +18,9 @@ for source in ["data/parquet/t", "result.parquet"]:
     } == EXPECTED
     assert not found["none"].has_min_max and found["none"].null_count == 3
 
-    price, rate, none = map(ds.field, ["price", "rate", "none"])
-    assert file.split_by_row_group(price < -3) == []
-    assert file.split_by_row_group(rate > 0.75) == []
+    price, rate, none, ask = map(ds.field, ["price", "rate", "none", "ask"])
+    # Arrow rules out a row group only by a column that has no nulls there.
+    assert [len(file.split_by_row_group(ask > least)) for least in [2.5, 3.0]] == [1, 0]
     for test in [price == -2.5, price > 1e308, price.is_null(), rate == 0.0, rate == -0.0]:
         assert dataset.to_table(filter=test).num_rows == 1, test
     assert dataset.to_table(filter=none.is_null()).num_rows == 3

@@ -2,6 +2,7 @@
 //!
 //! Logs and parts store these types, so a new field or variant needs a new format version.
 
+use std::cell::Cell;
 use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
@@ -162,11 +163,20 @@ impl TableSchema {
     }
 
     pub fn position(&self, name: &str) -> Option<usize> {
-        self.columns.iter().position(|column| column.name == name)
+        thread_local! {
+            static LAST_FOUND: Cell<usize> = const { Cell::new(0) };
+        }
+        // Columns are mostly asked for in turn, so a wide table is searched near the last one first.
+        let last = LAST_FOUND.get();
+        let mut places =
+            [last, last + 1, last.wrapping_sub(1)].into_iter().chain(0..self.columns.len());
+        let found =
+            places.find(|&at| self.columns.get(at).is_some_and(|column| column.name == name));
+        found.inspect(|&at| LAST_FOUND.set(at))
     }
 
     pub fn column(&self, name: &str) -> Option<&ColumnSchema> {
-        self.columns.iter().find(|column| column.name == name)
+        Some(&self.columns[self.position(name)?])
     }
 
     pub fn time(&self) -> Option<&ColumnSchema> {

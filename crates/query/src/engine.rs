@@ -11,6 +11,7 @@ use tickwell_core::{Schema, Value};
 
 use crate::eval::{Context, Globals};
 use crate::guard::{Guard, Workers};
+use crate::interrupt::Interrupted;
 use crate::{Cancel, Error, ErrorKind, Limits, Result};
 
 /// What all of a daemon's queries share.
@@ -109,7 +110,10 @@ impl Engine {
     ) -> Result<T> {
         let guard = Guard::new(&self.limits, request.cancel, &self.bytes_in_use);
         let cx = Context::new(self, request, &guard, stored);
-        catch_unwind(AssertUnwindSafe(|| guard.enter(0, || work(&cx)))).unwrap_or_else(|_| {
+        catch_unwind(AssertUnwindSafe(|| guard.enter(0, || work(&cx)))).unwrap_or_else(|cause| {
+            if cause.is::<Interrupted>() {
+                guard.check()?;
+            }
             Err(Error::new(ErrorKind::Internal, "the query met a bug; the daemon's log has more"))
         })
     }

@@ -92,7 +92,10 @@ impl Error {
         // A namespace that two names share does not make them alike.
         let tolerance = ((name.rsplit('.').next().map_or(0, str::len) + 1) / 3).min(3);
         let lower = name.to_lowercase();
-        let nearest = (known.into_iter().filter(|_| name.len() <= LONGEST_COMPARED))
+        let nearest = (known.into_iter().inspect(|_| crate::interrupt::poll()))
+            .filter(|it| {
+                name.len() <= LONGEST_COMPARED && it.as_ref().len() <= 2 * LONGEST_COMPARED
+            })
             .map(|it| (strsim::osa_distance(&lower, &it.as_ref().to_lowercase()), it))
             .filter(|(distance, it)| *distance <= tolerance && it.as_ref() != name)
             .min_by_key(|(distance, _)| *distance);

@@ -2,3 +2,4 @@
 
 mod cut_files;
 mod mappings;
+mod time_limit;

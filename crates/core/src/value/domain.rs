@@ -13,7 +13,7 @@ use parking_lot::{RwLock, RwLockWriteGuard};
 
 /// A name: any bytes but NUL, UTF-8 or not. The empty one is null.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Symbol(Arc<[u8]>);
+pub struct Symbol(pub(super) Arc<[u8]>);
 
 impl Symbol {
     pub fn as_bytes(&self) -> &[u8] {

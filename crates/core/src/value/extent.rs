@@ -1,5 +1,7 @@
 //! How much there is of a value.
 
+use std::collections::BTreeMap;
+
 use super::{Function, Value};
 
 /// Counts a shared item each time it appears, as writing the value out would.
@@ -21,31 +23,64 @@ impl Extent {
     }
 
     pub(super) fn around<'a>(items: impl IntoIterator<Item = &'a Value>) -> Extent {
-        items.into_iter().map(Value::extent).fold(Extent::flat(0), |whole, item| Extent {
-            depth: whole.depth.max(item.depth + 1),
-            bytes: whole.bytes.saturating_add(item.bytes),
-            stored: whole.stored || item.stored,
-        })
+        Walk::default().around(items)
     }
 }
 
 impl Value {
     /// Quick for any length: a general list remembers its own.
     pub fn extent(&self) -> Extent {
-        match self {
+        Walk::default().of(self)
+    }
+}
+
+/// Remembers the tables and functions that took long to measure, since they may be shared.
+#[derive(Default)]
+struct Walk {
+    steps: usize,
+    /// By the address of their parts.
+    known: BTreeMap<*const Value, Extent>,
+}
+
+impl Walk {
+    fn of(&mut self, value: &Value) -> Extent {
+        self.steps += 1;
+        match value {
             Value::Vector(vector) => Extent::flat(vector.len() * vector.ty().width()),
             Value::List(list) => list.extent(),
-            Value::Dict(dict) => Extent::around([dict.keys(), dict.values()]),
-            Value::Table(table) => Extent::around(table.columns()),
+            Value::Dict(dict) => self.around([dict.keys(), dict.values()]),
+            Value::Table(table) => self.around_shared(table.columns()),
             Value::Function(function) => match &**function {
                 Function::Lambda(lambda) => Extent::flat(lambda.source.len()),
-                Function::Projection(parts) | Function::Composition(parts) => Extent::around(parts),
-                Function::Derived(_, operand) => Extent::around([operand]),
+                Function::Projection(parts) | Function::Composition(parts) => {
+                    self.around_shared(parts)
+                }
+                Function::Derived(_, operand) => self.around([operand]),
                 _ => Extent::flat(0),
             },
-            Value::Atom(_) => Extent::flat(self.as_text().map_or(0, <[u8]>::len)),
+            Value::Atom(_) => Extent::flat(value.as_text().map_or(0, <[u8]>::len)),
             Value::Null => Extent::flat(0),
             Value::Stored(_) => Extent { stored: true, ..Extent::flat(0) },
         }
+    }
+
+    fn around<'a>(&mut self, items: impl IntoIterator<Item = &'a Value>) -> Extent {
+        items.into_iter().map(|item| self.of(item)).fold(Extent::flat(0), |whole, item| Extent {
+            depth: whole.depth.max(item.depth + 1),
+            bytes: whole.bytes.saturating_add(item.bytes),
+            stored: whole.stored || item.stored,
+        })
+    }
+
+    fn around_shared(&mut self, parts: &[Value]) -> Extent {
+        const FEW_STEPS: usize = 32;
+        if let Some(&known) = self.known.get(&parts.as_ptr()) {
+            return known;
+        }
+        let (before, extent) = (self.steps, self.around(parts));
+        if self.steps - before > FEW_STEPS {
+            self.known.insert(parts.as_ptr(), extent);
+        }
+        extent
     }
 }

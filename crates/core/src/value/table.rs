@@ -1,7 +1,10 @@
 //! Tables and dictionaries.
 
-use std::ops::Range;
-use std::sync::Arc;
+use std::fmt;
+use std::ops::{Deref, Range};
+use std::sync::{Arc, OnceLock};
+
+use foldhash::HashMap;
 
 use super::{Symbol, Symbols, Value};
 use crate::{Error, Result};
@@ -9,8 +12,52 @@ use crate::{Error, Result};
 /// Named lists of one length.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Table {
-    names: Arc<[Symbol]>,
+    names: Names,
     columns: Arc<[Value]>,
+}
+
+/// Tables that are made from one another share these, and so their index.
+#[derive(Clone, Default)]
+struct Names(Arc<(Vec<Symbol>, OnceLock<Places>)>);
+
+type Places = HashMap<Arc<[u8]>, usize>;
+
+impl Names {
+    fn position(&self, name: &[u8]) -> Option<usize> {
+        /// So few are quicker to compare than to hash.
+        const FEW: usize = 32;
+        if self.len() <= FEW {
+            return self.iter().position(|own| own.as_bytes() == name);
+        }
+        let places = || self.iter().enumerate().rev().map(|(at, own)| (own.0.clone(), at));
+        self.0.1.get_or_init(|| places().collect()).get(name).copied()
+    }
+}
+
+impl From<Vec<Symbol>> for Names {
+    fn from(names: Vec<Symbol>) -> Names {
+        Names(Arc::new((names, OnceLock::new())))
+    }
+}
+
+impl Deref for Names {
+    type Target = [Symbol];
+
+    fn deref(&self) -> &[Symbol] {
+        &self.0.0
+    }
+}
+
+impl PartialEq for Names {
+    fn eq(&self, other: &Names) -> bool {
+        Arc::ptr_eq(&self.0, &other.0) || **self == **other
+    }
+}
+
+impl fmt::Debug for Names {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.deref().fmt(f)
+    }
 }
 
 impl Table {
@@ -65,7 +112,7 @@ impl Table {
     }
 
     pub fn position(&self, name: impl AsRef<[u8]>) -> Option<usize> {
-        self.names.iter().position(|own| own.as_bytes() == name.as_ref())
+        self.names.position(name.as_ref())
     }
 
     pub fn column(&self, name: impl AsRef<[u8]>) -> Option<&Value> {
@@ -103,7 +150,7 @@ impl Table {
     pub fn keyed(&self, count: usize) -> Result<Dict> {
         let count = count.min(self.names.len());
         let side = |at: Range<usize>| Table {
-            names: self.names[at.clone()].into(),
+            names: self.names[at.clone()].to_vec().into(),
             columns: self.columns[at].into(),
         };
         Dict::new(side(0..count).into(), side(count..self.names.len()).into())

@@ -73,14 +73,10 @@ impl Context<'_> {
         for (value, column) in values.iter_mut().zip(&all).rev() {
             *value = self.read(self.eval(&column.expr, scope)?)?;
         }
-        let mut names: Vec<Symbol> = Vec::new();
+        let (mut names, mut namer) = (Vec::<Symbol>::new(), sql::Namer::default());
         for column in all {
             let name = column.name.clone().or_else(|| sql::column_name(&column.expr));
-            let name = name.as_deref().unwrap_or("x");
-            let numbered = (1..).map(|number| format!("{name}{number}"));
-            let mut choices = [name.to_owned()].into_iter().chain(numbered);
-            let free = choices.find(|choice| !names.iter().any(|taken| taken == choice.as_str()));
-            names.push(free.unwrap_or_default().as_str().into());
+            names.push(namer.name(name.as_deref().unwrap_or("x")).as_str().into());
             self.step()?;
         }
         let table: Table = tables::spread_atoms(self, names, values)?;

@@ -6,6 +6,7 @@ use tickwell_core::stored::StoredTable;
 use tickwell_core::{Atom, Dict, Table, Type, Value};
 
 use super::{Context, Scope, Zip};
+use crate::interrupt::poll;
 use crate::kernels::search;
 use crate::syntax::{Column, Expr, ExprKind, Span, Template, TemplateKind};
 use crate::words::{arguments, searching};
@@ -47,6 +48,11 @@ impl Context<'_> {
             }
             (_, Value::Null) => Ok(value.clone()),
             (Value::Dict(dict), _) => self.index(dict.values(), &self.places(value, index)?),
+            (Value::Table(table), Value::Atom(Atom::Symbol(name)))
+                if let Some(column) = table.column(name) =>
+            {
+                Ok(column.clone())
+            }
             (Value::Table(table), _) if names => {
                 let columns = Value::list(table.columns().iter().cloned());
                 self.index(&Dict::new(Value::symbols(table.names()), columns)?.into(), index)
@@ -116,6 +122,7 @@ impl Context<'_> {
 }
 
 fn taken_bytes(list: &Value, positions: &[usize]) -> usize {
+    poll();
     match (list, list.as_list().and_then(|list| list.ragged())) {
         (_, Some(ragged)) => {
             let within = positions.iter().filter(|&&at| at < ragged.rows());

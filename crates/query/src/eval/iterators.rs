@@ -27,7 +27,7 @@ impl Zip {
         let mut zip = Zip { lists: Vec::with_capacity(args.len()), count: None, keys: None };
         for arg in args {
             let list = match (cx.read(arg)?, &zip.keys) {
-                (Value::Dict(dict), Some(keys)) if dict.keys() != keys => {
+                (Value::Dict(dict), Some(keys)) if !compare::identical(dict.keys(), keys) => {
                     let places = hash::find(dict.keys(), keys)?;
                     if dict.keys().count() != keys.count() || places.contains(&keys.count()) {
                         return Err(Error::domain("the dictionaries have different keys"));

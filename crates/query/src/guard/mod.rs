@@ -14,6 +14,7 @@ pub use pages::keep_freed_memory;
 use tickwell_core::Value;
 pub(crate) use workers::Workers;
 
+use crate::interrupt::Alarm;
 use crate::{Error, ErrorKind, Result};
 
 /// Lists and functions may lie within each other this deep, so whatever walks a value may recurse.
@@ -57,6 +58,11 @@ impl Cancel {
     pub fn cancel(&self) {
         self.0.store(true, Relaxed);
     }
+
+    #[inline]
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.0.load(Relaxed)
+    }
 }
 
 thread_local! {
@@ -73,6 +79,7 @@ pub(crate) struct Guard<'a> {
     limits: &'a Limits,
     cancel: &'a Cancel,
     deadline: Option<Instant>,
+    alarm: Alarm,
     /// Bytes that this query holds, and that all running queries hold.
     own_bytes: AtomicIsize,
     shared_bytes: &'a AtomicIsize,
@@ -81,14 +88,15 @@ pub(crate) struct Guard<'a> {
 impl<'a> Guard<'a> {
     pub fn new(limits: &'a Limits, cancel: &'a Cancel, shared_bytes: &'a AtomicIsize) -> Guard<'a> {
         let deadline = limits.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        Guard { limits, cancel, deadline, own_bytes: AtomicIsize::new(0), shared_bytes }
+        let alarm = Alarm::new(deadline, cancel);
+        Guard { limits, cancel, deadline, alarm, own_bytes: AtomicIsize::new(0), shared_bytes }
     }
 
     /// Runs `work` on this thread, `depth` calls down, and charges what it allocates to the query.
     pub fn enter<T>(&self, depth: usize, work: impl FnOnce() -> T) -> T {
         allocator::take_balance();
         CALL_DEPTH.set(depth);
-        let result = with_stack(work);
+        let result = with_stack(|| self.alarm.over(work));
         self.settle();
         result
     }
@@ -115,11 +123,11 @@ impl<'a> Guard<'a> {
         let steps = STEPS.get().wrapping_add(1);
         STEPS.set(steps);
         let due = steps.is_multiple_of(STEPS_PER_CHECK) || allocator::balance() > UNBOOKED_BYTES;
-        if due { self.check() } else { Ok(()) }
+        if due || self.alarm.has_rung() { self.check() } else { Ok(()) }
     }
 
     pub fn check(&self) -> Result<()> {
-        if self.cancel.0.load(Relaxed) {
+        if self.cancel.is_cancelled() {
             return Err(Error::new(ErrorKind::Cancelled, "the query was cancelled"));
         }
         if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {

@@ -1,12 +1,14 @@
 //! `aj`, `aj0` and `asof`.
 
-use tickwell_core::{MISSING, Symbol, Type, Value, Vector};
+use foldhash::HashSet;
+use tickwell_core::{MISSING, Symbol, Table, Type, Value, Vector};
 
 use super::batch::Batch;
 use super::pairing::{Left, pair};
 use super::right::Right;
 use super::{Joined, column_names};
 use crate::eval::{Context, Scope};
+use crate::sql::groups::take_all;
 use crate::sql::plan::Env;
 use crate::syntax::Expr;
 use crate::{Error, Result};
@@ -27,9 +29,11 @@ impl<'a> AsOf<'a> {
     /// Whether the left side's `column` picks the runs of a stored right side.
     pub fn follows_runs_of(&self, column: &str) -> bool {
         let parted = self.right.0.source.parted_column();
-        let is_parted = |name| self.right.expr(name).is_ok_and(|it| it.as_name() == parted);
-        let mut keys = self.names.iter().rev().skip(1);
-        parted.is_some() && keys.any(|name| name == column && is_parted(name))
+        let is_parted = |name| {
+            self.right.exprs(std::slice::from_ref(name)).is_ok_and(|it| it[0].as_name() == parted)
+        };
+        let key = self.names.iter().rev().skip(1).find(|name| *name == column);
+        parted.is_some() && key.is_some_and(is_parted)
     }
 
     pub fn apply(&self, left: Value) -> Result<Value> {
@@ -40,7 +44,7 @@ impl<'a> AsOf<'a> {
 
 pub fn join(word: &str, names: &Value, left: &Value, right: &Right) -> Result<Value> {
     let (names, mut joined) = (column_names(word, names)?, Joined::new(word, left)?);
-    let equal = &names[..names.len() - usize::from(word == "aj0")];
+    let equal = HashSet::from_iter(&names[..names.len() - usize::from(word == "aj0")]);
     let mut wanted = right.names();
     wanted.retain(|name| !equal.contains(name));
     // The partition, say, is on both sides as a rule, and stays as it is where nothing matches.
@@ -63,9 +67,9 @@ pub fn asof(cx: &Context, table: Value, at: Value) -> Result<Value> {
     let scope = Scope::default();
     let right = Right::of_value(Env { cx, scope: &scope }, table)?;
     let mut names = right.names();
-    names.retain(|name| !left.names.contains(name));
+    names.retain(|name| left.position(name).is_none());
     let columns = latest(&left, left.names.clone(), &right, &names, false)?;
-    let found = Joined { names, columns, keys: 0 }.finish()?;
+    let found = Value::from(Table::new(names, columns)?);
     Ok(if one_row { found.item(0) } else { found })
 }
 
@@ -86,10 +90,7 @@ fn latest(
         &|batch: &Batch| {
             let mut rows = batch.search(0, |time, probe| time <= probe);
             batch.adjust(&mut rows, |after, first| if after > first { after - 1 } else { MISSING });
-            let mut columns = Vec::new();
-            for name in wanted {
-                columns.push(batch.column(name)?.take(&rows));
-            }
+            let mut columns = take_all(batch.columns, &rows);
             if flagged {
                 let flags: Vec<u8> = rows.iter().map(|&row| u8::from(row == MISSING)).collect();
                 columns.push(Vector::new(Type::Boolean, flags).into());

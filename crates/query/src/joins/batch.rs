@@ -2,11 +2,10 @@
 
 use std::ops::Range;
 
+use tickwell_core::Value;
 use tickwell_core::simd::wide;
-use tickwell_core::{Symbol, Value};
 
 use crate::sql::scan::gallop;
-use crate::{Error, Result};
 
 /// Some neighbouring rows of the left side, and all that they can match.
 pub struct Batch<'a> {
@@ -16,16 +15,11 @@ pub struct Batch<'a> {
     pub pairs: Vec<(Range<usize>, Range<usize>)>,
     /// The right side's times, ascending within each pair.
     pub times: &'a [i64],
-    pub columns: &'a [(&'a Symbol, Value)],
+    /// Those of the right side that were asked for.
+    pub columns: &'a [Value],
 }
 
 impl Batch<'_> {
-    /// One of the right side's columns that were asked for.
-    pub fn column(&self, name: &Symbol) -> Result<Value> {
-        let found = self.columns.iter().find(|(own, _)| *own == name).map(|(_, it)| it.clone());
-        found.ok_or_else(|| Error::undefined(&name.to_string(), "column", [""; 0]))
-    }
-
     /// For each row, the first of the rows on the right with its keys whose time is not `before`
     /// the row's probe.
     pub fn search(&self, probe: usize, before: impl Fn(i64, i64) -> bool + Copy) -> Vec<usize> {

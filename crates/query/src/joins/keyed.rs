@@ -1,9 +1,11 @@
 //! Joins on equal keys.
 
+use foldhash::HashSet;
 use tickwell_core::{Table, Value};
 
 use super::{Joined, column_names, find_rows};
 use crate::eval::Context;
+use crate::interrupt::poll;
 use crate::sql::groups::Groups;
 use crate::words::arguments::positions;
 use crate::{Error, Result};
@@ -92,8 +94,9 @@ fn append(mut joined: Joined, other: &Joined, rows: &[usize]) -> Result<Joined> 
         }
     }
     for (name, column) in joined.names.iter().zip(&mut joined.columns) {
-        let more =
-            other.column(name).map_or_else(|_| nulls(column, rows.len()), |it| it.take(rows));
+        poll();
+        let own = other.position(name).map(|at| other.columns[at].take(rows));
+        let more = own.unwrap_or_else(|| nulls(column, rows.len()));
         *column = Value::concat([&*column, &more]);
     }
     Ok(joined)
@@ -117,6 +120,7 @@ pub fn equi_join(cx: &Context, args: Vec<Value>) -> Result<Value> {
     let (left_rows, right_rows): (Vec<usize>, Vec<usize>) = pairs.unzip();
     joined.keep_rows(&left_rows);
     let right = Table::new(right.names, right.columns)?;
+    let names = HashSet::from_iter(&names);
     for (name, column) in right.iter().filter(|(name, _)| !names.contains(name)) {
         joined.set(name, members.arrange(column).take(&right_rows), &[]);
     }

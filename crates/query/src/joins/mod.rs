@@ -9,10 +9,13 @@ mod right;
 mod runs;
 mod window;
 
+use foldhash::HashMap;
 use tickwell_core::{Symbol, Table, Value};
 
 pub use self::asof::AsOf;
 pub use self::right::call_with_select;
+use crate::interrupt::poll;
+use crate::sql::groups::take_all;
 use crate::words::{Class, Word};
 use crate::{Error, Result};
 
@@ -33,6 +36,8 @@ struct Joined {
     names: Vec<Symbol>,
     columns: Vec<Value>,
     keys: usize,
+    /// Of the first column of each name.
+    places: HashMap<Symbol, usize>,
 }
 
 impl Joined {
@@ -43,7 +48,9 @@ impl Joined {
         let (table, keys) = (value.as_table().map(|table| (table.clone(), 0)))
             .or_else(|| keyed(value.as_dict()?))
             .ok_or_else(|| Error::ty(format!("{word} wants a table, got {}", value.describe())))?;
-        Ok(Joined { names: table.names().to_vec(), columns: table.columns().to_vec(), keys })
+        let (names, columns) = (table.names().to_vec(), table.columns().to_vec());
+        let places = names.iter().enumerate().rev().map(|(at, name)| (name.clone(), at)).collect();
+        Ok(Joined { names, columns, keys, places })
     }
 
     fn rows(&self) -> usize {
@@ -51,7 +58,7 @@ impl Joined {
     }
 
     fn position(&self, name: &Symbol) -> Option<usize> {
-        self.names.iter().position(|own| own == name)
+        self.places.get(name).copied()
     }
 
     fn column(&self, name: &Symbol) -> Result<&Value> {
@@ -65,15 +72,19 @@ impl Joined {
     }
 
     fn keep_rows(&mut self, rows: &[usize]) {
-        self.columns.iter_mut().for_each(|column| *column = column.take(rows));
+        self.columns = take_all(&self.columns, rows);
+    }
+
+    fn push(&mut self, name: &Symbol, column: Value) {
+        self.places.entry(name.clone()).or_insert(self.names.len());
+        self.names.push(name.clone());
+        self.columns.push(column);
     }
 
     /// Adds or replaces a column. One that it has already keeps its items at the `unmatched` rows.
     fn set(&mut self, name: &Symbol, column: Value, unmatched: &[usize]) {
-        let Some(at) = self.position(name) else {
-            self.names.push(name.clone());
-            return self.columns.push(column);
-        };
+        poll();
+        let Some(at) = self.position(name) else { return self.push(name, column) };
         if unmatched.is_empty() {
             return self.columns[at] = column;
         }

@@ -12,6 +12,7 @@ use super::batch::Batch;
 use super::find_rows;
 use super::right::Right;
 use super::runs::{self, Probes, Task};
+use crate::interrupt::poll_at;
 use crate::kernels::cast::cast;
 use crate::sql::collector::Collector;
 use crate::sql::groups::Groups;
@@ -39,7 +40,7 @@ struct Pairing<'a> {
     time: &'a Expr,
     /// What both sides' times are compared as.
     time_type: Type,
-    wanted: Vec<(&'a Symbol, &'a Expr)>,
+    wanted: Vec<&'a Expr>,
     joiner: &'a Joiner<'a>,
 }
 
@@ -50,11 +51,11 @@ pub fn pair(left: &Left, right: &Right, joiner: &Joiner, wanted: &[Symbol]) -> R
     let (env, source) = (query.env, &query.source);
     let Some((time, names)) = left.names.split_last() else { return Ok(Vec::new()) };
     let mut scan = Scan::new(env, source, &query.constraints, [])?;
-    let (time, keys) = (right.expr(time)?, names.iter().map(|name| right.expr(name).cloned()));
+    let time = right.exprs(std::slice::from_ref(time))?[0];
     let own_type = scan.no_rows().eval(time)?.as_vector().map(|times| times.ty());
     let time_type = common_type(own_type, &left.probes)?;
-    let reads = wanted.iter().map(|name| Ok((name, right.expr(name)?))).collect::<Result<_>>()?;
-    let keys = keys.collect::<Result<_>>()?;
+    let reads = right.exprs(wanted)?;
+    let keys = right.exprs(names)?.into_iter().cloned().collect();
     let pairing = Pairing { env, names, keys, time, time_type, wanted: reads, joiner };
     let probes =
         left.probes.iter().map(|it| pairing.integers(it.clone())).collect::<Result<Vec<_>>>()?;
@@ -148,13 +149,16 @@ impl Pairing<'_> {
         let mut times = self.integers(right.eval_rows(self.time)?)?;
         if !sorted && pairs.iter().any(|(_, rows)| !times[rows.clone()].is_sorted()) {
             let (mut order, unsorted): (Vec<usize>, &[i64]) = ((0..times.len()).collect(), &times);
-            pairs
-                .iter()
-                .for_each(|(_, rows)| order[rows.clone()].sort_by_key(|&row| unsorted[row]));
+            pairs.iter().for_each(|(_, rows)| {
+                order[rows.clone()].sort_by_key(|&row| {
+                    poll_at(row);
+                    unsorted[row]
+                })
+            });
             times = order.iter().map(|&row| unsorted[row]).collect();
             right = right.take(order);
         }
-        let columns = self.wanted.iter().map(|&(name, expr)| Ok((name, right.eval_rows(expr)?)));
+        let columns = self.wanted.iter().map(|expr| right.eval_rows(expr));
         let (columns, rows) = (columns.collect::<Result<Vec<_>>>()?, probes[0].len());
         let (mut joined, batches) =
             (Collector::new(self.env.cx, rows), rows.div_ceil(BLOCK_ROWS).max(1));

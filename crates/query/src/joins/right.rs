@@ -48,13 +48,15 @@ impl<'a> Right<'a> {
         self.0.columns.names.iter().map(|name| name.as_str().into()).collect()
     }
 
-    /// How one of its columns is computed.
-    pub fn expr(&self, name: &Symbol) -> Result<&Expr> {
-        let Phrase { names, exprs } = &self.0.columns;
-        let at = names.iter().position(|own| name == own.as_str());
-        let missing =
-            || Error::undefined(&name.to_string(), "column on the right of the join", names);
-        Ok(&exprs[at.ok_or_else(missing)?])
+    /// How some of its columns are computed.
+    pub fn exprs(&self, names: &[Symbol]) -> Result<Vec<&Expr>> {
+        let (known, named) = (&self.0.columns.names, self.0.columns.by_name());
+        let expr = |name: &Symbol| {
+            let missing =
+                || Error::undefined(&name.to_string(), "column on the right of the join", known);
+            name.as_str().and_then(|name| named.get(name).copied()).ok_or_else(missing)
+        };
+        names.iter().map(expr).collect()
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use foldhash::HashSet;
 use tickwell_core::{Symbol, Value, Vector};
 
 use super::batch::Batch;
@@ -14,8 +15,9 @@ use crate::sql::groups::{End, Groups};
 use crate::sql::scan::fit;
 use crate::{Error, Result, words};
 
-/// Windows are taken this many at a time, so that long ones cannot outlast the time limit.
+/// Windows are taken a few at a time, so that long ones cannot outlast the time limit.
 const WINDOWS_PER_CHECK: usize = 1024;
+const ROWS_PER_CHECK: usize = 32 << 20;
 
 /// `(function;column…)`
 struct Measure {
@@ -51,16 +53,19 @@ pub fn join(
     let keys = joined.select(&names[..names.len() - 1])?;
     let joiner = |batch: &Batch| {
         let windows = rows_in_windows(batch, word == "wj");
-        measures.iter().map(|measure| measure.over(cx, batch, &windows)).collect()
+        let mut rest = batch.columns;
+        let mut own =
+            |measure: &Measure| rest.split_off(..measure.columns.len()).unwrap_or_default();
+        measures.iter().map(|measure| measure.over(cx, own(measure), &windows)).collect()
     };
     let columns = pair(&Left { names, keys, probes }, right, &joiner, &wanted)?;
     // As in q, two measures of one column give two columns of one name.
-    let own = joined.names.len();
+    let mut added = HashSet::default();
     for (measure, column) in measures.iter().zip(columns) {
         let name = &measure.columns[measure.columns.len() - 1];
-        if joined.names[own..].contains(name) {
-            joined.names.push(name.clone());
-            joined.columns.push(column);
+        if added.contains(name) || joined.position(name).is_none() {
+            added.insert(name);
+            joined.push(name, column);
         } else {
             joined.set(name, column, &[]);
         }
@@ -82,14 +87,13 @@ fn rows_in_windows(batch: &Batch, prevailing: bool) -> Vec<Range<usize>> {
 }
 
 impl Measure {
-    fn over(&self, cx: &Context, batch: &Batch, windows: &[Range<usize>]) -> Result<Value> {
-        let columns: Vec<Value> =
-            self.columns.iter().map(|name| batch.column(name)).collect::<Result<_>>()?;
+    fn over(&self, cx: &Context, columns: &[Value], windows: &[Range<usize>]) -> Result<Value> {
         if windows.is_empty() {
-            return Ok(self.of(cx, &columns, std::slice::from_ref(&(0..0)))?.slice(0..0));
+            return Ok(self.of(cx, columns, std::slice::from_ref(&(0..0)))?.slice(0..0));
         }
-        let pieces =
-            windows.chunks(WINDOWS_PER_CHECK).map(|windows| self.of(cx, &columns, windows));
+        let longest = windows.iter().map(Range::len).fold(1, usize::max);
+        let together = (ROWS_PER_CHECK / longest).clamp(1, WINDOWS_PER_CHECK);
+        let pieces = windows.chunks(together).map(|windows| self.of(cx, columns, windows));
         Ok(Value::concat(&pieces.collect::<Result<Vec<_>>>()?))
     }
 

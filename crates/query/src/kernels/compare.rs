@@ -2,11 +2,12 @@
 
 use std::cmp::Ordering;
 
-use tickwell_core::{Atom, Buffer, Element, Guid, Symbols, Type, Value, simd};
+use tickwell_core::{Atom, Buffer, Element, Function, Guid, Symbols, Type, Value, simd};
 
 use super::cast;
 use super::operand::{Number, Operand, has_numbers, is_fractional, item_type, match_number};
 use super::temporal::{is_duration, is_instant};
+use crate::interrupt::{poll, poll_at};
 use crate::{Error, Result};
 
 /// Floats this close, as a part of the larger, are equal: two to the power of -43.
@@ -43,6 +44,7 @@ pub fn common_type(left: Type, right: Type) -> Option<Type> {
 
 /// Two atoms or vectors, cast to the type in which they are compared.
 pub fn comparable(left: &Value, right: &Value) -> Result<(Value, Value)> {
+    poll();
     let types = item_type(left).zip(item_type(right));
     let common = types.and_then(|(a, b)| common_type(a, b)).ok_or_else(|| {
         Error::ty(format!("{} cannot be compared with {}", left.describe(), right.describe()))
@@ -164,7 +166,10 @@ fn by_name(left: &Value, right: &Value, test: impl Fn(&[u8], &[u8]) -> u8) -> Op
         let item = symbols(value).map(|symbols| symbols.domain.name(symbols.codes[at]).as_bytes());
         item.or(value.as_text()).unwrap_or_default()
     }
-    let at = |at| test(name(left, at), name(right, at));
+    let at = |at| {
+        poll_at(at);
+        test(name(left, at), name(right, at))
+    };
     match symbols(left).or(symbols(right)) {
         Some(many) => Operand::Many((0..many.codes.len()).map(at).collect()),
         None => Operand::One(at(0)),
@@ -173,18 +178,41 @@ fn by_name(left: &Value, right: &Value, test: impl Fn(&[u8], &[u8]) -> u8) -> Op
 
 /// q's `~`.
 pub fn matches(left: &Value, right: &Value) -> bool {
-    let all = |a: &[Value], b: &[Value]| a.iter().zip(b).all(|(a, b)| matches(a, b));
+    alike(left, right, true)
+}
+
+/// As `==`, but it can be interrupted. Lists share their items, so a small one can take long to walk.
+pub fn identical(left: &Value, right: &Value) -> bool {
+    alike(left, right, false)
+}
+
+fn alike(left: &Value, right: &Value, tolerant: bool) -> bool {
+    poll();
+    let all = |a: &[Value], b: &[Value], tolerant| {
+        a.len() == b.len() && a.iter().zip(b).all(|(a, b)| alike(a, b, tolerant))
+    };
     match (left, right) {
         (Value::List(a), Value::List(b)) => {
-            a.len() == b.len() && a.iter().zip(b.iter()).all(|(a, b)| matches(&a, &b))
+            a.len() == b.len() && a.iter().zip(b.iter()).all(|(a, b)| alike(&a, &b, tolerant))
         }
         (Value::Dict(a), Value::Dict(b)) => {
-            matches(a.keys(), b.keys()) && matches(a.values(), b.values())
+            alike(a.keys(), b.keys(), tolerant) && alike(a.values(), b.values(), tolerant)
         }
         (Value::Table(a), Value::Table(b)) => {
-            a.names() == b.names() && all(a.columns(), b.columns())
+            a.names() == b.names() && all(a.columns(), b.columns(), tolerant)
         }
-        _ if item_type(left).is_some_and(is_fractional) && item_type(left) == item_type(right) => {
+        (Value::Function(a), Value::Function(b)) => match (&**a, &**b) {
+            (Function::Projection(a), Function::Projection(b))
+            | (Function::Composition(a), Function::Composition(b)) => all(a, b, false),
+            (Function::Derived(own, a), Function::Derived(other, b)) => {
+                own == other && identical(a, b)
+            }
+            (a, b) => a == b,
+        },
+        _ if tolerant
+            && item_type(left).is_some_and(is_fractional)
+            && item_type(left) == item_type(right) =>
+        {
             let (a, b) = (Operand::<f64>::of(left), Operand::<f64>::of(right));
             (left.is_list(), left.count()) == (right.is_list(), right.count())
                 && a.items().iter().zip(b.items()).all(|(&a, &b)| equal(a, b))
@@ -195,6 +223,7 @@ pub fn matches(left: &Value, right: &Value) -> bool {
 
 /// How a general list sorts: atoms first, by type and then by value; lists item by item.
 pub fn order(left: &Value, right: &Value) -> Ordering {
+    poll();
     let kind = |value: &Value| match value {
         Value::Atom(atom) => (0, atom.ty().code()),
         Value::List(_) => (1, 0),

@@ -9,6 +9,7 @@ use tickwell_core::{Atom, Buffer, Data, List, Table, Value, Vector, simd};
 
 use super::compare;
 use super::operand::Operand;
+use crate::interrupt::{poll, poll_at};
 use crate::{Error, ErrorKind, Result};
 
 type Map<K> = hashbrown::HashMap<K, u32, RandomState>;
@@ -51,6 +52,7 @@ impl Classes {
 
 /// Classifies the items of a list, or the rows of a table.
 pub fn classify(list: &Value) -> Result<Classes> {
+    poll();
     within_limit(list)?;
     Ok(match list {
         Value::Vector(vector) => match vector.data() {
@@ -76,6 +78,7 @@ pub fn classify(list: &Value) -> Result<Classes> {
 /// The first position in `haystack` of each item of `needles`, or the haystack's count if it has
 /// none. Both are lists, or both are tables with the same columns.
 pub fn find(haystack: &Value, needles: &Value) -> Result<Vec<usize>> {
+    poll();
     within_limit(haystack)?;
     if haystack.count() == 0 || needles.count() == 0 {
         return Ok(vec![haystack.count(); needles.count()]);
@@ -173,6 +176,7 @@ fn classify_keys<K: Hash + Eq + Clone>(items: impl Iterator<Item = K>) -> Classe
     let ids = items.enumerate().map(|(position, item)| match &last {
         Some((key, id)) if *key == item => *id,
         _ => {
+            poll_at(position);
             let id = *known.entry(item.clone()).or_insert_with(|| {
                 firsts.push(position);
                 firsts.len() as u32 - 1
@@ -207,9 +211,14 @@ fn find_keys<K: Hash + Eq>(
 ) -> Vec<usize> {
     let (absent, mut known) = (hay.len(), Map::<K>::default());
     for (item, position) in hay.zip(0..) {
+        poll_at(position as usize);
         known.entry(item).or_insert(position);
     }
-    sought.map(|item| known.get(&item).map_or(absent, |&position| position as usize)).collect()
+    let place = |(turn, item)| {
+        poll_at(turn);
+        known.get::<K>(&item).map_or(absent, |&position| position as usize)
+    };
+    sought.enumerate().map(place).collect()
 }
 
 /// The rows of a packed list, if they are equal exactly when their bytes are.
@@ -220,8 +229,14 @@ fn byte_rows(list: &List) -> Option<impl ExactSizeIterator<Item = &[u8]>> {
 }
 
 /// Any value as a key.
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 struct Key(Value);
+
+impl PartialEq for Key {
+    fn eq(&self, other: &Key) -> bool {
+        compare::identical(&self.0, &other.0)
+    }
+}
 
 impl Eq for Key {}
 
@@ -232,6 +247,7 @@ impl Hash for Key {
 }
 
 fn hash_value(value: &Value, state: &mut impl Hasher) {
+    poll();
     match (value, value.as_text()) {
         (_, Some(text)) => text.hash(state),
         (Value::Atom(Atom::Guid(guid)), _) => guid.hash(state),

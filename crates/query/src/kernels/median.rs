@@ -4,12 +4,14 @@ use tickwell_core::simd;
 
 use super::operand::Number;
 use super::select::where_true;
+use crate::interrupt::poll;
 
 /// With fewer items, a sample narrows too little to repay taking it.
 const LEAST_SAMPLED: usize = 1024;
 
 /// The mean of the middle one or two in sorted order, where nulls come first.
 pub fn median(items: &[f64]) -> f64 {
+    poll();
     let (below, mut middle) = around_middle(items).unwrap_or_else(|| {
         let mut numbers = items.to_vec();
         numbers.retain(|item| !item.is_nan());

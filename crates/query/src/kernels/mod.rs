@@ -1,4 +1,5 @@
-//! Typed loops over vectors. Nothing here knows of syntax, scopes or limits.
+//! Typed loops over vectors. Nothing here knows of syntax, scopes or limits, but a loop that can
+//! take more than one quick pass over its input polls for an interrupt.
 
 pub mod arithmetic;
 pub mod cast;

@@ -2,6 +2,7 @@
 
 use memchr::memmem::Finder;
 
+use crate::interrupt::{poll, poll_at};
 use crate::{Error, Result};
 
 /// Stretches that each match a fixed number of bytes, with a `*` between one and the next.
@@ -39,9 +40,13 @@ impl Stretch {
     }
 
     fn find(&self, text: &[u8]) -> Option<usize> {
+        poll();
         match &self.plain {
             Some(finder) => finder.find(text),
-            None => (0..=text.len().checked_sub(self.len())?).find(|&at| self.starts(&text[at..])),
+            None => (0..=text.len().checked_sub(self.len())?).find(|&at| {
+                poll_at(at);
+                self.starts(&text[at..])
+            }),
         }
     }
 }

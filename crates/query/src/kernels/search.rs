@@ -7,6 +7,7 @@ use tickwell_core::{Data, Type, Value, Vector, simd};
 use super::operand::{Number, Operand, has_numbers, item_type, match_number};
 use super::{compare, hash};
 use crate::Result;
+use crate::interrupt::poll_at;
 
 /// Up to this many candidates are each compared with, which is quicker than any lookup.
 const FEW: usize = 8;
@@ -57,11 +58,14 @@ pub fn bin(sorted: &Value, needles: &Value, side: Side) -> Result<Vec<i64>> {
             return Ok(match_number!(ty, N => {
                 let (sorted, needles) = (Operand::<N>::of(&sorted), Operand::<N>::of(&needles));
                 let sorted = sorted.items();
-                let place = |&needle: &N| match last {
-                    true => sorted.partition_point(|&it| !needle.below(it)) as i64 - 1,
-                    false => sorted.partition_point(|&it| it.below(needle)) as i64,
+                let place = |(turn, &needle): (usize, &N)| {
+                    poll_at(turn);
+                    match last {
+                        true => sorted.partition_point(|&it| !needle.below(it)) as i64 - 1,
+                        false => sorted.partition_point(|&it| it.below(needle)) as i64,
+                    }
                 };
-                needles.items().iter().map(place).collect()
+                needles.items().iter().enumerate().map(place).collect()
             }));
         }
     }

@@ -5,6 +5,7 @@ use tickwell_core::{Data, Symbols, Value, simd};
 use super::operand::Operand;
 use super::{compare, hash};
 use crate::Result;
+use crate::interrupt::poll;
 
 /// Below this many items a comparison sort is quicker.
 const SMALL: usize = 256;
@@ -19,11 +20,13 @@ pub fn grade(lists: &[(Value, bool)]) -> Result<Vec<usize>> {
     let room = u64::BITS - bits(count as u64);
     let mut order: Option<Vec<usize>> = None;
     while let Some(mut keys) = columns.pop() {
+        poll();
         // Keys that are in order already, as times are, need no work.
         if order.is_none() && keys.items.is_sorted() {
             continue;
         }
         while let Some(major) = columns.pop_if(|major| major.bits + keys.bits <= room) {
+            poll();
             let shift = keys.bits;
             let items = simd::zip(&major.items, &keys.items, move |a, b| a << shift | b);
             keys = Keys { items, bits: major.bits + shift };
@@ -50,6 +53,7 @@ fn bits(greatest: u64) -> u32 {
 }
 
 fn push_keys(list: &Value, descending: bool, columns: &mut Vec<Keys>) -> Result<()> {
+    poll();
     let mut items = match (list, list.as_vector().map(|vector| vector.data())) {
         (Value::Table(table), _) => {
             return table.columns().iter().try_for_each(|it| push_keys(it, descending, columns));
@@ -103,6 +107,7 @@ fn ranks(list: &Value) -> Result<Vec<u64>> {
 /// Packs each key's leading bits with its position in one word, and sorts the words. Keys that tie
 /// on those bits are then put in order by the rest.
 fn grade_keys(keys: Keys) -> Vec<usize> {
+    poll();
     let position_bits = bits(keys.items.len() as u64);
     let dropped = (keys.bits + position_bits).saturating_sub(u64::BITS);
     let pack = |(&key, position): (&u64, u64)| (key >> dropped) << position_bits | position;
@@ -113,7 +118,10 @@ fn grade_keys(keys: Keys) -> Vec<usize> {
     if dropped > 0 {
         for tied in words.chunk_by_mut(|a, b| a >> position_bits == b >> position_bits) {
             if tied.len() > 1 {
-                tied.sort_by_key(|&word| keys.items[position(word)]);
+                tied.sort_by_key(|&word| {
+                    poll();
+                    keys.items[position(word)]
+                });
             }
         }
     }
@@ -125,6 +133,7 @@ fn radix_sort(words: &mut [u64], spare: &mut [u64], sorted_bits: u32) {
     if words.len() <= SMALL {
         return words.sort_unstable();
     }
+    poll();
     let first = words[0];
     let top = bits(simd::fold(words, 0, move |differing, word| differing | (word ^ first)));
     if top <= sorted_bits {

@@ -11,6 +11,7 @@ use tickwell_core::{Data, Value, Vector, match_data};
 
 use crate::Result;
 use crate::eval::Context;
+use crate::interrupt::poll;
 
 pub struct Collector<'a> {
     cx: &'a Context<'a>,
@@ -79,6 +80,7 @@ impl<'a> Collector<'a> {
 
     pub fn finish(self) -> Vec<Value> {
         let finish = |mut column: Growing| {
+            poll();
             column.pieces.extend(column.joined.map(Joined::finish));
             Value::concat(&column.pieces)
         };
@@ -88,6 +90,7 @@ impl<'a> Collector<'a> {
 
 impl Growing {
     fn push(&mut self, cx: &Context, piece: Value, expected: usize) -> Result<()> {
+        poll();
         if piece.count() == 0 && (self.joined.is_some() || !self.pieces.is_empty()) {
             return Ok(());
         }

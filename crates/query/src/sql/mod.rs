@@ -22,7 +22,7 @@ use tickwell_core::{MISSING, Table, Value};
 
 pub use self::aggregate::aggregate;
 use self::plan::{Env, Phrase, Query, Source, assigns, contains, is_aggregate_call};
-pub use self::plan::{column_name, functional_select, functional_update};
+pub use self::plan::{Namer, column_name, functional_select, functional_update};
 use self::run::{Pipeline, Planned};
 use self::scan::{Scan, Shape, concat};
 pub use self::shortcuts::{plain_select, shortcut};

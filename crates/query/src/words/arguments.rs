@@ -3,6 +3,7 @@
 use tickwell_core::{Dict, MISSING, Symbol, Table, Type, Value, simd};
 
 use crate::eval::Context;
+use crate::interrupt::poll;
 pub use crate::kernels::operand::item_type;
 use crate::kernels::operand::{Operand, has_numbers, is_integral};
 use crate::{Error, Result};
@@ -93,7 +94,8 @@ pub fn revalued(dict: &Dict, values: Value) -> Result<Value> {
 
 /// A table with the same names, and `change` of each column.
 pub fn map_columns(table: &Table, change: impl Fn(Value) -> Result<Value>) -> Result<Value> {
-    let columns = table.columns().iter().cloned().map(change).collect::<Result<_>>()?;
+    let columns =
+        table.columns().iter().inspect(|_| poll()).cloned().map(change).collect::<Result<_>>()?;
     Ok(Table::new(table.names().to_vec(), columns)?.into())
 }
 

@@ -6,7 +6,7 @@ use super::arguments::{item_type, map_columns, revalued, same_length};
 use super::{Class, Word, tables};
 use crate::eval::{Context, Zip};
 use crate::kernels::arithmetic as math;
-use crate::kernels::compare::{Comparison, compare};
+use crate::kernels::compare::{Comparison, compare, identical};
 use crate::kernels::{hash, logarithm};
 use crate::{ErrorKind, Result};
 
@@ -163,7 +163,7 @@ fn by_key(
     combine: &dyn Fn(Value, Value) -> Result<Value>,
 ) -> Result<Value> {
     let (a, b) = (left.values(), right.values());
-    if left.keys() == right.keys() {
+    if identical(left.keys(), right.keys()) {
         return revalued(left, combine(a.clone(), b.clone())?);
     }
     let (partners, in_left) =

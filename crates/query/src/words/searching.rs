@@ -6,6 +6,7 @@ use super::arguments::{self, as_list, item_type, longs, on_values, unfit};
 use super::atomic::pervade;
 use super::{Class, Word, lists};
 use crate::eval::{Context, Zip};
+use crate::interrupt::poll;
 use crate::kernels::operand::has_numbers;
 use crate::kernels::search::{self, Side};
 use crate::kernels::{arithmetic, compare, hash, select};
@@ -90,7 +91,11 @@ pub(crate) fn as_rows(table: &Table, sought: &Value) -> Result<Table> {
             };
             let column = |at| {
                 Ok(Value::from_items(
-                    sought.items().map(|row| field(row, at)).collect::<Result<_>>()?,
+                    sought
+                        .items()
+                        .inspect(|_| poll())
+                        .map(|row| field(row, at))
+                        .collect::<Result<_>>()?,
                 ))
             };
             Ok(Table::new(names.to_vec(), (0..names.len()).map(column).collect::<Result<_>>()?)?)
@@ -160,7 +165,9 @@ pub(crate) fn bin(cx: &Context, sorted: Value, sought: Value, side: Side) -> Res
         };
         // In a table, all but the last column must match exactly.
         let exact = table.columns().iter().zip(rows.columns()).rev().skip(1);
-        let agrees = |row, at: i64| exact.clone().all(|(a, b)| a.item(at as usize) == b.item(row));
+        let agrees = |row, at: i64| {
+            exact.clone().all(|(a, b)| compare::identical(&a.item(at as usize), &b.item(row)))
+        };
         let checked =
             places.iter().enumerate().map(|(row, &at)| if agrees(row, at) { at } else { -1 });
         Ok(checked.collect::<Vec<_>>().into())

@@ -1,5 +1,6 @@
 //! The shape of tables: their columns, keys and types.
 
+use foldhash::HashSet;
 use tickwell_core::stored::{RowOrder, StoredTable};
 use tickwell_core::{Attribute, ColumnType, Dict, MISSING, Symbol, Table, Type, Value, Vector};
 
@@ -55,6 +56,7 @@ pub(super) fn pick(table: &Table, names: &[Symbol]) -> Result<Table> {
 }
 
 pub(super) fn omit(table: &Table, names: &[Symbol]) -> Result<Table> {
+    let names = HashSet::from_iter(names);
     let kept = table.iter().filter(|(name, _)| !names.contains(name));
     Ok(Table::from_columns(kept.map(|(name, column)| (name.clone(), column.clone())))?)
 }
@@ -76,10 +78,10 @@ pub(super) fn concat_filling(cx: &Context, lists: &[Value]) -> Result<Value> {
     let Some(tables) = lists.iter().map(Value::as_table).collect::<Option<Vec<_>>>() else {
         return Ok(Value::concat(lists));
     };
-    let mut columns: Vec<(Symbol, Value)> = Vec::new();
+    let (mut columns, mut taken) = (Vec::new(), HashSet::default());
     for (name, sample) in tables.iter().flat_map(|table| table.iter()) {
         cx.step()?;
-        if columns.iter().all(|(taken, _)| taken != name) {
+        if taken.insert(name) {
             let piece = |it: &&Table| {
                 it.column(name).cloned().unwrap_or_else(|| sample.take(&vec![MISSING; it.rows()]))
             };

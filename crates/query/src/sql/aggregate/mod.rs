@@ -12,6 +12,7 @@ use self::moments::Moments;
 use self::partial::States;
 pub use self::partial::{Partial, Subtotals};
 use super::groups::Groups;
+use crate::interrupt::poll;
 use crate::kernels::operand::{Number, Operand, has_numbers};
 use crate::{Error, Result};
 
@@ -79,6 +80,7 @@ impl Aggregate {
     }
 
     pub fn map(self, args: &[&Vector], groups: &Groups) -> Result<Partial> {
+        poll();
         use Aggregate::*;
         let name = self.name();
         let ([x @ y] | [x, y]) = *args else {

@@ -4,6 +4,7 @@
 use tickwell_core::simd::wide;
 use tickwell_core::{Value, Vector};
 
+use crate::interrupt::poll;
 use crate::kernels::select::where_true;
 use crate::sql::run::order_keys;
 use crate::sql::scan::BLOCK_ROWS;
@@ -56,6 +57,7 @@ fn starts(
     let (mut starts, mut changes) = (vec![0], Vec::new());
     let (mut start, mut size) = (0, SAMPLE_ROWS.min(BLOCK_ROWS));
     while start + 1 < rows {
+        poll();
         let end = rows.min(start + size + 1);
         changes.clear();
         changes.resize(end - start - 1, 0);

@@ -12,6 +12,7 @@ use self::numbering::Numbering;
 use super::plan::Env;
 use super::scan::each_column;
 use crate::Result;
+use crate::interrupt::poll;
 
 pub enum Groups {
     /// Each group is some neighbouring rows. Only a window join's overlap or leave gaps.
@@ -184,6 +185,7 @@ impl Groups {
 
     /// Gives each row its group's item.
     pub fn spread(&self, items: &Value) -> Value {
+        poll();
         match items.as_vector() {
             Some(vector) => match_data!(vector.data(),
                 items => Vector::new(vector.ty(), self.spread_items(items)).into(),
@@ -208,6 +210,7 @@ impl Groups {
 impl Members {
     /// A column's items, group by group.
     pub fn arrange(&self, column: &Value) -> Value {
+        poll();
         self.order.as_ref().map_or_else(|| column.clone(), |order| column.take(order))
     }
 
@@ -268,7 +271,7 @@ pub fn scatter<X: Copy, Y: Copy, S: Copy>(
 }
 
 pub fn take_all(columns: &[Value], rows: &[usize]) -> Vec<Value> {
-    columns.iter().map(|column| column.take(rows)).collect()
+    columns.iter().inspect(|_| poll()).map(|column| column.take(rows)).collect()
 }
 
 /// Notes the first row offered for each group, and stops once all have one.

@@ -4,6 +4,7 @@ use tickwell_core::{Buffer, Data, Symbols, Type, Value, Vector, simd};
 
 use super::{End, Groups, run_starts, scatter, take_all};
 use crate::Result;
+use crate::interrupt::poll;
 use crate::kernels::hash::classify;
 use crate::kernels::sort::grade;
 
@@ -52,6 +53,7 @@ impl Numbering {
     }
 
     fn of_column(key: &Value, ordered: bool) -> Result<Numbering> {
+        poll();
         if let Some(starts) =
             run_starts(std::slice::from_ref(key)).filter(|it| it.len() < key.count())
         {

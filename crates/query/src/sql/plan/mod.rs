@@ -7,14 +7,16 @@ mod naming;
 mod reach;
 mod source;
 
+use foldhash::{HashMap, HashSet};
 use tickwell_core::{Table, Value};
 
 pub use self::bind::Binder;
 pub use self::functional::{functional_select, functional_update};
-pub use self::naming::column_name;
+pub use self::naming::{Namer, column_name};
 pub use self::reach::{Reach, is_aggregate_call, is_row_wise_over};
 pub use self::source::{ROW_NUMBER, Source};
 use crate::eval::{Context, Scope};
+use crate::interrupt::poll;
 use crate::syntax::{Column, Expr, ExprKind, Span, Template, TemplateKind};
 use crate::{Error, ErrorKind, Result};
 
@@ -52,6 +54,11 @@ impl Phrase {
 
     pub fn is_empty(&self) -> bool {
         self.names.is_empty()
+    }
+
+    /// The expression of each name; the first, if two have one name.
+    pub fn by_name(&self) -> HashMap<&str, &Expr> {
+        self.names.iter().map(String::as_str).zip(&self.exprs).rev().collect()
     }
 
     pub fn table(&self, columns: Vec<Value>) -> Result<Table> {
@@ -92,7 +99,8 @@ impl<'a> Query<'a> {
 
     /// A keyed result cannot have a key and a column of one name.
     pub fn check_names(&self) -> Result<()> {
-        match self.columns.names.iter().find(|name| self.by.names.contains(name)) {
+        let keys = HashSet::from_iter(&self.by.names);
+        match self.columns.names.iter().find(|name| keys.contains(name)) {
             Some(name) => Err(Error::new(
                 ErrorKind::Named("dup"),
                 format!("{name} names both a column and a group; rename one of them"),
@@ -121,6 +129,7 @@ pub fn call(word: &str, args: Vec<Expr>, span: Span) -> Result<Expr> {
 
 /// Whether `test` holds for the expression or for anything in it.
 pub fn contains(expr: &Expr, test: &impl Fn(&Expr) -> bool) -> bool {
+    poll();
     test(expr) || expr.children().into_iter().any(|child| contains(child, test))
 }
 
@@ -130,6 +139,7 @@ pub fn assigns(expr: &Expr) -> bool {
 
 /// A copy with each operand changed. Forms that have their own rules of evaluation stay whole.
 pub fn map_operands(expr: &Expr, change: &mut impl FnMut(&Expr) -> Result<Expr>) -> Result<Expr> {
+    poll();
     let kind = match &expr.kind {
         ExprKind::Apply { function, args } => ExprKind::Apply {
             function: Box::new(change(function)?),

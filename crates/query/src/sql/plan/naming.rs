@@ -1,5 +1,7 @@
 //! The names of columns that were given none.
 
+use foldhash::HashMap;
+
 use super::{ROW_NUMBER, Source};
 use crate::syntax::{Column, Expr, ExprKind, Name};
 
@@ -26,26 +28,39 @@ fn lent_name(expr: &Expr, is_column: &impl Fn(&str) -> bool) -> Option<Name> {
     }
 }
 
-/// A phrase's names. One that was not written, and is taken, gains the first free number.
+/// Gives columns distinct names. One that is taken gains the first free number.
+#[derive(Default)]
+pub struct Namer {
+    /// With the last number that each has been tried with.
+    taken: HashMap<String, usize>,
+}
+
+impl Namer {
+    pub fn name(&mut self, stem: &str) -> String {
+        let mut name = stem.to_owned();
+        while self.taken.contains_key(&name) {
+            let number = self.taken.entry(stem.to_owned()).or_default();
+            *number += 1;
+            name = format!("{stem}{number}");
+        }
+        self.taken.insert(name.clone(), 0);
+        name
+    }
+}
+
+/// A phrase's names.
 pub fn names(columns: &[Column], source: &Source) -> Vec<String> {
     let is_column = |name: &str| {
         source.column_of(name).is_some_and(|column| column != ROW_NUMBER || source.holds(column))
     };
-    let mut names: Vec<String> = Vec::new();
+    let (mut names, mut namer) = (Vec::new(), Namer::default());
     for column in columns {
         let variable = || column.expr.as_name().filter(|it| *it != ROW_NUMBER).map(Name::from);
         let stem = (column.name.clone())
             .or_else(|| lent_name(&column.expr, &is_column))
             .or_else(variable)
             .unwrap_or_else(|| "x".into());
-        let mut name = stem.to_string();
-        for number in (1..).take(names.len()) {
-            if !names.contains(&name) {
-                break;
-            }
-            name = format!("{stem}{number}");
-        }
-        names.push(name);
+        names.push(namer.name(&stem));
     }
     names
 }

@@ -3,6 +3,7 @@
 use tickwell_core::{Function, Value};
 
 use super::{Source, as_literal};
+use crate::interrupt::poll;
 use crate::syntax::{Adverb, Expr, ExprKind};
 use crate::words::{self, Class, Word};
 
@@ -90,6 +91,7 @@ struct Analysis<'a> {
 
 impl Analysis<'_> {
     fn reach(&self, expr: &Expr) -> Reach {
+        poll();
         match &expr.kind {
             ExprKind::Name(name) if (self.is_column)(name) => Reach::Row,
             ExprKind::Table { keys, columns } if keys.is_empty() => {

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use tickwell_core::stored::StoredTable;
 use tickwell_core::{Link, Table, Value};
 
 use super::{Env, per_symbol_index};
+use crate::interrupt::poll;
 use crate::syntax::{Expr, ExprKind};
 use crate::{Error, Result};
 
@@ -104,13 +106,14 @@ impl Source {
 
     /// The columns that expressions read, each once. `count i` reads none.
     pub fn columns_in<'e>(&'e self, exprs: impl IntoIterator<Item = &'e Expr>) -> Vec<&'e str> {
-        let mut columns = Vec::new();
+        let (mut columns, mut seen) = (Vec::new(), HashSet::default());
         let mut pending: Vec<&Expr> = exprs.into_iter().collect();
         while let Some(expr) = pending.pop() {
+            poll();
             match &expr.kind {
                 ExprKind::Name(name) => {
                     let column = self.column_of(name);
-                    columns.extend(column.filter(|column| !columns.contains(column)));
+                    columns.extend(column.filter(|&column| seen.insert(column)));
                 }
                 // The names in its phrases are those of its own table.
                 ExprKind::Template(inner) => pending.push(&inner.from),
@@ -126,6 +129,7 @@ impl Source {
     }
 
     pub fn is_read_by(&self, expr: &Expr) -> bool {
+        poll();
         match &expr.kind {
             ExprKind::Name(name) => self.column_of(name).is_some(),
             ExprKind::Template(inner) => self.is_read_by(&inner.from),

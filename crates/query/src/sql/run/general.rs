@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use foldhash::HashSet;
 use tickwell_core::{Table, Value};
 
 use super::{Answer, each_group};
@@ -155,10 +156,11 @@ impl<'a> General<'a> {
 
     fn on_groups(&self, table: &Table, groups: &Groups, keys: Vec<Value>) -> Result<Answer> {
         let (env, members, read) = (self.scan.env, groups.members(), self.read_by(&self.exprs));
+        let read = HashSet::from_iter(read.iter().map(String::as_bytes));
         // A column that only the keys read is left as it is.
         let arranged = each_column(env, table.names().len(), table.rows(), |at| {
             let (column, name) = (&table.columns()[at], &table.names()[at]);
-            Ok(if read.iter().any(|it| name == it.as_str()) {
+            Ok(if read.contains(name.as_bytes()) {
                 members.arrange(column)
             } else {
                 column.clone()

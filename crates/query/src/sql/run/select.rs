@@ -1,5 +1,6 @@
 //! `select` and `exec`: choosing a path, and giving the result its shape.
 
+use foldhash::{HashMap, HashSet};
 use tickwell_core::{Attribute, Dict, Table, Value};
 
 use super::general::General;
@@ -9,7 +10,8 @@ use super::reduce::{Reduction, distinct_rows, last_rows};
 use super::{Answer, fby_ahead};
 use crate::kernels::hash::classify;
 use crate::kernels::sort::grade;
-use crate::sql::plan::{Binder, Phrase, Query, Reach, Source, as_literal, call, contains};
+use crate::sql::groups::take_all;
+use crate::sql::plan::{Binder, Env, Phrase, Query, Reach, Source, as_literal, call, contains};
 use crate::sql::plan::{is_aggregate_call, is_row_wise_over, map_operands, name};
 use crate::sql::scan::{Scan, fit};
 use crate::syntax::{Expr, Template};
@@ -58,14 +60,14 @@ pub fn select(mut query: Query, template: &Template, feed: Option<Pipeline>) -> 
     let mut table =
         Table::from_columns(by.names.iter().chain(&columns.names).map(String::as_str).zip(values))?;
     if template.distinct && !plain {
-        table = table.take(&classify(&table.clone().into())?.firsts);
+        table = take_rows(&table, &classify(&table.clone().into())?.firsts)?;
     }
     let rows = limit.rows(table.rows());
     if let Some(Sorting { descending, key, extra }) = sorting {
         let key = fit(env.eval(&key, &table)?, table.rows())?;
         let shown = table.iter().take(table.names().len() - usize::from(extra));
         table = Table::from_columns(shown.map(|(name, column)| (name.clone(), column.clone())))?;
-        table = table.take(&grade(&[(key, descending)])?[rows]);
+        table = take_rows(&table, &grade(&[(key, descending)])?[rows])?;
     } else if rows.len() < table.rows() {
         table = table.slice(rows);
     }
@@ -97,6 +99,11 @@ pub fn exec(mut query: Query, template: &Template, feed: Option<Pipeline>) -> Re
     })
 }
 
+/// As [`Table::take`], but it can be interrupted between columns.
+pub(super) fn take_rows(table: &Table, rows: &[usize]) -> Result<Table> {
+    Ok(Table::new(table.names().to_vec(), take_all(table.columns(), rows))?)
+}
+
 fn scan_of<'a>(query: &'a Query) -> Result<Scan<'a>> {
     let Query { env, source, by, columns, constraints } = query;
     let mut scan = Scan::new(*env, source, constraints, by.exprs.iter().chain(&columns.exprs))?;
@@ -106,7 +113,8 @@ fn scan_of<'a>(query: &'a Query) -> Result<Scan<'a>> {
 
 /// What an empty select phrase stands for: every column, or with `by`, the last of every other.
 fn all_columns(query: &Query) -> Result<Phrase> {
-    let others = query.source.names().into_iter().filter(|name| !query.by.names.contains(name));
+    let keys = HashSet::from_iter(&query.by.names);
+    let others = query.source.names().into_iter().filter(|name| !keys.contains(name));
     let mut phrase = Phrase::of_columns(others);
     if !query.by.is_empty() {
         phrase.exprs = lasts(&phrase.exprs)?;
@@ -128,8 +136,10 @@ pub(super) fn is_plain(exprs: &[Expr], source: &Source) -> bool {
 /// The key may name the result's columns, or else the table's.
 fn sorting(query: &mut Query, template: &Template) -> Result<Option<Sorting>> {
     let Some(order) = &template.order else { return Ok(None) };
-    let shown = |name: &str| query.by.names.iter().chain(&query.columns.names).any(|it| it == name);
-    let extra = query.source.columns_in([&order.key]).into_iter().any(|column| !shown(column));
+    let shown =
+        HashSet::from_iter(query.by.names.iter().chain(&query.columns.names).map(|it| &**it));
+    let extra =
+        query.source.columns_in([&order.key]).into_iter().any(|column| !shown.contains(column));
     if !extra {
         return Ok(Some(Sorting { descending: order.descending, key: order.key.clone(), extra }));
     }
@@ -147,20 +157,22 @@ fn leading(
     limit: Limit,
     depth: usize,
 ) -> Result<Vec<Value>> {
-    fn unfold(expr: &Expr, columns: &Phrase) -> Result<Expr> {
-        match columns.names.iter().position(|name| Some(&**name) == expr.as_name()) {
-            Some(at) => Ok(columns.exprs[at].clone()),
-            None => map_operands(expr, &mut |operand| unfold(operand, columns)),
+    fn unfold(env: Env, expr: &Expr, named: &HashMap<&str, &Expr>) -> Result<Expr> {
+        env.cx.step()?;
+        match expr.as_name().and_then(|name| named.get(name)) {
+            Some(&column) => Ok(column.clone()),
+            None => map_operands(expr, &mut |operand| unfold(env, operand, named)),
         }
     }
     let from_end = matches!(limit, Limit::Last(_));
     let Some(sorting) = sorting else {
         return contenders(scan, &columns.exprs, None, from_end, depth);
     };
-    if !is_row_wise_over(&sorting.key, &|name| columns.names.iter().any(|own| own == name)) {
+    let named = columns.by_name();
+    if !is_row_wise_over(&sorting.key, &|name| named.contains_key(name)) {
         return Ok(answer(scan, &[], &columns.exprs, true)?.values);
     }
-    let key = unfold(&sorting.key, columns)?;
+    let key = unfold(scan.env, &sorting.key, &named)?;
     contenders(scan, &columns.exprs, Some(&key), sorting.descending != from_end, depth)
 }
 

@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
+use foldhash::HashSet;
 use tickwell_core::{MISSING, Table, Value};
 
 use super::general::{Rows, no_value};
 use super::groups_per_task;
 use super::reduce::Reduction;
+use super::select::take_rows;
 use crate::sql::collector::Collector;
 use crate::sql::groups::{Groups, Members};
 use crate::sql::plan::{Env, Query, Reach, Source};
@@ -58,14 +60,14 @@ pub fn delete(query: Query, template: &Template) -> Result<Value> {
         let mut kept = vec![frame.picks().is_some(); table.rows()];
         frame.picks().unwrap_or_default().iter().for_each(|&row| kept[row] = false);
         let rows: Vec<usize> = (0..table.rows()).filter(|&row| kept[row]).collect();
-        return keyed(table.take(&rows), keys);
+        return keyed(take_rows(&table, &rows)?, keys);
     }
     let names = template.columns.iter().map(|column| {
         let not_a_name = || Error::ty("delete takes the names of columns").at(column.expr.span);
         column.expr.as_name().ok_or_else(not_a_name)
     });
-    let names: Vec<&str> = names.collect::<Result<_>>()?;
-    let doomed = |name: &tickwell_core::Symbol| names.iter().any(|doomed| name == *doomed);
+    let names: HashSet<&[u8]> = names.map(|name| name.map(str::as_bytes)).collect::<Result<_>>()?;
+    let doomed = |name: &tickwell_core::Symbol| names.contains(name.as_bytes());
     if let Some(key) = table.names()[..keys].iter().find(|name| doomed(name)) {
         return Err(Error::domain(format!("{key} is a key, so it cannot be deleted")));
     }

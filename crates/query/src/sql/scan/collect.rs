@@ -7,6 +7,7 @@ use tickwell_core::Value;
 use super::arrival::{self, order_of};
 use super::{BLOCK_ROWS, Block, ORDINAL, Reading, Scan, Shape, threads_for};
 use crate::Result;
+use crate::interrupt::poll;
 use crate::sql::collector::Collector;
 use crate::sql::plan::{Env, Reach};
 use crate::syntax::Expr;
@@ -88,7 +89,7 @@ pub fn each_column(
     make: impl Fn(usize) -> Result<Value> + Sync,
 ) -> Result<Vec<Value>> {
     if rows < BLOCK_ROWS {
-        (0..columns).map(make).collect()
+        (0..columns).inspect(|_| poll()).map(make).collect()
     } else {
         env.cx.parallel(columns, make)
     }

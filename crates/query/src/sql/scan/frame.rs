@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use parking_lot::Mutex;
 use tickwell_core::{Atom, MISSING, Table, Type, Value};
 
@@ -27,7 +28,7 @@ struct Inner<'a> {
     rows: usize,
     /// The first row's ordinal, if the others count on from it.
     first: Option<i64>,
-    fetched: Mutex<Vec<(String, Value)>>,
+    fetched: Mutex<HashMap<String, Value>>,
 }
 
 enum Origin<'a> {
@@ -152,7 +153,7 @@ impl<'a> Frame<'a> {
                 from.gather(name, picks, *ascending)?
             }
         };
-        self.0.fetched.lock().push((name.to_owned(), column.clone()));
+        self.0.fetched.lock().insert(name.to_owned(), column.clone());
         Ok(column)
     }
 
@@ -173,7 +174,7 @@ impl<'a> Frame<'a> {
     }
 
     fn already(&self, name: &str) -> Option<Value> {
-        self.0.fetched.lock().iter().find(|(own, _)| own == name).map(|(_, it)| it.clone())
+        self.0.fetched.lock().get(name).cloned()
     }
 
     fn is_virtual(&self, name: &str) -> bool {

@@ -12,6 +12,7 @@ use super::frame::passing;
 use super::spans::Span;
 use super::window::{Cover, Window};
 use crate::Result;
+use crate::interrupt::poll;
 use crate::sql::groups::End;
 
 /// With fewer runs or parts than these, waking another thread costs more than it saves.
@@ -28,6 +29,7 @@ impl Scan<'_> {
         for section in sections.iter().flat_map(Range::clone) {
             for (at, part) in table.sections[section].parts.iter().enumerate() {
                 let outside = |window: &Window| {
+                    poll();
                     part.bounds(&window.column).is_some_and(|it| window.cover(it) == Cover::None)
                 };
                 if !self.pruning.windows.iter().any(outside) {
@@ -97,6 +99,7 @@ impl Scan<'_> {
         }
         let on_time = |window: &&Window| Some(&*window.column) == self.source.time_column();
         for window in self.pruning.windows.iter().filter(on_time) {
+            poll();
             if part.bounds(&window.column).is_none_or(|it| window.cover(it) != Cover::All) {
                 let tasks: Vec<&[Span]> = spans.chunks(RUNS_PER_TASK).collect();
                 let task = |at: usize| narrow(table, part, window, tasks[at]);
@@ -163,6 +166,7 @@ pub fn by_symbol(table: &StoredTable, spans: Vec<Span>) -> Result<Vec<Span>> {
     let mut ordered = Vec::with_capacity(spans.len());
     let mut runs = Vec::new();
     for of_symbol in SymbolRuns::new(numbered, &table.domain).iter() {
+        poll();
         for together in of_symbol.chunk_by(|a, b| spans[a.0].section == spans[b.0].section) {
             let own = |at: usize| spans[together[at].0];
             let section = &table.sections[own(0).section as usize];

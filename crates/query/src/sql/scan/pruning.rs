@@ -80,7 +80,12 @@ impl Pruning {
     }
 
     pub fn keep_symbols(&mut self, symbols: &Symbols) {
-        let mut names: Vec<Symbol> = symbols.names().cloned().collect();
+        let mut names: Vec<Symbol> = Vec::new();
+        // It is asked about each distinct name once, however long the list.
+        symbols.map_names(|name| {
+            names.push(name.clone());
+            0
+        });
         names.sort_unstable();
         names.dedup();
         if let Some(earlier) = &self.named {

@@ -2,6 +2,7 @@
 
 use tickwell_core::{ColumnSchema, ColumnType, Type, Value};
 
+use crate::interrupt::poll;
 use crate::kernels::arithmetic::promoted;
 use crate::kernels::operand::{Operand, item_type};
 use crate::sql::plan::{Source, as_literal, per_symbol_index};
@@ -35,6 +36,7 @@ pub enum Operator {
 impl Formula {
     /// Only longs and floats are reckoned with, since narrower types round or wrap too soon.
     pub fn of(expr: &Expr, source: &Source, per_symbol: &[PerSymbol]) -> Option<Formula> {
+        poll();
         if let Some(value) = as_literal(expr) {
             return Formula::constant(value);
         }

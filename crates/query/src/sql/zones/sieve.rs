@@ -7,6 +7,7 @@ use tickwell_core::{ColumnSchema, Value, simd};
 
 use super::formula::{Formula, Kind, Operator};
 use crate::Result;
+use crate::interrupt::poll;
 use crate::kernels::operand::Operand;
 use crate::sql::plan::as_literal;
 use crate::sql::scan::{Scan, Span};
@@ -211,6 +212,7 @@ impl<'a> Cells<'a> {
     }
 
     fn intervals(&self, formula: &Formula) -> Result<Vec<Interval>> {
+        poll();
         Ok(match &formula.kind {
             Kind::Constant(number) => vec![Interval::at(*number); self.ends.len()],
             Kind::Column(column) => self.of_column(column)?,

@@ -6,6 +6,7 @@
 
 mod stage;
 
+use foldhash::HashSet;
 use tickwell_core::{Table, Value};
 
 use self::stage::Stage;
@@ -49,8 +50,8 @@ impl Pipeline<'_> {
         Ok(answer)
     }
 
-    fn drop_unread(&mut self, mut read: Vec<String>) {
-        read.push(self.symbol.clone());
+    fn drop_unread(&mut self, mut read: HashSet<String>) {
+        read.insert(self.symbol.clone());
         read.extend(self.stages.iter().flat_map(Stage::reads));
         keep_columns(&mut self.first.columns, &read);
         self.stages.iter_mut().for_each(|stage| stage.keep_columns(&read));
@@ -126,7 +127,7 @@ fn expressions<'q>(query: &'q Query) -> impl Iterator<Item = &'q Expr> {
     query.constraints.iter().chain(&query.by.exprs).chain(&query.columns.exprs)
 }
 
-fn keep_columns(phrase: &mut Phrase, kept: &[String]) {
+fn keep_columns(phrase: &mut Phrase, kept: &HashSet<String>) {
     let Phrase { names, exprs } = std::mem::take(phrase);
     (phrase.names, phrase.exprs) =
         names.into_iter().zip(exprs).filter(|(name, _)| kept.contains(name)).unzip();

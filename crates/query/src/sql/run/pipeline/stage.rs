@@ -1,5 +1,6 @@
 //! Finding the stages in a table expression that keep symbols apart.
 
+use foldhash::HashSet;
 use tickwell_core::{Symbol, Value};
 
 use super::{PIECE_ROWS, Pipeline, Planned, expressions, keep_columns};
@@ -185,7 +186,7 @@ impl<'a> Stage<'a> {
         }
     }
 
-    pub(super) fn keep_columns(&mut self, kept: &[String]) {
+    pub(super) fn keep_columns(&mut self, kept: &HashSet<String>) {
         if let Work::AsOf(join) = &mut self.work {
             keep_columns(&mut join.right.0.columns, kept);
         }
