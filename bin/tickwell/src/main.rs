@@ -1,6 +1,7 @@
 //! The command line: parse arguments, call a library, print.
 
 mod commands;
+mod confirmation;
 mod file_options;
 mod interrupt;
 mod output;

@@ -7,6 +7,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use parking_lot::Mutex;
+use tickwell_core::Date;
+use tickwell_server::ageing::Ageing;
 use tickwell_server::config::Period;
 use tickwell_server::{Config, calendar};
 use tickwell_store::history::{History, HistoryState, Removal};
@@ -22,6 +25,7 @@ const PAUSE_BETWEEN_FILES: Duration = Duration::from_millis(5);
 struct Housekeeper {
     config: Arc<Config>,
     history: Arc<History>,
+    ageing: Mutex<Ageing>,
     stop: Arc<AtomicBool>,
 }
 
@@ -29,7 +33,8 @@ pub async fn run(config: Arc<Config>, history: Arc<History>, shutdown: Cancellat
     if config.hdb.retain.is_none() && config.hdb.archive_after.is_none() {
         return;
     }
-    let keeper = Arc::new(Housekeeper { config, history, stop: Arc::default() });
+    let ageing = Mutex::new(Ageing::new(history.root().disk.clone(), &config.hdb_dir));
+    let keeper = Arc::new(Housekeeper { config, history, ageing, stop: Arc::default() });
     let rounds = async {
         loop {
             let keeper = keeper.clone();
@@ -102,14 +107,15 @@ impl Housekeeper {
         outcome
     }
 
-    /// Ages count back from the earlier of the clock's day and the one being captured, so that
-    /// neither a wrong clock nor a mistyped `eod --to` ages anything.
     fn older_than(&self, age: Option<Period>, manifest: &Manifest<HistoryState>) -> BTreeSet<i32> {
         let Some(age) = age else { return BTreeSet::new() };
-        let (day, held) = (&self.config.day, &manifest.state.held);
-        let by_clock = day.day_at(calendar::now());
-        let captured = held.iter().map(|(source, held)| held.next.unwrap_or(source.day)).max();
-        let first = age.before(captured.or(day.first).map_or(by_clock, |own| own.min(by_clock)));
+        let (day, held) = (&self.config.day, manifest.state.held.iter());
+        let begun = held.flat_map(|(source, held)| [Some(source.day), held.next]).flatten();
+        let mut begun: Vec<Date> = BTreeSet::from_iter(begun).into_iter().collect();
+        if begun.is_empty() {
+            begun.extend(day.first);
+        }
+        let first = age.before(self.ageing.lock().day(day, &begun, calendar::now()));
         self.history.older_than(manifest, first, day.start_of(first))
     }
 }

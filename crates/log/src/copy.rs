@@ -36,6 +36,10 @@ impl Log {
             }
             self.disk.sync_dir(&copy.day_dir(day))?;
         }
+        let mut incarnations = self.incarnations()?;
+        incarnations
+            .retain(|own| (own.day, own.position) <= (tail.cursor.day, tail.cursor.position));
+        copy.write_incarnations(&incarnations)?;
         MarkFile::open(&copy, Mark::of(tail)).map(drop)
     }
 }

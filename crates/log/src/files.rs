@@ -14,6 +14,8 @@ use crate::{Error, Result};
 const SEGMENT_FORMAT: Format = Format { tag: *b"LOGS", version: 1 };
 /// Where a segment's first record starts, after an envelope that holds only the format.
 pub(crate) const FIRST_OFFSET: usize = Format::OVERHEAD_BYTES;
+/// Days are directories named with four digits of year.
+pub const LAST_YEAR: i32 = 9999;
 /// A day is renamed to end in this before its files go, so that no reader finds half of it.
 const DELETED: &str = "deleted";
 
@@ -60,6 +62,10 @@ impl Log {
         Log { disk, dir: dir.into() }
     }
 
+    pub fn disk(&self) -> &Arc<dyn Disk> {
+        &self.disk
+    }
+
     pub fn dir(&self) -> &Path {
         &self.dir
     }
@@ -99,7 +105,8 @@ impl Log {
         Ok(days)
     }
 
-    pub(crate) fn lock(&self) -> Result<Lock> {
+    /// Keeps a tickerplant from starting while it is held.
+    pub fn lock(&self) -> Result<Lock> {
         Ok(self.disk.try_lock(&self.dir.join("lock"))?)
     }
 

@@ -6,18 +6,21 @@
 mod copy;
 mod error;
 mod files;
+mod incarnations;
 mod mark;
 mod publishers;
 mod reader;
 mod record;
 mod recovery;
+mod refile;
 mod salvage;
 #[cfg(test)]
 mod tests;
 mod writer;
 
 pub use error::{Error, Result};
-pub use files::{Log, Place, SegmentId, Tail};
+pub use files::{LAST_YEAR, Log, Place, SegmentId, Tail};
+pub use incarnations::{RowCounts, Tally};
 pub use publishers::{LONGEST_PUBLISHER_NAME, MOST_PUBLISHERS, Publishers};
 pub use reader::{Reader, Start};
 pub use record::{Column, Columns, Event, Flaw, Origin, Parser, Record, Update};

@@ -50,12 +50,22 @@ impl Publishers {
         }
     }
 
-    /// Keeps the `count` that were heard from on the latest days.
+    /// Keeps the `count` that are likeliest to be heard from again: first those that chose a name
+    /// and used it more than once, and then the latest.
     pub(crate) fn keep_latest(&mut self, count: usize) {
         if self.0.len() > count {
             let mut all: Vec<_> = std::mem::take(&mut self.0).into_iter().collect();
-            all.sort_by_key(|(_, latest)| std::cmp::Reverse(latest.day));
+            all.sort_by_cached_key(|(name, Latest { number, day })| {
+                let is_chosen = !looks_random(name);
+                std::cmp::Reverse((is_chosen && *number > 1, *day, is_chosen, *number))
+            });
             self.0.extend(all.into_iter().take(count));
         }
     }
+}
+
+/// Whether it has a long run of hexadecimal digits, like a UUID or the name that the client makes up.
+fn looks_random(name: &[u8]) -> bool {
+    const DIGITS: usize = 12;
+    name.split(|byte| !byte.is_ascii_hexdigit()).any(|digits| digits.len() >= DIGITS)
 }

@@ -1,6 +1,8 @@
 //! When days begin and end. Times are q timestamps, and only `[day]` decides: never the `TZ` of a process.
 
-use jiff::civil::{self, Time};
+use std::ops::Range;
+
+use jiff::civil::{self, Time, Weekday};
 use jiff::{SignedDuration, Timestamp};
 use tickwell_core::Date;
 use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_SECOND, UNIX_NANOS_AT_EPOCH};
@@ -11,35 +13,66 @@ use crate::config::{Day, RollAt};
 #[inline]
 pub fn now() -> i64 {
     let since_unix = std::time::UNIX_EPOCH.elapsed().unwrap_or_default();
-    since_unix.as_nanos() as i64 - UNIX_NANOS_AT_EPOCH
+    i64::try_from(since_unix.as_nanos()).unwrap_or(i64::MAX) - UNIX_NANOS_AT_EPOCH
 }
 
 impl Day {
-    /// When the clock's day of this name begins. With a manual roll, that is taken to be midnight.
+    /// The trading day that a row of this time belongs to.
+    pub fn day_at(&self, time: i64) -> Date {
+        self.trading_day(self.date_at(time))
+    }
+
+    /// As [`Day::day_at`] would be if every date were a trading day.
+    pub fn date_at(&self, time: i64) -> Date {
+        let mut near = (-2..=2).rev().map(|days| Date::of_timestamp(time).plus_days(days));
+        near.find(|&date| self.roll_into(date) <= time).unwrap_or(Date::of_timestamp(time))
+    }
+
+    /// The first trading day on or after `date`.
+    pub fn trading_day(&self, date: Date) -> Date {
+        (date.0..=i32::MAX).map(Date).find(|&day| self.is_trading(day)).unwrap_or(date)
+    }
+
+    /// The day that a roll from `day` begins.
+    pub fn day_after(&self, day: Date) -> Date {
+        self.trading_day(day.plus_days(1))
+    }
+
+    /// When the trading day before it ends. With a manual roll, that is taken to be midnight.
     pub fn start_of(&self, day: Date) -> i64 {
-        match self.roll_at {
-            // A day is named for the date on which most of it falls.
-            RollAt::Time(time) if time > Time::constant(12, 0, 0, 0) => {
-                self.instant(day.plus_days(-1), time)
-            }
-            RollAt::Time(time) => self.instant(day, time),
-            RollAt::Manual => self.midnight(day),
-        }
+        let previous = (i32::MIN..day.0).rev().map(Date).find(|&day| self.is_trading(day));
+        self.roll_into(previous.map_or(day, |previous| previous.plus_days(1)))
     }
 
     /// When the clock ends the day, if it does.
     pub fn end_of(&self, day: Date) -> Option<i64> {
-        (self.roll_at != RollAt::Manual).then(|| self.start_of(day.plus_days(1)))
+        (self.roll_at != RollAt::Manual).then(|| self.times_of(day).end)
+    }
+
+    /// From one roll to the next.
+    pub fn times_of(&self, day: Date) -> Range<i64> {
+        self.start_of(day)..self.roll_into(day.plus_days(1))
     }
 
     pub fn midnight(&self, day: Date) -> i64 {
         self.instant(day, Time::midnight())
     }
 
-    /// The day that the clock is in.
-    pub fn day_at(&self, time: i64) -> Date {
-        let mut near = (-2..=2).rev().map(|days| Date::of_timestamp(time).plus_days(days));
-        near.find(|&day| self.start_of(day) <= time).unwrap_or(Date::of_timestamp(time))
+    fn is_trading(&self, date: Date) -> bool {
+        // Date 0, 2000-01-01, was a Saturday.
+        let weekday = Weekday::Saturday.wrapping_add(date.0);
+        self.weekdays.contains(&weekday) && !self.holidays.contains(&date)
+    }
+
+    fn roll_into(&self, date: Date) -> i64 {
+        match self.roll_at {
+            // A day is named for the date on which most of it falls.
+            RollAt::Time(time) if time > Time::constant(12, 0, 0, 0) => {
+                self.instant(date.plus_days(-1), time)
+            }
+            RollAt::Time(time) => self.instant(date, time),
+            RollAt::Manual => self.midnight(date),
+        }
     }
 
     /// What the local clock shows, as a timespan.
@@ -73,7 +106,7 @@ mod tests {
 
     fn rule(zone: &str, roll_at: &str) -> Day {
         let (timezone, roll_at) = (Setting::parse(zone).unwrap(), Setting::parse(roll_at).unwrap());
-        Day { timezone, roll_at, first: None }
+        Day { timezone, roll_at, ..Day::default() }
     }
 
     fn utc(date: &str, hour: i64) -> i64 {
@@ -113,6 +146,23 @@ mod tests {
                 assert_eq!(rule.day_at(time), today, "{zone} {roll_at}");
             }
         }
+    }
+
+    #[test]
+    fn the_time_between_trading_days_belongs_to_the_later() {
+        let date = |text: &str| text.parse::<Date>().unwrap();
+        let rule = Day {
+            weekdays: Weekday::Monday.cycle_forward().take(5).collect(),
+            holidays: [date("2026.12.25")].into(),
+            ..rule("America/New_York", "17:00")
+        };
+        let (thursday, monday) = (date("2026.12.24"), date("2026.12.28"));
+        assert_eq!(rule.day_after(thursday), monday);
+        assert_eq!(rule.times_of(monday), utc("2026.12.24", 22)..utc("2026.12.28", 22));
+        assert_eq!(rule.day_at(utc("2026.12.24", 22) - 1), thursday);
+        assert_eq!(rule.day_at(utc("2026.12.24", 22)), monday);
+        assert_eq!(rule.date_at(utc("2026.12.26", 12)), date("2026.12.26"));
+        assert_eq!(rule.end_of(date("2026.12.26")), Some(utc("2026.12.26", 22)));
     }
 
     #[test]

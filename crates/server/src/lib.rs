@@ -1,6 +1,7 @@
 //! What the daemons share: configuration, connections, and their life as processes.
 
 pub mod access;
+pub mod ageing;
 pub mod calendar;
 pub mod config;
 pub mod connection;

@@ -11,10 +11,7 @@ use crate::{Config, Fault};
 
 impl Day {
     pub fn span(&self, day: Date) -> DaySpan {
-        DaySpan {
-            times: self.start_of(day)..self.start_of(day.plus_days(1)),
-            midnight: self.midnight(day),
-        }
+        DaySpan { times: self.times_of(day), midnight: self.midnight(day) }
     }
 }
 

@@ -29,8 +29,7 @@ pub(crate) fn run(plant: &Plant) -> Result<()> {
     let pulse = Pulse::new("syncing the log");
     while !state.stopping {
         pulse.beat();
-        let now = (plant.clock)();
-        plant.roll_if_due(&mut state, now);
+        let now = plant.tick(&mut state);
         let idle = idle_time(plant, &state, now);
         if !idle.is_zero() {
             plant.work.wait_for(&mut state, idle);

@@ -5,10 +5,12 @@
 //! (`subscription`), so none can hold up capture.
 
 mod calls;
+mod clock;
 mod host;
 mod keeper;
 mod plant;
 mod refusals;
+mod retention;
 mod session;
 mod subscription;
 #[cfg(test)]
@@ -22,6 +24,7 @@ use tickwell_log::{Log, Options, Writer};
 use tickwell_server::{Config, Fault, Listener, calendar, connection};
 use tokio_util::sync::CancellationToken;
 
+use clock::SteadyClock;
 use plant::{Clock, Plant};
 use session::TpSession;
 pub use update::Validator;
@@ -43,12 +46,15 @@ async fn run_on(
     shutdown: CancellationToken,
 ) -> Result<(), Fault> {
     let log = Log::new(disk, &config.log_dir);
-    let writer = open_log(&log, &config, clock())?;
-    let tail = writer.synced().cursor;
+    let opened = open_log(&log, &config, clock())?;
+    let tail = opened.0.synced().cursor;
     tracing::info!("log {} is at position {} of {}", tail.log, tail.position, tail.day);
-    let plant = Arc::new(Plant::new(config.clone(), clock, log, writer)?);
+    let plant = Arc::new(Plant::new(config.clone(), clock, log, opened)?);
 
     let stop = shutdown.child_token();
+    if let Some(retention) = plant.retention.clone() {
+        tokio::spawn(stop.clone().run_until_cancelled_owned(retention.keep_time()));
+    }
     let keeper = tokio::task::spawn_blocking({
         let (plant, stop) = (plant.clone(), stop.clone().drop_guard());
         move || {
@@ -64,19 +70,28 @@ async fn run_on(
 }
 
 /// Recovers the log, and brings it up to the configured schema and to the clock's day.
-fn open_log(log: &Log, config: &Config, now: i64) -> Result<Writer, Fault> {
+fn open_log(log: &Log, config: &Config, now: i64) -> Result<(Writer, SteadyClock), Fault> {
     if u16::try_from(config.schema.tables.len()).is_err() {
         return Err(Fault::permanent(format!("a log holds at most {} tables", u16::MAX)));
     }
     let today = config.day.day_at(now);
-    let mut options = Options::new(config.day.first.unwrap_or(today), config.schema.clone());
+    let first_day = config.day.first.map_or(today, |first| config.day.trading_day(first));
+    let mut options = Options::new(first_day, config.schema.clone());
     options.segment_bytes = config.tp.segment_bytes as u64;
     let mut writer = Writer::open(log, options).map_err(fault)?;
     config.schema.check_extends(writer.schema()).map_err(|difference| {
         Fault::permanent(format!("the tables are not those of the log: {difference}"))
     })?;
-    if config.day.end_of(writer.day()).is_some_and(|end| end <= now) {
-        tracing::info!("{} ended while the tickerplant was down; beginning {today}", writer.day());
+    let (mut clock, day) = (SteadyClock::new(now), writer.day());
+    if config.day.end_of(day).is_some_and(|end| end <= now) {
+        tracing::info!("{day} ended while the tickerplant was down; beginning {today}");
+        if today > config.day.day_after(day) {
+            tracing::warn!(
+                "the day jumps from {day} to {today}: if the clock is wrong, put it right and run \
+                 `tickwell day set`"
+            );
+            clock.may_return_to(config.day.start_of(day));
+        }
         writer.end_day(today);
     }
     if writer.schema() != &config.schema {
@@ -84,7 +99,7 @@ fn open_log(log: &Log, config: &Config, now: i64) -> Result<Writer, Fault> {
         writer.change_schema(config.schema.clone());
     }
     writer.commit().map_err(fault)?;
-    Ok(writer)
+    Ok((writer, clock))
 }
 
 /// Whether a restart could cure an error of the log.

@@ -13,7 +13,9 @@ use tickwell_server::connection::Ticket;
 use tickwell_server::{Config, Fault};
 use tokio::sync::{Notify, watch};
 
+use crate::clock::SteadyClock;
 use crate::refusals::Refusals;
+use crate::retention::Retention;
 use crate::subscription::Registry;
 use crate::update::{Validator, quoted};
 
@@ -41,8 +43,7 @@ pub(crate) struct Plant {
     pub subscribers: Registry,
     /// Evaluates the calls that come as text.
     pub engine: Engine,
-    /// Held while old days are deleted.
-    pub deleting: Mutex<()>,
+    pub retention: Option<Arc<Retention>>,
     max_record_bytes: usize,
 }
 
@@ -59,6 +60,7 @@ pub(crate) struct State {
     /// Why the log cannot be written. Publishers wait while the keeper tries again.
     pub trouble: Option<String>,
     pub stopping: bool,
+    pub clock: SteadyClock,
     /// When the clock ends the day.
     day_end: i64,
     pub rows: u64,
@@ -101,7 +103,7 @@ impl Plant {
         config: Arc<Config>,
         clock: Clock,
         log: Log,
-        writer: Writer,
+        (writer, steady): (Writer, SteadyClock),
     ) -> Result<Plant, Fault> {
         let limits = &config.limits;
         let largest_message = limits.max_message_bytes.max(limits.max_decompressed_bytes);
@@ -111,6 +113,7 @@ impl Plant {
             state: Mutex::new(State {
                 day_end: config.day.end_of(writer.day()).unwrap_or(i64::MAX),
                 writer,
+                clock: steady,
                 appended: 0,
                 written: 0,
                 synced: 0,
@@ -131,7 +134,7 @@ impl Plant {
             refusals: Mutex::default(),
             subscribers: Registry::default(),
             engine: crate::host::engine(&config)?,
-            deleting: Mutex::default(),
+            retention: Retention::new(&config, &log),
             config,
             clock,
             log,
@@ -145,8 +148,7 @@ impl Plant {
         loop {
             let reopened = {
                 let mut state = self.state.lock();
-                let now = (self.clock)();
-                self.roll_if_due(&mut state, now);
+                let now = self.tick(&mut state);
                 if state.is_open() {
                     return work(&mut state, now);
                 }
@@ -264,12 +266,14 @@ impl Plant {
         self.reopened.notify_waiters();
     }
 
-    /// Ends the day if the clock has. Days that passed unseen are skipped.
+    /// Gives the time, and ends the day if the clock has.
     #[inline]
-    pub fn roll_if_due(&self, state: &mut State, now: i64) {
+    pub fn tick(&self, state: &mut State) -> i64 {
+        let now = state.clock.follow((self.clock)(), &self.config.day, state.writer.day());
         if now >= state.day_end && !state.writer.is_turning() {
             self.end_day(state, self.config.day.day_at(now));
         }
+        now
     }
 
     /// The keeper then syncs the roll; the log is not open until it has.

@@ -192,3 +192,62 @@ fn the_clock_rolls_each_date_once_though_idle_stepped_back_or_down() {
     assert_eq!(Value::from_items(ends.into()), q("2026.03.06+til 5"));
     tp.stop().unwrap();
 }
+
+#[test]
+fn a_jump_of_the_clock_is_not_followed_and_capture_goes_on() {
+    let machine = Machine::at("2026.01.05D10");
+    let tp = machine.start("");
+    let mut subscriber = tp.subscribe(".u.sub[`t;`]");
+    let mut stamped_date = || {
+        tp.ask(PUBLISH);
+        let time = next(&mut subscriber).item(2).as_table().unwrap().columns()[0].item(0);
+        tickwell_core::Date::of_timestamp(time.as_long().unwrap()).to_string()
+    };
+    for wrong in ["2036.01.05D10", "2026.01.06D11", "1970.01.01D00"] {
+        machine.set_clock(wrong);
+        assert_eq!(stamped_date(), "2026.01.05");
+        assert_eq!(
+            tp.ask("(.u.d;.tick.status[][`trouble] like \"clock:*\")"),
+            q("(2026.01.05;1b)")
+        );
+        machine.set_clock("2026.01.05D10:01");
+        assert_eq!(stamped_date(), "2026.01.05");
+        assert_eq!(tp.ask(".tick.status[]`trouble"), q("\"\""));
+    }
+
+    // A roll by hand to the clock's day says that the clock is right.
+    machine.set_clock("2026.02.02D10");
+    tp.ask(".tick.roll[2026.01.05;2026.02.02]");
+    tp.wait_until("0=count .tick.status[]`trouble");
+    tp.stop().unwrap();
+}
+
+#[test]
+fn a_start_under_a_wrong_clock_is_reported_once_the_clock_is_right() {
+    let machine = Machine::at("2026.01.05D10");
+    machine.start("").stop().unwrap();
+    machine.set_clock("2036.01.05D10");
+    let tp = machine.start("");
+    machine.set_clock("2026.01.05D11");
+    tp.wait_until(".tick.status[][`trouble] like \"*day set 2026.01.05*\"");
+    tp.stop().unwrap();
+}
+
+#[test]
+fn every_kind_of_roll_begins_the_next_trading_day() {
+    let settings = "day.weekdays = ['mon', 'Thursday', 'fri']\nday.holidays = [2026-01-15]";
+    let machine = Machine::at("2026.01.07D10");
+    let tp = machine.start(settings);
+    assert_eq!(tp.ask(".u.d"), q("2026.01.08"));
+    assert_eq!(tp.ask(".u.endofday[]"), q("2026.01.09"));
+    for time in ["2026.01.08D09", "2026.01.09D08", "2026.01.10D07", "2026.01.11D06"] {
+        machine.set_clock(time);
+        tp.ask(PUBLISH);
+    }
+    assert_eq!(tp.ask("(.u.d;.u.i)"), q("(2026.01.12;2)"));
+    tp.stop().unwrap();
+    machine.set_clock("2026.01.14D10");
+    let tp = machine.start(settings);
+    assert_eq!(tp.ask(".u.d"), q("2026.01.16"));
+    tp.stop().unwrap();
+}

@@ -1,11 +1,13 @@
 //! `eod`: end the day by hand.
 
-use std::io::Write;
+use std::io::{IsTerminal, Write, stdin};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use tickwell_core::{Atom, Date, Value};
-use tickwell_server::{Config, Daemon};
+use tickwell_server::{Config, Daemon, calendar};
+
+use crate::confirmation::confirm;
 
 /// Long enough for a daemon to be restarted.
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -13,16 +15,26 @@ const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The day to begin, such as 2026-01-05 [default: the next date]
+    /// The day to begin, such as 2026-01-05 [default: the next trading day]
     #[arg(long, value_name = "DATE")]
     to: Option<Date>,
     /// Return once the tickerplant has rolled, without waiting for the merge
     #[arg(long)]
     no_wait: bool,
+    /// Do not ask before going more than a day past the clock
+    #[arg(long, short)]
+    yes: bool,
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
-    let (ended, begun) = roll(config, args.to)?;
+    let ended = today(config)?;
+    let begun = args.to.unwrap_or(config.day.day_after(ended));
+    let date = config.day.date_at(calendar::now());
+    if begun > config.day.day_after(date).max(ended) && stdin().is_terminal() {
+        eprintln!("The clock says {date}, and this ends {ended} and begins {begun}.");
+        confirm(args.yes)?;
+    }
+    roll_between(config, ended, begun)?;
     let mut out = std::io::stdout();
     if args.no_wait {
         return Ok(writeln!(out, "{ended} has ended, and {begun} has begun.")?);
@@ -42,12 +54,18 @@ pub fn today(config: &Config) -> Result<Date> {
 /// Gives the day that ended and the day that began.
 pub fn roll(config: &Config, to: Option<Date>) -> Result<(Date, Date)> {
     let from = today(config)?;
-    let to = to.unwrap_or(from.plus_days(1));
+    let to = to.unwrap_or(config.day.day_after(from));
+    roll_between(config, from, to).map(|()| (from, to))
+}
+
+fn roll_between(config: &Config, from: Date, to: Date) -> Result<()> {
     if to <= from {
-        bail!("the day is already {from}, so it cannot move on to {to}");
+        bail!(
+            "the day is already {from}, so it cannot move on to {to}; `tickwell day set` goes back"
+        );
     }
     config.remote(Daemon::Tp).connect()?.call(".tick.roll", [from.into(), to.into()])?;
-    Ok((from, to))
+    Ok(())
 }
 
 /// Waits, however long it takes, while the daemons are at work on the days before `begun`.

@@ -3,6 +3,7 @@
 mod crashes;
 mod cursors;
 mod recovery;
+mod refile;
 mod salvage;
 
 use std::convert::Infallible;
@@ -141,4 +142,16 @@ fn the_publishers_longest_silent_are_the_ones_forgotten() {
     }
     publishers.keep_latest(2);
     assert_eq!([b"a", b"b", b"c"].map(|name| publishers.last(name)), [9, 0, 9]);
+}
+
+#[test]
+fn a_named_publisher_outlasts_those_that_were_made_for_one_run() {
+    let mut publishers = Publishers::default();
+    let known =
+        [("weekly-feed", 1, 9), ("z-feed", 5, 1), ("812-00c0ffee00c0ffee", 5, 700), ("a", 4, 1)];
+    for (name, day, number) in known {
+        publishers.note(Origin { publisher: name.as_bytes(), number }, Date(day));
+    }
+    publishers.keep_latest(2);
+    assert_eq!(known.map(|(name, ..)| publishers.last(name.as_bytes())), [9, 1, 0, 0]);
 }

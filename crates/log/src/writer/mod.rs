@@ -5,10 +5,11 @@ mod sync;
 
 use std::sync::Arc;
 
-use tickwell_core::{Cursor, Date, LogId, Schema};
+use tickwell_core::{Cursor, Date, Incarnation, LogId, Schema};
 use tickwell_disk::{File, Lock};
 
 use crate::files::segment_head;
+use crate::incarnations::Incarnations;
 use crate::mark::{Mark, MarkFile};
 use crate::record::frame::{HEADER_BYTES, Header, Kind, write_end_of_day};
 use crate::record::{Opening, Parser};
@@ -53,6 +54,7 @@ pub struct Writer {
     written: Tail,
     synced: Tail,
     recent: Recent,
+    incarnations: Incarnations,
     _lock: Lock,
 }
 
@@ -61,6 +63,7 @@ impl Writer {
     pub fn open(log: &Log, options: Options) -> Result<Writer> {
         log.disk.create_dirs(log.dir())?;
         let lock = log.lock()?;
+        log.finish_refile()?;
         let guard = Arc::<SyncGuard>::default();
         let Recovered { file, end, state, next_day } = match recover(log)? {
             Some(recovered) => recovered,
@@ -74,6 +77,7 @@ impl Writer {
             }
         };
         let tail = Tail { cursor: state.cursor, place: end };
+        let start = next_day.map_or(tail.cursor, |next| Cursor::start_of(tail.cursor.log, next));
         let mut writer = Writer {
             log: log.clone(),
             file: file.into(),
@@ -86,6 +90,7 @@ impl Writer {
             written: tail,
             synced: tail,
             recent: Recent::new(options.recent_bytes, end.offset),
+            incarnations: Incarnations::begin(log, start)?,
             _lock: lock,
         };
         if let Some(next) = next_day {
@@ -102,6 +107,11 @@ impl Writer {
     /// As of the last record appended.
     pub fn publishers(&self) -> &Publishers {
         &self.state.publishers
+    }
+
+    /// Oldest first; the last is this writer's.
+    pub fn incarnations(&self) -> &[Incarnation] {
+        self.incarnations.all()
     }
 
     /// The day that the next update will belong to.
@@ -190,6 +200,7 @@ impl Writer {
             return Ok(());
         }
         self.guard.check()?;
+        self.incarnations.save(&self.log)?;
         self.file.write_at(self.written.place.offset, &self.pending)?;
         self.recent.push(&self.pending);
         self.written = Tail { cursor: self.state.cursor, place: self.appended() };
@@ -245,6 +256,7 @@ impl Writer {
     /// The old segment is synced before the new one exists, so recovery need read only the last.
     fn turn(&mut self, next: SegmentId) -> Result<()> {
         self.guard.check()?;
+        self.incarnations.save(&self.log)?;
         if !self.pending.is_empty() {
             self.file.write_at(self.written.place.offset, &self.pending)?;
             self.pending.clear();

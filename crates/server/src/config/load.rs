@@ -12,7 +12,14 @@ const DEFAULT_FILE: &str = "tickwell.toml";
 const PREFIX: &str = "TICKWELL_";
 const OUTER_KEYS: [&str; 5] = ["DATA_DIR", "LOG_DIR", "INTRADAY_DIR", "HDB_DIR", "PARQUET_DIR"];
 /// In the environment, their items are separated by commas.
-const LIST_KEYS: [&str; 4] = ["access.http_hosts", "hdb.segments", "gateway.rdbs", "query.scripts"];
+const LIST_KEYS: [&str; 6] = [
+    "access.http_hosts",
+    "day.weekdays",
+    "day.holidays",
+    "hdb.segments",
+    "gateway.rdbs",
+    "query.scripts",
+];
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -161,6 +168,9 @@ impl Written {
                 None => tickwell_client::Tls::trusting_system(tls.certificate.as_deref()),
             };
             tls.trust = Some(trust.map_err(|error| error.to_string())?);
+        }
+        if self.day.weekdays.is_empty() {
+            return Err("day.weekdays names no day: leave it out to trade on all".into());
         }
         self.query.timeout.take_if(|timeout| timeout.is_zero());
         let (mut schemas, mut tables) = (Vec::new(), Vec::new());

@@ -1,13 +1,15 @@
 //! Each section's keys and defaults. docs/configuration.md says what they mean.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use jiff::civil::Weekday;
 use jiff::tz::TimeZone;
 use serde::Deserialize;
 use tickwell_core::Date;
 
-use super::units::{Address, Keep, Period, RollAt, bytes, text};
+use super::units::{Address, Keep, Period, RollAt, bytes, text, texts};
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -18,12 +20,17 @@ pub struct Day {
     pub roll_at: RollAt,
     #[serde(deserialize_with = "text")]
     pub first: Option<Date>,
+    #[serde(deserialize_with = "texts")]
+    pub weekdays: Vec<Weekday>,
+    #[serde(deserialize_with = "texts")]
+    pub holidays: BTreeSet<Date>,
 }
 
 impl Default for Day {
     fn default() -> Day {
         let roll_at = RollAt::Time(jiff::civil::Time::midnight());
-        Day { timezone: TimeZone::UTC, roll_at, first: None }
+        let weekdays = Weekday::Monday.cycle_forward().take(7).collect();
+        Day { timezone: TimeZone::UTC, roll_at, first: None, weekdays, holidays: BTreeSet::new() }
     }
 }
 

@@ -20,6 +20,14 @@ pub(super) fn text<'de, D: Deserializer<'de>, T: Setting>(from: D) -> Result<T, 
     T::parse(String::deserialize(from)?.trim()).map_err(de::Error::custom)
 }
 
+/// As [`text`], for a list.
+pub(super) fn texts<'de, D: Deserializer<'de>, T: Setting, C: FromIterator<T>>(
+    from: D,
+) -> Result<C, D::Error> {
+    let texts = Vec::<String>::deserialize(from)?;
+    texts.iter().map(|text| T::parse(text.trim()).map_err(de::Error::custom)).collect()
+}
+
 impl<T: Setting> Setting for Option<T> {
     fn parse(text: &str) -> Result<Self, String> {
         T::parse(text).map(Some)
@@ -86,6 +94,17 @@ impl Setting for Duration {
 impl Setting for Date {
     fn parse(text: &str) -> Result<Date, String> {
         text.parse()
+    }
+}
+
+impl Setting for civil::Weekday {
+    fn parse(text: &str) -> Result<civil::Weekday, String> {
+        let is_named = |day: &civil::Weekday| {
+            let name = format!("{day:?}");
+            text.eq_ignore_ascii_case(&name) || text.eq_ignore_ascii_case(&name[..3])
+        };
+        let day = civil::Weekday::Monday.cycle_forward().take(7).find(is_named);
+        day.ok_or_else(|| format!("{text:?} is not one of mon, tue, wed, thu, fri, sat and sun"))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The tickerplant's names in q. The interpreter runs on a blocking thread and calls back here, so
 //! every call works as text, as a list, and inside an expression.
 
+mod days;
 mod status;
 mod subscribe;
 
@@ -22,8 +23,6 @@ use crate::plant::Plant;
 use crate::subscription;
 use crate::update::text;
 
-/// Days are directories named with four digits of year.
-const LAST_YEAR: i32 = 9999;
 /// An expression here only builds arguments, and the tickerplant's memory is meant to stay small.
 const EXPRESSION_BYTES: usize = 64 << 20;
 const EXPRESSION_TIME: Duration = Duration::from_secs(10);
@@ -220,45 +219,6 @@ impl TpHost {
         };
         self.effects.lock().ticket = ticket;
         Ok(answer)
-    }
-
-    /// Ends the day `from` and begins `to`, or by default ends today. Gives the day that it then is.
-    fn roll(&self, days: Option<(Date, Date)>) -> Result<Value, String> {
-        self.wait(self.plant.when_open(|state, _| {
-            let today = state.writer.day();
-            let (from, to) = days.unwrap_or((today, today.plus_days(1)));
-            if to <= from || to.ymd().0 > LAST_YEAR {
-                return Err(format!("domain: {to} cannot follow {from}"));
-            }
-            if from == today {
-                self.plant.end_day(state, to);
-            } else if today < to {
-                return Err(format!(
-                    "domain: cannot end {from} and begin {to}: the day is {today}"
-                ));
-            }
-            Ok(())
-        }))??;
-        self.wait(self.plant.when_open(|state, _| state.writer.day().into()))
-    }
-
-    /// The HDB holds this day and all before it, so their logs may go once they are old enough.
-    fn note_merged(&self, day: Date) -> Value {
-        if let Some(retain) = self.plant.config.tp.retain {
-            let plant = self.plant.clone();
-            let today = plant.state.lock().writer.synced().cursor.day;
-            let last = day.min(retain.before(today).plus_days(-1));
-            self.runtime.spawn_blocking(move || {
-                let _alone = plant.deleting.lock();
-                match plant.log.delete_through(last) {
-                    Ok(days) => {
-                        days.iter().for_each(|day| tracing::info!("deleted the log of {day}"))
-                    }
-                    Err(error) => tracing::warn!("cannot delete old logs: {error}"),
-                }
-            });
-        }
-        Value::Null
     }
 }
 

@@ -15,6 +15,8 @@ pub(super) fn status(plant: &Plant) -> Value {
     let (rejected, subscribers) = (plant.refusals.lock().count(), plant.subscribers.list().len());
     let state = plant.state.lock();
     let (written, synced) = (state.writer.written().cursor, state.writer.synced().cursor);
+    let clock_trouble = state.clock.trouble(&plant.config.day, state.writer.day());
+    let trouble: Vec<String> = state.trouble.iter().cloned().chain(clock_trouble).collect();
     Dict::from_entries([
         ("day", written.day.into()),
         ("position", long(written.position)),
@@ -29,7 +31,7 @@ pub(super) fn status(plant: &Plant) -> Value {
         ("log", Value::symbol(written.log.to_string())),
         ("memory", memory),
         ("freeBytes", free),
-        ("trouble", Value::string(state.trouble.as_deref().unwrap_or_default())),
+        ("trouble", Value::string(trouble.join("; "))),
     ])
     .into()
 }

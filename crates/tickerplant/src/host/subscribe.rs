@@ -38,6 +38,7 @@ impl TpHost {
 
     /// `.tick.follow`. The reply says how far the log is synced, so that the RDB knows when it has
     /// caught up; and what the schema is now, so that it knows which records a migration has overtaken.
+    /// The incarnations show whether the log has been restored beneath it.
     pub(super) fn follow(&self, from: &Value) -> Result<Value, String> {
         for table in &self.schema().tables {
             self.peer.require_on(Role::Subscribe, &table.name)?;
@@ -46,12 +47,15 @@ impl TpHost {
         let synced = self.plant.state.lock().writer.synced().cursor;
         let mut schema = Vec::new();
         tickwell_disk::encode(self.schema(), &mut schema);
+        let mut incarnations = Vec::new();
+        tickwell_disk::encode(&self.plant.state.lock().writer.incarnations(), &mut incarnations);
         let reply = Dict::from_entries([
             ("log", synced.log.0.cast_signed().into()),
             ("day", synced.day.into()),
             ("position", synced.position.cast_signed().into()),
             ("start", longs(reader.cursor())),
             ("schema", Vector::new(Type::Byte, schema).into()),
+            ("incarnations", Vector::new(Type::Byte, incarnations).into()),
         ]);
         self.request(Style::Raw, reader, &[], Filter::All)?;
         Ok(reply.into())

@@ -1,11 +1,13 @@
 //! `db migrate`.
 
-use std::io::{Write, stdin, stdout};
+use std::io::{Write, stdout};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use indicatif::HumanBytes;
 use tickwell_server::Config;
 use tickwell_upkeep::{Database, migrate};
+
+use crate::confirmation::confirm;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -39,14 +41,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         return Ok(writeln!(out, "{}", super::UNCHANGED)?);
     }
     migrate::require_stopped(&db)?;
-    ensure!(args.yes || is_confirmed()?, "nothing was changed; answer yes, or give --yes");
+    confirm(args.yes)?;
     migrate::run(&db)?;
     Ok(writeln!(out, "Migrated. The daemons can be started.")?)
-}
-
-fn is_confirmed() -> Result<bool> {
-    eprint!("Go ahead? [y/N] ");
-    let mut answer = String::new();
-    stdin().read_line(&mut answer)?;
-    Ok(matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"))
 }

@@ -1,0 +1,87 @@
+//! The time by which rows are stamped and days roll: the system's, unless that has jumped.
+
+use std::time::{Duration, Instant};
+
+use tickwell_core::Date;
+use tickwell_core::temporal::NANOS_PER_DAY;
+use tickwell_server::config::Day;
+
+/// The longest step of the system's clock that is followed.
+const LONGEST_STEP_NANOS: u64 = NANOS_PER_DAY as u64;
+/// The time is read several times a second, so a longer wait is a jump of the monotonic clock.
+const LONGEST_WAIT: Duration = Duration::from_hours(1);
+/// No market closes for so long that its next day is begun this far ahead.
+const FURTHEST_AHEAD_DAYS: i32 = 14;
+
+pub(crate) struct SteadyClock {
+    now: i64,
+    /// While the system's clock is not followed: what it last said, and when.
+    astray: Option<(i64, Instant)>,
+    /// A jump back to this time or later undoes a jump that was made at the start.
+    returns_from: Option<i64>,
+}
+
+impl SteadyClock {
+    pub fn new(now: i64) -> SteadyClock {
+        SteadyClock { now, astray: None, returns_from: None }
+    }
+
+    pub fn may_return_to(&mut self, time: i64) {
+        self.returns_from = Some(time);
+    }
+
+    /// The time, given a reading of the system's clock and the day that the log is in.
+    #[inline]
+    pub fn follow(&mut self, reading: i64, calendar: &Day, today: Date) -> i64 {
+        if self.astray.is_none() && reading.abs_diff(self.now) <= LONGEST_STEP_NANOS {
+            self.now = reading;
+        } else {
+            self.judge_jump(reading, calendar, today);
+        }
+        self.now
+    }
+
+    #[cold]
+    fn judge_jump(&mut self, reading: i64, calendar: &Day, today: Date) {
+        let (before, at) = (self.astray.take(), Instant::now());
+        let wait = before.map(|(_, since)| at - since).filter(|&wait| wait <= LONGEST_WAIT);
+        self.now = self.now.saturating_add(wait.unwrap_or_default().as_nanos() as i64);
+        let times = calendar.times_of(today);
+        let distance = |time: i64| time.abs_diff(time.max(times.start).min(times.end));
+        // A jump into the log's day is a clock being put right, or one that `eod --to` has accepted.
+        let is_sound = reading.abs_diff(self.now) <= LONGEST_STEP_NANOS
+            || distance(reading) <= distance(self.now).min(LONGEST_STEP_NANOS)
+            || self.returns_from.take_if(|from| (*from..self.now).contains(&reading)).is_some();
+        if is_sound {
+            tracing::info!("following the system's clock, at {}", calendar.date_at(reading));
+            self.now = reading;
+            return;
+        }
+        self.astray = Some((reading, at));
+        if let Some(why) = self.trouble(calendar, today).filter(|_| before.is_none()) {
+            tracing::error!("{why}");
+        }
+    }
+
+    /// Why the clock or the day needs an operator, if either does.
+    pub fn trouble(&self, calendar: &Day, today: Date) -> Option<String> {
+        let date = calendar.date_at(self.now);
+        if let Some((reading, _)) = self.astray {
+            let wrong = calendar.date_at(reading);
+            return Some(format!(
+                "clock: the system's clock has jumped from {date} to {wrong}, and is not followed: \
+                 capture goes on in {today}. Put the clock right; or if it is right, restart the \
+                 tickerplant"
+            ));
+        }
+        let is_stuck = calendar.end_of(today).is_some()
+            && today > calendar.trading_day(date).plus_days(FURTHEST_AHEAD_DAYS);
+        is_stuck.then(|| {
+            format!(
+                "clock: rows are being filed under {today}, and the clock says {date}. Put the \
+                 clock right; or if it is right, run `tickwell day set {}`",
+                calendar.trading_day(date)
+            )
+        })
+    }
+}
