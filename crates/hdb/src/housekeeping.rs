@@ -85,7 +85,7 @@ impl Housekeeper {
 
     /// One table that cannot be archived does not hold up the others.
     fn archive_aged(&self) -> Result<()> {
-        let Housekeeper { config, history, stop } = self;
+        let Housekeeper { config, history, stop, .. } = self;
         let due = {
             let view = history.view()?;
             let aged = self.older_than(config.hdb.archive_after, view.manifest());

@@ -225,9 +225,12 @@ fn a_jump_of_the_clock_is_not_followed_and_capture_goes_on() {
 #[test]
 fn a_start_under_a_wrong_clock_is_reported_once_the_clock_is_right() {
     let machine = Machine::at("2026.01.05D10");
-    machine.start("").stop().unwrap();
+    let tp = machine.start("");
+    tp.ask(PUBLISH);
+    tp.stop().unwrap();
     machine.set_clock("2036.01.05D10");
     let tp = machine.start("");
+    assert_eq!(tp.ask(".u.d"), q("2036.01.05"));
     machine.set_clock("2026.01.05D11");
     tp.wait_until(".tick.status[][`trouble] like \"*day set 2026.01.05*\"");
     tp.stop().unwrap();
