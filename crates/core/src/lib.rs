@@ -4,6 +4,7 @@
 mod conversion;
 mod error;
 mod evolution;
+pub mod layout;
 mod position;
 mod schema;
 pub mod simd;

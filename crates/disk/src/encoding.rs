@@ -45,17 +45,39 @@ impl Format {
     /// What an envelope adds to its payload: the prefix, and a closing checksum of all before it.
     pub const OVERHEAD_BYTES: usize = Self::PREFIX_BYTES + 4;
 
+    /// Only for a payload whose type keeps it small. Any other takes [`Format::try_seal`].
     pub fn seal(&self, payload: &impl Serialize) -> Vec<u8> {
-        let mut bytes = [*MAGIC, self.tag, self.version.to_le_bytes(), [0; 4]].concat();
-        encode(payload, &mut bytes);
-        let length = (bytes.len() - Self::PREFIX_BYTES) as u32;
-        bytes[12..Self::PREFIX_BYTES].copy_from_slice(&length.to_le_bytes());
-        bytes.extend(checksum(&bytes).to_le_bytes());
-        bytes
+        self.try_seal(Path::new(""), payload).expect("a small payload is within the limit")
     }
 
-    /// Reads the envelope at the start of a file, and says how many bytes it took.
+    /// Refuses a payload that could not be read back from `path`.
+    pub fn try_seal(&self, path: &Path, payload: &impl Serialize) -> Result<Vec<u8>> {
+        let mut bytes = [*MAGIC, self.tag, self.version.to_le_bytes(), [0; 4]].concat();
+        encode(payload, &mut bytes);
+        let length = bytes.len() - Self::PREFIX_BYTES;
+        if length > PAYLOAD_LIMIT_BYTES {
+            return Err(Error::TooLarge { path: path.to_owned(), bytes: length });
+        }
+        bytes[12..Self::PREFIX_BYTES].copy_from_slice(&(length as u32).to_le_bytes());
+        bytes.extend(checksum(&bytes).to_le_bytes());
+        Ok(bytes)
+    }
+
+    /// How many bytes to read for the envelope that has this prefix, which is not checked.
+    pub fn sealed_bytes(prefix: &[u8]) -> u64 {
+        let length = prefix.get(12..).and_then(<[u8]>::first_chunk).copied().unwrap_or_default();
+        ((u32::from_le_bytes(length) as usize).min(PAYLOAD_LIMIT_BYTES) + Self::OVERHEAD_BYTES)
+            as u64
+    }
+
+    /// For a file with one layout: reads the envelope at its start, and says how many bytes it took.
     pub fn unseal<T: DeserializeOwned>(&self, path: &Path, bytes: &[u8]) -> Result<(T, usize)> {
+        let envelope = self.open(path, bytes)?;
+        Ok((envelope.decode_only(self.version)?, envelope.sealed_bytes()))
+    }
+
+    /// Checks the envelope at the start of a file. The caller decodes it as its version says.
+    pub fn open<'a>(&self, path: &'a Path, bytes: &'a [u8]) -> Result<Envelope<'a>> {
         let damaged = |offset: usize, why: &str| Error::damaged(path, offset as u64, why);
         let cut_short = || {
             damaged(bytes.len(), if bytes.is_empty() { "it is empty" } else { "it is cut short" })
@@ -76,8 +98,33 @@ impl Format {
         if found > self.version {
             return Err(Error::TooNew { path: path.to_owned(), found, newest: self.version });
         }
-        let (payload, _) = decode(&bytes[Self::PREFIX_BYTES..end])
-            .map_err(|why| damaged(Self::PREFIX_BYTES, &why))?;
-        Ok((payload, end + 4))
+        Ok(Envelope { version: found, path, payload: &bytes[Self::PREFIX_BYTES..end] })
+    }
+}
+
+/// One that matches its checksum, and is of no later a version than its [`Format`].
+pub struct Envelope<'a> {
+    pub version: u32,
+    path: &'a Path,
+    payload: &'a [u8],
+}
+
+impl Envelope<'_> {
+    pub fn decode<T: DeserializeOwned>(&self) -> Result<T> {
+        let damaged = |why| Error::damaged(self.path, Format::PREFIX_BYTES as u64, why);
+        Ok(decode(self.payload).map_err(damaged)?.0)
+    }
+
+    /// Refuses any other version, whose bytes would be misread as a `T`.
+    pub fn decode_only<T: DeserializeOwned>(&self, version: u32) -> Result<T> {
+        if self.version != version {
+            let why = format!("it has format version {}, where {version} is read", self.version);
+            return Err(Error::damaged(self.path, 8, why));
+        }
+        self.decode()
+    }
+
+    pub fn sealed_bytes(&self) -> usize {
+        self.payload.len() + Format::OVERHEAD_BYTES
     }
 }

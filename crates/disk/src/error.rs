@@ -12,6 +12,8 @@ pub enum Error {
         "{path} has format version {found}, and this Tickwell reads up to {newest}: upgrade it"
     )]
     TooNew { path: PathBuf, found: u32, newest: u32 },
+    #[error("cannot write {path}: {bytes} bytes in one envelope are more than can be read back")]
+    TooLarge { path: PathBuf, bytes: usize },
     #[error("{path} is locked by another process")]
     Locked { path: PathBuf },
 }
@@ -33,6 +35,19 @@ impl Error {
 
     pub fn is_not_found(&self) -> bool {
         self.io_kind() == Some(io::ErrorKind::NotFound)
+    }
+
+    /// Whether the file is missing or damaged, so that a copy of it should be used.
+    pub fn is_lost(&self) -> bool {
+        self.is_not_found() || matches!(self, Error::Damaged { .. })
+    }
+
+    /// For damage that was found in bytes read from `start` on.
+    pub fn further_by(mut self, start: u64) -> Error {
+        if let Error::Damaged { offset, .. } = &mut self {
+            *offset += start;
+        }
+        self
     }
 
     pub fn is_full(&self) -> bool {

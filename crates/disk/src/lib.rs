@@ -15,7 +15,7 @@ use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::Path;
 
-pub use encoding::{Format, checksum, decode, encode};
+pub use encoding::{Envelope, Format, checksum, decode, encode};
 pub use error::{Error, Result};
 #[cfg(any(test, feature = "fake"))]
 pub use fake::FakeDisk;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::{Disk, Error, Format, Result, if_present};
+use crate::{Disk, Envelope, Format, Result, if_present};
 
 pub struct StateFile<T> {
     path: PathBuf,
@@ -19,19 +19,24 @@ impl<T: Serialize + DeserializeOwned> StateFile<T> {
         StateFile { path, format, value: PhantomData }
     }
 
-    pub fn path(&self) -> &Path {
-        &self.path
-    }
-
     fn copy_path(&self) -> PathBuf {
         self.path.with_added_extension("copy")
     }
 
     /// `None` if neither file is there; an error if neither is sound.
     pub fn read(&self, disk: &dyn Disk) -> Result<Option<T>> {
-        let read = |path: &Path| self.read_one(disk, path);
+        self.read_with(disk, |envelope| envelope.decode_only(self.format.version))
+    }
+
+    /// As [`StateFile::read`], for a file that has had several versions.
+    pub fn read_with(
+        &self,
+        disk: &dyn Disk,
+        decode: impl Fn(Envelope) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let read = |path: &Path| decode(self.format.open(path, &disk.read(path)?)?);
         let fault = match read(&self.path) {
-            Err(fault) if fault.is_not_found() || matches!(fault, Error::Damaged { .. }) => fault,
+            Err(fault) if fault.is_lost() => fault,
             settled => return settled.map(Some),
         };
         match if_present(read(&self.copy_path()))? {
@@ -43,19 +48,10 @@ impl<T: Serialize + DeserializeOwned> StateFile<T> {
         }
     }
 
-    /// What is wrong with the file, and with its copy.
-    pub fn faults(&self, disk: &dyn Disk) -> [Option<Error>; 2] {
-        [&self.path, &self.copy_path()].map(|path| self.read_one(disk, path).err())
-    }
-
-    fn read_one(&self, disk: &dyn Disk, path: &Path) -> Result<T> {
-        self.format.unseal(path, &disk.read(path)?).map(|sealed| sealed.0)
-    }
-
     /// After an error, readers may find the old value or the new, and a power cut may still undo
     /// the new. Write again before relying on it.
     pub fn write(&self, disk: &dyn Disk, value: &T) -> Result<()> {
-        let bytes = self.format.seal(value);
+        let bytes = self.format.try_seal(&self.path, value)?;
         disk.replace(&self.path, &bytes)?;
         disk.replace(&self.copy_path(), &bytes)
     }

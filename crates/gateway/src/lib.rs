@@ -6,7 +6,6 @@
 mod rdb;
 mod watch;
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -31,6 +30,7 @@ pub async fn run(
     shutdown: CancellationToken,
 ) -> Result<(), Fault> {
     let history = config.open_history()?;
+    history.view()?.prepare();
     let rdbs: Vec<Arc<Rdb>> =
         config.gateway_rdbs().iter().map(|address| Rdb::new(&config, address, &history)).collect();
     let watches = rdbs.iter().cloned().map(Watch::start).collect::<Result<_, _>>();
@@ -131,9 +131,8 @@ impl Gateway {
         {
             return Some(day);
         }
-        let next_days =
-            state.held.iter().map(|(source, held)| (source.log, held.next.unwrap_or(source.day)));
-        let mut next_days: Vec<Date> = BTreeMap::from_iter(next_days).into_values().collect();
+        let last_days = state.logs().filter_map(|log| state.last_day(log));
+        let mut next_days = Vec::from_iter(last_days.map(|(day, held)| held.next.unwrap_or(day)));
         next_days.sort();
         let first_ever =
             || state.held.keys().map(|source| source.day).chain(self.config.day.first).min();

@@ -22,6 +22,7 @@ pub async fn run(
 ) -> Result<(), Fault> {
     let history = config.open_history()?;
     let view = history.view()?;
+    view.prepare();
     view.faults().for_each(|fault| tracing::warn!("{fault}"));
     tracing::info!(
         "serving {} partitions of {}",

@@ -36,7 +36,7 @@ impl From<tickwell_disk::Error> for Fault {
     fn from(error: tickwell_disk::Error) -> Fault {
         use tickwell_disk::Error::*;
         match error {
-            Damaged { .. } | TooNew { .. } => Fault::permanent(error),
+            Damaged { .. } | TooNew { .. } | TooLarge { .. } => Fault::permanent(error),
             Io { .. } | Locked { .. } => Fault::transient(error),
         }
     }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use tickwell_core::Domain;
-use tickwell_disk::{Disk, StateFile};
+use tickwell_disk::Disk;
 
 use crate::archive::{ARCHIVE_SEGMENT, ChunkCache};
 use crate::part::INDEX_FILE;
-use crate::{Error, Manifest, PartEntry, Result, State};
+use crate::{Error, ManifestFile, PartEntry, Parts, Result, State};
 
 pub struct Root {
     pub disk: Arc<dyn Disk>,
@@ -18,8 +18,8 @@ pub struct Root {
     /// Segment 0, which also holds the manifest, and then the others.
     dirs: Vec<PathBuf>,
     archive: Option<PathBuf>,
-    /// The manifest, read only as far as its parts.
-    listing: StateFile<(u64, Vec<PartEntry>)>,
+    /// The latest commit's parts, if they can be read.
+    live_parts: Box<dyn Fn() -> Option<Parts> + Send + Sync>,
     pub(crate) remedy: &'static str,
     pub(crate) chunks: ChunkCache,
     pub(crate) rows_written: AtomicU64,
@@ -29,15 +29,16 @@ impl Root {
     pub fn new<S: State>(
         disk: Arc<dyn Disk>,
         domain: Arc<Domain>,
-        dir: &Path,
+        manifest: Arc<ManifestFile<S>>,
         segments: &[PathBuf],
         archive: Option<&Path>,
     ) -> Arc<Root> {
+        let (dir, own_disk) = (manifest.dir().to_owned(), disk.clone());
         Arc::new(Root {
             disk,
             domain,
-            dirs: [&[dir.to_owned()], segments].concat(),
-            listing: StateFile::new(Manifest::<S>::file(dir).path().to_owned(), S::FORMAT),
+            dirs: [&[dir], segments].concat(),
+            live_parts: Box::new(move || Some(manifest.latest(&*own_disk).ok()??.parts.clone())),
             remedy: S::REMEDY,
             archive: archive.map(Path::to_owned),
             chunks: ChunkCache::default(),
@@ -95,8 +96,8 @@ impl Root {
     }
 
     /// A segment is away if none of its parts can be found. One that is missing is only itself lost.
-    pub fn check_segment(&self, segment: u16, parts: &[PartEntry]) -> Result<()> {
-        let own = parts.iter().rev().filter(|part| part.segment == segment && segment != 0);
+    pub fn check_segment(&self, segment: u16, parts: &Parts) -> Result<()> {
+        let own = parts.in_segment(segment).rev().take_while(|_| segment != 0);
         let mut outcomes = own.map(|part| self.locate(part).map(drop));
         let last = outcomes.next().unwrap_or(Ok(()));
         last.or_else(|why| outcomes.find(Result::is_ok).unwrap_or(Err(why)))
@@ -109,7 +110,6 @@ impl Root {
 
     /// Whether a commit has dropped the part, so that its files may rightly be gone.
     pub fn has_dropped(&self, entry: &PartEntry) -> bool {
-        let listing = self.listing.read(&*self.disk);
-        matches!(listing, Ok(Some((_, parts))) if parts.iter().all(|live| live.id != entry.id))
+        (self.live_parts)().is_some_and(|parts| parts.get(entry.id).is_none())
     }
 }

@@ -170,7 +170,8 @@ impl Catalog for Snapshot {
     fn partitions(&self) -> ReadResult<Vec<i32>> {
         let Some(view) = &self.view else { return Ok(Vec::new()) };
         self.check_reachable()?;
-        let mut partitions: BTreeSet<i32> = view.manifest().state.partitions.clone();
+        let mut partitions: BTreeSet<i32> =
+            view.manifest().state.partitions.iter().copied().collect();
         let scheme = self.history.settings().scheme;
         partitions
             .extend(self.days.iter().filter_map(|day| scheme.partition_of_day(day.source.day)));

@@ -10,29 +10,44 @@ use tickwell_disk::{Lock, if_present};
 
 use crate::archive::{ARCHIVE_SEGMENT, staging_path};
 use crate::journal::{Journal, Place};
+use crate::manifest::Version;
 use crate::part::Durability;
-use crate::{Draft, Error, Manifest, PartEntry, PartId, Result, Root, State, StoredPart, SymFile};
+use crate::{
+    Draft, Error, Manifest, ManifestFile, PartEntry, PartId, Result, Root, State, StoredPart,
+    SymFile,
+};
 
 /// Threads may each write a [`Draft`] at once; their commits take turns.
 pub struct Store<S> {
     pub(crate) root: Arc<Root>,
     pub(crate) sym_file: Arc<Mutex<SymFile>>,
+    file: Arc<ManifestFile<S>>,
     stop: Arc<AtomicBool>,
     inner: Mutex<Inner<S>>,
     _lock: Lock,
 }
 
 struct Inner<S> {
-    manifest: Arc<Manifest<S>>,
+    version: Arc<Version<S>>,
     /// The manifest on disk may be another, or unsynced. Nothing is deleted until it is rewritten.
     in_doubt: bool,
     readers: HashMap<PartId, Arc<StoredPart>>,
     journal: Journal,
-    /// The directories of live parts, drafts and garbage.
+    /// The directories of drafts and garbage.
     taken: HashSet<String>,
     drafts: usize,
     /// No longer live, and removed once its reader has gone.
     garbage: Vec<(Place, Weak<StoredPart>)>,
+}
+
+impl<S> Inner<S> {
+    fn reader(&mut self, root: &Arc<Root>, entry: &PartEntry) -> Arc<StoredPart> {
+        self.readers.entry(entry.id).or_insert_with(|| StoredPart::new(root, entry.clone())).clone()
+    }
+
+    fn is_taken(&self, dir: &str) -> bool {
+        self.taken.contains(dir) || self.version.manifest.parts.has_dir(dir)
+    }
 }
 
 impl<S: State> Store<S> {
@@ -42,23 +57,20 @@ impl<S: State> Store<S> {
     }
 
     /// Takes over from the last writer, and removes whatever it left unfinished.
-    pub fn open(
+    pub(crate) fn open(
         root: Arc<Root>,
         sym_file: Arc<Mutex<SymFile>>,
-        manifest: Manifest<S>,
+        file: Arc<ManifestFile<S>>,
+        version: Arc<Version<S>>,
         lock: Lock,
     ) -> Result<Store<S>> {
         let (journal, noted) = Journal::open(&*root.disk, root.dir())?;
-        let mut taken: HashSet<String> =
-            manifest.parts.iter().map(|part| part.dir.clone()).collect();
-        let in_doubt = !noted.is_empty()
-            || Manifest::<S>::peek_stamp(&*root.disk, root.dir()) != Some(manifest.stamp);
-        let garbage = noted.into_iter().filter(|place| !taken.contains(&place.dir));
+        let in_doubt = !noted.is_empty() || !file.is_settled(&*root.disk, &version);
+        let garbage = noted.into_iter().filter(|place| !version.manifest.parts.has_dir(&place.dir));
         let garbage: Vec<_> = garbage.map(|place| (place, Weak::new())).collect();
-        taken.extend(garbage.iter().map(|(place, _)| place.dir.clone()));
-        let manifest = Arc::new(manifest);
+        let taken = garbage.iter().map(|(place, _)| place.dir.clone()).collect();
         let inner = Inner {
-            manifest,
+            version,
             in_doubt,
             readers: HashMap::new(),
             journal,
@@ -66,8 +78,14 @@ impl<S: State> Store<S> {
             drafts: 0,
             garbage,
         };
-        let store =
-            Store { root, sym_file, stop: Arc::default(), inner: Mutex::new(inner), _lock: lock };
+        let store = Store {
+            root,
+            sym_file,
+            file,
+            stop: Arc::default(),
+            inner: Mutex::new(inner),
+            _lock: lock,
+        };
         store.sweep()?;
         Ok(store)
     }
@@ -97,19 +115,23 @@ impl<S: State> Store<S> {
     }
 
     pub fn manifest(&self) -> Arc<Manifest<S>> {
-        self.inner.lock().manifest.clone()
+        self.inner.lock().version.manifest.clone()
     }
 
     /// The manifest and a reader for each of its parts, whose files stay while the reader does.
     pub fn parts(&self) -> (Arc<Manifest<S>>, Vec<Arc<StoredPart>>) {
-        let Inner { manifest, readers, .. } = &mut *self.inner.lock();
-        let reader = |entry: &PartEntry| {
-            readers
-                .entry(entry.id)
-                .or_insert_with(|| StoredPart::new(&self.root, entry.clone()))
-                .clone()
-        };
-        (manifest.clone(), manifest.parts.iter().map(reader).collect())
+        let mut inner = self.inner.lock();
+        let manifest = inner.version.manifest.clone();
+        let readers = manifest.parts.iter().map(|entry| inner.reader(&self.root, entry)).collect();
+        (manifest, readers)
+    }
+
+    /// As [`Store::parts`], for one table in one partition.
+    pub fn parts_of(&self, partition: i32, table: &str) -> Vec<Arc<StoredPart>> {
+        let mut inner = self.inner.lock();
+        let manifest = inner.version.manifest.clone();
+        let own = manifest.parts.in_partition(partition).filter(|part| part.table == table);
+        own.map(|entry| inner.reader(&self.root, entry)).collect()
     }
 
     pub fn draft(&self) -> Draft<'_, S> {
@@ -128,7 +150,7 @@ impl<S: State> Store<S> {
         let mut places = homes.to_vec();
         for (place, home) in places.iter_mut().zip(homes) {
             let mut slot = 0;
-            while inner.taken.contains(&place.dir) || self.has_strange_files(&place.dir)? {
+            while inner.is_taken(&place.dir) || self.has_strange_files(&place.dir)? {
                 slot += 1;
                 place.dir = format!("{}/{slot}", home.dir);
             }
@@ -148,34 +170,42 @@ impl<S: State> Store<S> {
         Ok(false)
     }
 
-    pub(crate) fn commit(&self, edit: impl FnOnce(&mut Manifest<S>)) -> Result<()> {
-        let mut inner = self.inner.lock();
-        let mut manifest = Manifest::clone(&inner.manifest);
-        edit(&mut manifest);
-        let live: HashSet<PartId> = manifest.parts.iter().map(|part| part.id).collect();
-        let dropped = inner.manifest.parts.iter().filter(|part| !live.contains(&part.id));
+    /// Gives the manifest that it made.
+    pub(crate) fn commit(&self, edit: impl FnOnce(&mut Manifest<S>)) -> Result<Arc<Manifest<S>>> {
+        let (disk, inner) = (&*self.root.disk, &mut *self.inner.lock());
+        let old = inner.version.clone();
+        let mut new = Manifest::clone(&old.manifest);
+        edit(&mut new);
+        let parts = new.parts.clone();
+        let changes = parts.changes_since(&old.manifest.parts);
+        let outgoing = || changes.iter().filter_map(|&(_, was, _)| was);
         let place = |part: &PartEntry| Place {
             segment: self.root.locate(part).unwrap_or(part.segment),
             dir: part.dir.clone(),
         };
+        let dropped = outgoing().filter(|part| !parts.has_dir(&part.dir));
         let (ids, places): (Vec<_>, Vec<_>) = dropped.map(|part| (part.id, place(part))).unzip();
         if !places.is_empty() {
-            inner.journal.note(&*self.root.disk, &places)?;
+            inner.journal.note(disk, &places)?;
         }
-        self.replace_manifest(&mut inner, manifest)?;
+        inner.version = match std::mem::replace(&mut inner.in_doubt, true) {
+            true => self.file.checkpoint(disk, new),
+            false => self.file.commit(disk, &old, new),
+        }?;
+        inner.in_doubt = false;
         for (id, place) in ids.into_iter().zip(places) {
             let reader = inner.readers.remove(&id).as_ref().map_or_else(Weak::new, Arc::downgrade);
+            inner.taken.insert(place.dir.clone());
             inner.garbage.push((place, reader));
         }
-        Ok(())
-    }
-
-    fn replace_manifest(&self, inner: &mut Inner<S>, mut manifest: Manifest<S>) -> Result<()> {
-        manifest.stamp = fastrand::u64(..);
-        inner.in_doubt = true;
-        Manifest::file(self.root.dir()).write(&*self.root.disk, &manifest)?;
-        (inner.manifest, inner.in_doubt) = (Arc::new(manifest), false);
-        Ok(())
+        // A reader has the entry that it was made with.
+        for part in outgoing().filter(|part| parts.get(part.id) != Some(part)) {
+            inner.readers.remove(&part.id);
+        }
+        for part in changes.iter().filter_map(|&(_, _, now)| now) {
+            inner.taken.remove(&part.dir);
+        }
+        Ok(inner.version.manifest.clone())
     }
 
     /// Ends a draft. What it claimed and did not commit becomes garbage.
@@ -189,8 +219,9 @@ impl<S: State> Store<S> {
     pub fn sweep(&self) -> Result<bool> {
         let mut inner = self.inner.lock();
         if inner.in_doubt {
-            let manifest = Manifest::clone(&inner.manifest);
-            self.replace_manifest(&mut inner, manifest)?;
+            let manifest = Manifest::clone(&inner.version.manifest);
+            inner.version = self.file.checkpoint(&*self.root.disk, manifest)?;
+            inner.in_doubt = false;
         }
         let unread = inner.garbage.extract_if(.., |(_, reader)| reader.strong_count() == 0);
         let unread: Vec<_> = unread.collect();
@@ -252,9 +283,14 @@ impl<S: State> Store<S> {
         while let Some((number, dir)) = waiting.pop_last() {
             let Some(segment) = self.root.segment(number) else { continue };
             let path = segment.join(dir);
-            match (if_present(disk.list(&path))?, dir.parent()) {
-                (None, outer) => waiting.extend(outer.map(|outer| (number, outer))),
-                (Some(entries), Some(outer)) if entries.is_empty() && !claimed.contains(dir) => {
+            // The segment's own has an entry for each partition, and stays in any case.
+            let listed = dir.parent().map(|outer| (outer, if_present(disk.list(&path))));
+            match listed {
+                Some((_, Err(error))) => return Err(error.into()),
+                Some((outer, Ok(None))) => drop(waiting.insert((number, outer))),
+                Some((outer, Ok(Some(entries))))
+                    if entries.is_empty() && !claimed.contains(dir) =>
+                {
                     disk.remove_dir(&path)?;
                     waiting.insert((number, outer));
                 }

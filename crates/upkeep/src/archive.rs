@@ -63,5 +63,5 @@ fn parts_of<'a>(
     manifest: &'a Manifest<HistoryState>,
     (partition, table): &'a (i32, String),
 ) -> impl Iterator<Item = &'a PartEntry> {
-    manifest.parts.iter().filter(|part| part.partition == *partition && part.table == *table)
+    manifest.parts.in_partition(*partition).filter(|part| part.table == *table)
 }

@@ -84,7 +84,7 @@ pub fn run(db: &Database, dir: &Path, dry_run: bool) -> Result<Backup> {
     let copies: HashMap<PartId, &PartEntry> =
         kept.parts.iter().chain(draft.added()).map(|part| (part.id, part)).collect();
     let copy_of = |part: &PartEntry| copies.get(&part.id).copied().cloned();
-    let parts: Vec<PartEntry> = manifest.parts.iter().filter_map(copy_of).collect();
+    let parts = manifest.parts.iter().filter_map(copy_of).collect();
     draft.commit(|own| *own = Manifest { parts, ..Manifest::clone(&manifest) })?;
     if log.is_some() {
         if_present(disk.rename(&copy.config.log_dir, &old_log))?;
@@ -144,7 +144,7 @@ fn check_target(
         Some((_, stamp)) => {
             let has_run = disk.exists(&copy.config.intraday_dir)?
                 || disk.exists(&copy.config.log_dir.join("lock"))?;
-            let now = Manifest::<HistoryState>::peek_stamp(&**disk, &copy.config.hdb_dir);
+            let now = copy.history.manifest().ok().map(|manifest| manifest.stamp);
             if !has_run && (stamp.is_none() || stamp == now) {
                 return Ok(());
             }

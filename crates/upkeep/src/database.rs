@@ -102,8 +102,8 @@ impl Database {
     }
 
     pub(crate) fn history_parts(&self) -> Result<Vec<Arc<StoredPart>>> {
-        let parts = self.history.manifest()?.parts.into_iter();
-        Ok(parts.map(|entry| StoredPart::new(self.history.root(), entry)).collect())
+        let parts = self.history.manifest()?.parts;
+        Ok(parts.iter().map(|entry| StoredPart::new(self.history.root(), entry.clone())).collect())
     }
 
     /// `None` if no RDB has run here.
@@ -113,8 +113,8 @@ impl Database {
 
     pub(crate) fn intraday_parts(&self) -> Result<Vec<Arc<StoredPart>>> {
         let root = intraday::root(&self.history, &self.config.intraday_dir);
-        let parts = self.intraday_manifest()?.into_iter().flat_map(|manifest| manifest.parts);
-        Ok(parts.map(|entry| StoredPart::new(&root, entry)).collect())
+        let parts = self.intraday_manifest()?.unwrap_or_default().parts;
+        Ok(parts.iter().map(|entry| StoredPart::new(&root, entry.clone())).collect())
     }
 
     /// Keeps the RDB from starting while it is held.

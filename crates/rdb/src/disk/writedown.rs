@@ -106,12 +106,8 @@ fn record(
     let day = &mut state.days[at];
     if day.scheme != scheme {
         day.scheme = scheme;
-        day.settled = before
-            .parts
-            .iter()
-            .map(|part| part.id)
-            .filter(|&id| parts.iter().any(|part| part.id == id))
-            .collect();
+        day.settled =
+            before.parts.iter().map(|part| part.id).filter(|&id| parts.get(id).is_some()).collect();
     }
     day.next_sequence += i32::from(wrote_rows);
     state.writedowns = frozen.number;

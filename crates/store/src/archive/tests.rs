@@ -51,7 +51,7 @@ fn a_flipped_bit_is_reported_with_its_file() {
     disk.open_to_write(path).unwrap().write_at(40, &[byte ^ 1]).unwrap();
     let complaint = read(&history).unwrap_err().to_string();
     assert!(complaint.contains(".parquet") && complaint.contains("checksum"), "{complaint}");
-    let entry = history.manifest().unwrap().parts.remove(0);
+    let entry = history.manifest().unwrap().parts.iter().next().unwrap().clone();
     assert!(!crate::StoredPart::new(history.root(), entry).verify().is_empty());
 }
 

@@ -17,7 +17,8 @@ use crate::archive::{self, ARCHIVE_SEGMENT, staging_path};
 use crate::journal::Place;
 use crate::part::{Durability, PartWriter};
 use crate::{
-    AnyPart, Error, Manifest, PartEntry, PartId, Result, Selection, State, Store, StoredPart, merge,
+    AnyPart, Error, Manifest, PartEntry, PartId, Parts, Result, Selection, State, Store,
+    StoredPart, merge,
 };
 
 /// Past this many files, one sync of each filesystem is quicker, and needs no descriptors.
@@ -161,7 +162,7 @@ impl<'a, S: State> Draft<'a, S> {
         self.retired.insert(part);
     }
 
-    /// Syncs the new parts, then replaces the manifest, after `edit` has had its say.
+    /// Syncs the new parts, then commits to the manifest, after `edit` has had its say.
     pub fn commit(mut self, edit: impl FnOnce(&mut Manifest<S>)) -> Result<()> {
         self.reads.validate()?;
         let root = &self.store.root;
@@ -181,7 +182,7 @@ impl<'a, S: State> Draft<'a, S> {
             root.disk.rename(&staging_path(&path), &path)?;
             root.disk.sync_dir(parent(&path))?;
         }
-        self.store.commit(|manifest| {
+        let manifest = self.store.commit(|manifest| {
             self.splice(&mut manifest.parts);
             manifest.schema = manifest.schema.widened_by(&Schema { tables: self.tables.clone() });
             for (&new, &old) in &self.predecessors {
@@ -189,28 +190,29 @@ impl<'a, S: State> Draft<'a, S> {
             }
             edit(manifest);
         })?;
-        let manifest = self.store.manifest();
-        let live: HashSet<&str> = manifest.parts.iter().map(|entry| entry.dir.as_str()).collect();
-        self.claimed.retain(|place| !live.contains(place.dir.as_str()));
+        self.claimed.retain(|place| !manifest.parts.has_dir(&place.dir));
         Ok(())
     }
 
-    fn splice(&self, parts: &mut Vec<PartEntry>) {
-        let mut waiting: Vec<&PartEntry> = self.added.iter().collect();
-        let mut spliced = Vec::new();
-        for part in parts.drain(..) {
-            if !self.retired.contains(&part.id) {
-                spliced.push(part);
-                continue;
+    /// A new part takes the place of the retired one that it was made from; or, if it was made from
+    /// none, of the first that is retired from its table and partition. The others go last.
+    fn splice(&self, parts: &mut Parts) {
+        let old = parts.clone();
+        let mut retired = Vec::from_iter(self.retired.iter().filter_map(|&id| old.get(id)));
+        retired.sort_by_cached_key(|part| old.rank_of(part.id));
+        let home = |part: &PartEntry| (part.table.clone(), part.partition);
+        let firsts: HashMap<_, _> = retired.iter().rev().map(|it| (home(it), it.id)).collect();
+        let mut successors: HashMap<_, _> = retired.iter().map(|it| (it.id, Vec::new())).collect();
+        for new in &self.added {
+            let replaced = self.predecessors.get(&new.id).or_else(|| firsts.get(&home(new)));
+            match replaced.and_then(|id| successors.get_mut(id)) {
+                Some(successors) => successors.push(new.clone()),
+                None => parts.push(new.clone()),
             }
-            let succeeds = |new: &mut &PartEntry| match self.predecessors.get(&new.id) {
-                Some(&old) => old == part.id,
-                None => new.table == part.table && new.partition == part.partition,
-            };
-            spliced.extend(waiting.extract_if(.., succeeds).cloned());
         }
-        spliced.extend(waiting.into_iter().cloned());
-        *parts = spliced;
+        for part in retired {
+            parts.replace(part.id, successors.remove(&part.id).unwrap_or_default());
+        }
     }
 
     fn write(

@@ -6,7 +6,7 @@ use tickwell_core::temporal::NANOS_PER_HOUR;
 use tickwell_core::{ColumnType, Date, Type};
 
 use super::{History, HistoryState, REFERENCE_PARTITION, Scheme};
-use crate::{Manifest, PartEntry, Result, Store};
+use crate::{Manifest, PartEntry, Parts, Result, Store};
 
 /// Some partitions: all of each, or one table's share.
 pub struct Removal {
@@ -15,9 +15,9 @@ pub struct Removal {
 }
 
 impl Removal {
-    fn takes(&self, part: &PartEntry) -> bool {
-        self.partitions.contains(&part.partition)
-            && self.table.as_ref().is_none_or(|table| *table == part.table)
+    fn parts<'a>(&self, parts: &'a Parts) -> impl Iterator<Item = &'a PartEntry> {
+        let within = self.partitions.iter().flat_map(|&partition| parts.in_partition(partition));
+        within.filter(|part| self.table.as_ref().is_none_or(|table| *table == part.table))
     }
 }
 
@@ -42,10 +42,8 @@ impl History {
                 None => part.sources().all(|source| source.day < day) && by_time != Some(false),
             }
         };
-        let young: BTreeSet<i32> =
-            parts.iter().filter(|part| !is_old(part)).map(|part| part.partition).collect();
         let ends_before = |partition: &i32| match self.settings.scheme {
-            Scheme::Sequence => !young.contains(partition),
+            Scheme::Sequence => parts.in_partition(*partition).all(is_old),
             Scheme::Hour => {
                 let last = state.joined.get(partition).unwrap_or(partition);
                 i64::from(*last) < start.div_euclid(NANOS_PER_HOUR)
@@ -67,10 +65,11 @@ impl History {
     pub fn describe(&self, manifest: &Manifest<HistoryState>, removal: &Removal) -> Vec<String> {
         let mut losses: BTreeMap<i32, BTreeMap<&str, u64>> = BTreeMap::new();
         if removal.table.is_none() {
-            let present = removal.partitions.intersection(&manifest.state.partitions);
+            let present =
+                removal.partitions.iter().filter(|own| manifest.state.partitions.contains(own));
             losses.extend(present.map(|&partition| (partition, BTreeMap::new())));
         }
-        for part in manifest.parts.iter().filter(|part| removal.takes(part)) {
+        for part in removal.parts(&manifest.parts) {
             *losses.entry(part.partition).or_default().entry(&part.table).or_default() += part.rows;
         }
         let line = |(partition, tables): (i32, BTreeMap<&str, u64>)| {
@@ -86,15 +85,19 @@ impl History {
     /// merge them again.
     pub fn remove(&self, store: &Store<HistoryState>, removal: &Removal) -> Result<()> {
         store.draft().commit(|Manifest { parts, state, schema, .. }| {
-            parts.retain(|part| !removal.takes(part));
+            for part in removal.parts(&parts.clone()) {
+                parts.remove(part.id);
+            }
             match &removal.table {
                 Some(table) if parts.iter().all(|part| part.table != *table) => {
                     schema.tables.retain(|own| own.name != *table);
                 }
                 Some(_) => {}
                 None => {
-                    state.partitions.retain(|partition| !removal.partitions.contains(partition));
-                    state.joined.retain(|first, _| !removal.partitions.contains(first));
+                    for partition in &removal.partitions {
+                        state.partitions.remove(partition);
+                        state.joined.remove(partition);
+                    }
                 }
             }
         })

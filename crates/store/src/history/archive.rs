@@ -38,8 +38,8 @@ impl History {
         partition: i32,
         inputs: &[AnyPart],
     ) -> Result<()> {
-        let (manifest, mut old) = draft.store().parts();
-        old.retain(|part| part.entry().partition == partition && part.entry().table == table.name);
+        let (manifest, old) =
+            (draft.store().manifest(), draft.store().parts_of(partition, &table.name));
         let origins: Vec<PartEntry> = old.iter().map(|part| part.entry().clone()).collect();
         origins.iter().for_each(|part| draft.retire(part.id));
         // With rows from elsewhere, they are no longer those of one day alone.

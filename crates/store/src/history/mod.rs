@@ -19,8 +19,9 @@ use tickwell_core::{Domain, Schema, Value};
 use tickwell_disk::{Disk, Lock, if_present};
 pub use view::View;
 
+use crate::manifest::Version;
 use crate::reference::Upserts;
-use crate::{Error, Manifest, PartEntry, Result, Root, Store, SymFile};
+use crate::{Error, Manifest, ManifestFile, Parts, Result, Root, Store, SymFile};
 
 /// The partition of reference tables, which stand outside all the others.
 pub const REFERENCE_PARTITION: i32 = i32::MIN;
@@ -41,6 +42,7 @@ pub struct Settings {
 pub struct History {
     settings: Settings,
     root: Arc<Root>,
+    file: Arc<ManifestFile<HistoryState>>,
     sym_file: Arc<Mutex<SymFile>>,
     latest: Mutex<Option<Arc<View>>>,
     pub(crate) upserts: Upserts,
@@ -49,19 +51,21 @@ pub struct History {
 impl History {
     /// Touches no file. Every symbol that is read or written will be numbered in `domain`.
     pub fn new(disk: Arc<dyn Disk>, settings: Settings, domain: Arc<Domain>) -> Arc<History> {
+        let file = Arc::new(ManifestFile::new(&settings.dir));
         Arc::new(History {
             sym_file: Arc::new(Mutex::new(SymFile::new(
                 disk.clone(),
                 &settings.dir,
                 domain.clone(),
             ))),
-            root: Root::new::<HistoryState>(
+            root: Root::new(
                 disk,
                 domain,
-                &settings.dir,
+                file.clone(),
                 &settings.segments,
                 Some(&settings.parquet_dir),
             ),
+            file,
             settings,
             latest: Mutex::default(),
             upserts: Upserts::default(),
@@ -86,25 +90,32 @@ impl History {
 
     /// The manifest as it is now; an empty one for a new database.
     pub fn manifest(&self) -> Result<Manifest<HistoryState>> {
+        Ok(Manifest::clone(&self.version()?.manifest))
+    }
+
+    fn version(&self) -> Result<Arc<Version<HistoryState>>> {
         let (disk, dir) = (&*self.root.disk, self.root.dir());
-        // Listed first: a writer makes the manifest before any partition.
+        let remedy = "run `tickwell db check --repair` to rebuild it";
+        let read = || match self.file.latest_version(disk) {
+            Err(fault @ tickwell_disk::Error::Damaged { .. }) => {
+                Err(Error::Refused(format!("{fault}; {remedy}")))
+            }
+            read => Ok(read?),
+        };
+        if let Some(version) = read()? {
+            return Ok(version);
+        }
         let entries = if_present(disk.list(dir))?.unwrap_or_default();
         let has_partitions = entries.iter().any(|entry| {
             entry.is_dir && entry.name.starts_with(|first: char| first.is_ascii_digit())
         });
-        let remedy = "run `tickwell db check --repair` to rebuild it";
-        match Manifest::read(disk, dir) {
-            Ok(Some(manifest)) => Ok(manifest),
-            Ok(None) if !has_partitions => Ok(Manifest::default()),
-            Ok(None) => Err(Error::Refused(format!(
-                "{} has partitions but no manifest: {remedy}",
-                dir.display()
-            ))),
-            Err(Error::Disk(fault @ tickwell_disk::Error::Damaged { .. })) => {
-                Err(Error::Refused(format!("{fault}; {remedy}")))
-            }
-            Err(error) => Err(error),
+        if !has_partitions {
+            return Ok(Arc::default());
         }
+        // A writer may have begun meanwhile, and it makes the manifest before any partition.
+        read()?.ok_or_else(|| {
+            Error::Refused(format!("{} has partitions but no manifest: {remedy}", dir.display()))
+        })
     }
 
     /// Refuses a configuration that partitions the data in another way.
@@ -142,20 +153,20 @@ impl History {
 
     /// The database as it is now. It costs one small read unless there has been a commit.
     pub fn view(&self) -> Result<Arc<View>> {
-        let stamp = Manifest::<HistoryState>::peek_stamp(&*self.root.disk, self.root.dir());
+        let stamp = self.version()?.manifest.stamp;
         let latest = self.latest.lock().clone();
         match latest {
-            Some(view) if view.manifest().stamp == stamp.unwrap_or(0) && view.is_complete() => {
+            Some(view) if view.manifest().stamp == stamp && !view.has_regained_a_segment() => {
                 Ok(view)
             }
             _ => self.reload(),
         }
     }
 
-    /// Reads the manifest afresh. Parts that are still live stay open.
+    /// Catches up with the manifest, and looks for each segment. Parts that are still live stay open.
     pub fn reload(&self) -> Result<Arc<View>> {
         let mut latest = self.latest.lock();
-        let manifest = self.manifest()?;
+        let manifest = self.version()?.manifest.clone();
         // A writer that has it is adding to the domain in the file's order already.
         if let Some(Err(error)) = self.sym_file.try_lock().map(|mut file| file.refresh()) {
             tracing::warn!("{error}");
@@ -173,9 +184,7 @@ impl History {
     pub fn status(&self) -> Vec<(&'static str, Value)> {
         let view = self.view();
         let manifest = view.as_ref().ok().map(|view| view.manifest());
-        let total = |of: fn(&PartEntry) -> u64| {
-            manifest.iter().flat_map(|it| &it.parts).map(of).sum::<u64>().cast_signed()
-        };
+        let total = |of: fn(&Parts) -> u64| manifest.map_or(0, |it| of(&it.parts)).cast_signed();
         let fault = view
             .as_ref()
             .map_or_else(Error::to_string, |view| view.faults().collect::<Vec<_>>().join("; "));
@@ -184,9 +193,9 @@ impl History {
                 "partitions",
                 manifest.map_or(0, |manifest| manifest.state.partitions.len() as i64).into(),
             ),
-            ("parts", total(|_| 1).into()),
-            ("rows", total(|part| part.rows).into()),
-            ("bytes", total(|part| part.bytes).into()),
+            ("parts", total(|parts| parts.len() as u64).into()),
+            ("rows", total(Parts::rows).into()),
+            ("bytes", total(Parts::bytes).into()),
             ("trouble", Value::string(fault)),
         ]
     }
@@ -209,8 +218,8 @@ impl History {
     }
 
     fn writer_holding(&self, lock: Lock) -> Result<Store<HistoryState>> {
-        let manifest = self.manifest()?;
+        let version = self.version()?;
         self.sym_file.lock().refresh()?;
-        Store::open(self.root.clone(), self.sym_file.clone(), manifest, lock)
+        Store::open(self.root.clone(), self.sym_file.clone(), self.file.clone(), version, lock)
     }
 }

@@ -20,6 +20,7 @@ impl History {
         left_out: &mut dyn FnMut(&str),
     ) -> Result<Manifest<HistoryState>> {
         let (mut manifest, mut seen) = (Manifest::<HistoryState>::default(), HashSet::new());
+        let mut parts = Vec::new();
         for found in self.root.survey()? {
             let why = match self.root.describe(&found) {
                 _ if found.is_noted => "it was being written or dropped".into(),
@@ -29,17 +30,13 @@ impl History {
                     self.check_partition(&entry)?;
                     manifest.schema =
                         manifest.schema.widened_by(&Schema { tables: vec![Arc::new(table)] });
-                    manifest.parts.push(PartEntry {
-                        segment: found.segment,
-                        dir: found.dir,
-                        ..entry
-                    });
+                    parts.push(PartEntry { segment: found.segment, dir: found.dir, ..entry });
                     continue;
                 }
             };
             left_out(&format!("left out {}: {why}", found.path.display()));
         }
-        let Manifest { parts, state, .. } = &mut manifest;
+        let state = &mut manifest.state;
         // An archived part is older than any beside it.
         parts.sort_by_key(|part| {
             (part.partition, !part.is_archived(), part.sources().map(|own| own.day).min())
@@ -49,14 +46,14 @@ impl History {
             state.scheme = Some(self.settings.scheme);
             state.next_sequence = part.partition.saturating_add(1);
             if let Some(source) = part.source {
-                let rows = &mut state.held.entry(source).or_default().rows;
+                let rows = &mut state.held.get_or_default(source).rows;
                 *rows.entry(part.table.clone()).or_default() += part.rows;
             }
             for &source in &part.joined_days {
-                state.held.entry(source).or_default().next = Some(source.day.plus_days(1));
+                state.held.get_or_default(source).next = Some(source.day.plus_days(1));
             }
         }
-        Ok(manifest)
+        Ok(Manifest { parts: parts.into_iter().collect(), ..manifest })
     }
 
     /// Writes both copies of the manifest: from the one that is sound, or else as `rebuild` says.
@@ -79,7 +76,7 @@ impl History {
             if_present(disk.remove_file(&Journal::path(dir)))?;
             disk.sync_dir(dir)?;
         }
-        Manifest::file(dir).write(disk, &Manifest { stamp: fastrand::u64(..), ..manifest })?;
+        self.file.checkpoint(disk, manifest)?;
         Ok(is_lost)
     }
 

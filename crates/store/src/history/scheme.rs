@@ -2,15 +2,13 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use serde::{Deserialize, Serialize};
 use tickwell_core::stored::{Bounds, PartitionColumn, ReadResult};
 use tickwell_core::temporal::{NANOS_PER_HOUR, NANOS_PER_MILLI};
 use tickwell_core::{Date, TableSchema, Type};
 
 use crate::{AnyPart, Selection};
 
-/// Manifests store a variant's place, so new ones go last.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Scheme {
     Date,
     Month,

@@ -1,35 +1,36 @@
 //! What the HDB's manifest records besides its parts.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
+use std::ops::Bound;
 
-use serde::{Deserialize, Serialize};
-use tickwell_core::{Date, LogId};
-use tickwell_disk::Format;
+use tickwell_core::{Date, Incarnation, LogId};
 
 use super::Scheme;
-use crate::{Source, State};
+use crate::{SharedMap, SharedSet, Source, State};
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct HistoryState {
     /// `None` until the first partition is made.
     pub scheme: Option<Scheme>,
     /// With those that have no rows, as after an idle day.
-    pub partitions: BTreeSet<i32>,
+    pub partitions: SharedSet<i32>,
     /// For the `sequence` scheme.
     pub next_sequence: i32,
     /// Ranges of int partitions that have been joined into their lowest: first to last.
-    pub joined: BTreeMap<i32, i32>,
+    pub joined: SharedMap<i32, i32>,
     /// What has been merged from each day of each log. It outlives the rows, and is what makes a
     /// merge safe to repeat.
-    pub held: BTreeMap<Source, Held>,
+    pub held: SharedMap<Source, Held, 16>,
     /// The files that have been loaded or imported: from a digest of each to its name.
-    pub loaded: BTreeMap<Vec<u8>, String>,
+    pub loaded: SharedMap<Vec<u8>, String>,
     /// The command, if any, that must run to its end before the database can be served.
     pub unfinished: Option<String>,
+    /// Of each log that rows have come from.
+    pub incarnations: BTreeMap<LogId, Vec<Incarnation>>,
 }
 
 /// A leading stretch of one day's log.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Held {
     /// For each table, how many of the day's rows, counted in order of arrival.
     pub rows: BTreeMap<String, u64>,
@@ -44,7 +45,6 @@ impl Held {
 }
 
 impl State for HistoryState {
-    const FORMAT: Format = Format { tag: *b"hdbm", version: 1 };
     const REMEDY: &str = "run `tickwell db check`";
 }
 
@@ -68,8 +68,22 @@ impl HistoryState {
 
     /// The last of a log's days before `limit` that is here whole.
     pub fn last_whole_day(&self, log: LogId, limit: Date) -> Option<Date> {
-        let days =
-            self.held.iter().filter(|(source, held)| source.log == log && held.next.is_some());
-        days.map(|(source, _)| source.day).filter(|&day| day < limit).max()
+        let days = self.held.range(Source { log, day: Date(i32::MIN) }..Source { log, day: limit });
+        days.rev().find(|(_, held)| held.next.is_some()).map(|(source, _)| source.day)
+    }
+
+    /// The last of a log's days that is here in any part.
+    pub fn last_day(&self, log: LogId) -> Option<(Date, &Held)> {
+        let (source, held) = self.held.range(..=Source { log, day: Date(i32::MAX) }).next_back()?;
+        (source.log == log).then_some((source.day, held))
+    }
+
+    /// The logs that have days here.
+    pub fn logs(&self) -> impl Iterator<Item = LogId> {
+        let after = |&log: &LogId| {
+            let end = Bound::Excluded(Source { log, day: Date(i32::MAX) });
+            self.held.range((end, Bound::Unbounded)).next().map(|(source, _)| source.log)
+        };
+        std::iter::successors(self.held.keys().next().map(|source| source.log), after)
     }
 }

@@ -1,75 +1,131 @@
-//! The database as of one manifest.
+//! The database as of one manifest. Each view is made from the last, at the cost of what changed.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use tickwell_core::Schema;
-use tickwell_core::stored::{RowOrder, Section, StoredTable};
+use tickwell_core::stored::{PartitionColumn, RowOrder, Section, StoredTable};
 
 use super::{History, HistoryState};
+use crate::shared::SharedMap;
 use crate::snapshot::Unreachable;
-use crate::{AnyPart, Manifest, PartEntry, PartId, StoredPart};
+use crate::{AnyPart, Manifest, PartEntry, PartId, Parts, Root, StoredPart};
 
 pub struct View {
-    manifest: Manifest<HistoryState>,
+    root: Arc<Root>,
+    partition_column: PartitionColumn,
+    manifest: Arc<Manifest<HistoryState>>,
     /// The configured tables, and whatever else has been stored.
     schema: Schema,
-    parts: HashMap<PartId, AnyPart>,
-    tables: HashMap<String, Arc<StoredTable>>,
+    /// Made when they are first wanted, since most commands need only the manifest.
+    readers: OnceLock<Readers>,
     /// For each segment that cannot be found, why.
     missing_segments: BTreeMap<u16, String>,
+}
+
+#[derive(Clone, Default)]
+struct Readers {
+    parts: SharedMap<PartId, AnyPart>,
+    tables: HashMap<String, Arc<StoredTable>>,
 }
 
 impl View {
     pub(super) fn new(
         history: &History,
-        manifest: Manifest<HistoryState>,
+        manifest: Arc<Manifest<HistoryState>>,
         earlier: Option<&View>,
     ) -> View {
-        let root = history.root();
-        let segments: BTreeSet<u16> = manifest.parts.iter().map(|entry| entry.segment).collect();
-        let missing = segments.into_iter().filter_map(|segment| {
-            Some((segment, root.check_segment(segment, &manifest.parts).err()?.to_string()))
-        });
-        let missing_segments: BTreeMap<u16, String> = missing.collect();
-        let open = |entry: &PartEntry| -> AnyPart {
-            let known = earlier
-                .filter(|view| view.is_complete())
-                .and_then(|view| view.parts.get(&entry.id));
-            match missing_segments.get(&entry.segment) {
-                Some(why) => Arc::new(Unreachable(why.clone())),
-                None => known.cloned().unwrap_or_else(|| StoredPart::new(root, entry.clone())),
-            }
-        };
-        let parts: HashMap<PartId, AnyPart> =
-            manifest.parts.iter().map(|entry| (entry.id, open(entry))).collect();
-
-        let mut partitions: HashMap<&str, BTreeMap<i32, Vec<AnyPart>>> = HashMap::new();
-        for entry in &manifest.parts {
-            partitions
-                .entry(&entry.table)
-                .or_default()
-                .entry(entry.partition)
-                .or_default()
-                .push(parts[&entry.id].clone());
-        }
-        let schema = history.settings().schema.widened_by(&manifest.schema);
-        let tables = schema.tables.iter().map(|table| {
-            let own = partitions.remove(table.name.as_str()).unwrap_or_default();
-            let sections = own.into_iter().map(|(partition, parts)| Section {
-                partition,
-                order: RowOrder::SymbolTime,
-                parts,
+        let (root, parts) = (history.root(), &manifest.parts);
+        let fault = |segment| {
+            let was_missing = earlier.and_then(|view| {
+                view.missing_segments.get(&segment).filter(|_| !view.is_back(segment, parts))
             });
-            let stored = StoredTable {
-                schema: table.clone(),
-                partition_column: Some(history.settings().scheme.column()),
-                domain: root.domain.clone(),
-                sections: sections.collect(),
+            let now = || Some(root.check_segment(segment, parts).err()?.to_string());
+            Some((segment, was_missing.cloned().or_else(now)?))
+        };
+        let view = View {
+            root: root.clone(),
+            partition_column: history.settings().scheme.column(),
+            missing_segments: parts.segments().filter_map(fault).collect(),
+            schema: history.settings().schema.widened_by(&manifest.schema),
+            manifest,
+            readers: OnceLock::new(),
+        };
+        if let Some(earlier) = earlier
+            && let Some(readers) = earlier.readers.get()
+            && earlier.missing_segments == view.missing_segments
+        {
+            view.readers.get_or_init(|| view.catch_up(readers.clone(), &earlier.manifest.parts));
+        }
+        view
+    }
+
+    /// Brings the readers of `old` up to this manifest. Parts that are still live stay open.
+    fn catch_up(&self, mut readers: Readers, old: &Parts) -> Readers {
+        let parts = &self.manifest.parts;
+        let changes = parts.changes_since(old);
+        let mut touched: BTreeSet<i32> = BTreeSet::new();
+        let mut changed: HashMap<&str, BTreeMap<i32, Vec<AnyPart>>> = HashMap::new();
+        for entry in changes.iter().flat_map(|&(_, was, now)| was.into_iter().chain(now)) {
+            touched.insert(entry.partition);
+            changed.entry(&entry.table).or_default().entry(entry.partition).or_default();
+        }
+        for was in changes.iter().filter_map(|&(_, was, _)| was) {
+            readers.parts.remove(&was.id);
+        }
+        for now in changes.iter().filter_map(|&(_, _, now)| now) {
+            readers.parts.insert(now.id, self.reader(now));
+        }
+        for entry in touched.into_iter().flat_map(|partition| parts.in_partition(partition)) {
+            let table = changed.get_mut(entry.table.as_str());
+            if let Some(section) = table.and_then(|table| table.get_mut(&entry.partition)) {
+                section.extend(readers.parts.get(&entry.id).cloned());
+            }
+        }
+        let mut earlier = std::mem::take(&mut readers.tables);
+        for table in &self.schema.tables {
+            let changed = changed.remove(table.name.as_str()).unwrap_or_default();
+            let stored = match earlier.remove(&table.name) {
+                Some(same) if changed.is_empty() && same.schema == *table => same,
+                other => Arc::new(StoredTable {
+                    schema: table.clone(),
+                    partition_column: Some(self.partition_column),
+                    domain: self.root.domain.clone(),
+                    sections: with_sections(other.as_ref().map_or(&[], |it| &it.sections), changed),
+                }),
             };
-            (table.name.clone(), Arc::new(stored))
-        });
-        View { tables: tables.collect(), manifest, schema, parts, missing_segments }
+            readers.tables.insert(table.name.clone(), stored);
+        }
+        readers
+    }
+
+    fn reader(&self, entry: &Arc<PartEntry>) -> AnyPart {
+        match self.missing_segments.get(&entry.segment) {
+            Some(why) => Arc::new(Unreachable(why.clone())),
+            None => StoredPart::new(&self.root, entry.clone()),
+        }
+    }
+
+    fn readers(&self) -> &Readers {
+        self.readers.get_or_init(|| self.catch_up(Readers::default(), &Parts::default()))
+    }
+
+    /// Does now what the first query would otherwise wait for.
+    pub fn prepare(&self) {
+        self.readers();
+    }
+
+    /// Whether a segment that was missing can now be found.
+    pub(super) fn has_regained_a_segment(&self) -> bool {
+        self.missing_segments.keys().any(|&segment| self.is_back(segment, &self.manifest.parts))
+    }
+
+    /// Looks for its oldest part, its newest and one other, and not for them all.
+    fn is_back(&self, segment: u16, parts: &Parts) -> bool {
+        let own = || parts.in_segment(segment);
+        let other = parts.any_in_segment(segment);
+        let mut tried = [own().next(), own().next_back(), other].into_iter().flatten();
+        tried.any(|part| self.root.locate(part).is_ok())
     }
 
     pub fn manifest(&self) -> &Manifest<HistoryState> {
@@ -82,12 +138,13 @@ impl View {
 
     /// A reference table is here too, as its rows lie on disk.
     pub fn table(&self, name: &str) -> Option<&Arc<StoredTable>> {
-        self.tables.get(name)
+        self.readers().tables.get(name)
     }
 
     /// Every part, in the manifest's order.
     pub fn parts(&self) -> impl Iterator<Item = (&PartEntry, &AnyPart)> {
-        self.manifest.parts.iter().map(|entry| (entry, &self.parts[&entry.id]))
+        let readers = &self.readers().parts;
+        self.manifest.parts.iter().filter_map(|entry| Some((entry, readers.get(&entry.id)?)))
     }
 
     /// Why some parts cannot be read.
@@ -98,4 +155,15 @@ impl View {
     pub fn is_complete(&self) -> bool {
         self.missing_segments.is_empty()
     }
+}
+
+/// `old`, with these partitions' parts in place of those that they had.
+fn with_sections(old: &[Section], changed: BTreeMap<i32, Vec<AnyPart>>) -> Vec<Section> {
+    let kept = old.iter().filter(|section| !changed.contains_key(&section.partition));
+    let mut sections: Vec<Section> = kept.cloned().collect();
+    for (partition, parts) in changed.into_iter().filter(|(_, parts)| !parts.is_empty()) {
+        sections.push(Section { partition, order: RowOrder::SymbolTime, parts });
+    }
+    sections.sort_by_key(|section| section.partition);
+    sections
 }

@@ -128,13 +128,12 @@ impl History {
         let manifest = store.manifest();
         self.check_scheme(&manifest)?;
         let mut draft = store.draft();
-        let own = manifest.parts.iter().filter(|part| part.source == Some(day.source));
-        own.filter(|part| anew.contains(&part.table)).for_each(|part| draft.retire(part.id));
-        let is_overtaken = manifest
-            .state
-            .held
-            .keys()
-            .any(|own| own.log == day.source.log && own.day > day.source.day);
+        if !anew.is_empty() {
+            let own = manifest.parts.iter().filter(|part| part.source == Some(day.source));
+            own.filter(|part| anew.contains(&part.table)).for_each(|part| draft.retire(part.id));
+        }
+        let last_day = manifest.state.last_day(day.source.log);
+        let is_overtaken = last_day.is_some_and(|(last, _)| last > day.source.day);
         for (table, parts) in &day.tables {
             if let Some(stored) = manifest.schema.table(&table.name) {
                 let fits = table
@@ -168,7 +167,7 @@ impl History {
         self.commit(draft, |Manifest { state, .. }| {
             if !state.holds_whole(day.source) {
                 state.partitions.extend(whole_partition);
-                let held = state.held.entry(day.source).or_default();
+                let held = state.held.get_or_default(day.source);
                 held.next = upto.next;
                 for (table, &rows) in &upto.rows {
                     held.rows.insert(table.clone(), rows.max(held.rows_of(table)));
@@ -208,9 +207,7 @@ impl History {
         older: &[AnyPart],
         newer: &[AnyPart],
     ) -> Result<()> {
-        let (_, live) = draft.store().parts();
-        let own: Vec<_> =
-            live.into_iter().filter(|part| part.entry().table == table.name).collect();
+        let own = draft.store().parts_of(REFERENCE_PARTITION, &table.name);
         own.iter().for_each(|part| draft.retire(part.entry().id));
         let own = own.into_iter().map(|part| part as AnyPart);
         let parts = older.iter().cloned().chain(own).chain(newer.iter().cloned());

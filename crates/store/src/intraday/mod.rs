@@ -3,18 +3,18 @@
 pub mod fetch;
 mod listing;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
 pub use listing::{InMemory, Listed, Listing};
-use serde::{Deserialize, Serialize};
-use tickwell_core::{Cursor, Date};
-use tickwell_disk::{Error::Damaged, Format};
+use tickwell_core::{Cursor, Date, Incarnation, LogId};
+use tickwell_disk::Error::Damaged;
 
 use crate::history::{Held, History};
-use crate::{Error, Manifest, PartId, Result, Root, Source, State, Store};
+use crate::{ManifestFile, PartId, Result, Root, Source, State, Store};
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct IntradayState {
     /// Every row up to here is in a part, or in the HDB. A restart replays what follows.
     pub cursor: Option<Cursor>,
@@ -24,9 +24,11 @@ pub struct IntradayState {
     pub days: Vec<IntradayDay>,
     /// The latest day whose rows have left for the HDB; or an earlier one, while the HDB lacks that.
     pub merged: Option<Source>,
+    /// Of each log that rows have come from.
+    pub incarnations: BTreeMap<LogId, Vec<Incarnation>>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct IntradayDay {
     pub source: Source,
     /// The rows up to the cursor. A symbol that was written alone has later ones on disk too.
@@ -46,7 +48,6 @@ impl IntradayState {
 }
 
 impl State for IntradayState {
-    const FORMAT: Format = Format { tag: *b"rdbm", version: 1 };
     const REMEDY: &str =
         "stop the RDB and move its intraday directory aside, and it will rebuild from the log";
 
@@ -63,14 +64,15 @@ pub fn open(history: &History, dir: &Path) -> Result<Store<IntradayState>> {
     let disk = &history.root().disk;
     disk.create_dirs(dir)?;
     let lock = disk.try_lock(&Store::<IntradayState>::lock_path(dir))?;
-    let manifest = match Manifest::read(&**disk, dir) {
-        Err(Error::Disk(fault @ Damaged { .. })) => {
+    let file = Arc::new(ManifestFile::new(dir));
+    let version = match file.latest_version(&**disk) {
+        Err(fault @ Damaged { .. }) => {
             tracing::warn!("{fault}");
             None
         }
         other => other?,
     };
-    if manifest.is_none() {
+    if version.is_none() {
         for day in disk.list(dir)?.iter().filter(|entry| entry.name.parse::<Date>().is_ok()) {
             let path = dir.join(&day.name);
             let aside = path.with_added_extension(format!("aside-{:08x}", fastrand::u32(..)));
@@ -82,16 +84,15 @@ pub fn open(history: &History, dir: &Path) -> Result<Store<IntradayState>> {
             );
         }
     }
-    Store::open(root(history, dir), history.sym_file().clone(), manifest.unwrap_or_default(), lock)
+    let (root, sym_file) = (root_with(history, file.clone()), history.sym_file().clone());
+    Store::open(root, sym_file, file, version.unwrap_or_default(), lock)
 }
 
 /// For reading the parts in an RDB's directory.
 pub fn root(history: &History, dir: &Path) -> Arc<Root> {
-    Root::new::<IntradayState>(
-        history.root().disk.clone(),
-        history.domain().clone(),
-        dir,
-        &[],
-        None,
-    )
+    root_with(history, Arc::new(ManifestFile::new(dir)))
+}
+
+fn root_with(history: &History, manifest: Arc<ManifestFile<IntradayState>>) -> Arc<Root> {
+    Root::new(history.root().disk.clone(), history.domain().clone(), manifest, &[], None)
 }

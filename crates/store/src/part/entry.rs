@@ -7,7 +7,7 @@ use tickwell_core::stored::Bounds;
 use tickwell_core::{Date, LogId};
 
 /// Random, and written in each of the part's files, so that no file can pass for another's.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct PartId(pub u64);
 
 /// The day of the log from which a part's rows were captured.

@@ -60,7 +60,7 @@ macro_rules! either {
 }
 
 pub struct StoredPart {
-    entry: PartEntry,
+    entry: Arc<PartEntry>,
     root: Arc<Root>,
     slot: Arc<Slot>,
     is_damage_logged: AtomicBool,
@@ -68,9 +68,9 @@ pub struct StoredPart {
 
 impl StoredPart {
     /// Touches no file.
-    pub fn new(root: &Arc<Root>, entry: PartEntry) -> Arc<StoredPart> {
+    pub fn new(root: &Arc<Root>, entry: impl Into<Arc<PartEntry>>) -> Arc<StoredPart> {
         let (slot, is_damage_logged) = Default::default();
-        Arc::new(StoredPart { entry, root: root.clone(), slot, is_damage_logged })
+        Arc::new(StoredPart { entry: entry.into(), root: root.clone(), slot, is_damage_logged })
     }
 
     /// Reads a part whose index is lost, so that it can be written anew. `names` are the sym file's.

@@ -1,12 +1,12 @@
 //! Checking the manifest against the directories, and rebuilding it from them.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
 use tickwell_core::temporal::NANOS_PER_HOUR;
 use tickwell_core::{ColumnType, Date, Type};
 use tickwell_store::history::{HistoryState, Scheme};
 use tickwell_store::reference::as_stored;
-use tickwell_store::{Manifest, Source};
+use tickwell_store::{Manifest, ManifestFile, Source};
 
 use super::{Mend, Report};
 use crate::{Database, Error, Result};
@@ -15,12 +15,10 @@ use crate::{Database, Error, Result};
 pub fn check(db: &Database, report: &mut Report) -> Result<Option<Manifest<HistoryState>>> {
     // First, so that what is committed meanwhile is in the manifest or was noted.
     let found = db.history.root().survey()?;
-    let [first, copy] = Manifest::<HistoryState>::file(&db.config.hdb_dir).faults(&**db.disk());
+    let file = ManifestFile::<HistoryState>::new(&db.config.hdb_dir);
+    let [first, copy] = file.faults(&**db.disk());
     let faults = || first.iter().chain(&copy);
-    let is_lost = |fault: &&tickwell_disk::Error| {
-        fault.is_not_found() || matches!(fault, tickwell_disk::Error::Damaged { .. })
-    };
-    if let Some(fault) = faults().find(|fault| !is_lost(fault)) {
+    if let Some(fault) = faults().find(|fault| !fault.is_lost()) {
         return Err(Error::Refused(fault.to_string()));
     }
     if found.is_empty() && faults().filter(|fault| fault.is_not_found()).count() == 2 {
@@ -34,12 +32,14 @@ pub fn check(db: &Database, report: &mut Report) -> Result<Option<Manifest<Histo
             Mend::Manifest,
         );
     }
+    for torn in file.torn_heads(&**db.disk()) {
+        report.mendable(false, torn.to_string(), Mend::Manifest);
+    }
     if faults().count() == 2 {
         return Ok(None);
     }
     let manifest = db.history.manifest()?;
-    let live: HashSet<&str> = manifest.parts.iter().map(|part| part.dir.as_str()).collect();
-    for stray in found.iter().filter(|own| !own.is_noted && !live.contains(own.dir.as_str())) {
+    for stray in found.iter().filter(|own| !own.is_noted && !manifest.parts.has_dir(&own.dir)) {
         if db.disk().exists(&stray.path)? {
             report.warn(
                 format!("the manifest does not name {}, so no query reads it", stray.path.display()),
@@ -89,7 +89,7 @@ fn complete_days(db: &Database, state: &mut HistoryState) {
             None => last_here.contains(&source) && last_here.iter().any(|other| is_later(&other)),
         };
         if is_whole || state.holds_whole(source) {
-            state.held.entry(source).or_default().next = next.or(Some(source.day.plus_days(1)));
+            state.held.get_or_default(source).next = next.or(Some(source.day.plus_days(1)));
         }
     }
 }

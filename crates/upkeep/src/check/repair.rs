@@ -41,7 +41,7 @@ fn rewrite_parts(db: &Database, mends: &[&Mend], mended: &mut dyn FnMut(&str)) -
     for mend in mends {
         let (Mend::Index(entry) | Mend::Rewrite(entry)) = mend else { continue };
         let is_new = jobs.last().is_none_or(|((last, _), _)| last.id != entry.id);
-        if is_new && manifest.parts.iter().any(|live| live.id == entry.id) {
+        if is_new && manifest.parts.get(entry.id).is_some() {
             jobs.push(((entry, matches!(mend, Mend::Index(_))), entry.rows));
         }
     }

@@ -111,13 +111,12 @@ fn partly_here(part: &PartEntry, source: &Source) -> Error {
 
 /// So that neither a second import nor a replay of the other's log doubles anything.
 pub fn remember(ours: &mut HistoryState, theirs: &HistoryState, taken: &[&PartEntry], dir: &Path) {
-    ours.loaded.extend(theirs.loaded.clone());
+    ours.loaded.extend(theirs.loaded.iter().map(|(digest, name)| (digest.clone(), name.clone())));
     let loaded = taken.iter().filter(|part| part.sources().next().is_none());
     ours.loaded
         .extend(loaded.map(|part| (digest(part), dir.join(&part.dir).display().to_string())));
     for source in taken.iter().flat_map(|part| part.sources()).collect::<BTreeSet<_>>() {
-        let (Some(held), own) = (theirs.held.get(&source), ours.held.entry(source).or_default())
-        else {
+        let (Some(held), own) = (theirs.held.get(&source), ours.held.get_or_default(source)) else {
             continue;
         };
         own.next = own.next.or(held.next);

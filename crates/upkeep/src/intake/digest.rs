@@ -2,11 +2,9 @@
 //!
 //! Manifests keep these digests, so the arithmetic here must never change.
 
-use std::collections::{BTreeMap, HashSet};
-
 use tickwell_core::{Data, Element, TableSchema, Type, Value, match_data};
-use tickwell_store::Manifest;
 use tickwell_store::history::{HistoryState, Scheme};
+use tickwell_store::{Manifest, SharedMap};
 use twox_hash::XxHash3_64;
 
 /// The sum of the rows' hashes. Nulls add nothing to a row's, so a new optional column changes none.
@@ -72,7 +70,7 @@ fn add_column(rows: &mut [u64], seed: u64, column: &Value) {
 
 /// The digests of what each source has given each table and partition, with the source's name.
 pub struct Ledger {
-    entries: BTreeMap<Vec<u8>, String>,
+    entries: SharedMap<Vec<u8>, String>,
     /// Each load then has a partition of its own, so a repeat lies in another.
     any_partition: bool,
 }
@@ -84,12 +82,11 @@ const DIGEST_END: usize = TAG.len() + 16;
 impl Ledger {
     /// Forgets what was loaded into partitions that have since been dropped.
     pub fn new(manifest: &Manifest<HistoryState>, scheme: Scheme) -> Ledger {
-        let live: HashSet<(i32, &[u8])> =
-            manifest.parts.iter().map(|part| (part.partition, part.table.as_bytes())).collect();
         let mut entries = manifest.state.loaded.clone();
         entries.retain(|key, _| match place(key) {
             Some((partition, table)) => {
-                live.contains(&(manifest.state.joined_into(partition), table))
+                let mut live = manifest.parts.in_partition(manifest.state.joined_into(partition));
+                live.any(|part| part.table.as_bytes() == table)
             }
             None => true,
         });
@@ -122,7 +119,7 @@ impl Ledger {
         earlier
     }
 
-    pub fn into_entries(self) -> BTreeMap<Vec<u8>, String> {
+    pub fn into_entries(self) -> SharedMap<Vec<u8>, String> {
         self.entries
     }
 }

@@ -202,7 +202,7 @@ impl<'a> Intake<'a> {
             part.is_archived() && part.table == table.name && part.partition == *partition
         };
         let history = &self.database.history;
-        if self.draft.store().manifest().parts.iter().any(is_its_archive)
+        if self.draft.store().manifest().parts.in_partition(*partition).any(is_its_archive)
             && !self.draft.added().iter().any(is_its_archive)
             && !parts.is_empty()
         {

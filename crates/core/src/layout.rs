@@ -1,0 +1,122 @@
+//! A schema as files hold it, apart from the live types, so that those are free to change.
+//!
+//! A type here never changes once it is released: bincode stores fields and variants by their place.
+//! A new layout is a new type, under a new version of each file that holds it.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Attribute, ColumnSchema, ColumnType, Link, Schema, TableSchema, Type};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct SchemaV1 {
+    tables: Vec<TableV1>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct TableV1 {
+    name: String,
+    columns: Vec<ColumnV1>,
+    time_column: Option<usize>,
+    parted_column: Option<usize>,
+    key: Vec<usize>,
+    /// Each a name, a table and a column.
+    links: Vec<(String, String, String)>,
+    renamed: Vec<(String, String)>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+struct ColumnV1 {
+    name: String,
+    ty: ColumnTypeV1,
+    optional: bool,
+    attribute: AttributeV1,
+}
+
+/// A [`Type`] is stored as its code, which the wire fixes.
+#[derive(Debug, Serialize, Deserialize)]
+enum ColumnTypeV1 {
+    Scalar(Type),
+    List(Type),
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+enum AttributeV1 {
+    None,
+    Sorted,
+    Unique,
+    Parted,
+    Grouped,
+}
+
+impl From<&Schema> for SchemaV1 {
+    fn from(Schema { tables }: &Schema) -> SchemaV1 {
+        SchemaV1 { tables: tables.iter().map(|table| table.as_ref().into()).collect() }
+    }
+}
+
+impl From<SchemaV1> for Schema {
+    fn from(SchemaV1 { tables }: SchemaV1) -> Schema {
+        Schema { tables: tables.into_iter().map(|table| Arc::new(table.into())).collect() }
+    }
+}
+
+impl From<&TableSchema> for TableV1 {
+    fn from(table: &TableSchema) -> TableV1 {
+        let TableSchema { name, columns, time_column, parted_column, key, links, renamed } =
+            table.clone();
+        let columns = columns.into_iter().map(Into::into).collect();
+        let links = links.into_iter().map(|Link { name, table, on }| (name, table, on)).collect();
+        TableV1 { name, columns, time_column, parted_column, key, links, renamed }
+    }
+}
+
+impl From<TableV1> for TableSchema {
+    fn from(table: TableV1) -> TableSchema {
+        let links = table.links.into_iter().map(|(name, table, on)| Link { name, table, on });
+        TableSchema {
+            name: table.name,
+            columns: table.columns.into_iter().map(Into::into).collect(),
+            time_column: table.time_column,
+            parted_column: table.parted_column,
+            key: table.key,
+            links: links.collect(),
+            renamed: table.renamed,
+        }
+    }
+}
+
+impl From<ColumnSchema> for ColumnV1 {
+    fn from(ColumnSchema { name, ty, optional, attribute }: ColumnSchema) -> ColumnV1 {
+        let ty = match ty {
+            ColumnType::Scalar(ty) => ColumnTypeV1::Scalar(ty),
+            ColumnType::List(ty) => ColumnTypeV1::List(ty),
+        };
+        let attribute = match attribute {
+            Attribute::None => AttributeV1::None,
+            Attribute::Sorted => AttributeV1::Sorted,
+            Attribute::Unique => AttributeV1::Unique,
+            Attribute::Parted => AttributeV1::Parted,
+            Attribute::Grouped => AttributeV1::Grouped,
+        };
+        ColumnV1 { name, ty, optional, attribute }
+    }
+}
+
+impl From<ColumnV1> for ColumnSchema {
+    fn from(ColumnV1 { name, ty, optional, attribute }: ColumnV1) -> ColumnSchema {
+        let ty = match ty {
+            ColumnTypeV1::Scalar(ty) => ColumnType::Scalar(ty),
+            ColumnTypeV1::List(ty) => ColumnType::List(ty),
+        };
+        let attribute = match attribute {
+            AttributeV1::None => Attribute::None,
+            AttributeV1::Sorted => Attribute::Sorted,
+            AttributeV1::Unique => Attribute::Unique,
+            AttributeV1::Parted => Attribute::Parted,
+            AttributeV1::Grouped => Attribute::Grouped,
+        };
+        ColumnSchema { name, ty, optional, attribute }
+    }
+}

@@ -1,0 +1,12 @@
+//! What files hold, as types apart from the live ones, so that those are free to change.
+//!
+//! A type here never changes once it is released: bincode stores fields and variants by their place.
+//! A new layout is a new type, under a new version of each file that holds it.
+
+mod history;
+mod intraday;
+pub mod manifest;
+mod part;
+
+pub use part::PartV1;
+use part::SourceV1;
