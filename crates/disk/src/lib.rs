@@ -5,6 +5,7 @@ mod error;
 #[cfg(any(test, feature = "fake"))]
 mod fake;
 pub mod mapping;
+mod owner;
 mod real;
 mod state_file;
 #[cfg(test)]

@@ -7,7 +7,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::{Disk, Entry, Error, File, Lock, Mapping, Result, if_present};
+use crate::{Disk, Entry, Error, File, Lock, Mapping, Result, if_present, owner};
 
 #[derive(Debug, Clone, Copy)]
 pub struct RealDisk;
@@ -34,15 +34,27 @@ fn open_with(options: &mut OpenOptions, path: &Path) -> Result<RealFile> {
     })
 }
 
+fn create_new(path: &Path) -> Result<RealFile> {
+    let made = open_with(OpenOptions::new().write(true).create_new(true), path)?;
+    owner::hand_over_file(&made.file, path);
+    Ok(made)
+}
+
 fn open_lock_file(path: &Path) -> Result<fs::File> {
-    Ok(open_with(OpenOptions::new().write(true).create(true), path)?.file)
+    let opened = match create_new(path) {
+        Err(error) if error.io_kind() == Some(ErrorKind::AlreadyExists) => {
+            open_with(OpenOptions::new().write(true).create(true), path)
+        }
+        made => made,
+    };
+    Ok(opened?.file)
 }
 
 impl Disk for RealDisk {
     fn create(&self, path: &Path) -> Result<Box<dyn File>> {
         // Removed rather than cut, since a reader may have the old one mapped.
         if_present(self.remove_file(path))?;
-        Ok(Box::new(open_with(OpenOptions::new().write(true).create_new(true), path)?))
+        Ok(Box::new(create_new(path)?))
     }
 
     fn open(&self, path: &Path) -> Result<Box<dyn File>> {
@@ -77,7 +89,7 @@ impl Disk for RealDisk {
     fn create_dir(&self, dir: &Path) -> Result<()> {
         match fs::create_dir(dir) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists && dir.is_dir() => Ok(()),
-            result => doing("create", dir, result),
+            result => doing("create", dir, result).inspect(|()| owner::hand_over_dir(dir)),
         }
     }
 

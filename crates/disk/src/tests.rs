@@ -82,3 +82,60 @@ fn a_lock_has_one_holder() {
     drop(held);
     assert!(RealDisk.try_lock(&path).is_ok());
 }
+
+#[test]
+fn the_version_that_was_found_chooses_the_layout() {
+    let (disk, path) = (FakeDisk::default(), Path::new("/state"));
+    StateFile::<u32>::new(path.into(), FORMAT).write(&disk, &7).unwrap();
+    let newer = StateFile::<(u16, u16)>::new(path.into(), Format { version: 2, ..FORMAT });
+    let read = || {
+        newer.read_with(&disk, |envelope| match envelope.version {
+            1 => Ok((0, envelope.decode::<u32>()? as u16)),
+            _ => envelope.decode_only(2),
+        })
+    };
+    assert_eq!(read().unwrap(), Some((0, 7)));
+    assert!(newer.read(&disk).unwrap_err().to_string().contains("format version 1, where 2"));
+    newer.write(&disk, &(1, 2)).unwrap();
+    assert_eq!(read().unwrap(), Some((1, 2)));
+}
+
+#[test]
+fn nothing_is_written_that_cannot_be_read_back() {
+    const LIMIT: usize = 256 << 20;
+    let (disk, state) = (FakeDisk::default(), StateFile::<String>::new("/state".into(), FORMAT));
+    state.write(&disk, &"small".into()).unwrap();
+    let mut text = "a".repeat(LIMIT - size_of::<u64>() + 1);
+    assert!(matches!(state.write(&disk, &text), Err(Error::TooLarge { .. })));
+    assert_eq!(state.read(&disk).unwrap().unwrap(), "small");
+    text.pop();
+    let largest = FORMAT.try_seal(Path::new("f"), &text).unwrap();
+    assert!(FORMAT.unseal::<String>(Path::new("f"), &largest).unwrap().0 == text);
+}
+
+/// For any other user, all that is made is that user's own, as the directory is.
+#[test]
+fn what_root_makes_is_the_directorys_owners_and_what_a_link_names_is_not() {
+    use std::os::unix::fs::{MetadataExt, chown, symlink};
+    let top = tempfile::tempdir().unwrap();
+    let (data, other) = (top.path().join("data"), top.path().join("other"));
+    let owner = |path: &Path| path.metadata().map(|own| (own.uid(), own.gid())).unwrap();
+    std::fs::create_dir(&data).unwrap();
+    std::fs::write(&other, "").unwrap();
+    if rustix::process::geteuid().is_root() {
+        chown(&data, Some(1234), Some(5678)).unwrap();
+    }
+    RealDisk.create_dirs(&data.join("a/b/")).unwrap();
+    RealDisk.replace(&data.join("a/b/file"), b"").unwrap();
+    RealDisk.lock(&data.join("lock")).unwrap();
+    for made in ["a", "a/b", "a/b/file", "lock"] {
+        assert_eq!(owner(&data.join(made)), owner(&data), "{made}");
+    }
+    symlink(&other, data.join("link")).unwrap();
+    symlink(top.path(), data.join("up")).unwrap();
+    let before = (owner(&other), owner(top.path()));
+    RealDisk.lock(&data.join("link")).unwrap();
+    RealDisk.create(&data.join("link")).unwrap();
+    RealDisk.create_dir(&data.join("up")).unwrap();
+    assert_eq!((owner(&other), owner(top.path())), before);
+}
