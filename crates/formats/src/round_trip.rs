@@ -126,7 +126,7 @@ proptest! {
         let mut draft = store.draft();
         history.add_archived(&mut draft, &schema, 0, &[Arc::new(part)]).unwrap();
         history.commit(draft, |_| {}).unwrap();
-        let path = history.root().part_dir(&store.manifest().parts[0]).unwrap();
+        let path = history.root().part_dir(store.manifest().parts.iter().next().unwrap()).unwrap();
         let reader = parquet::Reader::new(&path, disk.map(&path).unwrap(), &target(), &ReadOptions::default());
         assert_same(reader.unwrap(), &table);
     }
