@@ -27,6 +27,8 @@ pub struct HistoryState {
     pub unfinished: Option<String>,
     /// Of each log that rows have come from.
     pub incarnations: BTreeMap<LogId, Vec<Incarnation>>,
+    /// How often each day's rows have been moved to another day or branch of the log.
+    pub superseded: BTreeMap<Source, u32>,
 }
 
 /// A leading stretch of one day's log.

@@ -61,7 +61,7 @@ impl From<StateV1> for HistoryState {
             held: state.held.into_iter().map(|(day, held)| (day.into(), held.into())).collect(),
             loaded: state.loaded.into_iter().collect(),
             unfinished: state.unfinished,
-            incarnations: Default::default(),
+            ..HistoryState::default()
         }
     }
 }
@@ -77,6 +77,7 @@ pub enum ChangeV2 {
     Loaded(Vec<u8>, Option<String>),
     Unfinished(Option<String>),
     Incarnations(IncarnationsV2),
+    Superseded(Vec<(SourceV1, u32)>),
 }
 
 impl StoredState for HistoryState {
@@ -95,6 +96,7 @@ impl StoredState for HistoryState {
             loaded,
             unfinished,
             incarnations,
+            superseded,
         } = self;
         let mut changes = Vec::new();
         if *scheme != old.scheme {
@@ -120,6 +122,10 @@ impl StoredState for HistoryState {
         }
         let logs = IncarnationsV2::between(&old.incarnations, incarnations);
         changes.extend(logs.into_iter().map(ChangeV2::Incarnations));
+        if *superseded != old.superseded {
+            let days = superseded.iter().map(|(&day, &times)| (day.into(), times));
+            changes.push(ChangeV2::Superseded(days.collect()));
+        }
         changes
     }
 
@@ -134,6 +140,10 @@ impl StoredState for HistoryState {
             ChangeV2::Loaded(digest, name) => _ = self.loaded.set(digest, name),
             ChangeV2::Unfinished(command) => self.unfinished = command,
             ChangeV2::Incarnations(change) => change.apply(&mut self.incarnations),
+            ChangeV2::Superseded(days) => {
+                self.superseded =
+                    days.into_iter().map(|(day, times)| (day.into(), times)).collect();
+            }
         }
     }
 }

@@ -65,7 +65,7 @@ fn three_commits() -> (FakeDisk, Listing) {
 fn change_state(state: &mut HistoryState, random: &mut fastrand::Rng) {
     let (key, is_set, number) = (random.i32(0..40), random.bool(), random.u64(..));
     let log = LogId(key as u64 % 3);
-    match random.u8(..8) {
+    match random.u8(..9) {
         0 => state.scheme = is_set.then_some(Scheme::Hour),
         1 if is_set => state.partitions.insert(key),
         1 => state.partitions.remove(&key),
@@ -77,6 +77,7 @@ fn change_state(state: &mut HistoryState, random: &mut fastrand::Rng) {
         }
         5 => _ = state.loaded.set(vec![key as u8], is_set.then(|| number.to_string())),
         6 => state.unfinished = is_set.then(|| "db migrate".into()),
+        7 => _ = state.superseded.insert(Source { log, day: Date(0) }, key as u32),
         _ if is_set => {
             let begun = Incarnation { id: number, day: Date(key), position: 3 };
             state.incarnations.entry(log).or_default().push(begun);
