@@ -199,6 +199,10 @@ impl Part for Selection {
         None
     }
 
+    fn weight(&self) -> ReadResult<usize> {
+        self.whole.weight()
+    }
+
     fn runs(&self) -> ReadResult<Buffer<Run>> {
         Ok(self.runs.clone())
     }

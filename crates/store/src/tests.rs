@@ -11,9 +11,9 @@ use crate::history::{History, Scheme, Settings};
 use crate::{AnyPart, Error};
 
 /// A time, a symbol, and a number from which the other columns are made.
-type Row = (i64, String, i64);
+pub type Row = (i64, String, i64);
 
-fn table() -> Arc<TableSchema> {
+pub fn table() -> Arc<TableSchema> {
     let mut columns = ["time:timestamp", "sym:symbol", "n:long:unique", "venue:symbol:grouped"]
         .map(String::from)
         .to_vec();
@@ -22,7 +22,7 @@ fn table() -> Arc<TableSchema> {
     Arc::new(TableSchema::parse("t", &columns).unwrap())
 }
 
-fn columns(rows: &[Row]) -> Vec<Value> {
+pub fn columns(rows: &[Row]) -> Vec<Value> {
     let table = table();
     let column = |at: usize, ty: ColumnType| {
         let mut column = ColumnBuilder::new(ty);

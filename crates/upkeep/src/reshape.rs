@@ -121,6 +121,10 @@ impl Part for Reshaped {
         None
     }
 
+    fn weight(&self) -> ReadResult<usize> {
+        self.part.weight()
+    }
+
     fn runs(&self) -> ReadResult<Buffer<Run>> {
         self.part.runs()
     }

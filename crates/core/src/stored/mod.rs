@@ -186,6 +186,11 @@ pub trait Part: Send + Sync {
     /// Some rows of a column, copied only if they must be; nulls if the part lacks the column.
     fn read(&self, column: &ColumnSchema, rows: Range<usize>) -> ReadResult<Value>;
 
+    /// How much of the cache of open parts it takes to read it through; nothing, if it is in memory.
+    fn weight(&self) -> ReadResult<usize> {
+        Ok(0)
+    }
+
     /// Spans the arrival numbers of all the rows, at no I/O. Empty in history, which keeps none.
     fn arrival_span(&self) -> Range<u64> {
         0..0

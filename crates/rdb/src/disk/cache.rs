@@ -224,6 +224,10 @@ impl Part for CachedPart {
         self.whole.bounds(column)
     }
 
+    fn weight(&self) -> ReadResult<usize> {
+        self.whole.weight()
+    }
+
     fn runs(&self) -> ReadResult<Buffer<Run>> {
         self.whole.runs()
     }

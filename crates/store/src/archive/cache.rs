@@ -8,7 +8,7 @@ use tickwell_core::Value;
 
 use crate::{PartId, Result};
 
-const MOST_BYTES: usize = 64 << 20;
+pub const MOST_BYTES: usize = 64 << 20;
 const SLOT_BYTES: usize = 256;
 
 /// A part, a row group and a column.

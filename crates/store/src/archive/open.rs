@@ -6,9 +6,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use tickwell_core::stored::{Run, expand_runs};
-use tickwell_core::{Buffer, ColumnSchema, Symbols, TableSchema, Value};
+use tickwell_core::{Buffer, ColumnSchema, ColumnType, Symbols, TableSchema, Value};
 use tickwell_disk::Mapping;
+use tickwell_disk::mapping::most_cached;
 
+use super::cache::MOST_BYTES;
 use super::{INDEX_FORMAT, INDEX_KEY, Index};
 use crate::parquet::Reader;
 use crate::{Error, PartEntry, Result, Root};
@@ -93,6 +95,17 @@ impl OpenArchive {
     pub fn weight(&self) -> usize {
         1 + (size_of_val(&self.runs[..]) + 512 * self.groups.len() * self.schema.columns.len())
             / 1024
+    }
+
+    /// The share of the cache of chunks that one row group takes, on the scale of weights.
+    pub fn decoded_weight(&self) -> usize {
+        let rows = self.spans().map(|rows| rows.len()).max().unwrap_or(0);
+        let width = |column: &ColumnSchema| match column.ty {
+            ColumnType::Scalar(ty) => ty.width(),
+            // A guess, since the footer does not say how long the rows are.
+            ColumnType::List(ty) => size_of::<u64>() + 8 * ty.width(),
+        };
+        rows * self.schema.columns.iter().map(width).sum::<usize>() * most_cached() / MOST_BYTES
     }
 
     pub fn read(&self, column: &ColumnSchema, rows: Range<usize>) -> Result<Value> {

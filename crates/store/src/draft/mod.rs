@@ -1,12 +1,16 @@
 //! A change to a store: parts that are written now, and go live together or not at all.
 
 mod derived;
+mod fan_in;
 mod places;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use fan_in::Input;
 pub use places::Placement;
 use tickwell_core::stored::{RowOrder, Run, Section};
 use tickwell_core::{Schema, TableSchema};
@@ -102,8 +106,7 @@ impl<'a, S: State> Draft<'a, S> {
         table: &Arc<TableSchema>,
         inputs: &[AnyPart],
     ) -> Result<Option<AnyPart>> {
-        let placement =
-            Placement { segment: 0, dir: String::new(), partition: 0, order, source: None };
+        let placement = Placement::scratch(order);
         let entry = self.write(table, &placement, inputs, &[], Durability::Scratch)?;
         Ok(entry.map(|entry| StoredPart::new(&self.store.root, entry) as AnyPart))
     }
@@ -223,10 +226,21 @@ impl<'a, S: State> Draft<'a, S> {
         origins: &[PartEntry],
         durability: Durability,
     ) -> Result<Option<PartEntry>> {
+        let inputs = self.bound_fan_in(placement.order, table, inputs)?;
+        self.write_at_once(table, placement, inputs, origins, durability)
+    }
+
+    fn write_at_once(
+        &mut self,
+        table: &Arc<TableSchema>,
+        placement: &Placement,
+        inputs: Vec<Input>,
+        origins: &[PartEntry],
+        durability: Durability,
+    ) -> Result<Option<PartEntry>> {
         let mut parts = Vec::new();
-        for input in inputs {
+        for Input { part: input, .. } in &inputs {
             match placement.order {
-                _ if input.rows()? == 0 => {}
                 RowOrder::Arrival => parts.push(input.clone()),
                 RowOrder::SymbolTime => self.push_in_time_order(input, table, &mut parts)?,
             }
@@ -270,6 +284,7 @@ impl<'a, S: State> Draft<'a, S> {
         if durability == Durability::Lasting {
             self.sync_later(files);
         }
+        self.remove_scratch(inputs)?;
         Ok(Some(entry))
     }
 

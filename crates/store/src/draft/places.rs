@@ -22,6 +22,10 @@ pub struct Placement {
 }
 
 impl Placement {
+    pub(super) fn scratch(order: RowOrder) -> Placement {
+        Placement { segment: 0, dir: String::new(), partition: 0, order, source: None }
+    }
+
     pub(super) fn home_of(&self, table: &TableSchema) -> Place {
         Place { segment: self.segment, dir: format!("{}/{}", self.dir, table.name) }
     }

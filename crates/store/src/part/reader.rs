@@ -199,6 +199,13 @@ impl Part for StoredPart {
         self.entry.bounds_of(column)
     }
 
+    fn weight(&self) -> ReadResult<usize> {
+        self.with(|open| match open {
+            Open::Mapped(open) => Ok(open.weight()),
+            Open::Archived(open) => Ok(open.weight().max(open.decoded_weight())),
+        })
+    }
+
     fn runs(&self) -> ReadResult<Buffer<Run>> {
         let runs = self.with(either!(open => Ok(open.runs.clone())))?;
         Ok(if may_lend(size_of_val(&runs[..])) { runs } else { runs.to_vec().into() })
