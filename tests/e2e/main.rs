@@ -11,6 +11,7 @@ pub mod harness;
 mod http;
 mod kills;
 mod market_data;
+mod memory;
 mod prompt;
 mod queries;
 mod query_settings;

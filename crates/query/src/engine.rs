@@ -2,7 +2,6 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
-use std::sync::atomic::AtomicIsize;
 use std::sync::{Arc, LazyLock};
 
 use parking_lot::{Mutex, RwLock};
@@ -10,15 +9,15 @@ use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
 use tickwell_core::{Schema, Value};
 
 use crate::eval::{Context, Globals};
-use crate::guard::{Guard, Workers};
+use crate::guard::{Guard, Shared, Workers};
 use crate::interrupt::Interrupted;
-use crate::{Cancel, Error, ErrorKind, Limits, Result};
+use crate::{Budget, Cancel, Error, ErrorKind, Limits, Reservation, Result};
 
 /// What all of a daemon's queries share.
 pub struct Engine {
     limits: Limits,
     pub(crate) workers: Workers,
-    bytes_in_use: AtomicIsize,
+    memory: Shared,
     /// What the scripts define.
     stored: RwLock<Arc<Globals>>,
 }
@@ -55,13 +54,29 @@ impl Engine {
     pub fn new(limits: Limits) -> Result<Engine> {
         crate::guard::keep_freed_memory();
         let workers = Workers::new(limits.threads)?;
-        Ok(Engine { limits, workers, bytes_in_use: AtomicIsize::new(0), stored: RwLock::default() })
+        let memory = Shared { budget: Budget::new(limits.max_memory), running: 0.into() };
+        Ok(Engine { limits, workers, memory, stored: RwLock::default() })
+    }
+
+    /// What [`Limits::max_memory`] bounds. Whatever else is reserved there leaves less for queries.
+    pub fn budget(&self) -> &Arc<Budget> {
+        &self.memory.budget
     }
 
     /// Answers q text, or a list of a function and its arguments, on the calling thread.
     pub fn run(&self, request: &Request, message: &Value) -> Result<Value> {
+        self.run_keeping(request, message, &mut self.budget().reservation())
+    }
+
+    /// As [`Engine::run`], and adds the memory that the answer holds to `kept`.
+    pub fn run_keeping(
+        &self,
+        request: &Request,
+        message: &Value,
+        kept: &mut Reservation,
+    ) -> Result<Value> {
         let stored = self.stored.read().clone();
-        let answer = self.guarded(request, &stored, |cx| cx.answer(message))?;
+        let (answer, held) = self.guarded(request, &stored, |cx| cx.answer(message))?;
         let (bytes, most) = (answer.extent().bytes, self.limits.max_result_bytes);
         if bytes > most {
             let cause = format!(
@@ -69,6 +84,7 @@ impl Engine {
             );
             return Err(Error::new(ErrorKind::ResultSize, cause));
         }
+        kept.resize(kept.bytes() + held);
         Ok(answer)
     }
 
@@ -99,18 +115,23 @@ impl Engine {
         work: impl FnOnce(&Context) -> Result<T>,
     ) -> Result<T> {
         let (session, cancel) = (&Session::default(), &Cancel::default());
-        self.guarded(&Request { catalog: &NoTables, session, host: &(), cancel }, stored, work)
+        let request = Request { catalog: &NoTables, session, host: &(), cancel };
+        self.guarded(&request, stored, work).map(|(outcome, _)| outcome)
     }
 
+    /// Also gives the bytes that `work` has left allocated.
     fn guarded<T>(
         &self,
         request: &Request,
         stored: &Globals,
         work: impl FnOnce(&Context) -> Result<T>,
-    ) -> Result<T> {
-        let guard = Guard::new(&self.limits, request.cancel, &self.bytes_in_use);
-        let cx = Context::new(self, request, &guard, stored);
-        catch_unwind(AssertUnwindSafe(|| guard.enter(0, || work(&cx)))).unwrap_or_else(|cause| {
+    ) -> Result<(T, usize)> {
+        let guard = Guard::new(&self.limits, request.cancel, &self.memory);
+        let work = || {
+            let outcome = guard.enter(0, || work(&Context::new(self, request, &guard, stored)));
+            Ok((outcome?, guard.settle()))
+        };
+        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|cause| {
             if cause.is::<Interrupted>() {
                 guard.check()?;
             }

@@ -1,6 +1,7 @@
 //! Why a query gave no answer.
 
 use std::fmt;
+use std::str::Utf8Chunk;
 
 use tickwell_core::stored::ReadError;
 
@@ -53,9 +54,20 @@ struct Details {
 
 const POSITION_PREFIX: &str = " (at position ";
 
+/// An error may echo its input, and no client is sent more of one than this.
+pub(crate) const LONGEST_TEXT_BYTES: usize = 64 << 10;
+
+fn cut(text: &str) -> &str {
+    &text[..text.floor_char_boundary(LONGEST_TEXT_BYTES)]
+}
+
 impl Error {
     pub fn new(kind: ErrorKind, cause: impl Into<String>) -> Error {
-        Error(Box::new(Details { kind, cause: cause.into(), span: None, position: None }))
+        let mut cause = cause.into();
+        if cause.len() > LONGEST_TEXT_BYTES {
+            cause = cut(&cause).to_owned();
+        }
+        Error(Box::new(Details { kind, cause, span: None, position: None }))
     }
 
     pub fn ty(cause: impl Into<String>) -> Error {
@@ -89,6 +101,7 @@ impl Error {
         known: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Error {
         const LONGEST_COMPARED: usize = 128;
+        let name = cut(name);
         // A namespace that two names share does not make them alike.
         let tolerance = ((name.rsplit('.').next().map_or(0, str::len) + 1) / 3).min(3);
         let lower = name.to_lowercase();
@@ -157,7 +170,10 @@ impl Error {
     /// Turns the span into a position in `text`, which it is a span of.
     pub(crate) fn locate(mut self, text: &[u8]) -> Error {
         let before = self.0.span.and_then(|span| text.get(..span.start));
-        let count = |before| String::from_utf8_lossy(before).chars().count() + 1;
+        let letters = |chunk: Utf8Chunk| {
+            chunk.valid().chars().count() + usize::from(!chunk.invalid().is_empty())
+        };
+        let count = |before: &[u8]| before.utf8_chunks().map(letters).sum::<usize>() + 1;
         self.0.position = self.0.position.or_else(|| before.map(count));
         self
     }

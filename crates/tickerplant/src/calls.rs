@@ -41,6 +41,32 @@ impl<'a> Call<'a> {
     }
 }
 
+/// Whether a message that starts so is a list that calls a publishing function. It may be in either
+/// byte order.
+pub(crate) fn starts_an_update(start: &[u8]) -> bool {
+    let name = match *start {
+        [0, _, _, _, _, _, 0xf5, ref name @ ..] => name.split(|&byte| byte == 0).next(),
+        [0, _, _, _, _, _, 10, _, little, 0, 0, big, ref text @ ..] => {
+            text.get(..usize::from(little | big))
+        }
+        _ => None,
+    };
+    name.is_some_and(publishes)
+}
+
+/// Whether a message names a publishing function near its start, in whatever form, and however
+/// wrongly it goes on.
+pub(crate) fn mentions_publishing(body: &[u8]) -> bool {
+    const SEARCHED_BYTES: usize = 4 << 10;
+    let parts_names = |byte: &u8| !byte.is_ascii_alphanumeric() && !b"._".contains(byte);
+    starts_an_update(body)
+        || body[..body.len().min(SEARCHED_BYTES)].split(parts_names).any(publishes)
+}
+
+fn publishes(function: &[u8]) -> bool {
+    [UPD, BARE_UPD, PUB].iter().any(|name| name.as_bytes() == function)
+}
+
 /// A whole number from 1, of any numeric type: JavaScript has only floats.
 #[inline]
 fn number(node: Node) -> Option<u64> {

@@ -8,6 +8,7 @@ mod calls;
 mod clock;
 mod host;
 mod keeper;
+mod memory;
 mod plant;
 mod refusals;
 mod retention;
@@ -63,8 +64,12 @@ async fn run_on(
         }
     });
     let stops_keeper = keeper::StopOnDrop(plant.clone());
-    connection::serve(listener, config, stop, move |peer| TpSession::new(plant.clone(), peer))
-        .await;
+    tokio::spawn(stop.clone().run_until_cancelled_owned(memory::keep_releasing()));
+    let budget = plant.memory.budget.clone();
+    connection::serve(listener, config, budget, stop, move |peer| {
+        TpSession::new(plant.clone(), peer)
+    })
+    .await;
     drop(stops_keeper);
     keeper.await.map_err(Fault::transient)?.map_err(fault)
 }

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex};
 use tickwell_core::Date;
-use tickwell_log::{LONGEST_PUBLISHER_NAME, Log, MOST_PUBLISHERS, Origin, Place, Writer};
+use tickwell_log::{Drain, LONGEST_PUBLISHER_NAME, Log, MOST_PUBLISHERS, Origin, Place, Writer};
 use tickwell_query::Engine;
 use tickwell_server::access::{Peer, Role};
 use tickwell_server::config::Ack;
@@ -14,6 +14,7 @@ use tickwell_server::{Config, Fault};
 use tokio::sync::{Notify, watch};
 
 use crate::clock::SteadyClock;
+use crate::memory::Memory;
 use crate::refusals::Refusals;
 use crate::retention::Retention;
 use crate::subscription::Registry;
@@ -43,6 +44,7 @@ pub(crate) struct Plant {
     pub subscribers: Registry,
     /// Evaluates the calls that come as text.
     pub engine: Engine,
+    pub memory: Memory,
     pub retention: Option<Arc<Retention>>,
     max_record_bytes: usize,
 }
@@ -108,6 +110,7 @@ impl Plant {
         let limits = &config.limits;
         let largest_message = limits.max_message_bytes.max(limits.max_decompressed_bytes);
         let place = writer.synced().place;
+        let engine = crate::host::engine(&config)?;
         Ok(Plant {
             max_record_bytes: largest_message.saturating_mul(2).min(LARGEST_RECORD_BYTES),
             state: Mutex::new(State {
@@ -133,7 +136,8 @@ impl Plant {
             acknowledged: watch::Sender::new(0),
             refusals: Mutex::default(),
             subscribers: Registry::default(),
-            engine: crate::host::engine(&config)?,
+            memory: Memory::new(&config, engine.budget()),
+            engine,
             retention: Retention::new(&config, &log),
             config,
             clock,
@@ -186,8 +190,10 @@ impl Plant {
     ) -> Result<(), String> {
         let (table, calendar) = (&self.config.schema.tables[index], &self.config.day);
         let validator = Validator { table, calendar, now, max_bytes: self.max_record_bytes };
-        let encode = |out: &mut Vec<u8>| validator.encode(update.data, out);
-        state.rows += u64::from(state.writer.append(index as u16, update.origin, encode)?);
+        let encode =
+            |out: &mut Vec<u8>, drain: Drain| validator.encode_in_pieces(update.data, out, drain);
+        state.rows +=
+            u64::from(state.writer.append_in_pieces(index as u16, update.origin, encode)?);
         state.appended += 1;
         if state.writer.appended().offset - state.writer.written().place.offset >= WRITE_AT_BYTES {
             self.write(state);

@@ -11,6 +11,9 @@ use tickwell_wire::Limits;
 const KEPT: usize = 1_000;
 const KEPT_MESSAGE_BYTES: usize = 4 << 10;
 const KEPT_CAUSE_BYTES: usize = 1 << 10;
+const KEPT_NAME_BYTES: usize = 256;
+/// A message is shown in this much at most, as its bytes are in hexadecimal.
+const SHOWN_BYTES: usize = 2 * KEPT_MESSAGE_BYTES + 2;
 
 #[derive(Default)]
 pub(crate) struct Refusals {
@@ -35,8 +38,9 @@ impl Refusals {
     }
 
     pub fn add(&mut self, time: i64, peer: &Peer, table: &[u8], cause: &str, body: &[u8]) {
-        let cut = |text: &str| text[..text.floor_char_boundary(KEPT_CAUSE_BYTES)].to_owned();
-        let (client, cause) = (cut(&format!("{}@{}", peer.user, peer.address)), cut(cause));
+        let cut = |text: &str, bytes| text[..text.floor_char_boundary(bytes)].to_owned();
+        let client = cut(&format!("{}@{}", peer.user, peer.address), KEPT_NAME_BYTES);
+        let cause = cut(cause, KEPT_CAUSE_BYTES);
         if let Some(suppressed) = self.complaints.pass(Instant::now()) {
             tracing::warn!(
                 suppressed,
@@ -48,9 +52,16 @@ impl Refusals {
         if self.latest.len() == KEPT {
             self.latest.pop_front();
         }
-        let table = cut(&String::from_utf8_lossy(&table[..table.len().min(KEPT_CAUSE_BYTES)]));
+        let table = String::from_utf8_lossy(&table[..table.len().min(KEPT_NAME_BYTES)]);
+        let table = cut(&table, KEPT_NAME_BYTES);
         let message = body[..body.len().min(KEPT_MESSAGE_BYTES)].to_vec();
         self.latest.push_back(Refusal { time, client, table, cause, bytes: body.len(), message });
+    }
+
+    /// The most that their table takes, with the copies that it is made from.
+    pub fn table_bytes(&self) -> usize {
+        let shown = |refusal: &Refusal| SHOWN_BYTES.min(8 * refusal.message.len());
+        self.latest.iter().map(|it| it.message.len() + shown(it) + 2 * KEPT_CAUSE_BYTES).sum()
     }
 
     /// Oldest first. The messages are rendered by [`Kept::into_table`], once the lock is released.
@@ -86,7 +97,11 @@ impl Kept {
 /// As q text if it can be read, and otherwise as bytes.
 fn show(body: &[u8]) -> String {
     match tickwell_wire::decode(body, &Limits::default()) {
-        Ok(value) => tickwell_query::display::inline(&value),
+        Ok(value) => {
+            let mut text = tickwell_query::display::inline_within(&value, SHOWN_BYTES);
+            text.truncate(text.floor_char_boundary(SHOWN_BYTES));
+            text
+        }
         Err(_) => body.iter().fold("0x".to_owned(), |hex, byte| hex + &format!("{byte:02x}")),
     }
 }

@@ -4,11 +4,13 @@ use std::future::pending;
 use std::sync::Arc;
 
 use tickwell_core::Atom;
+use tickwell_query::Reservation;
+use tickwell_server::access::Role;
 use tickwell_server::connection::{Peer, Pushes, Reply, Session, Ticket};
-use tickwell_wire::put;
+use tickwell_wire::{Kind, put};
 use tokio::sync::watch;
 
-use crate::calls::Call;
+use crate::calls::{Call, mentions_publishing, starts_an_update};
 use crate::host;
 use crate::plant::Plant;
 use crate::subscription::Subscription;
@@ -19,11 +21,13 @@ pub(crate) struct TpSession {
     subscription: Option<Subscription>,
     /// Set if the log is owed a flush, to the latest ticket that a reply waits for.
     unflushed: Option<Ticket>,
+    _memory: Reservation,
 }
 
 impl TpSession {
     pub fn new(plant: Arc<Plant>, peer: Peer) -> TpSession {
-        TpSession { plant, peer, subscription: None, unflushed: None }
+        let _memory = plant.memory.for_connection();
+        TpSession { plant, peer, subscription: None, unflushed: None, _memory }
     }
 
     #[inline]
@@ -37,16 +41,24 @@ impl TpSession {
 
     async fn interpret(&mut self, body: &[u8], reply: &mut Reply) -> Result<(), String> {
         self.pause();
-        let (answer, effects) = host::evaluate(&self.plant, &self.peer, body).await;
+        let (answer, effects) =
+            host::evaluate(&self.plant, &self.peer, body, reply.recipient()).await;
         self.acknowledge(reply, effects.ticket);
         let answer = answer?;
         for request in effects.subscriptions {
-            Subscription::apply(&mut self.subscription, request, &self.plant, &self.peer)?;
+            Subscription::apply(
+                &mut self.subscription,
+                request,
+                &self.plant,
+                &self.peer,
+                reply.recipient().capability,
+            )?;
         }
         if let Some((subscription, day)) = self.subscription.as_mut().zip(effects.replay) {
             subscription.replay(&self.plant, day).await?;
         }
-        reply.value(&answer)
+        reply.respond(answer);
+        Ok(())
     }
 }
 
@@ -72,7 +84,15 @@ impl Session for TpSession {
         Ok(())
     }
 
-    fn refused(&mut self, cause: &str, body: &[u8]) {
+    fn is_update(&self, start: &[u8]) -> bool {
+        starts_an_update(start) && self.peer.require(Role::Publish).is_ok()
+    }
+
+    /// Only what may have held rows is a refusal. A mistaken read is its caller's business.
+    fn refused(&mut self, kind: Kind, cause: &str, body: &[u8]) {
+        if !(kind == Kind::Async || body.is_empty() || mentions_publishing(body)) {
+            return;
+        }
         let table = match Call::recognise(body) {
             Some(Call::Publish(update)) => update.table,
             _ => &[],
@@ -103,7 +123,7 @@ impl Session for TpSession {
 
     async fn push(&mut self, out: Pushes<'_>) -> Result<(), String> {
         let Some(subscription) = &mut self.subscription else { return Ok(()) };
-        subscription.push(&self.plant, out).await.inspect_err(|cause| {
+        Box::pin(subscription.push(&self.plant, out)).await.inspect_err(|cause| {
             tracing::error!("dropping the subscriber at {}: {cause}", self.peer.address);
         })
     }

@@ -8,17 +8,28 @@ const LONGEST_COPY: usize = SHORTEST_COPY + u8::MAX as usize;
 
 /// Replaces `out` with the `len` bytes that `tokens` stand for.
 pub fn expand(tokens: &[u8], len: usize, out: &mut Vec<u8>) -> Result<()> {
+    expand_start(tokens, len, len, out)
+}
+
+/// As [`expand`], but stops soon after the first `wanted` bytes.
+pub(crate) fn expand_start(
+    tokens: &[u8],
+    len: usize,
+    wanted: usize,
+    out: &mut Vec<u8>,
+) -> Result<()> {
+    let wanted = wanted.min(len);
     let unsound = || Error::malformed("the compressed bytes do not give their stated length");
     if len > (tokens.len() / 2 + 1).saturating_mul(LONGEST_COPY) {
         return Err(unsound());
     }
     out.clear();
-    out.reserve(len);
+    out.reserve(wanted);
     let mut tokens = tokens.iter().copied();
     let mut next = || tokens.next().ok_or_else(unsound);
     let (mut slots, mut entered) = ([0; 256], 0);
     let (mut flags, mut bit) = (0, 0u8);
-    while out.len() < len {
+    while out.len() < wanted {
         if bit == 0 {
             (flags, bit) = (next()?, 1);
         }

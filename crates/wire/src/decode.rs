@@ -5,12 +5,26 @@ use std::sync::Arc;
 use tickwell_core::{Atom, Attribute, Dict, Domain, Function, Guid, Lambda, Ragged};
 use tickwell_core::{Symbol, Symbols, Table, Type, Value, Vector};
 
-use crate::{Error, Items, Limits, Node, Reader, Result};
+use crate::allowance::Allowance;
+use crate::frame::LONGEST_ERROR_BYTES;
+use crate::{Error, Grant, Items, Limits, Node, Reader, Result};
+
+/// The most that a value takes besides its place in a list and its bytes on the wire.
+const BOXED_BYTES: usize = 192;
+/// The most that a domain takes for a name besides its bytes, even as its tables grow.
+const NAME_BYTES: usize = 128;
+/// Symbols are numbered this many bytes at a time, since only new names cost much.
+const NAMES_AT_ONCE_BYTES: usize = 4 << 10;
 
 /// Decodes a body that holds one value. A body that is an error gives [`Error::Remote`].
 pub fn decode(body: &[u8], limits: &Limits) -> Result<Value> {
+    decode_granted(body, limits, &mut |_| true)
+}
+
+/// As [`decode`], but asks for memory before it takes it.
+pub fn decode_granted(body: &[u8], limits: &Limits, grant: Grant) -> Result<Value> {
     let mut reader = Reader::new(body);
-    let value = reader.value(limits)?;
+    let value = reader.value_granted(limits, grant)?;
     reader.finish()?;
     Ok(value)
 }
@@ -18,7 +32,12 @@ pub fn decode(body: &[u8], limits: &Limits) -> Result<Value> {
 impl Reader<'_> {
     /// Decodes the next value. Its symbols share a new domain.
     pub fn value(&mut self, limits: &Limits) -> Result<Value> {
-        Decoder { reader: self, limits, loose_items: 0, domain: None }.value(0)
+        self.value_granted(limits, &mut |_| true)
+    }
+
+    fn value_granted(&mut self, limits: &Limits, grant: Grant) -> Result<Value> {
+        let memory = Allowance::new(grant);
+        Decoder { reader: self, limits, memory, taken: 0, loose_items: 0, domain: None }.value(0)
     }
 }
 
@@ -41,21 +60,37 @@ impl Items<'_> {
     }
 }
 
-struct Decoder<'r, 'a> {
+struct Decoder<'r, 'a, 'g> {
     reader: &'r mut Reader<'a>,
     limits: &'r Limits,
+    memory: Allowance<'g>,
+    /// The bytes of memory that the value has taken so far.
+    taken: usize,
     loose_items: usize,
     domain: Option<Arc<Domain>>,
 }
 
-impl Decoder<'_, '_> {
+impl Decoder<'_, '_, '_> {
+    fn take(&mut self, bytes: usize) -> Result<()> {
+        self.taken = self.taken.saturating_add(bytes);
+        self.memory.need(self.taken)
+    }
+
     fn value(&mut self, depth: usize) -> Result<Value> {
         if depth > self.limits.depth {
             return Err(Error::limit("the nesting of a message", self.limits.depth));
         }
         let depth = depth + 1;
-        match self.reader.node()? {
-            Node::List(count) => match self.ragged(count) {
+        let node = self.reader.node()?;
+        self.take(match node {
+            Node::Null => 0,
+            Node::Atom(items) if items.ty != Type::Symbol => 0,
+            Node::Atom(Items { bytes, .. }) => bytes.len() + BOXED_BYTES / 4,
+            Node::Lambda { context } => context.len() + BOXED_BYTES,
+            _ => BOXED_BYTES,
+        })?;
+        match node {
+            Node::List(count) => match self.ragged(count)? {
                 Some(ragged) => Ok(ragged.into()),
                 None => self.values(count, depth).map(Value::list),
             },
@@ -69,11 +104,15 @@ impl Decoder<'_, '_> {
     fn simple(&mut self, node: Node<'_>, depth: usize) -> Result<Value> {
         let function = match node {
             Node::Atom(items) => return Ok(items.to_atom().into()),
-            Node::Vector(items) => return Ok(self.vector(items).into()),
-            Node::Error(text) => return Err(Error::Remote(String::from_utf8_lossy(text).into())),
+            Node::Vector(items) => return Ok(self.vector(items)?.into()),
+            Node::Error(text) => {
+                let text = &text[..text.len().min(LONGEST_ERROR_BYTES)];
+                return Err(Error::Remote(String::from_utf8_lossy(text).into()));
+            }
             Node::Lambda { context } => {
                 let source = self.reader.node()?.text();
                 let source = source.ok_or_else(|| Error::malformed("a lambda has no source"))?;
+                self.take(source.len())?;
                 Function::Lambda(Lambda::new(context.into(), source))
             }
             Node::Unary(number) => Function::Unary(number),
@@ -96,13 +135,16 @@ impl Decoder<'_, '_> {
 
     fn table(&mut self, depth: usize) -> Result<Value> {
         let names = self.reader.table_names()?;
+        self.take(names.bytes.len() + names.count * BOXED_BYTES)?;
         let columns = self.values(names.count, depth)?;
         Ok(Table::new(names.names().map(Symbol::from).collect(), columns)?.into())
     }
 
     fn values(&mut self, count: usize, depth: usize) -> Result<Vec<Value>> {
         self.count_loose(count)?;
-        let mut values = Vec::new();
+        self.take(count * size_of::<Value>())?;
+        // A count is only a claim until its items have been read.
+        let mut values = Vec::with_capacity(count.min(1 << 10));
         for _ in 0..count {
             values.push(self.value(depth)?);
         }
@@ -120,38 +162,64 @@ impl Decoder<'_, '_> {
         Ok(())
     }
 
-    fn vector(&mut self, items: Items<'_>) -> Vector {
+    fn vector(&mut self, items: Items<'_>) -> Result<Vector> {
+        self.take(items.count * items.ty.width())?;
         let vector = match items.ty {
             Type::Boolean => {
                 let flags = items.bytes.iter().map(|&byte| u8::from(byte != 0));
                 Vector::new(Type::Boolean, flags.collect::<Vec<_>>())
             }
-            ty => Vector::from_bytes(ty, items.bytes).unwrap_or_else(|| {
-                let domain = self.domain.get_or_insert_with(Domain::new).clone();
-                let mut codes = Vec::with_capacity(items.count);
-                domain.interner().intern_terminated(items.bytes, |code| codes.push(code));
-                Symbols { codes: codes.into(), domain }.into()
-            }),
+            ty => match Vector::from_bytes(ty, items.bytes) {
+                Some(vector) => vector,
+                None => self.symbols(items)?.into(),
+            },
         };
-        vector.with_attribute(items.attribute)
+        Ok(vector.with_attribute(items.attribute))
+    }
+
+    fn symbols(&mut self, items: Items<'_>) -> Result<Symbols> {
+        let domain = self.domain.get_or_insert_with(Domain::new).clone();
+        let (mut codes, mut rest) = (Vec::with_capacity(items.count), items.bytes);
+        while !rest.is_empty() {
+            let least = NAMES_AT_ONCE_BYTES.min(rest.len() - 1);
+            let end = memchr::memchr(0, &rest[least..]).map_or(rest.len(), |at| least + at + 1);
+            let (known, (names, later)) = (domain.code_limit(), rest.split_at(end));
+            self.memory.need(self.taken.saturating_add(names.len()))?;
+            domain.interner().intern_terminated(names, |code| codes.push(code));
+            let new = (known..domain.code_limit()).map(|code| domain.name(code as u32));
+            self.take(new.map(|name| name.as_bytes().len() + NAME_BYTES).sum())?;
+            rest = later;
+        }
+        Ok(Symbols { codes: codes.into(), domain })
     }
 
     /// Reads a list of plain vectors of one type, such as a column of strings, into one allocation.
-    fn ragged(&mut self, count: usize) -> Option<Ragged> {
-        let mut ahead = self.reader.clone();
-        let (mut ty, mut offsets, mut bytes, mut total) = (None, vec![0], Vec::new(), 0);
+    fn ragged(&mut self, count: usize) -> Result<Option<Ragged>> {
+        let (mut ahead, mut ty, mut total) = (self.reader.clone(), None, 0);
         for _ in 0..count {
-            let Ok(Node::Vector(row)) = ahead.node() else { return None };
+            let Ok(Node::Vector(row)) = ahead.node() else { return Ok(None) };
             let packs = row.ty != Type::Symbol && row.attribute == Attribute::None;
             if !packs || *ty.get_or_insert(row.ty) != row.ty {
-                return None;
+                return Ok(None);
             }
-            bytes.extend_from_slice(row.bytes);
             total += row.count;
-            offsets.push(total as u64);
         }
-        let items = Items { ty: ty?, attribute: Attribute::None, count: total, bytes: &bytes };
-        *self.reader = ahead;
-        Ragged::new(offsets.into(), self.vector(items))
+        let Some(ty) = ty else { return Ok(None) };
+        // The items are gathered, and then copied once more to align them.
+        let gathered = total * ty.width();
+        self.take(count * size_of::<u64>() + gathered + BOXED_BYTES)?;
+        let (mut offsets, mut bytes) =
+            (Vec::with_capacity(count + 1), Vec::with_capacity(gathered));
+        offsets.push(0);
+        while offsets.len() <= count
+            && let Node::Vector(row) = self.reader.node()?
+        {
+            bytes.extend_from_slice(row.bytes);
+            offsets.push(offsets[offsets.len() - 1] + row.count as u64);
+        }
+        let items = Items { ty, attribute: Attribute::None, count: total, bytes: &bytes };
+        let items = self.vector(items)?;
+        self.taken -= gathered;
+        Ok(Ragged::new(offsets.into(), items))
     }
 }

@@ -1,43 +1,74 @@
 //! From a value to a body.
 
-use tickwell_core::{Attribute, Dict, Function, Ragged, Table, Type, Value, Vector};
+use tickwell_core::{Atom, Attribute, Dict, Function, Ragged, Symbols, Table, Type, Value, Vector};
 
-use crate::{Error, HEADER_BYTES, Limits, MAX_MESSAGE_BYTES, Result, code, put};
+use crate::allowance::Allowance;
+use crate::handshake::{CAPABILITY, check_readable};
+use crate::{Error, Grant, HEADER_BYTES, Limits, MAX_MESSAGE_BYTES, Result, code, put};
+
+const MAX_BODY_BYTES: usize = MAX_MESSAGE_BYTES - HEADER_BYTES;
+
+/// What a body must keep within. Values share their parts, and a vector of symbols holds each name
+/// once, so a small value can stand for a great many bytes.
+pub struct Terms<'a> {
+    pub max_bytes: usize,
+    /// The reader's, from its handshake.
+    pub capability: u8,
+    /// Is asked before bytes are copied.
+    pub grant: Grant<'a>,
+}
+
+impl<'a> Terms<'a> {
+    /// All that the protocol can carry.
+    pub fn widest(grant: Grant<'a>) -> Terms<'a> {
+        Terms { max_bytes: MAX_BODY_BYTES, capability: CAPABILITY, grant }
+    }
+}
 
 /// Appends a value's little-endian body, or nothing.
 pub fn encode(out: &mut Vec<u8>, value: &Value) -> Result<()> {
-    encode_within(out, value, MAX_MESSAGE_BYTES - HEADER_BYTES)
+    encode_on(out, value, Terms::widest(&mut |_| true))
 }
 
-/// As [`encode`], but gives up at `max_bytes`. Values share their parts, so a small one can stand
-/// for a great many bytes.
-pub fn encode_within(out: &mut Vec<u8>, value: &Value, max_bytes: usize) -> Result<()> {
-    Encoder::new(out, max_bytes, usize::MAX).run(value).map(drop)
+/// As [`encode`], but gives up where the terms say.
+pub fn encode_on(out: &mut Vec<u8>, value: &Value, terms: Terms) -> Result<()> {
+    Encoder::new(out, terms, usize::MAX).run(value).map(drop)
 }
 
 /// A vector whose items belong at an offset of some encoded bytes, and have not been copied there.
 pub type Lent = (usize, Vector);
 
 /// As [`encode`], but leaves out the items of long vectors, which can be sent from where they lie.
-pub(crate) fn encode_lending(out: &mut Vec<u8>, value: &Value) -> Result<Vec<Lent>> {
+pub(crate) fn encode_lending(out: &mut Vec<u8>, value: &Value, terms: Terms) -> Result<Vec<Lent>> {
     const LEAST_LENT_BYTES: usize = 128 << 10;
-    Encoder::new(out, MAX_MESSAGE_BYTES - HEADER_BYTES, LEAST_LENT_BYTES).run(value)
+    Encoder::new(out, terms, LEAST_LENT_BYTES).run(value)
 }
 
-struct Encoder<'a> {
+struct Encoder<'a, 'g> {
     out: &'a mut Vec<u8>,
     start: usize,
     /// Less those that have been lent.
     room_bytes: usize,
     max_bytes: usize,
+    capability: u8,
+    memory: Allowance<'g>,
     least_lent_bytes: usize,
     lent: Vec<Lent>,
 }
 
-impl Encoder<'_> {
-    fn new(out: &mut Vec<u8>, max_bytes: usize, least_lent_bytes: usize) -> Encoder<'_> {
-        let start = out.len();
-        Encoder { out, start, room_bytes: max_bytes, max_bytes, least_lent_bytes, lent: Vec::new() }
+impl<'a, 'g> Encoder<'a, 'g> {
+    fn new(out: &'a mut Vec<u8>, terms: Terms<'g>, least_lent_bytes: usize) -> Encoder<'a, 'g> {
+        let max_bytes = terms.max_bytes.min(MAX_BODY_BYTES);
+        Encoder {
+            start: out.len(),
+            out,
+            room_bytes: max_bytes,
+            max_bytes,
+            capability: terms.capability,
+            memory: Allowance::new(terms.grant),
+            least_lent_bytes,
+            lent: Vec::new(),
+        }
     }
 
     fn run(mut self, value: &Value) -> Result<Vec<Lent>> {
@@ -47,14 +78,17 @@ impl Encoder<'_> {
 
     fn allow(&self, bytes: usize) -> Result<()> {
         if (self.out.len() - self.start).saturating_add(bytes) > self.room_bytes {
-            return Err(Error::limit("the size of a message in bytes", self.max_bytes));
+            return Err(Error::TooLong(self.max_bytes));
         }
         Ok(())
     }
 
     /// Makes room for `bytes` more, if they are allowed.
     fn expect(&mut self, bytes: usize) -> Result<()> {
-        self.allow(bytes).map(|()| self.out.reserve(bytes))
+        self.allow(bytes)?;
+        self.memory.need(self.out.len() - self.start + bytes)?;
+        self.out.reserve(bytes);
+        Ok(())
     }
 
     fn value(&mut self, value: &Value, depth: usize) -> Result<()> {
@@ -65,7 +99,13 @@ impl Encoder<'_> {
         let depth = depth + 1;
         match value {
             Value::Null => put::null(self.out),
-            Value::Atom(atom) => put::atom(self.out, atom),
+            Value::Atom(atom) => {
+                check_readable(atom.ty(), self.capability)?;
+                if let Atom::Symbol(name) = atom {
+                    self.expect(name.as_bytes().len())?;
+                }
+                put::atom(self.out, atom);
+            }
             Value::Vector(vector) => self.vector(vector)?,
             Value::List(list) => {
                 put::list_head(self.out, list.len());
@@ -83,11 +123,13 @@ impl Encoder<'_> {
     }
 
     fn vector(&mut self, vector: &Vector) -> Result<()> {
+        check_readable(vector.ty(), self.capability)?;
         put::vector_head(self.out, vector.ty(), vector.attribute, vector.len());
         let Some(symbols) = vector.symbols() else {
             let bytes = vector.bytes();
             self.allow(bytes.len())?;
             if bytes.len() < self.least_lent_bytes {
+                self.expect(bytes.len())?;
                 self.out.extend_from_slice(bytes);
             } else {
                 // The last item is copied, so the message stays unfinished until its sender has seen
@@ -100,12 +142,17 @@ impl Encoder<'_> {
             }
             return Ok(());
         };
-        // Summing the names' lengths is a pass of its own, made only where they might not fit.
-        let rows = vector.len();
-        if (symbols.domain.longest_name() + 1).saturating_mul(rows) <= self.max_bytes {
-            self.expect(rows)?;
-        } else {
-            self.expect(symbols.names().map(|name| name.as_bytes().len() + 1).sum())?;
+        self.symbols(symbols)
+    }
+
+    fn symbols(&mut self, symbols: &Symbols) -> Result<()> {
+        /// Names of this length take so little that a guess at their sum does no harm.
+        const SHORT_NAME_BYTES: usize = 32;
+        // Summing the names' lengths is a pass of its own, made only where the guess will not do.
+        let longest = symbols.domain.longest_name() + 1;
+        if longest > SHORT_NAME_BYTES || self.expect(longest * symbols.codes.len()).is_err() {
+            let lengths = symbols.names().map(|name| name.as_bytes().len() + 1);
+            self.expect(lengths.fold(0, usize::saturating_add))?;
         }
         put::names(self.out, symbols);
         Ok(())
@@ -114,6 +161,9 @@ impl Encoder<'_> {
     fn ragged(&mut self, ragged: &Ragged) -> Result<()> {
         let (ty, bytes) = (ragged.ty(), ragged.items().bytes());
         let (rows, width) = (ragged.rows(), ty.width());
+        if rows > 0 {
+            check_readable(ty, self.capability)?;
+        }
         self.expect(ragged.span(0..rows).len() * width + rows * put::HEAD_BYTES)?;
         for &[start, end] in ragged.offsets().array_windows() {
             let (start, end) = (start as usize, end as usize);
@@ -134,6 +184,7 @@ impl Encoder<'_> {
     }
 
     fn table(&mut self, table: &Table, depth: usize) -> Result<()> {
+        self.expect(table.names().iter().map(|name| name.as_bytes().len() + 1).sum())?;
         put::table_head(self.out, table.names().iter());
         put::list_head(self.out, table.columns().len());
         table.columns().iter().try_for_each(|column| self.value(column, depth))
@@ -141,9 +192,9 @@ impl Encoder<'_> {
 
     fn function(&mut self, function: &Function, depth: usize) -> Result<()> {
         match function {
-            Function::Lambda(lambda) => self.lambda(lambda.context.as_bytes(), &lambda.source),
+            Function::Lambda(lambda) => self.lambda(lambda.context.as_bytes(), &lambda.source)?,
             // In kdb+ too, most such words are lambdas.
-            Function::Named(word) => self.lambda(b"", word.as_bytes()),
+            Function::Named(word) => self.lambda(b"", word.as_bytes())?,
             Function::Unary(number) => self.out.extend([code::UNARY, *number]),
             Function::Binary(number) => self.out.extend([code::BINARY, *number]),
             Function::Iterator(number) => self.out.extend([code::ITERATOR, *number]),
@@ -157,10 +208,12 @@ impl Encoder<'_> {
         Ok(())
     }
 
-    fn lambda(&mut self, context: &[u8], source: &[u8]) {
+    fn lambda(&mut self, context: &[u8], source: &[u8]) -> Result<()> {
+        self.expect(context.len() + source.len())?;
         self.out.push(code::LAMBDA);
         put::name(self.out, context);
         put::string(self.out, source);
+        Ok(())
     }
 
     fn counted(&mut self, code: u8, items: &[Value], depth: usize) -> Result<()> {

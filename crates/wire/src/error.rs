@@ -11,6 +11,13 @@ pub enum Error {
     Malformed(String),
     #[error("limit: {what} is over the limit of {limit}")]
     Limit { what: String, limit: usize },
+    #[error("limit: the size of a message in bytes is over the limit of {0}")]
+    TooLong(usize),
+    /// Whoever grants the memory for decoding or encoding has refused this much.
+    #[error("wsfull: the message needs at least {0} bytes of memory")]
+    Memory(usize),
+    #[error("type: a {0} cannot be sent to a client whose handshake gave capability {1}")]
+    Unreadable(tickwell_core::Type, u8),
     /// Sound bytes that make no value, such as a table with columns of different lengths.
     #[error(transparent)]
     Value(#[from] tickwell_core::Error),

@@ -2,11 +2,12 @@
 
 use tickwell_core::Value;
 
-use crate::encode::{Lent, encode_lending};
+use crate::encode::{Lent, Terms, encode_lending};
 use crate::{Error, Limits, Result, byte_order, compression, encode, put};
 
 pub const HEADER_BYTES: usize = 8;
 pub const MAX_MESSAGE_BYTES: usize = i32::MAX as usize;
+pub(crate) const LONGEST_ERROR_BYTES: usize = 1 << 16;
 /// kdb+ leaves smaller messages as they are.
 const COMPRESS_ABOVE_BYTES: usize = 2000;
 
@@ -77,14 +78,32 @@ impl Header {
         Ok(body)
     }
 
+    /// How long a compressed payload's body is, and its first `bytes` in the sender's byte order.
+    pub fn preview(
+        &self,
+        payload: &[u8],
+        bytes: usize,
+        limits: &Limits,
+    ) -> Result<(usize, Vec<u8>)> {
+        let ((len, tokens), mut start) = (self.tokens(payload, limits)?, Vec::new());
+        compression::expand_start(tokens, len, bytes, &mut start)?;
+        Ok((len, start))
+    }
+
     fn expand(&self, payload: &[u8], body: &mut Vec<u8>, limits: &Limits) -> Result<()> {
+        let (len, tokens) = self.tokens(payload, limits)?;
+        compression::expand(tokens, len, body)
+    }
+
+    /// A compressed payload's tokens, and the length of the body that they claim to give.
+    fn tokens<'a>(&self, payload: &'a [u8], limits: &Limits) -> Result<(usize, &'a [u8])> {
         let (len, tokens) = payload.split_first_chunk().ok_or(Error::Truncated)?;
         let len = read_length(*len, self.big_endian);
         if len > limits.decompressed_bytes {
             let what = format!("a message that expands to {len} bytes");
             return Err(Error::limit(what, limits.decompressed_bytes));
         }
-        compression::expand(tokens, len.checked_sub(HEADER_BYTES).ok_or(Error::Truncated)?, body)
+        Ok((len.checked_sub(HEADER_BYTES).ok_or(Error::Truncated)?, tokens))
     }
 }
 
@@ -112,6 +131,16 @@ pub fn end_message(out: &mut Vec<u8>, start: usize) -> Result<()> {
     Ok(())
 }
 
+/// Appends the header of a message whose body is to follow, or nothing.
+pub fn put_header(out: &mut Vec<u8>, kind: Kind, body_bytes: usize) -> Result<()> {
+    if body_bytes > MAX_MESSAGE_BYTES - HEADER_BYTES {
+        return Err(Error::TooLong(MAX_MESSAGE_BYTES));
+    }
+    out.extend_from_slice(&[1, kind as u8, 0, 0]);
+    out.extend_from_slice(&((HEADER_BYTES + body_bytes) as u32).to_le_bytes());
+    Ok(())
+}
+
 /// Appends a whole message, or nothing.
 pub fn message(out: &mut Vec<u8>, kind: Kind, value: &Value) -> Result<()> {
     let start = begin_message(out, kind);
@@ -120,10 +149,10 @@ pub fn message(out: &mut Vec<u8>, kind: Kind, value: &Value) -> Result<()> {
 }
 
 /// A whole message, but for the items of its long vectors, which come with their places in it.
-pub fn lending_message(kind: Kind, value: &Value) -> Result<(Vec<u8>, Vec<Lent>)> {
+pub fn lending_message(kind: Kind, value: &Value, terms: Terms) -> Result<(Vec<u8>, Vec<Lent>)> {
     let mut out = Vec::new();
     begin_message(&mut out, kind);
-    let lent = encode_lending(&mut out, value)?;
+    let lent = encode_lending(&mut out, value, terms)?;
     let len = out.len() + lent.iter().map(|(_, vector)| vector.bytes().len()).sum::<usize>();
     out[4..HEADER_BYTES].copy_from_slice(&(len as u32).to_le_bytes());
     Ok((out, lent))
@@ -144,9 +173,8 @@ pub fn gather(message: Vec<u8>, lent: &[Lent]) -> Vec<u8> {
 
 /// Appends a response that raises `text` in the caller.
 pub fn error_message(out: &mut Vec<u8>, text: &str) {
-    const LONGEST: usize = 1 << 16;
     let start = begin_message(out, Kind::Response);
-    put::error(out, &text[..text.floor_char_boundary(LONGEST)]);
+    put::error(out, &text[..text.floor_char_boundary(LONGEST_ERROR_BYTES)]);
     end_message(out, start).expect("the text was cut to fit");
 }
 

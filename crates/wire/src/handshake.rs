@@ -2,11 +2,23 @@
 
 use std::fmt;
 
+use tickwell_core::Type;
+
 use crate::{Error, Result};
 
 /// Compression, timestamps and guids, in messages under 2 GB.
 pub const CAPABILITY: u8 = 3;
 pub const MAX_BYTES: usize = 4096;
+
+/// Refuses a type that came into the protocol after a peer of this capability was written.
+pub fn check_readable(ty: Type, capability: u8) -> Result<()> {
+    let needed = match ty {
+        Type::Guid => 3,
+        Type::Timestamp | Type::Timespan => 1,
+        _ => 0,
+    };
+    if capability < needed { Err(Error::Unreadable(ty, capability)) } else { Ok(()) }
+}
 
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct Greeting {

@@ -5,6 +5,7 @@
 //! [`Value`](tickwell_core::Value) through [`decode`], or is walked in place by a [`Reader`];
 //! it is made by [`encode`], or piece by piece with [`put`].
 
+mod allowance;
 mod byte_order;
 pub mod compression;
 mod decode;
@@ -17,12 +18,13 @@ mod reader;
 #[cfg(test)]
 mod tests;
 
-pub use decode::decode;
-pub use encode::{Lent, encode, encode_within};
+pub use allowance::Grant;
+pub use decode::{decode, decode_granted};
+pub use encode::{Lent, Terms, encode, encode_on};
 pub use error::{Error, Limits, Result};
 pub use frame::{
     HEADER_BYTES, Header, Kind, MAX_MESSAGE_BYTES, begin_message, compress_message, end_message,
-    error_message, gather, lending_message, message,
+    error_message, gather, lending_message, message, put_header,
 };
 pub use reader::{Items, Node, Reader};
 

@@ -1,6 +1,7 @@
 //! Reading on from a cursor. Replay and live data are one path: the reader's buffer is filled from
 //! the writer's memory while it keeps up, and from the files when it does not.
 
+mod long;
 mod seek;
 
 use tickwell_core::{Cursor, Schema};
@@ -10,10 +11,13 @@ use crate::files::{FIRST_OFFSET, check_format};
 use crate::record::frame::Frame;
 use crate::record::{Flaw, Parser, Record};
 use crate::{Error, Log, Place, Result, SegmentId, Writer};
+pub use long::Span;
 pub use seek::Start;
 
 /// How much is fetched at once, unless one record is longer.
 const FILL_BYTES: usize = 256 << 10;
+/// This much of a record holds its header and its origin.
+const HEAD_BYTES: usize = 512;
 
 /// It holds no descriptor, and a buffer of one fill.
 pub struct Reader {
@@ -25,11 +29,44 @@ pub struct Reader {
     start: usize,
     /// Whether all in the buffer came from the writer's memory, and so needs no checksum.
     trusted: bool,
+    /// A record that is longer than this is not buffered whole, and is left to [`Reader::take_long`].
+    most_bytes: usize,
 }
 
 impl Reader {
     pub(crate) fn at(log: Log, place: Place, parser: Parser) -> Reader {
-        Reader { log, parser, place, buffer: Vec::new(), start: 0, trusted: true }
+        Reader {
+            log,
+            parser,
+            place,
+            buffer: Vec::new(),
+            start: 0,
+            trusted: true,
+            most_bytes: usize::MAX,
+        }
+    }
+
+    /// Keeps each fill to about this size, however long a record is.
+    pub fn limit_buffer(&mut self, bytes: usize) {
+        self.most_bytes = bytes.max(HEAD_BYTES);
+    }
+
+    /// Frees the buffer. What was not taken from it will be fetched again.
+    pub fn release_buffer(&mut self) {
+        (self.buffer, self.start, self.trusted) = (Vec::new(), 0, true);
+    }
+
+    /// Of the next record, as far as the buffer tells.
+    #[inline]
+    pub fn next_length(&self) -> usize {
+        Frame::length(self.unread())
+    }
+
+    /// Whether the next record is one for [`Reader::take_long`].
+    #[inline]
+    pub fn is_at_long(&self) -> bool {
+        self.next_length() > self.most_bytes.max(self.unread().len())
+            && self.unread().len() >= HEAD_BYTES
     }
 
     /// That of the latest record read.
@@ -79,10 +116,17 @@ impl Reader {
         Ok(Some(record))
     }
 
+    /// The bytes of all the records that the buffer holds whole.
+    pub fn all_buffered(&mut self) -> Result<&[u8]> {
+        let first = self.start;
+        while self.buffered()?.is_some() {}
+        Ok(&self.buffer[first..self.start])
+    }
+
     /// Buffers a record or more before `limit`, if the writer still has them in memory.
     pub fn fill_from_memory(&mut self, writer: &Writer, limit: Place) -> bool {
-        while !self.has_buffered() {
-            if self.place.segment != limit.segment {
+        while !(self.has_buffered() || self.is_at_long() && self.trusted) {
+            if self.place.segment != limit.segment || self.is_at_long() {
                 return false;
             }
             let (from, length) = self.wanted(limit.offset);
@@ -97,9 +141,9 @@ impl Reader {
 
     /// Buffers a record or more, unless the reader is at `limit`. It may block on the disk.
     pub fn fill_from_files(&mut self, limit: Place) -> Result<()> {
-        while !self.has_buffered() && self.place < limit {
+        while !self.has_buffered() && !self.is_at_long() && self.place < limit {
             let segment = self.place.segment;
-            let file = self.open_segment()?;
+            let file = open_segment(&self.log, segment)?;
             if self.place.offset == 0 {
                 let mut head = [0; FIRST_OFFSET];
                 let length = file.read_at(0, &mut head)?;
@@ -126,7 +170,7 @@ impl Reader {
             self.buffer.truncate(held + read.as_ref().map_or(0, |&read| read));
             read?;
         }
-        Ok(())
+        if self.is_at_long() { self.verify_long() } else { Ok(()) }
     }
 
     #[inline]
@@ -138,7 +182,8 @@ impl Reader {
     fn wanted(&self, end: u64) -> (Place, usize) {
         let held = self.unread().len();
         let offset = self.place.offset + held as u64;
-        let length = FILL_BYTES.max(Frame::length(self.unread()) - held) as u64;
+        let whole = Some(self.next_length()).filter(|&length| length <= self.most_bytes);
+        let length = FILL_BYTES.min(self.most_bytes).max(whole.map_or(0, |it| it - held)) as u64;
         (Place { offset, ..self.place }, length.min(end.saturating_sub(offset)) as usize)
     }
 
@@ -154,16 +199,16 @@ impl Reader {
             _ => self.place.segment.next(),
         }
     }
+}
 
-    fn open_segment(&self) -> Result<Box<dyn File>> {
-        let (path, day) = (self.log.path(self.place.segment), self.place.segment.day);
-        match self.log.disk.open(&path) {
-            Err(error) if error.is_not_found() => Err(match self.log.days()?.first() {
-                Some(&oldest) if day < oldest => Error::Expired { day, oldest },
-                _ => Error::damaged(&path, 0, "it is missing"),
-            }),
-            opened => Ok(opened?),
-        }
+fn open_segment(log: &Log, segment: SegmentId) -> Result<Box<dyn File>> {
+    let (path, day) = (log.path(segment), segment.day);
+    match log.disk.open(&path) {
+        Err(error) if error.is_not_found() => Err(match log.days()?.first() {
+            Some(&oldest) if day < oldest => Error::Expired { day, oldest },
+            _ => Error::damaged(&path, 0, "it is missing"),
+        }),
+        opened => Ok(opened?),
     }
 }
 

@@ -2,8 +2,8 @@
 
 use tickwell_core::{Cursor, Date};
 
-use super::Reader;
-use crate::record::{Event, Parser};
+use super::{FILL_BYTES, Reader};
+use crate::record::{Event, Parser, Record};
 use crate::{Error, Log, Place, Result, SegmentId, Tail};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -42,10 +42,10 @@ impl Reader {
             return Err(Error::Diverged(format!("the log has no day {day}")));
         }
         let segment = segment_holding(log, cursor, tail)?;
-        let mut reader = Reader::at(log.clone(), Place { segment, offset: 0 }, Parser::default());
+        let mut reader = Reader::seeking(log, segment);
         let ends_early = || Error::Diverged(format!("{day} ends before position {position}"));
         loop {
-            let record = reader.read(tail.place)?.ok_or_else(ends_early)?;
+            let record = reader.pass(tail.place)?.ok_or_else(ends_early)?;
             match record.event {
                 Event::Schema(_) if (record.cursor.log, record.cursor.day) != (ours, day) => {
                     let why = "it belongs to another log or day";
@@ -57,9 +57,24 @@ impl Reader {
                     let why = format!("another update is at position {position} of {day}");
                     return Err(Error::Diverged(why));
                 }
-                _ => return Ok(reader),
+                _ => break,
             }
         }
+        reader.release_buffer();
+        reader.limit_buffer(usize::MAX);
+        Ok(reader)
+    }
+
+    fn seeking(log: &Log, segment: SegmentId) -> Reader {
+        let mut reader = Reader::at(log.clone(), Place { segment, offset: 0 }, Parser::default());
+        reader.limit_buffer(FILL_BYTES);
+        reader
+    }
+
+    /// As [`Reader::read`], but gives only the start of a long record.
+    fn pass(&mut self, limit: Place) -> Result<Option<Record<'_>>> {
+        self.fill_from_files(limit)?;
+        if self.is_at_long() { Ok(Some(self.take_long(limit)?.0)) } else { self.buffered() }
     }
 }
 
@@ -70,7 +85,9 @@ fn segment_holding(log: &Log, cursor: Cursor, tail: Tail) -> Result<SegmentId> {
     let (mut found, mut candidates) = (SegmentId::first_of(cursor.day), &segments[..]);
     while let Some(&middle) = candidates.get(candidates.len() / 2) {
         let (earlier, later) = candidates.split_at(candidates.len() / 2);
-        if log.opening(middle)?.cursor.position < cursor.position {
+        let mut reader = Reader::seeking(log, middle);
+        let opening = reader.pass(Place { segment: middle, offset: u64::MAX })?;
+        if opening.is_some_and(|opening| opening.cursor.position < cursor.position) {
             (found, candidates) = (middle, &later[1..]);
         } else {
             candidates = earlier;

@@ -10,6 +10,7 @@
 //! | 22 | 1 | kind |
 //! | 23 | 1 | length of the publisher's name, 0 if there is none |
 
+use crc32fast::Hasher;
 use tickwell_core::Date;
 use tickwell_disk::checksum;
 
@@ -45,16 +46,32 @@ impl Header {
     /// The caller has made sure that the length fits in 32 bits.
     #[inline]
     pub fn seal(self, record: &mut [u8]) -> u32 {
-        let length = record.len() as u32;
-        record[4..8].copy_from_slice(&length.to_le_bytes());
+        self.fill(record, record.len());
+        let checksum = checksum(&record[4..]);
+        record[..4].copy_from_slice(&checksum.to_le_bytes());
+        checksum
+    }
+
+    /// As [`Header::seal`], for a record whose body begins with bytes that are elsewhere.
+    pub fn seal_around(self, record: &mut [u8], absent_bytes: usize, absent: &Hasher) -> u32 {
+        self.fill(record, record.len() + absent_bytes);
+        let mut hasher = Hasher::new();
+        hasher.update(&record[4..HEADER_BYTES]);
+        hasher.combine(absent);
+        hasher.update(&record[HEADER_BYTES..]);
+        let checksum = hasher.finalize();
+        record[..4].copy_from_slice(&checksum.to_le_bytes());
+        checksum
+    }
+
+    #[inline]
+    fn fill(self, record: &mut [u8], length: usize) {
+        record[4..8].copy_from_slice(&(length as u32).to_le_bytes());
         record[8..16].copy_from_slice(&self.position.to_le_bytes());
         record[16..20].copy_from_slice(&self.rows.to_le_bytes());
         record[20..22].copy_from_slice(&self.table.to_le_bytes());
         record[22] = self.kind as u8;
         record[23] = self.name_bytes;
-        let checksum = checksum(&record[4..]);
-        record[..4].copy_from_slice(&checksum.to_le_bytes());
-        checksum
     }
 
     pub fn write(self, body: &[u8], out: &mut Vec<u8>) {
@@ -90,7 +107,12 @@ impl<'a> Frame<'a> {
     /// The record at the start of `bytes`.
     #[inline]
     pub fn first(bytes: &'a [u8]) -> Result<Frame<'a>, Flaw> {
-        let bytes = bytes.get(..Frame::length(bytes)).ok_or(Flaw::Cut)?;
+        Frame::start(bytes.get(..Frame::length(bytes)).ok_or(Flaw::Cut)?)
+    }
+
+    /// A record of which `bytes` may be only the start.
+    #[inline]
+    pub fn start(bytes: &'a [u8]) -> Result<Frame<'a>, Flaw> {
         let header = bytes.first_chunk().ok_or(Flaw::Malformed("its length is impossible"))?;
         let kind = match header[22] {
             1 => Kind::Opening,

@@ -9,7 +9,7 @@ use tickwell_core::{ColumnBuilder, Cursor, Date, Schema, Table, TableSchema};
 
 pub use columns::{Column, Columns};
 use frame::Frame;
-pub(crate) use opening::Opening;
+pub(crate) use opening::{Front, Opening};
 pub use parser::Parser;
 
 #[derive(Debug, Clone, Copy)]

@@ -1,11 +1,15 @@
 //! The first record of a segment: all that one must know to go on from there.
 
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
 use serde::{Deserialize, Serialize};
-use tickwell_core::{Cursor, Date, Schema};
+use tickwell_core::{Cursor, Date, Schema, TableSchema};
 
 use super::Flaw;
-use super::frame::{Header, Kind};
+use super::frame::{HEADER_BYTES, Header, Kind};
 use crate::publishers::{PUBLISHERS_KEPT, Publishers};
+
+const UNREADABLE: Flaw = Flaw::Malformed("its schema cannot be read");
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Opening {
@@ -15,6 +19,35 @@ pub(crate) struct Opening {
     pub previous_day_position: u64,
     pub schema: Schema,
     pub publishers: Publishers,
+}
+
+/// The front of an [`Opening`], which is all that a reader needs. The publishers can take megabytes.
+#[derive(Deserialize)]
+pub(crate) struct Front {
+    pub cursor: Cursor,
+    _previous_day_position: u64,
+    pub schema: Schema,
+}
+
+impl Front {
+    pub fn read(body: &[u8]) -> Result<Front, Flaw> {
+        let mut front: Front = tickwell_disk::decode(body).map_err(|_| UNREADABLE)?.0;
+        front.schema.tables.iter_mut().for_each(share);
+        Ok(front)
+    }
+}
+
+/// Exchanges a table's schema for an equal one that is in use, so that many readers hold one copy.
+fn share(table: &mut Arc<TableSchema>) {
+    static IN_USE: Mutex<Vec<Weak<TableSchema>>> = Mutex::new(Vec::new());
+    let mut in_use = IN_USE.lock().unwrap_or_else(PoisonError::into_inner);
+    match in_use.iter().filter_map(Weak::upgrade).find(|known| known == table) {
+        Some(known) => *table = known,
+        None => {
+            in_use.retain(|known| known.strong_count() > 0);
+            in_use.push(Arc::downgrade(table));
+        }
+    }
 }
 
 impl Opening {
@@ -30,13 +63,14 @@ impl Opening {
     }
 
     pub fn write(&self, out: &mut Vec<u8>) {
-        let mut body = Vec::new();
-        tickwell_disk::encode(self, &mut body);
-        Header::new(Kind::Opening, self.cursor.position).write(&body, out);
+        let start = out.len();
+        out.extend_from_slice(&[0; HEADER_BYTES]);
+        tickwell_disk::encode(self, out);
+        Header::new(Kind::Opening, self.cursor.position).seal(&mut out[start..]);
     }
 
     pub fn read(body: &[u8]) -> Result<Opening, Flaw> {
         let decoded = tickwell_disk::decode(body).map(|(opening, _)| opening);
-        decoded.map_err(|_| Flaw::Malformed("its schema cannot be read"))
+        decoded.map_err(|_| UNREADABLE)
     }
 }

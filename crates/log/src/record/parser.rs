@@ -3,7 +3,7 @@
 use tickwell_core::{Cursor, Date, Schema};
 
 use super::frame::{Frame, Kind};
-use super::{Event, Flaw, Opening, Record, Update};
+use super::{Event, Flaw, Front, Opening, Record, Update};
 
 /// Reads a stream of records that opens with a schema. An update costs no allocation.
 #[derive(Debug, Clone, Default)]
@@ -85,7 +85,7 @@ impl Parser {
 
     #[cold]
     fn open(&mut self, frame: Frame) -> Result<Cursor, Flaw> {
-        let Opening { cursor, schema, .. } = Opening::read(frame.body())?;
+        let Front { cursor, schema, .. } = Front::read(frame.body())?;
         if let Some(previous) = self.cursor {
             if (previous.log, previous.day) != (cursor.log, cursor.day) {
                 return Err(Flaw::Malformed("it belongs to another log or day"));

@@ -1,6 +1,7 @@
 //! Appending to the log. A record is first *appended* in memory, then *written*, then *synced*.
 
 mod recent;
+mod spill;
 mod sync;
 
 use std::sync::Arc;
@@ -16,6 +17,8 @@ use crate::record::{Opening, Parser};
 use crate::recovery::{Recovered, recover};
 use crate::{Log, Origin, Place, Publishers, Reader, Result, SegmentId, Tail};
 use recent::Recent;
+pub use spill::Drain;
+use spill::{Spill, Spilled};
 pub use sync::PendingSync;
 use sync::SyncGuard;
 
@@ -49,6 +52,9 @@ pub struct Writer {
     /// As of the last record appended.
     state: Opening,
     pending: Vec<u8>,
+    spilled: Spilled,
+    /// Whether the file may still have part of a record that was refused.
+    has_debris: bool,
     /// The segment that must be opened before anything more is appended.
     turning_to: Option<SegmentId>,
     written: Tail,
@@ -86,6 +92,8 @@ impl Writer {
             segment_bytes: options.segment_bytes,
             state,
             pending: Vec::new(),
+            spilled: Spilled::default(),
+            has_debris: false,
             turning_to: None,
             written: tail,
             synced: tail,
@@ -125,7 +133,8 @@ impl Writer {
         match self.turning_to {
             Some(segment) => Place { segment, offset: 0 },
             None => Place {
-                offset: self.written.place.offset + self.pending.len() as u64,
+                offset: self.written.place.offset
+                    + (self.pending.len() + self.spilled.bytes) as u64,
                 ..self.written.place
             },
         }
@@ -161,6 +170,17 @@ impl Writer {
         origin: Option<Origin>,
         encode: impl FnOnce(&mut Vec<u8>) -> Result<u32, E>,
     ) -> Result<u32, E> {
+        self.append_in_pieces(table, origin, |out, _| encode(out))
+    }
+
+    /// As [`Writer::append`], but `encode` may drain the buffer as it goes.
+    #[inline]
+    pub fn append_in_pieces<E>(
+        &mut self,
+        table: u16,
+        origin: Option<Origin>,
+        encode: impl FnOnce(&mut Vec<u8>, Drain) -> Result<u32, E>,
+    ) -> Result<u32, E> {
         assert!(!self.is_turning(), "an update was appended to a closed segment");
         let start = self.pending.len();
         let mut header =
@@ -172,8 +192,28 @@ impl Writer {
             self.pending.extend_from_slice(publisher);
             self.pending.extend_from_slice(&number.to_le_bytes());
         }
-        header.rows = encode(&mut self.pending).inspect_err(|_| self.pending.truncate(start))?;
-        self.state.cursor.checksum = header.seal(&mut self.pending[start..]);
+        let may_spill = self.spilled.bytes == 0 && !self.has_debris;
+        let mut spill = Spill::new(&*self.file, self.written.place.offset, start + HEADER_BYTES);
+        let rows = encode(&mut self.pending, &mut |pending| {
+            if may_spill {
+                spill.drain(pending);
+            }
+        });
+        let Spill { spilled, checksum, .. } = spill;
+        header.rows = rows.inspect_err(|_| {
+            self.pending.truncate(start);
+            self.pending.shrink_to(USUAL_PENDING_BYTES);
+            self.has_debris |= checksum.is_some();
+            _ = self.clear_debris();
+        })?;
+        let record = &mut self.pending[start..];
+        self.state.cursor.checksum = match checksum {
+            None => header.seal(record),
+            Some(checksum) => {
+                self.spilled = spilled;
+                header.seal_around(record, spilled.bytes, &checksum)
+            }
+        };
         self.state.cursor.position = header.position;
         if let Some(origin) = origin {
             self.state.publishers.note(origin, self.state.cursor.day);
@@ -201,9 +241,13 @@ impl Writer {
         }
         self.guard.check()?;
         self.incarnations.save(&self.log)?;
-        self.file.write_at(self.written.place.offset, &self.pending)?;
-        self.recent.push(&self.pending);
+        self.write_pending()?;
+        let (before, after) = self.pending.split_at(self.spilled.at);
+        self.recent.push(before);
+        self.recent.push_from(&*self.file, self.spilled.bytes);
+        self.recent.push(after);
         self.written = Tail { cursor: self.state.cursor, place: self.appended() };
+        self.spilled = Spilled::default();
         self.pending.clear();
         self.pending.shrink_to(USUAL_PENDING_BYTES);
         Ok(())
@@ -248,6 +292,19 @@ impl Writer {
         (from.segment == self.written.place.segment).then(|| self.recent.get(offsets))?
     }
 
+    fn write_pending(&mut self) -> Result<()> {
+        self.clear_debris()?;
+        self.spilled.write_around(&*self.file, self.written.place.offset, &self.pending)
+    }
+
+    fn clear_debris(&mut self) -> Result<()> {
+        if self.has_debris {
+            self.file.resize(self.written.place.offset)?;
+            self.has_debris = false;
+        }
+        Ok(())
+    }
+
     fn turn_to_day(&mut self, day: Date) {
         self.state.begin_day(day);
         self.turning_to = Some(SegmentId::first_of(day));
@@ -257,10 +314,9 @@ impl Writer {
     fn turn(&mut self, next: SegmentId) -> Result<()> {
         self.guard.check()?;
         self.incarnations.save(&self.log)?;
-        if !self.pending.is_empty() {
-            self.file.write_at(self.written.place.offset, &self.pending)?;
-            self.pending.clear();
-        }
+        self.write_pending()?;
+        self.spilled = Spilled::default();
+        self.pending.clear();
         self.guard.run(|| self.file.sync())?;
         let (file, place) = create_segment(&self.log, next, &self.state, &self.guard)?;
         let tail = Tail { cursor: self.state.cursor, place };

@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use tickwell_disk::File;
+
 pub(crate) struct Recent {
     bytes: VecDeque<u8>,
     capacity: usize,
@@ -25,6 +27,19 @@ impl Recent {
         self.bytes.drain(..(self.bytes.len() + kept.len()).saturating_sub(self.capacity));
         self.bytes.extend(kept);
         self.end += bytes.len() as u64;
+    }
+
+    /// Takes the next bytes from the file, or else passes over them and forgets the earlier ones.
+    pub fn push_from(&mut self, file: &dyn File, bytes: usize) {
+        let end = self.end + bytes as u64;
+        let mut piece = vec![0; bytes.min(256 << 10)];
+        while self.end < end {
+            let piece = &mut piece[..(256 << 10).min((end - self.end) as usize)];
+            if bytes > self.capacity || file.read_at(self.end, piece).ok() != Some(piece.len()) {
+                return self.restart(end);
+            }
+            self.push(piece);
+        }
     }
 
     /// The bytes at these offsets, in two pieces, if they are still held.

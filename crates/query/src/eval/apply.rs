@@ -69,7 +69,7 @@ impl Context<'_> {
     pub fn rank(&self, function: &Value) -> Result<usize> {
         let Value::Function(function) = function else { return Ok(1) };
         Ok(match &**function {
-            Function::Lambda(lambda) => definition(lambda)?.rank,
+            Function::Lambda(lambda) => definition(self, lambda)?.rank,
             Function::Projection(parts) => {
                 let (target, given) = parts.split_first().ok_or_else(malformed)?;
                 let holes = given.iter().filter(|arg| is_elided(arg)).count();
@@ -88,7 +88,7 @@ impl Context<'_> {
     }
 
     fn call_lambda(&self, function: &Value, lambda: &Lambda, args: Vec<Value>) -> Result<Value> {
-        let Definition { parameters, body, text, .. } = definition(lambda)?;
+        let Definition { parameters, body, text, .. } = definition(self, lambda)?;
         if args.len() > parameters.len() {
             let (wanted, given) = (parameters.len(), args.len());
             return Err(Error::rank(format!(
@@ -109,10 +109,10 @@ impl Context<'_> {
 }
 
 /// A lambda that came over the wire is parsed when it is first used.
-fn definition(lambda: &Lambda) -> Result<&Definition> {
+fn definition<'a>(cx: &Context, lambda: &'a Lambda) -> Result<&'a Definition> {
     if lambda.compiled.get().is_none() {
-        let parsed =
-            syntax::parse(&lambda.source, 0).map_err(|error| error.leave(&lambda.source))?;
+        let parsed = syntax::parse(&lambda.source, 0, cx.guard)
+            .map_err(|error| error.leave(&lambda.source))?;
         if let ExprKind::Literal(Value::Function(function)) = &parsed.kind
             && let Function::Lambda(own) = &**function
             && let Some(compiled) = own.compiled.get()

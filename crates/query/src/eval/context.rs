@@ -62,6 +62,13 @@ impl<'a> Context<'a> {
         self.reserve(count.saturating_mul(bytes_each))
     }
 
+    /// As [`Context::reserve_items`], but free of cost for a count that cannot matter.
+    #[inline]
+    pub fn reserve_many(&self, count: usize, bytes_each: usize) -> Result<()> {
+        const MANY: usize = 256;
+        if count < MANY { Ok(()) } else { self.reserve_items(count, bytes_each) }
+    }
+
     /// Passes a newly made value, unless it is too large or too deeply nested.
     pub fn admit(&self, value: Value) -> Result<Value> {
         self.guard.admit(&value).map(|()| value)

@@ -3,6 +3,7 @@
 use tickwell_core::{Dict, Function, Symbol, Table, Value};
 
 use super::{Context, ELIDED, Scope};
+use crate::error::LONGEST_TEXT_BYTES;
 use crate::guard::with_stack;
 use crate::syntax::{Assign, Column, Control, Expr, ExprKind};
 use crate::words::{self, arguments, tables};
@@ -52,6 +53,7 @@ impl Context<'_> {
     }
 
     fn arguments(&self, args: &[Expr], scope: &mut Scope) -> Result<Vec<Value>> {
+        self.reserve_many(args.len(), size_of::<Value>())?;
         let mut values = vec![Value::Null; args.len()];
         for (value, arg) in values.iter_mut().zip(args).rev() {
             *value = match arg.is_elided() {
@@ -116,7 +118,9 @@ impl Context<'_> {
             Control::Signal => {
                 let value = self.eval(first, scope)?;
                 let text = value.as_text().ok_or_else(|| arguments::unfit("'", &value))?;
-                return Err(Error::signal(String::from_utf8_lossy(text)));
+                return Err(Error::signal(String::from_utf8_lossy(
+                    &text[..text.len().min(LONGEST_TEXT_BYTES)],
+                )));
             }
         }
         Ok(Value::Null)

@@ -7,6 +7,8 @@ use std::time::Instant;
 use tickwell_core::{Atom, Type, Value};
 
 use super::{Context, Globals, Scope};
+use crate::error::LONGEST_TEXT_BYTES;
+use crate::guard::Guard;
 use crate::syntax::{self, Control, Expr, ExprKind};
 use crate::{Error, ErrorKind, Result};
 
@@ -15,6 +17,7 @@ impl Context<'_> {
         self.guard.admit(message)?;
         let answer = match message {
             Value::List(_) | Value::Vector(_) if message.as_text().is_none() => {
+                self.reserve_many(message.count(), 2 * size_of::<Value>())?;
                 let mut items = message.items();
                 let function = items.next().filter(|_| message.count() > 0).unwrap_or_default();
                 let function = self.meaning(&function)?;
@@ -35,7 +38,7 @@ impl Context<'_> {
     pub(crate) fn define(&self, script: &[u8]) -> Result<Globals> {
         let text = self.text.get_or_init(|| script.into());
         for (part, namespace) in namespaces(text) {
-            let run = syntax::parse_script(text, part, namespace)
+            let run = syntax::parse_script(text, part, namespace, self.guard)
                 .and_then(|script| self.eval(&script, &mut Scope::of_script(namespace)));
             run.map_err(|error| error.locate(text))?;
         }
@@ -44,9 +47,10 @@ impl Context<'_> {
 
     /// Runs a query for the notes that it leaves.
     pub(crate) fn explain(&self, query: &[u8]) -> Result<Vec<String>> {
+        self.reserve(query.len())?;
         let text: Arc<[u8]> = query.into();
         let around = self.notes.lock().replace(Vec::new());
-        let run = syntax::parse(&text, 0).and_then(|expr| {
+        let run = syntax::parse(&text, 0, self.guard).and_then(|expr| {
             self.nested(|| self.read_all(self.eval(&expr, &mut Scope::default().child())?))
         });
         let notes = std::mem::replace(&mut *self.notes.lock(), around);
@@ -65,10 +69,11 @@ impl Context<'_> {
         match (value, value.as_text()) {
             (Value::Atom(Atom::Symbol(name)), _) => self.global(name),
             (_, Some(text)) => {
+                self.reserve_many(text.len(), 1)?;
                 let text = self.text.get_or_init(|| text.into());
                 let run = match text.trim_ascii_start() {
                     [b'\\', ..] => self.command(text),
-                    _ => self.eval(&query(text, 0)?, &mut Scope::default()),
+                    _ => self.eval(&query(text, 0, self.guard)?, &mut Scope::default()),
                 };
                 run.map_err(|error| error.locate(text))
             }
@@ -79,10 +84,11 @@ impl Context<'_> {
     fn command(&self, text: &Arc<[u8]>) -> Result<Value> {
         let line = text.trim_ascii_start();
         let word = line.split(u8::is_ascii_whitespace).next().unwrap_or_default();
-        let (rest, word) = (line[word.len()..].trim_ascii(), String::from_utf8_lossy(word));
+        let rest = line[word.len()..].trim_ascii();
+        let word = String::from_utf8_lossy(&word[..word.len().min(LONGEST_TEXT_BYTES)]);
         let repeats = if word == "\\t" { Some("1") } else { word.strip_prefix("\\t:") };
         if let Some(repeats) = repeats.and_then(|count| count.parse::<u64>().ok()) {
-            let expr = query(text, text.len() - line.len() + word.len())?;
+            let expr = query(text, text.len() - line.len() + word.len(), self.guard)?;
             let began = Instant::now();
             for _ in 0..repeats {
                 self.read_all(self.eval(&expr, &mut Scope::default())?)?;
@@ -103,8 +109,8 @@ impl Context<'_> {
 
 /// Names may be assigned on the way to an answer. A request that ends in an assignment can only
 /// mean it to last, so it is refused.
-fn query(text: &Arc<[u8]>, from: usize) -> Result<Expr> {
-    let expr = syntax::parse(text, from)?;
+fn query(text: &Arc<[u8]>, from: usize, guard: &Guard) -> Result<Expr> {
+    let expr = syntax::parse(text, from, guard)?;
     let last = match &expr.kind {
         ExprKind::Control(Control::Block, items) => items.iter().rfind(|item| !item.is_elided()),
         _ => Some(&expr),

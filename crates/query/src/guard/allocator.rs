@@ -6,6 +6,9 @@ use std::cell::Cell;
 
 use super::pages::prefer_huge_pages;
 
+/// What the C library keeps beside each block, on average. It matters for many small ones.
+const BLOCK_OVERHEAD_BYTES: usize = 16;
+
 thread_local! {
     static BALANCE: Cell<isize> = const { Cell::new(0) };
 }
@@ -20,8 +23,13 @@ pub(super) fn balance() -> isize {
     BALANCE.get()
 }
 
+/// Takes account of bytes that have been booked before they are allocated.
+pub(super) fn promise(bytes: usize) {
+    BALANCE.set(BALANCE.get().wrapping_sub_unsigned(bytes));
+}
+
 #[inline]
-fn count(allocated: usize, freed: usize) {
+pub(super) fn count(allocated: usize, freed: usize) {
     BALANCE.set(BALANCE.get().wrapping_add_unsigned(allocated).wrapping_sub_unsigned(freed));
 }
 
@@ -33,19 +41,19 @@ pub struct Metered<A>(pub A);
 // needs no allocation, so using it can neither fail nor re-enter.
 unsafe impl<A: GlobalAlloc> GlobalAlloc for Metered<A> {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        count(layout.size(), 0);
+        count(layout.size() + BLOCK_OVERHEAD_BYTES, 0);
         // SAFETY: the caller's promises are passed on.
         prefer_huge_pages(unsafe { self.0.alloc(layout) }, layout.size())
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        count(layout.size(), 0);
+        count(layout.size() + BLOCK_OVERHEAD_BYTES, 0);
         // SAFETY: the caller's promises are passed on.
         prefer_huge_pages(unsafe { self.0.alloc_zeroed(layout) }, layout.size())
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        count(0, layout.size());
+        count(0, layout.size() + BLOCK_OVERHEAD_BYTES);
         // SAFETY: the caller's promises are passed on.
         unsafe { self.0.dealloc(block, layout) }
     }

@@ -1,16 +1,20 @@
 //! The limits that one running query is held to.
 
 mod allocator;
+mod budget;
 mod pages;
+mod stack;
 mod workers;
 
 use std::cell::Cell;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicIsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 pub use allocator::Metered;
-pub use pages::keep_freed_memory;
+pub use budget::{Budget, Reservation};
+pub use pages::{keep_freed_memory, keep_little_memory, release_freed_memory};
+pub(crate) use stack::with_stack;
 use tickwell_core::Value;
 pub(crate) use workers::Workers;
 
@@ -70,9 +74,10 @@ thread_local! {
     static STEPS: Cell<u32> = const { Cell::new(0) };
 }
 
-/// Runs `work` with room on the stack for a step of the interpreter, which may walk a whole value.
-pub(crate) fn with_stack<T>(work: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(768 << 10, 8 << 20, work)
+/// The memory that a daemon's queries share.
+pub(crate) struct Shared {
+    pub budget: Arc<Budget>,
+    pub running: AtomicUsize,
 }
 
 pub(crate) struct Guard<'a> {
@@ -80,23 +85,24 @@ pub(crate) struct Guard<'a> {
     cancel: &'a Cancel,
     deadline: Option<Instant>,
     alarm: Alarm,
-    /// Bytes that this query holds, and that all running queries hold.
+    /// Bytes that this query holds.
     own_bytes: AtomicIsize,
-    shared_bytes: &'a AtomicIsize,
+    shared: &'a Shared,
 }
 
 impl<'a> Guard<'a> {
-    pub fn new(limits: &'a Limits, cancel: &'a Cancel, shared_bytes: &'a AtomicIsize) -> Guard<'a> {
+    pub fn new(limits: &'a Limits, cancel: &'a Cancel, shared: &'a Shared) -> Guard<'a> {
         let deadline = limits.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let alarm = Alarm::new(deadline, cancel);
-        Guard { limits, cancel, deadline, alarm, own_bytes: AtomicIsize::new(0), shared_bytes }
+        shared.running.fetch_add(1, Relaxed);
+        Guard { limits, cancel, deadline, alarm, own_bytes: AtomicIsize::new(0), shared }
     }
 
     /// Runs `work` on this thread, `depth` calls down, and charges what it allocates to the query.
     pub fn enter<T>(&self, depth: usize, work: impl FnOnce() -> T) -> T {
         allocator::take_balance();
         CALL_DEPTH.set(depth);
-        let result = with_stack(|| self.alarm.over(work));
+        let result = stack::begin(|| self.alarm.over(work));
         self.settle();
         result
     }
@@ -139,14 +145,20 @@ impl<'a> Guard<'a> {
     }
 
     /// Fails if the budget has no room for `bytes` more. A query that holds next to nothing is let
-    /// through, so that a greedy one does not take its neighbours down with it.
+    /// through, so that a greedy one does not take its neighbours down with it. All such queries
+    /// together may overdraw the budget by about a sixteenth.
     pub fn reserve(&self, bytes: usize) -> Result<()> {
-        let (own, all) = self.settle();
-        let budget = self.limits.max_memory;
-        if all.saturating_add(bytes) > budget && own.saturating_add(bytes) > budget / 256 {
-            return Err(self.out_of_memory(own.saturating_add(bytes)));
+        let wanted = self.settle().saturating_add(bytes);
+        let Shared { budget, running } = self.shared;
+        let is_small = || wanted <= budget.limit() / 16 / running.load(Relaxed).max(16);
+        let mut fits = budget.used().saturating_add(bytes) <= budget.limit();
+        if fits && bytes >= LARGE_BYTES {
+            // Booked until this thread next settles, so that no other query counts on the same room.
+            allocator::promise(bytes);
+            self.own_bytes.fetch_add(bytes.cast_signed(), Relaxed);
+            fits = budget.add(bytes.cast_signed());
         }
-        Ok(())
+        if fits || is_small() { Ok(()) } else { Err(self.out_of_memory(wanted)) }
     }
 
     /// Refuses a value that would be too large or too deep if it were written out in full. Lists
@@ -172,19 +184,20 @@ impl<'a> Guard<'a> {
         Error::new(ErrorKind::Memory, cause)
     }
 
-    /// Books what this thread has allocated and freed. Gives the bytes held by this query and by all.
-    fn settle(&self) -> (usize, usize) {
+    /// Books what this thread has allocated and freed, and gives the bytes that the query holds.
+    pub fn settle(&self) -> usize {
         let change = allocator::take_balance();
-        let book = |total: &AtomicIsize| match change {
-            0 => total.load(Relaxed).max(0) as usize,
-            _ => (total.fetch_add(change, Relaxed) + change).max(0) as usize,
-        };
-        (book(&self.own_bytes), book(self.shared_bytes))
+        if change == 0 {
+            return self.own_bytes.load(Relaxed).max(0) as usize;
+        }
+        self.shared.budget.add(change);
+        (self.own_bytes.fetch_add(change, Relaxed) + change).max(0) as usize
     }
 }
 
 impl Drop for Guard<'_> {
     fn drop(&mut self) {
-        self.shared_bytes.fetch_sub(*self.own_bytes.get_mut(), Relaxed);
+        self.shared.budget.add(-*self.own_bytes.get_mut());
+        self.shared.running.fetch_sub(1, Relaxed);
     }
 }

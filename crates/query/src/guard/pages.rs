@@ -1,5 +1,8 @@
-//! Sparing queries the page faults of fresh memory, which can cost more than their own work.
+//! What the C library does with freed memory. Keeping it spares the page faults of fresh memory,
+//! which can cost more than a query's own work; giving it back keeps a daemon small.
 #![allow(unsafe_code)]
+
+use std::sync::Once;
 
 /// A block of this size has a mapping of its own, and returns to the system when it is freed.
 const LARGE_BYTES: usize = 8 << 20;
@@ -8,11 +11,35 @@ const LARGE_BYTES: usize = 8 << 20;
 /// vectors back to the system, and the next block faults them in again; yet it keeps large
 /// blocks, such as a password hash's, for good.
 pub fn keep_freed_memory() {
-    // SAFETY: `mallopt` only sets thresholds, under the allocator's own lock.
+    tune(LARGE_BYTES, None);
+}
+
+/// For a daemon whose memory is meant to stay small. All threads share one heap, so what one frees
+/// the next can use. It must come before any other thread or any [`Engine`](crate::Engine) is made.
+pub fn keep_little_memory() {
+    tune(LARGE_BYTES / 4, Some(1));
+}
+
+/// Only a process's first choice counts.
+fn tune(large_bytes: usize, heaps: Option<i32>) {
+    static CHOSEN: Once = Once::new();
+    CHOSEN.call_once(|| {
+        // SAFETY: `mallopt` only sets thresholds, under the allocator's own lock.
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        unsafe {
+            libc::mallopt(libc::M_MMAP_THRESHOLD, large_bytes as i32);
+            libc::mallopt(libc::M_TRIM_THRESHOLD, 2 * large_bytes as i32);
+            heaps.map(|heaps| libc::mallopt(libc::M_ARENA_MAX, heaps));
+        }
+    });
+}
+
+/// Gives the system every page that holds only freed blocks.
+pub fn release_freed_memory() {
+    // SAFETY: the call takes no pointer, and works under the allocator's own locks.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, LARGE_BYTES as i32);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 2 * LARGE_BYTES as i32);
+        libc::malloc_trim(0);
     }
 }
 

@@ -1,9 +1,13 @@
 //! Splits q text into tokens.
 
-use tickwell_core::{Atom, Value};
+use tickwell_core::{Atom, Domain, Symbols, Type, Value, Vector};
 
 use super::{Adverb, Span, literal, parse_error};
+use crate::guard::Guard;
 use crate::{Error, Result};
+
+/// A token is copied this many times at most, on its way into the tree or into an error.
+const COPIES: usize = 4;
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Token<'a> {
@@ -24,14 +28,23 @@ pub struct Lexer<'a> {
     /// In a script, a line that is not indented begins a new statement.
     script: bool,
     open_brackets: usize,
+    /// A tree is many times the size of its text, so every token is a step of the query.
+    guard: &'a Guard<'a>,
 }
 
 impl<'a> Lexer<'a> {
-    pub fn new(text: &'a [u8], from: usize, script: bool) -> Lexer<'a> {
-        Lexer { text, at: from, script, open_brackets: 0 }
+    pub fn new(text: &'a [u8], from: usize, script: bool, guard: &'a Guard<'a>) -> Lexer<'a> {
+        Lexer { text, at: from, script, open_brackets: 0, guard }
+    }
+
+    /// Fails if the query cannot have this many bytes more.
+    pub fn make_room(&self, bytes: usize) -> Result<()> {
+        const FEW_BYTES: usize = 4 << 10;
+        if bytes < FEW_BYTES { self.guard.step() } else { self.guard.reserve(bytes) }
     }
 
     pub fn next(&mut self) -> Result<(Token<'a>, Span)> {
+        self.guard.step()?;
         let before = self.at;
         self.skip_blanks();
         let start = self.at;
@@ -52,12 +65,12 @@ impl<'a> Lexer<'a> {
         let start = self.at;
         if first.is_ascii_alphabetic() || (first == b'.' && self.is(1, u8::is_ascii_alphabetic)) {
             self.skip(is_name_byte);
-            return Ok(Token::Name(self.since(start)));
+            return self.copyable(start).map(Token::Name);
         }
         self.at += 1;
         Ok(match first {
             b'"' => Token::Literal(self.string()?),
-            b'`' => Token::Literal(self.symbols()),
+            b'`' => Token::Literal(self.symbols()?),
             b'(' | b'[' | b'{' => {
                 self.open_brackets += 1;
                 Token::Mark(first)
@@ -133,7 +146,7 @@ impl<'a> Lexer<'a> {
     }
 
     fn numbers(&mut self) -> Result<Value> {
-        let mut items = vec![self.number()];
+        let mut items = vec![self.number()?];
         if self.peek(0) == Some(b':') && matches!(items[0], "0" | "1" | "2") {
             return Err(Error::unsupported(format!("{}: is for files, and is not here", items[0])));
         }
@@ -141,7 +154,7 @@ impl<'a> Lexer<'a> {
             let end = self.at;
             self.skip_blanks();
             let continues = self.at > end && !(self.script && self.starts_line());
-            let item = (continues && self.number_starts()).then(|| self.number());
+            let item = (continues && self.number_starts()).then(|| self.number()).transpose()?;
             match item.filter(|item| !literal::stands_alone(item)) {
                 Some(item) => items.push(item),
                 None => {
@@ -150,10 +163,11 @@ impl<'a> Lexer<'a> {
                 }
             }
         }
+        self.make_room(items.len() * 3 * size_of::<i64>())?;
         literal::numbers(&items)
     }
 
-    fn number(&mut self) -> &'a str {
+    fn number(&mut self) -> Result<&'a str> {
         let start = self.at;
         self.eat(b'-');
         loop {
@@ -162,7 +176,7 @@ impl<'a> Lexer<'a> {
                 self.text[self.at - 1] == b'e' && !self.since(start).contains(['x', 'N']);
             let joins = self.is(0, |&it| it == b':' || (exponent && matches!(it, b'+' | b'-')));
             if !(joins && self.is(1, u8::is_ascii_digit)) {
-                return self.since(start);
+                return self.copyable(start);
             }
             self.at += 1;
         }
@@ -172,6 +186,9 @@ impl<'a> Lexer<'a> {
         let refuse = |cause: &str| parse_error(cause, Span::NOWHERE);
         let mut bytes = Vec::new();
         loop {
+            if bytes.len() == bytes.capacity() {
+                self.make_room(bytes.len())?;
+            }
             let byte = self.take().ok_or_else(|| refuse("this string has no closing \""))?;
             bytes.push(match byte {
                 b'"' => break,
@@ -179,7 +196,11 @@ impl<'a> Lexer<'a> {
                 _ => byte,
             });
         }
-        Ok(if let [only] = bytes[..] { Atom::Char(only).into() } else { Value::string(bytes) })
+        Ok(if let [only] = bytes[..] {
+            Atom::Char(only).into()
+        } else {
+            Vector::new(Type::Char, bytes).into()
+        })
     }
 
     fn escape(&mut self) -> Option<u8> {
@@ -195,22 +216,33 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    fn symbols(&mut self) -> Value {
-        let mut names = Vec::new();
-        loop {
-            let start = self.at;
-            if self.peek(0) != Some(b'_') {
-                self.skip(is_name_byte);
-            }
-            if self.peek(0) == Some(b':') {
-                self.skip(|byte| is_name_byte(byte) || b":/".contains(byte));
-            }
-            names.push(self.since(start));
-            if !self.eat(b'`') {
-                break;
-            }
+    fn symbols(&mut self) -> Result<Value> {
+        let first = self.symbol()?;
+        if self.peek(0) != Some(b'`') {
+            return Ok(Value::symbol(first));
         }
-        if let [only] = names[..] { Value::symbol(only) } else { Value::symbols(names) }
+        let domain = Domain::new();
+        let mut codes = vec![domain.intern(first.as_bytes())];
+        while self.eat(b'`') {
+            codes.push(domain.intern(self.symbol()?.as_bytes()));
+        }
+        Ok(Symbols { codes: codes.into(), domain }.into())
+    }
+
+    fn symbol(&mut self) -> Result<&'a str> {
+        let start = self.at;
+        if self.peek(0) != Some(b'_') {
+            self.skip(is_name_byte);
+        }
+        if self.peek(0) == Some(b':') {
+            self.skip(|byte| is_name_byte(byte) || b":/".contains(byte));
+        }
+        self.copyable(start)
+    }
+
+    /// The text from `start`, if there is room for the copies that will be made of it.
+    fn copyable(&self, start: usize) -> Result<&'a str> {
+        self.make_room((self.at - start) * COPIES).map(|()| self.since(start))
     }
 
     fn since(&self, start: usize) -> &'a str {

@@ -10,7 +10,7 @@ pub use ast::{
     Adverb, Assign, Column, Control, Definition, Expr, ExprKind, Name, Order, Span, Template,
     TemplateKind,
 };
-pub use parser::{parse, parse_script};
+pub(crate) use parser::{parse, parse_script};
 pub(crate) use template::TEMPLATE_WORDS;
 
 use crate::{Error, ErrorKind};

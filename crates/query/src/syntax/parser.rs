@@ -9,7 +9,7 @@ use super::lexer::{Lexer, Token};
 use super::{
     Adverb, Assign, Control, Definition, Expr, ExprKind, Name, Span, TEMPLATE_WORDS, parse_error,
 };
-use crate::guard::with_stack;
+use crate::guard::{Guard, with_stack};
 use crate::{Error, ErrorKind, Result, words};
 
 /// Bounds the height of a tree, so that whatever walks one may recurse.
@@ -17,13 +17,18 @@ const DEEPEST: usize = 256;
 const MOST_PARAMETERS: usize = 8;
 
 /// Reads `text` from the byte `from` on, as statements parted by semicolons.
-pub fn parse(text: &Arc<[u8]>, from: usize) -> Result<Expr> {
-    Parser::new(text, Lexer::new(text, from, false), "")?.program()
+pub(crate) fn parse(text: &Arc<[u8]>, from: usize, guard: &Guard) -> Result<Expr> {
+    Parser::new(text, Lexer::new(text, from, false, guard), "")?.program()
 }
 
 /// Reads part of a script, where a line that is not indented begins a new statement.
-pub fn parse_script(text: &Arc<[u8]>, part: Range<usize>, namespace: &str) -> Result<Expr> {
-    Parser::new(text, Lexer::new(&text[..part.end], part.start, true), namespace)?.program()
+pub(crate) fn parse_script(
+    text: &Arc<[u8]>,
+    part: Range<usize>,
+    namespace: &str,
+    guard: &Guard,
+) -> Result<Expr> {
+    Parser::new(text, Lexer::new(&text[..part.end], part.start, true, guard), namespace)?.program()
 }
 
 /// What ends an expression, besides a semicolon or a closing bracket.
@@ -355,6 +360,7 @@ impl<'a> Parser<'a> {
         let implicit = || ["x", "y", "z"][..mentioned].iter().map(|&name| name.into()).collect();
         let (parameters, body) = (signature.unwrap_or_else(implicit), block(statements, span));
         let definition = Definition { parameters, rank, body, text: self.text.clone() };
+        self.lexer.make_room(span.end - span.start)?;
         let lambda = Lambda::new(self.namespace.into(), &self.text[span.start..span.end]);
         lambda.compiled.get_or_init(|| Arc::new(definition));
         Ok(ExprKind::Literal(Function::Lambda(lambda).into()))

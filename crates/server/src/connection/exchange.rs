@@ -3,19 +3,21 @@
 use std::future::{pending, poll_fn};
 use std::io;
 use std::pin::{Pin, pin};
+use std::sync::Arc;
 use std::task::Poll;
 use std::time::Duration;
 
+use tickwell_query::Reservation;
 use tickwell_wire::{self as wire, Header, Kind, Limits};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::watch;
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::greeting::{Greeted, ReadHalf, WriteHalf};
 use super::input::{Input, Next};
 use super::output::{Output, gather};
-use super::{Reply, Session, Ticket};
+use super::{Pushes, Reply, Response, Session, Shared, Ticket, reserve_more};
 
 const EMPTY_STRING: &[u8] = &[10, 0, 0, 0, 0, 0];
 /// At shutdown, a connection on which nothing moves for this long has been drained.
@@ -24,7 +26,12 @@ const DRAINED_AFTER: Duration = Duration::from_millis(50);
 const LINGER: Duration = Duration::from_secs(2);
 /// How much is read behind a running call, to learn whether its client has gone.
 const READ_AHEAD_BYTES: usize = 64 << 10;
-const KEPT_SCRATCH_BYTES: usize = 1 << 20;
+/// A longer reply is compressed off the threads that serve sockets.
+const QUICKLY_COMPRESSED_BYTES: usize = 1 << 20;
+const KEPT_CAUSE_BYTES: usize = 2 << 10;
+/// Enough of a compressed message to tell what it calls.
+const PREVIEW_BYTES: usize = 64;
+const UNASKED_RESPONSE: &str = "badmsg: a response came, and nothing had been asked";
 
 pub(super) struct Exchange<S> {
     session: S,
@@ -32,8 +39,7 @@ pub(super) struct Exchange<S> {
     input: Input,
     link: Link,
     reply: Reply,
-    /// For a compressed message's body.
-    scratch: Vec<u8>,
+    shared: Arc<Shared>,
     /// How many async messages were refused since the last empty string, and the first cause.
     refusals: Option<(u64, String)>,
 }
@@ -48,17 +54,16 @@ struct Link {
 }
 
 impl<S: Session> Exchange<S> {
-    pub fn new(greeted: Greeted, session: S, limits: Limits) -> Exchange<S> {
-        let Greeted { reader, writer, early, compress, .. } = greeted;
-        let (mut output, progress) = (Output::default(), session.progress());
-        output.compress = compress;
+    pub fn new(greeted: Greeted, session: S, limits: Limits, shared: Arc<Shared>) -> Exchange<S> {
+        let Greeted { reader, writer, early, compress, capability, .. } = greeted;
+        let (output, progress) = (Output::new(compress, &shared.unsent), session.progress());
         Exchange {
             session,
             limits,
             input: Input::new(early),
             link: Link { reader, writer, output, progress, read_ahead: Vec::new() },
-            reply: Reply::default(),
-            scratch: Vec::new(),
+            reply: Reply::new(capability),
+            shared,
             refusals: None,
         }
     }
@@ -76,7 +81,7 @@ impl<S: Session> Exchange<S> {
             let next = self.take_messages().await?;
             self.session.pause();
             if let Next::Unreadable(error) = next {
-                self.session.refused(&error.to_string(), &[]);
+                self.session.refused(Kind::Async, &error.to_string(), &[]);
                 self.link.output.add_error(&error.to_string(), Kind::Response);
                 return Ok(());
             }
@@ -87,6 +92,12 @@ impl<S: Session> Exchange<S> {
                 () if stopping && output.is_empty() => Some(DRAINED_AFTER),
                 () => self.input.is_discarding().then_some(LINGER),
             };
+            let (leaving, deadline) =
+                (patience.map(|time| Instant::now() + time), output.deadline());
+            output.settle();
+            if !wants_input {
+                self.input.release();
+            }
             tokio::select! {
                 sent = advance(output, writer, progress) => sent?,
                 read = self.input.read(reader), if wants_input => match read? {
@@ -95,15 +106,21 @@ impl<S: Session> Exchange<S> {
                     _ => {}
                 },
                 () = self.session.pushable(), if may_push => {
-                    if let Err(cause) = self.session.push(output.pushes()).await {
+                    if let Err(cause) = self.session.push(Pushes::new(output)).await {
                         output.add_error(&cause, Kind::Async);
                         return Ok(());
                     }
+                    output.settle();
                     // A push with nothing for this client must not keep the thread.
                     tokio::task::coop::consume_budget().await;
                 }
                 () = &mut stop, if !stopping => stopping = true,
-                () = lapse(patience) => return Ok(()),
+                () = lapse(leaving.or(deadline)) => if leaving.is_some() {
+                    return Ok(());
+                } else if output.is_in_the_way() {
+                    tracing::warn!("closing a connection that has left a large reply unread");
+                    return Err(io::ErrorKind::TimedOut.into());
+                },
             }
         }
     }
@@ -120,7 +137,7 @@ impl<S: Session> Exchange<S> {
                 Next::Message(header) => self.take(header).await?,
                 Next::TooLarge(header, error) => {
                     self.input.discard(header);
-                    self.session.refused(&error.to_string(), &[]);
+                    self.session.refused(header.kind, &error.to_string(), &[]);
                     self.refuse(header, error.to_string());
                 }
                 stop => return Ok(stop),
@@ -130,10 +147,28 @@ impl<S: Session> Exchange<S> {
 
     #[inline]
     async fn take(&mut self, header: Header) -> io::Result<()> {
-        let wanted = header.kind == Kind::Sync;
-        (self.reply.wanted, self.reply.ticket) = (wanted, 0);
-        self.reply.message.clear();
-        let outcome = match header.open(self.input.take(header), &mut self.scratch, &self.limits) {
+        let (kind, wanted) = (header.kind, header.kind == Kind::Sync);
+        (self.reply.recipient.is_waiting, self.reply.ticket) = (wanted, 0);
+        self.reply.response.message.clear();
+        let (payload, mut room, mut scratch) = (self.input.take(header), None, Vec::new());
+        if header.compressed
+            && let Ok((bytes, start)) = header.preview(payload, PREVIEW_BYTES, &self.limits)
+        {
+            let is_update = self.session.is_update(&start);
+            match Box::pin(self.shared.room_to_expand(bytes, is_update)).await {
+                Ok(granted) => room = Some(granted),
+                Err(cause) => {
+                    self.session.refused(kind, &cause, &start);
+                    self.refuse(header, cause);
+                    return Ok(());
+                }
+            }
+        }
+        let outcome = match header.open(payload, &mut scratch, &self.limits) {
+            Ok(body) if kind == Kind::Response => {
+                self.session.refused(kind, UNASKED_RESPONSE, body);
+                Err(UNASKED_RESPONSE.to_owned())
+            }
             Ok(EMPTY_STRING) if !wanted => Ok(()),
             Ok(EMPTY_STRING) => {
                 self.acknowledge();
@@ -147,16 +182,16 @@ impl<S: Session> Exchange<S> {
                         Poll::Pending => self.link.attend(handling, wanted).await?,
                     }
                 };
-                outcome.inspect_err(|cause| self.session.refused(cause, body))
+                outcome.inspect_err(|cause| self.session.refused(kind, cause, body))
             }
-            Err(error) => Err(error.to_string()).inspect_err(|why| self.session.refused(why, &[])),
+            Err(error) => {
+                Err(error.to_string()).inspect_err(|why| self.session.refused(kind, why, &[]))
+            }
         };
         if !self.link.read_ahead.is_empty() {
             self.input.extend(&std::mem::take(&mut self.link.read_ahead));
         }
-        if self.scratch.capacity() > KEPT_SCRATCH_BYTES {
-            self.scratch = Vec::new();
-        }
+        drop((scratch, room));
         match outcome {
             Err(cause) => self.refuse(header, cause),
             Ok(()) if wanted => self.answer().await?,
@@ -170,38 +205,34 @@ impl<S: Session> Exchange<S> {
         if let Some((count, first)) = self.refusals.take() {
             let messages = if count == 1 { "message was" } else { "messages were" };
             let text = format!("refused: {count} async {messages} refused; the first: {first}");
-            wire::error_message(&mut self.reply.message, &text);
+            wire::error_message(&mut self.reply.response.message, &text);
         }
     }
 
     async fn answer(&mut self) -> io::Result<()> {
-        if self.reply.message.is_empty() {
+        if self.reply.response.message.is_empty() {
             self.reply.body(wire::put::null);
         }
-        let Reply { message, lent, ticket, .. } = &mut self.reply;
-        if self.link.output.compress && (message.len() > KEPT_SCRATCH_BYTES || !lent.is_empty()) {
-            let (bytes, lent) = (std::mem::take(message), std::mem::take(lent));
-            let compress = move || {
-                let mut large = gather(bytes, &lent).unwrap_or_else(|cause| {
-                    let mut refusal = Vec::new();
-                    wire::error_message(&mut refusal, &cause);
-                    refusal
-                });
-                wire::compress_message(&mut large, 0);
-                large
-            };
-            *message = tokio::task::spawn_blocking(compress).await?;
-        } else if self.link.output.compress {
-            wire::compress_message(message, 0);
+        let Reply { response, ticket, .. } = &mut self.reply;
+        if self.link.output.compress {
+            if response.message.len() > QUICKLY_COMPRESSED_BYTES || !response.lent.is_empty() {
+                let large = std::mem::take(response);
+                *response = tokio::task::spawn_blocking(|| compressed(large)).await?;
+            } else {
+                wire::compress_message(&mut response.message, 0);
+            }
         }
-        self.link.output.add(message, lent, *ticket);
+        self.link.output.add(response, *ticket);
         Ok(())
     }
 
     fn refuse(&mut self, header: Header, cause: String) {
         match header.kind {
             Kind::Sync => self.link.output.add_error(&cause, Kind::Response),
-            _ => self.refusals.get_or_insert((0, cause)).0 += 1,
+            _ => {
+                let first = || (0, cause[..cause.floor_char_boundary(KEPT_CAUSE_BYTES)].to_owned());
+                self.refusals.get_or_insert_with(first).0 += 1;
+            }
         }
     }
 }
@@ -216,6 +247,7 @@ impl Link {
     ) -> io::Result<F::Output> {
         let Link { reader, writer, output, progress, read_ahead } = self;
         loop {
+            output.settle();
             let watching = wanted && read_ahead.len() < READ_AHEAD_BYTES;
             tokio::select! {
                 outcome = &mut call => return Ok(outcome),
@@ -240,6 +272,26 @@ impl Link {
     }
 }
 
+/// A large reply, which is left as it is unless there is memory for the copies that this takes.
+fn compressed(mut response: Response) -> Response {
+    let bytes = response.len();
+    let has_room = |memory: &mut Reservation| reserve_more(memory, bytes + bytes / 2).is_ok();
+    if !response.memory.as_mut().is_none_or(has_room) {
+        return response;
+    }
+    let Response { message, lent, mut memory } = response;
+    let mut message = gather(message, &lent).unwrap_or_else(|cause| {
+        let mut refusal = Vec::new();
+        wire::error_message(&mut refusal, &cause);
+        refusal
+    });
+    drop(lent);
+    wire::compress_message(&mut message, 0);
+    message.shrink_to_fit();
+    memory.iter_mut().for_each(|memory| memory.resize(message.len()));
+    Response { message, lent: Vec::new(), memory }
+}
+
 /// Sends what may go, or else waits for the ticket that holds it, or else waits for ever.
 async fn advance(
     output: &mut Output,
@@ -256,9 +308,9 @@ async fn advance(
     output.send(writer).await
 }
 
-async fn lapse(time: Option<Duration>) {
+async fn lapse(time: Option<Instant>) {
     match time {
-        Some(time) => sleep(time).await,
+        Some(time) => sleep_until(time).await,
         None => pending().await,
     }
 }

@@ -19,6 +19,7 @@ pub(super) struct Greeted {
     /// What the client sent after its greeting without waiting for the answer.
     pub early: Vec<u8>,
     pub compress: bool,
+    pub capability: u8,
 }
 
 /// `None` if the client is refused, which the protocol says by closing.
@@ -56,5 +57,12 @@ async fn shake_hands(socket: TcpStream, address: SocketAddr, gate: &Gate) -> io:
     writer.write_all(&[greeting.reply()]).await?;
     writer.flush().await?;
     let compress = !is_local && greeting.allows_compression();
-    Ok(Greeted { peer, reader, writer, early: bytes.split_off(length), compress })
+    Ok(Greeted {
+        peer,
+        reader,
+        writer,
+        early: bytes.split_off(length),
+        compress,
+        capability: greeting.reply(),
+    })
 }

@@ -1,14 +1,16 @@
 //! Bytes from the client, cut into messages. Memory follows what has arrived, never what a header
 //! claims.
 
+use std::future::poll_fn;
 use std::io;
+use std::pin::pin;
 
 use tickwell_wire::{self as wire, HEADER_BYTES, Header, Limits};
 use tokio::io::AsyncReadExt;
 
 use super::greeting::ReadHalf;
 
-const LEAST_READ_BYTES: usize = 4 << 10;
+const LEAST_READ_BYTES: usize = 1 << 10;
 /// A busy connection's reads grow to this, which still sits in a core's cache.
 const MOST_READ_BYTES: usize = 256 << 10;
 
@@ -27,11 +29,13 @@ pub(super) struct Input {
     /// Of a refused message, still to come.
     unwanted_bytes: usize,
     read_bytes: usize,
+    /// Whether earlier messages have lain in the buffer beyond its present bytes.
+    is_roomy: bool,
 }
 
 impl Input {
     pub fn new(bytes: Vec<u8>) -> Input {
-        Input { bytes, start: 0, unwanted_bytes: 0, read_bytes: LEAST_READ_BYTES }
+        Input { bytes, start: 0, unwanted_bytes: 0, read_bytes: LEAST_READ_BYTES, is_roomy: false }
     }
 
     #[inline]
@@ -77,14 +81,37 @@ impl Input {
         self.bytes.extend_from_slice(bytes);
     }
 
+    /// Frees the memory of the messages that were taken, since the connection is about to wait.
+    pub fn release(&mut self) {
+        if self.start > self.bytes.len() / 2 {
+            self.drop_taken();
+        }
+        if std::mem::take(&mut self.is_roomy) || self.bytes.len() < self.read_bytes {
+            self.bytes.shrink_to(LEAST_READ_BYTES);
+        }
+    }
+
+    fn drop_taken(&mut self) {
+        self.bytes.drain(..std::mem::take(&mut self.start));
+        self.bytes.shrink_to((2 * self.bytes.len()).max(4 * MOST_READ_BYTES));
+        self.is_roomy = true;
+    }
+
     /// Gives 0 once the client has hung up. Nothing is lost if it is cancelled.
     pub async fn read(&mut self, reader: &mut ReadHalf) -> io::Result<usize> {
         if self.start > 0 {
-            self.bytes.drain(..std::mem::take(&mut self.start));
-            self.bytes.shrink_to((2 * self.bytes.len()).max(4 * MOST_READ_BYTES));
+            self.drop_taken();
         }
-        self.bytes.reserve(self.read_bytes);
-        let read = reader.take(self.read_bytes as u64).read_buf(&mut self.bytes).await?;
+        let read = poll_fn(|context| {
+            self.bytes.reserve(self.read_bytes);
+            let mut reader = reader.take(self.read_bytes as u64);
+            let read = pin!(reader.read_buf(&mut self.bytes)).poll(context);
+            if read.is_pending() {
+                self.release();
+            }
+            read
+        });
+        let read = read.await?;
         if read == self.read_bytes {
             self.read_bytes = MOST_READ_BYTES.min(4 * read);
         }

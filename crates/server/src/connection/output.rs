@@ -2,23 +2,33 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::sync::Arc;
+use std::time::Duration;
 
 use tickwell_disk::mapping::confirm_bytes;
+use tickwell_query::{Budget, Reservation};
 use tickwell_wire::{self as wire, Kind, Lent};
 use tokio::io::AsyncWriteExt;
+use tokio::time::Instant;
 
-use super::Ticket;
 use super::greeting::WriteHalf;
+use super::{Response, Ticket};
 
+/// What all of a daemon's connections may have unsent before each is kept to the least.
+pub(super) const SHARED_ROOM_BYTES: usize = 8 << 20;
+/// A connection may always have this much unsent, so no other can hold it up.
+pub(super) const LEAST_ROOM_BYTES: usize = 16 << 10;
+const MOST_ROOM_BYTES: usize = 256 << 10;
 /// With this much unsent, no more sync calls are taken.
 const MOST_BACKLOG_BYTES: usize = 1 << 20;
 /// With this much unsent, nothing more is pushed.
-const PUSH_BACKLOG_BYTES: usize = 16 << 10;
-const KEPT_CAPACITY_BYTES: usize = 1 << 20;
+const PUSH_BACKLOG_BYTES: usize = 2 << 10;
+const KEPT_CAPACITY_BYTES: usize = 1 << 10;
+/// How long a client may leave a large reply unread while the daemon is short of memory.
+const UNREAD_PATIENCE: Duration = Duration::from_secs(10);
 
-#[derive(Default)]
 pub(super) struct Output {
-    bytes: Vec<u8>,
+    pub bytes: Vec<u8>,
     sent: usize,
     /// Each is sent when `sent` reaches its offset.
     lent: VecDeque<Lent>,
@@ -31,11 +41,45 @@ pub(super) struct Output {
     /// A transport that encrypts may keep bytes until it is flushed.
     unflushed: bool,
     pub compress: bool,
+    /// Of a pushed message that has begun. Nothing else may be added until it ends.
+    pub owed_bytes: usize,
+    /// The claims of large replies, each with the count of bytes sent at which it ends.
+    replies: VecDeque<(u64, Reservation)>,
+    total_sent: u64,
+    /// When a large reply was last added to or sent from.
+    moved: Instant,
+    /// For all else that is unsent.
+    memory: Reservation,
 }
 
 impl Output {
-    /// Queues a whole message, and leaves `message` and `lent` empty.
-    pub fn add(&mut self, message: &mut Vec<u8>, lent: &mut Vec<Lent>, ticket: Ticket) {
+    /// `room` is the budget that the daemon's connections share for what they have not sent.
+    pub fn new(compress: bool, room: &Arc<Budget>) -> Output {
+        Output {
+            bytes: Vec::new(),
+            sent: 0,
+            lent: VecDeque::new(),
+            lent_sent: 0,
+            lent_backlog: 0,
+            gates: VecDeque::new(),
+            passed: 0,
+            unflushed: false,
+            compress,
+            owed_bytes: 0,
+            replies: VecDeque::new(),
+            total_sent: 0,
+            moved: Instant::now(),
+            memory: room.reservation(),
+        }
+    }
+
+    /// Queues a whole message, and leaves `response` empty.
+    pub fn add(&mut self, response: &mut Response, ticket: Ticket) {
+        let Response { message, lent, memory } = response;
+        let memory = memory.take().filter(|memory| memory.bytes() > LEAST_ROOM_BYTES);
+        if memory.is_some() {
+            self.drop_sent();
+        }
         for (offset, vector) in lent.drain(..) {
             self.lent_backlog += vector.bytes().len();
             self.lent.push_back((self.bytes.len() + offset, vector));
@@ -43,22 +87,61 @@ impl Output {
         if ticket > self.gates.back().map_or(self.passed, |&(_, last)| last) {
             self.gates.push_back((self.bytes.len(), ticket));
         }
-        if self.bytes.is_empty() {
-            std::mem::swap(&mut self.bytes, message);
-        } else {
-            self.bytes.append(message);
-            message.shrink_to(KEPT_CAPACITY_BYTES);
+        self.append(message);
+        if let Some(memory) = memory {
+            self.replies.push_back((self.total_sent + self.backlog() as u64, memory));
+            self.moved = Instant::now();
         }
     }
 
-    pub fn add_error(&mut self, text: &str, kind: Kind) {
-        let start = self.bytes.len();
-        wire::error_message(&mut self.bytes, text);
-        self.bytes[start + 1] = kind as u8;
+    /// Leaves `bytes` empty. The shorter of the two is the one that is copied.
+    #[inline]
+    pub fn append(&mut self, bytes: &mut Vec<u8>) {
+        if bytes.len() > self.bytes.len().max(KEPT_CAPACITY_BYTES) {
+            bytes.splice(..0, self.bytes.iter().copied());
+            self.bytes = std::mem::take(bytes);
+        } else {
+            self.bytes.append(bytes);
+            bytes.shrink_to(KEPT_CAPACITY_BYTES);
+        }
     }
 
-    pub fn pushes(&mut self) -> Pushes<'_> {
-        Pushes { out: &mut self.bytes, compress: self.compress }
+    /// Nothing can be said in the middle of a message.
+    pub fn add_error(&mut self, text: &str, kind: Kind) {
+        if self.owed_bytes == 0 {
+            let (start, room) = (self.bytes.len(), self.room());
+            wire::error_message(&mut self.bytes, &text[..text.floor_char_boundary(room)]);
+            self.bytes[start + 1] = kind as u8;
+        }
+    }
+
+    /// How much one push may add.
+    pub fn room(&self) -> usize {
+        self.share(MOST_ROOM_BYTES)
+    }
+
+    /// `most` while no other connection has anything unsent, and less as they fall behind.
+    fn share(&self, most: usize) -> usize {
+        let shared = self.memory.budget().free() + self.memory.bytes();
+        (shared / (SHARED_ROOM_BYTES / most)).clamp(LEAST_ROOM_BYTES, most)
+    }
+
+    /// Counts what is unsent, since the connection is about to wait.
+    pub fn settle(&mut self) {
+        let large: usize = self.replies.iter().map(|(_, memory)| memory.bytes()).sum();
+        self.memory.resize((self.bytes.len() + self.gates_bytes()).saturating_sub(large));
+    }
+
+    /// When it is next to be asked whether it [is in the way](Output::is_in_the_way).
+    pub fn deadline(&self) -> Option<Instant> {
+        (!self.replies.is_empty() && self.can_send()).then(|| self.moved + UNREAD_PATIENCE)
+    }
+
+    /// Whether the memory of the reply that its client is not reading is needed for others.
+    pub fn is_in_the_way(&mut self) -> bool {
+        self.moved = Instant::now();
+        let is_short = |budget: &Budget| budget.used() > budget.limit() / 2;
+        self.replies.front().is_some_and(|(_, memory)| is_short(memory.budget()))
     }
 
     /// The ticket that holds something back.
@@ -75,8 +158,11 @@ impl Output {
         self.backlog() == 0 && !self.unflushed
     }
 
+    /// Whether a sync call must wait for the client to read.
+    #[inline]
     pub fn is_backed_up(&self) -> bool {
-        self.backlog() >= MOST_BACKLOG_BYTES
+        let held = self.backlog() + self.gates_bytes();
+        self.owed_bytes > 0 || held >= LEAST_ROOM_BYTES && held >= self.share(MOST_BACKLOG_BYTES)
     }
 
     pub fn has_room_to_push(&self) -> bool {
@@ -101,16 +187,30 @@ impl Output {
             }
             self.unflushed = true;
         }
-        if self.sent > self.backlog() && self.backlog() < MOST_BACKLOG_BYTES {
-            self.bytes.drain(..self.sent);
-            self.bytes.shrink_to(KEPT_CAPACITY_BYTES);
-            self.gates.iter_mut().for_each(|(offset, _)| *offset -= self.sent);
-            self.lent.iter_mut().for_each(|(offset, _)| *offset -= self.sent);
-            self.sent = 0;
+        let mut finished = None;
+        while let Some(reply) = self.replies.pop_front_if(|(end, _)| *end <= self.total_sent) {
+            finished = Some(reply);
         }
+        if finished.is_some() || self.sent > self.backlog() && self.backlog() < MOST_ROOM_BYTES {
+            self.drop_sent();
+        }
+        drop(finished);
         writer.flush().await?;
         self.unflushed = false;
         Ok(())
+    }
+
+    fn drop_sent(&mut self) {
+        self.bytes.drain(..self.sent);
+        self.bytes.shrink_to(KEPT_CAPACITY_BYTES);
+        self.gates.shrink_to(KEPT_CAPACITY_BYTES / size_of::<(usize, Ticket)>());
+        self.gates.iter_mut().for_each(|(offset, _)| *offset -= self.sent);
+        self.lent.iter_mut().for_each(|(offset, _)| *offset -= self.sent);
+        self.sent = 0;
+    }
+
+    fn gates_bytes(&self) -> usize {
+        self.gates.len() * size_of::<(usize, Ticket)>()
     }
 
     fn backlog(&self) -> usize {
@@ -128,6 +228,10 @@ impl Output {
     }
 
     fn count_as_sent(&mut self, bytes: usize) {
+        self.total_sent += bytes as u64;
+        if !self.replies.is_empty() {
+            self.moved = Instant::now();
+        }
         let Some((_, vector)) = self.lent.front().filter(|(offset, _)| *offset == self.sent) else {
             self.sent += bytes;
             return;
@@ -156,36 +260,4 @@ pub(super) fn gather(message: Vec<u8>, lent: &[Lent]) -> Result<Vec<u8>, String>
     let whole = wire::gather(message, lent);
     let confirmed = lent.iter().try_for_each(|(_, vector)| confirm_bytes(vector.bytes()));
     confirmed.map(|()| whole).map_err(|error| error.to_string())
-}
-
-/// Where a session puts async messages for its client.
-pub struct Pushes<'a> {
-    out: &'a mut Vec<u8>,
-    compress: bool,
-}
-
-impl Pushes<'_> {
-    /// Adds a message whose body `put` appends; or none, if it appends nothing or fails.
-    #[inline]
-    pub fn message(
-        &mut self,
-        put: impl FnOnce(&mut Vec<u8>) -> Result<(), String>,
-    ) -> Result<(), String> {
-        let start = wire::begin_message(self.out, Kind::Async);
-        let outcome = put(self.out);
-        if outcome.is_err() || self.out.len() == start + wire::HEADER_BYTES {
-            self.out.truncate(start);
-            return outcome;
-        }
-        wire::end_message(self.out, start).map_err(|error| error.to_string())?;
-        if self.compress {
-            wire::compress_message(self.out, start);
-        }
-        Ok(())
-    }
-
-    /// For bytes that are not worth the time that compression takes.
-    pub fn uncompressed(self) -> Self {
-        Pushes { compress: false, ..self }
-    }
 }

@@ -2,11 +2,10 @@
 
 use std::future::pending;
 
-use tickwell_core::Value;
-use tickwell_wire::{self as wire, Kind, Lent};
+use tickwell_wire::{self as wire, Kind};
 use tokio::sync::watch;
 
-use super::Pushes;
+use super::{Pushes, Recipient, Response};
 
 /// A point in a daemon's progress that a reply can wait for. 0 is always passed.
 pub type Ticket = u64;
@@ -23,8 +22,14 @@ pub trait Session: Send + 'static {
         reply: &mut Reply,
     ) -> impl Future<Output = Result<(), String>> + Send;
 
+    /// Whether a compressed message that starts so has rows to capture. Such a one is never refused
+    /// for want of memory, but may wait for its turn to be expanded.
+    fn is_update(&self, _start: &[u8]) -> bool {
+        false
+    }
+
     /// Told of every error, also those of messages that never reached `handle` and have no body.
-    fn refused(&mut self, _cause: &str, _body: &[u8]) {}
+    fn refused(&mut self, _kind: Kind, _cause: &str, _body: &[u8]) {}
 
     /// The messages at hand have all been taken, and the connection is about to wait.
     fn pause(&mut self) {}
@@ -44,7 +49,7 @@ pub trait Session: Send + 'static {
         pending()
     }
 
-    /// Adds a modest amount of messages. It is called only once the client has taken the earlier
+    /// Adds about [`Pushes::room`] of messages. It is called only once the client has taken the earlier
     /// ones. An error is sent to the client, and closes the connection.
     fn push(&mut self, _out: Pushes) -> impl Future<Output = Result<(), String>> + Send {
         async { Ok(()) }
@@ -52,44 +57,43 @@ pub trait Session: Send + 'static {
 }
 
 /// The answer to a message: the generic null, unless it is given another.
-#[derive(Default)]
 pub struct Reply {
-    pub(super) wanted: bool,
-    pub(super) message: Vec<u8>,
-    pub(super) lent: Vec<Lent>,
+    pub(super) recipient: Recipient,
+    pub(super) response: Response,
     pub(super) ticket: Ticket,
 }
 
 impl Reply {
+    pub(super) fn new(capability: u8) -> Reply {
+        let recipient = Recipient { is_waiting: true, capability };
+        Reply { recipient, response: Response::default(), ticket: 0 }
+    }
+
     /// False for an async message, whose answer is dropped.
     #[inline]
     pub fn is_wanted(&self) -> bool {
-        self.wanted
+        self.recipient.is_waiting
     }
 
-    pub fn value(&mut self, value: &Value) -> Result<(), String> {
-        self.message.clear();
-        if self.wanted {
-            wire::message(&mut self.message, Kind::Response, value).map_err(|e| e.to_string())?;
-        }
-        Ok(())
+    pub fn recipient(&self) -> Recipient {
+        self.recipient
     }
 
     /// Answers with a small body that `put` appends.
     #[inline]
     pub fn body(&mut self, put: impl FnOnce(&mut Vec<u8>)) {
-        self.message.clear();
-        if self.wanted {
-            let start = wire::begin_message(&mut self.message, Kind::Response);
-            put(&mut self.message);
-            wire::end_message(&mut self.message, start).expect("the body is small");
+        let message = &mut self.response.message;
+        message.clear();
+        if self.recipient.is_waiting {
+            let start = wire::begin_message(message, Kind::Response);
+            put(message);
+            wire::end_message(message, start).expect("the body is small");
         }
     }
 
-    /// Answers with a whole response message, which a large result is best made into off the
-    /// runtime's threads. It is not copied.
-    pub fn encoded(&mut self, (message, lent): (Vec<u8>, Vec<Lent>)) {
-        (self.message, self.lent) = (message, lent);
+    /// Answers with what a [`Codec`](super::Codec) has encoded. It is not copied.
+    pub fn respond(&mut self, response: Response) {
+        self.response = response;
     }
 
     /// Holds this answer, and all that follow it, until [`Session::progress`] passes `ticket`.

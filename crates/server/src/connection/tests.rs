@@ -29,7 +29,10 @@ impl Session for Echo {
             Some(b"slow") => std::future::pending().await,
             _ => reply.hold_until(value.as_long().unwrap_or(0) as u64),
         }
-        reply.encoded(wire::lending_message(Kind::Response, &value).unwrap());
+        let grant = &mut |_| true;
+        let (message, lent) =
+            wire::lending_message(Kind::Response, &value, wire::Terms::widest(grant)).unwrap();
+        reply.respond(Response { message, lent, memory: None });
         Ok(())
     }
 
@@ -57,7 +60,9 @@ impl Server {
         let (passed, taken) = Default::default();
         let probe = Arc::new(Probe { passed, taken, slow: Semaphore::new(1) });
         let shared = probe.clone();
-        runtime.spawn(serve(listener, config, shutdown.clone(), move |_| Echo(shared.clone())));
+        runtime.spawn(serve(listener, config, Budget::new(1 << 30), shutdown.clone(), move |_| {
+            Echo(shared.clone())
+        }));
         Server { runtime, address, probe, shutdown }
     }
 

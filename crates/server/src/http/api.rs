@@ -4,14 +4,17 @@ use std::io::{self, Write};
 use std::time::{Duration, Instant};
 
 use http_body_util::{BodyExt, Limited};
+use hyper::body::Bytes;
 use hyper::{Method, StatusCode, header};
 use serde::Deserialize;
 use serde_json::json;
 use tickwell_core::{Table, Value};
 use tickwell_formats::{csv, json};
+use tickwell_query::Reservation;
 
 use super::{JSON, Refusal, Request, Response, guard, respond};
 use crate::access::Peer;
+use crate::connection::Inside;
 use crate::monitor::Monitor;
 use crate::survey;
 
@@ -38,7 +41,7 @@ enum Format {
 
 pub async fn status(monitor: &Monitor) -> Result<Response, Refusal> {
     let config = monitor.config.clone();
-    render(JSON, monitor, move |out| {
+    render(JSON, monitor, None, move |out| {
         json::write(&survey::to_value(&survey::survey(&config, SURVEY_TIMEOUT)), out)
     })
     .await
@@ -47,10 +50,14 @@ pub async fn status(monitor: &Monitor) -> Result<Response, Refusal> {
 pub async fn query(request: Request, peer: Peer, monitor: &Monitor) -> Result<Response, Refusal> {
     let Question { query, format, limit } = read_question(request, monitor).await?;
     let start = Instant::now();
-    let answer = monitor.inside.ask(peer, &Value::string(query)).await.map_err(|why| {
-        let forbidden = why.starts_with("access:");
-        Refusal::new(if forbidden { StatusCode::FORBIDDEN } else { StatusCode::BAD_REQUEST }, why)
-    })?;
+    let (answer, memory) =
+        monitor.inside.ask_keeping(peer, &Value::string(query)).await.map_err(|why| {
+            let forbidden = why.starts_with("access:");
+            Refusal::new(
+                if forbidden { StatusCode::FORBIDDEN } else { StatusCode::BAD_REQUEST },
+                why,
+            )
+        })?;
     let milliseconds = start.elapsed().as_micros() as f64 / 1e3;
     let keys = answer
         .as_dict()
@@ -66,19 +73,20 @@ pub async fn query(request: Request, peer: Peer, monitor: &Monitor) -> Result<Re
     };
     match format {
         Format::Csv => {
-            render("text/csv; charset=utf-8", monitor, move |out| csv::write(&answer, out)).await
+            render("text/csv; charset=utf-8", monitor, Some(memory), move |out| {
+                csv::write(&answer, out)
+            })
+            .await
         }
         Format::Json => {
-            let columns = json!(answer.as_table().map(|table| describe(table, keys)));
             let write = move |out: &mut Bounded| {
-                write!(
-                    out,
-                    r#"{{"count":{count},"milliseconds":{milliseconds},"columns":{columns},"result":"#
-                )?;
+                write!(out, r#"{{"count":{count},"milliseconds":{milliseconds},"columns":"#)?;
+                describe(answer.as_table(), keys, out)?;
+                write!(out, r#","result":"#)?;
                 json::write(&answer, out)?;
                 writeln!(out, "}}")
             };
-            render(JSON, monitor, write).await
+            render(JSON, monitor, Some(memory), write).await
         }
     }
 }
@@ -106,18 +114,29 @@ async fn read_question(request: Request, monitor: &Monitor) -> Result<Question, 
         .map_err(|error| Refusal::new(StatusCode::BAD_REQUEST, error))
 }
 
-fn describe(table: &Table, keys: usize) -> Vec<serde_json::Value> {
-    let columns = table.iter().enumerate().map(|(at, (name, column))| {
+fn describe(table: Option<&Table>, keys: usize, out: &mut Bounded) -> io::Result<()> {
+    let Some(table) = table else { return write!(out, "null") };
+    write!(out, "[")?;
+    for (at, (name, column)) in table.iter().enumerate() {
         let ty = column.as_vector().map_or("list", |vector| vector.ty().name());
-        json!({ "name": name.to_string(), "type": ty, "key": at < keys })
-    });
-    columns.collect()
+        let column = json!({ "name": name.to_string(), "type": ty, "key": at < keys });
+        write!(out, "{}{column}", if at > 0 { "," } else { "" })?;
+    }
+    write!(out, "]")
 }
 
 /// Text can be many times the size of the value, so the limit on results is applied to it again.
 struct Bounded {
     bytes: Vec<u8>,
     limit: usize,
+    /// It lasts until the client has been sent the bytes.
+    memory: Reservation,
+}
+
+impl AsRef<[u8]> for Bounded {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
 }
 
 impl Write for Bounded {
@@ -128,6 +147,11 @@ impl Write for Bounded {
                 "limit: as text the result is over {limit} bytes (query.max_result_bytes)"
             )));
         }
+        let needed = self.bytes.len() + bytes.len();
+        if needed > self.memory.bytes() {
+            let granted = Inside::grant(&mut self.memory, needed.next_multiple_of(64 << 10));
+            granted.map_err(io::Error::other)?;
+        }
         self.bytes.write(bytes)
     }
 
@@ -136,14 +160,21 @@ impl Write for Bounded {
     }
 }
 
+/// `memory` is the claim on the value that `write` holds.
 async fn render(
     kind: &'static str,
     monitor: &Monitor,
+    memory: Option<Reservation>,
     write: impl FnOnce(&mut Bounded) -> io::Result<()> + Send + 'static,
 ) -> Result<Response, Refusal> {
-    let mut out = Bounded { bytes: Vec::new(), limit: monitor.config.query.max_result_bytes };
-    match tokio::task::spawn_blocking(move || write(&mut out).map(|()| out.bytes)).await {
-        Ok(Ok(bytes)) => Ok(respond(StatusCode::OK, kind, bytes)),
+    let limit = monitor.config.query.max_result_bytes;
+    let mut out = Bounded { bytes: Vec::new(), limit, memory: monitor.inside.budget.reservation() };
+    let render = move || {
+        let _memory = memory;
+        write(&mut out).map(|()| out)
+    };
+    match tokio::task::spawn_blocking(render).await {
+        Ok(Ok(text)) => Ok(respond(StatusCode::OK, kind, Bytes::from_owner(text))),
         Ok(Err(error)) => Err(Refusal::new(StatusCode::BAD_REQUEST, error)),
         Err(error) => Err(Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error)),
     }

@@ -5,19 +5,23 @@ use std::time::Instant;
 
 use tickwell_core::{Dict, Value};
 use tickwell_disk::mapping::ReadSet;
-use tickwell_query::{Cancel, Error, ErrorKind, Host, Request, display};
-use tickwell_wire::{self as wire, Kind};
+use tickwell_query::{
+    Cancel, Error, ErrorKind, Host, Request, Reservation, display, release_freed_memory,
+};
 
 use super::lazy::LazyCatalog;
 use super::{Backend, Queries};
 use crate::access::{Audit, Peer, Role};
-use crate::connection::{Reply, Session};
+use crate::connection::{Recipient, Reply, Response, Session};
 use crate::monitor::METRICS;
 use crate::process;
 
 /// How often a query starts again because upkeep replaced a part that it had yet to open, or
 /// because a file that it may have read was cut short.
 const MOST_ATTEMPTS: usize = 5;
+
+/// After a message that took more, the heap may be left with many freed pages.
+const LARGE_MESSAGE_BYTES: usize = 1 << 20;
 
 /// One connection's state, which its running query shares.
 struct Client<B: Backend> {
@@ -29,24 +33,30 @@ struct Client<B: Backend> {
 }
 
 impl<B: Backend> Client<B> {
-    /// `reads` is begun again with each attempt.
+    /// `memory` is the claim on what the message holds.
     fn answer(
         &self,
         message: &Value,
+        memory: Reservation,
+        to: Recipient,
         cancel: &Cancel,
-        reads: &mut ReadSet,
-    ) -> Result<Value, String> {
+    ) -> Result<Response, String> {
         // Any user may ask this, monitors ask it often, and it must not wait for the engine.
         if asks_for_status(message) {
-            return Ok(self.status());
+            return self.queries.codec.encode(self.status(), memory, to);
         }
         let start = Instant::now();
-        let answer = self.peer.require(Role::Query).and_then(|()| self.run(message, cancel, reads));
+        let answer = self.peer.require(Role::Query).and_then(|()| {
+            let (mut memory, mut reads) = (memory, ReadSet::begin());
+            let answer = self.run(message, &mut memory, cancel, &mut reads)?;
+            let response = self.queries.codec.encode(answer, memory, to);
+            reads.validate().map_err(|error| error.to_string()).and(response)
+        });
         let (took, error) = (start.elapsed(), answer.as_ref().err().map(String::as_str));
         METRICS.query_seconds.observe(took.as_secs_f64());
         METRICS.query_errors.inc_by(error.is_some().into());
-        let text = |room| match message.as_text() {
-            Some(text) => String::from_utf8_lossy(text).into_owned(),
+        let text = |room: usize| match message.as_text() {
+            Some(text) => String::from_utf8_lossy(&text[..text.len().min(room)]).into_owned(),
             None => display::inline_within(message, room),
         };
         self.audit.record(&self.peer, text, took, error);
@@ -70,18 +80,26 @@ impl<B: Backend> Client<B> {
         }
     }
 
-    fn run(&self, message: &Value, cancel: &Cancel, reads: &mut ReadSet) -> Result<Value, String> {
+    /// `reads` is begun again with each attempt.
+    fn run(
+        &self,
+        message: &Value,
+        memory: &mut Reservation,
+        cancel: &Cancel,
+        reads: &mut ReadSet,
+    ) -> Result<Value, String> {
         let Queries { engine, backend, .. } = &*self.queries;
-        let mut attempts = 0;
+        let (mut attempts, held) = (0, memory.bytes());
         loop {
             attempts += 1;
             let catalog = &LazyCatalog::new(&**backend, &self.peer);
             let request = Request { catalog, session: &self.session, host: self, cancel };
-            let answer = engine.run(&request, message);
+            let answer = engine.run_keeping(&request, message, memory);
             let lost = |why: tickwell_disk::Error| Error::new(ErrorKind::Stale, why.to_string());
             match reads.validate().map_err(lost).and(answer) {
                 Err(error) if *error.kind() == ErrorKind::Stale && attempts < MOST_ATTEMPTS => {
                     *reads = ReadSet::begin();
+                    memory.resize(held);
                 }
                 answer => return answer.map_err(|error| error.to_string()),
             }
@@ -134,20 +152,21 @@ impl Drop for CancelOnDrop {
 
 impl<B: Backend> Session for QuerySession<B> {
     async fn handle(&mut self, body: &[u8], reply: &mut Reply) -> Result<(), String> {
-        let (client, body, wanted) = (self.0.clone(), body.to_vec(), reply.is_wanted());
+        let (client, to) = (self.0.clone(), reply.recipient());
+        let (message, memory) = client.queries.codec.decode(body)?;
         let running = CancelOnDrop(Cancel::default());
         let cancel = running.0.clone();
         // All of it, the encoding too, stays off the threads that serve sockets.
         let work = tokio::task::spawn_blocking(move || {
-            let message = wire::decode(&body, &client.queries.config.limits.wire())
-                .map_err(|error| error.to_string())?;
-            let mut reads = ReadSet::begin();
-            let answer = client.answer(&message, &cancel, &mut reads)?;
-            let response = wanted.then(|| wire::lending_message(Kind::Response, &answer));
-            reads.validate().map_err(|error| error.to_string())?;
-            response.unwrap_or(Ok(Default::default())).map_err(|error| error.to_string())
+            let is_large = memory.bytes() > LARGE_MESSAGE_BYTES;
+            let response = client.answer(&message, memory, to, &cancel);
+            drop(message);
+            if is_large || response.as_ref().is_err_and(|why| why.starts_with("wsfull:")) {
+                release_freed_memory();
+            }
+            response
         });
-        reply.encoded(work.await.map_err(|error| format!("internal: {error}"))??);
+        reply.respond(work.await.map_err(|error| format!("internal: {error}"))??);
         Ok(())
     }
 }

@@ -15,6 +15,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
 use crate::access::Audit;
+use crate::connection::Codec;
 use crate::{Config, Fault, Listener, connection};
 
 /// A daemon's tables and its own functions.
@@ -50,6 +51,7 @@ pub trait Backend: Send + Sync + 'static {
 pub struct Queries<B> {
     config: Arc<Config>,
     engine: Engine,
+    codec: Codec,
     backend: Arc<B>,
     functions: Vec<&'static str>,
 }
@@ -69,7 +71,8 @@ impl<B: Backend> Queries<B> {
         let engine = Engine::new(limits).map_err(Fault::transient)?;
         engine.load_scripts(scripts).map_err(Fault::permanent)?;
         let functions = [&[".tick.status", ".tick.reload"], B::FUNCTIONS].concat();
-        Ok(Arc::new(Queries { config: config.clone(), engine, backend, functions }))
+        let codec = Codec::new(config, engine.budget(), max_result_bytes);
+        Ok(Arc::new(Queries { config: config.clone(), engine, codec, backend, functions }))
     }
 
     /// Answers until `shutdown`, and reloads on each SIGHUP.
@@ -81,7 +84,8 @@ impl<B: Backend> Queries<B> {
         let (audit, config) =
             (Arc::new(Audit::new(listener.daemon, &self.config)), self.config.clone());
         let new_session = move |peer| QuerySession::new(queries.clone(), audit.clone(), peer);
-        connection::serve(listener, config, shutdown, new_session).await;
+        connection::serve(listener, config, self.engine.budget().clone(), shutdown, new_session)
+            .await;
         reloads.inspect(|task| task.abort());
     }
 

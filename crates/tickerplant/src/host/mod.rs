@@ -1,6 +1,7 @@
 //! The tickerplant's names in q. The interpreter runs on a blocking thread and calls back here, so
 //! every call works as text, as a list, and inside an expression.
 
+mod admission;
 mod days;
 mod status;
 mod subscribe;
@@ -13,19 +14,21 @@ use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
 use tickwell_core::{Atom, Date, Schema, Type, Value};
 use tickwell_query::{Cancel, Engine, Error, Host, Limits, Request};
 use tickwell_server::access::{Peer, Role};
-use tickwell_server::connection::Ticket;
+use tickwell_server::connection::{Recipient, Response, Ticket, reserve_more};
 use tickwell_server::{Config, Fault};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use crate::calls::{BARE_UPD, Call, LAST, PUB, UPD};
+use crate::calls::{BARE_UPD, Call, LAST, PUB, UPD, mentions_publishing};
+use crate::memory::{Memory, SHARED_BYTES};
 use crate::plant::Plant;
 use crate::subscription;
-use crate::update::text;
+pub(crate) use admission::Admission;
 
-/// An expression here only builds arguments, and the tickerplant's memory is meant to stay small.
-const EXPRESSION_BYTES: usize = 64 << 20;
 const EXPRESSION_TIME: Duration = Duration::from_secs(10);
+
+/// How many tables or entries one call may name, besides one for each table that there is.
+const MOST_NAMES: usize = 1_024;
 
 const NAMES: [&str; 14] = [
     ".u",
@@ -50,8 +53,8 @@ const FOR_ADMINS: [&str; 5] =
 pub(crate) fn engine(config: &Config) -> Result<Engine, Fault> {
     let limits = Limits {
         timeout: Some(EXPRESSION_TIME),
-        max_memory: EXPRESSION_BYTES,
-        max_result_bytes: EXPRESSION_BYTES,
+        max_memory: SHARED_BYTES,
+        max_result_bytes: SHARED_BYTES,
         max_depth: config.query.max_depth,
         threads: 1,
     };
@@ -73,7 +76,8 @@ pub(crate) async fn evaluate(
     plant: &Arc<Plant>,
     peer: &Peer,
     body: &[u8],
-) -> (Result<Value, String>, Effects) {
+    to: Recipient,
+) -> (Result<Response, String>, Effects) {
     /// Stops the evaluation if the client leaves.
     struct Abandon(Cancel, CancellationToken);
 
@@ -84,6 +88,12 @@ pub(crate) async fn evaluate(
         }
     }
 
+    let place = plant.memory.admission.admit(body).await;
+    plant.memory.count_publishers(plant.state.lock().writer.publishers());
+    let (call, mut memory) = match plant.memory.codec.decode(body) {
+        Ok(decoded) => decoded,
+        Err(cause) => return (Err(cause), Effects::default()),
+    };
     let abandon = Abandon(Cancel::default(), CancellationToken::new());
     let (cancel, abandoned) = (abandon.0.clone(), abandon.1.clone());
     let host = TpHost {
@@ -93,17 +103,27 @@ pub(crate) async fn evaluate(
         abandoned,
         effects: Mutex::default(),
     };
-    let body = body.to_vec();
-    let evaluation = tokio::task::spawn_blocking(move || {
+    let mut evaluation = tokio::task::spawn_blocking(move || {
         let session = &tickwell_query::Session::default();
         let request = Request { catalog: &host, session, host: &host, cancel: &cancel };
-        let answer = tickwell_wire::decode(&body, &host.plant.config.limits.wire()).map_err(text);
-        let answer = answer.and_then(|call| {
-            host.plant.engine.run(&request, &call).map_err(|error| error.to_string())
-        });
-        (answer, host.effects.into_inner())
+        let Plant { engine, memory: Memory { codec, .. }, .. } = &*host.plant;
+        let answer = engine.run_keeping(&request, &call, &mut memory);
+        drop(call);
+        let answer = answer.map_err(|error| error.to_string());
+        let response = answer.and_then(|answer| codec.encode(answer, memory, to));
+        drop(place);
+        (response, host.effects.into_inner())
     });
-    evaluation.await.unwrap_or_else(|error| (Err(format!("internal: {error}")), Effects::default()))
+    // To stop a publisher early would leave it in doubt of its rows.
+    let may_be_stopped = || !mentions_publishing(body) || peer.require(Role::Publish).is_err();
+    let outcome = tokio::select! {
+        outcome = &mut evaluation => outcome,
+        cause = plant.memory.admission.overstayed(), if may_be_stopped() => {
+            drop(abandon);
+            evaluation.await.map(|(answer, effects)| (answer.or(Err(cause)), effects))
+        }
+    };
+    outcome.unwrap_or_else(|error| (Err(format!("internal: {error}")), Effects::default()))
 }
 
 struct TpHost {
@@ -125,7 +145,7 @@ impl Host for TpHost {
         }
         let answer = match (name, args) {
             (UPD | BARE_UPD | PUB | LAST, _) => self.publish(name, args),
-            (".u", [names]) => Ok(self.entries(names)),
+            (".u", [names]) => self.check_count(names).map(|()| self.entries(names)),
             (".u.sub", [table, symbols]) => self.subscribe_as_kdb(table, symbols),
             (".tick.sub", [tables, symbols, from]) => self.subscribe(tables, symbols, from),
             (".tick.follow", [from]) => self.follow(from),
@@ -136,7 +156,11 @@ impl Host for TpHost {
             }
             (".tick.status", [_]) => Ok(status::status(&self.plant)),
             (".tick.subscribers", [_]) => status::subscribers(&self.plant),
-            (".tick.rejects", [_]) => status::rejects(&self.plant),
+            (".tick.rejects", [_]) => {
+                let mut memory = self.plant.memory.budget.reservation();
+                let bytes = self.plant.refusals.lock().table_bytes();
+                reserve_more(&mut memory, bytes).and_then(|()| status::rejects(&self.plant))
+            }
             _ => Err(usage(name)),
         };
         answer.map_err(Error::signal)
@@ -186,10 +210,20 @@ impl TpHost {
         outcome.ok_or_else(|| "stop: the client has left".into())
     }
 
+    /// Each name makes an item of the answer, so their number is bounded.
+    fn check_count(&self, names: &Value) -> Result<(), String> {
+        let most = MOST_NAMES + self.schema().tables.len();
+        if names.as_text().is_none() && names.count() > most {
+            return Err(format!("limit: one call takes {most} names at most"));
+        }
+        Ok(())
+    }
+
     /// ``.u `i`L``. It is a function and no dictionary, so that only asking for `L` starts a replay.
     fn entries(&self, names: &Value) -> Value {
         let entry = |name: Value| {
-            let name = String::from_utf8_lossy(name.as_text().unwrap_or_default()).into_owned();
+            let name = name.as_text().filter(|name| name.len() == 1).unwrap_or_default();
+            let name = String::from_utf8_lossy(name).into_owned();
             self.variable(&format!(".u.{name}")).unwrap_or_else(|| Value::symbol(""))
         };
         if !names.is_list() {
@@ -203,8 +237,8 @@ impl TpHost {
     /// Encodes the call as a client would have, so that it takes the same path.
     fn publish(&self, name: &str, args: &[Value]) -> Result<Value, String> {
         let call = Value::list([Value::symbol(name)].into_iter().chain(args.iter().cloned()));
-        let mut body = Vec::new();
-        tickwell_wire::encode(&mut body, &call).map_err(text)?;
+        let mut memory = self.plant.memory.budget.reservation();
+        let body = self.plant.memory.codec.encode_body(&call, &mut memory)?;
         let (answer, ticket) = match Call::recognise(&body).ok_or_else(|| usage(name))? {
             Call::Publish(update) => {
                 let receipt = self.wait(self.plant.submit(update, &self.peer))??;

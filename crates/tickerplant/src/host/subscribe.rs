@@ -8,6 +8,7 @@ use tickwell_log::{Reader, Start};
 use tickwell_server::access::Role;
 
 use super::TpHost;
+use crate::memory::Memory;
 use crate::subscription::{Filter, Request, Style, prototype};
 
 /// One request can subscribe this many times.
@@ -16,7 +17,7 @@ const MOST_REQUESTS: usize = 1_024;
 impl TpHost {
     /// `.u.sub`
     pub(super) fn subscribe_as_kdb(&self, table: &Value, symbols: &Value) -> Result<Value, String> {
-        let (tables, filter) = (self.tables(table)?, Filter::of(names(symbols)?));
+        let (tables, filter) = (self.tables(table)?, self.filter(symbols)?);
         self.request(Style::Kdb, self.reader(None)?, &tables, filter)?;
         let is_one = table.as_text().is_some_and(|name| !name.is_empty());
         Ok(if is_one { schemas(&tables).item(0) } else { schemas(&tables) })
@@ -29,7 +30,7 @@ impl TpHost {
         symbols: &Value,
         from: &Value,
     ) -> Result<Value, String> {
-        let (tables, filter) = (self.tables(tables)?, Filter::of(names(symbols)?));
+        let (tables, filter) = (self.tables(tables)?, self.filter(symbols)?);
         let reader = self.reader(start(from)?)?;
         let cursor = longs(reader.cursor());
         self.request(Style::Resumable, reader, &tables, filter)?;
@@ -84,11 +85,17 @@ impl TpHost {
         Ok(())
     }
 
+    fn filter(&self, symbols: &Value) -> Result<Filter, String> {
+        let Memory { budget, filters, .. } = &self.plant.memory;
+        names(symbols).map_or(Ok(Filter::All), |names| filters.of(names, budget.reservation()))
+    }
+
     /// The null symbol means all that the client may have.
     fn tables(&self, value: &Value) -> Result<Vec<Arc<TableSchema>>, String> {
         self.peer.require(Role::Subscribe)?;
         let all = &self.schema().tables;
-        let Some(names) = names(value)? else {
+        self.check_count(value)?;
+        let Some(names) = names(value) else {
             return Ok(all
                 .iter()
                 .filter(|table| self.peer.may(Role::Subscribe, &table.name))
@@ -99,23 +106,24 @@ impl TpHost {
             let table = &all[self.plant.table_index(name)?];
             self.peer.require_on(Role::Subscribe, &table.name).map(|()| table.clone())
         };
-        names.iter().map(|name| allowed(name)).collect()
+        names.map(|name| allowed(name?.as_text().unwrap_or_default())).collect()
     }
 }
 
-/// `None` for the null symbol, which means all.
-fn names(value: &Value) -> Result<Option<Vec<Box<[u8]>>>, String> {
+/// Values that are text, or `None` for the null symbol, which means all.
+fn names(value: &Value) -> Option<impl Iterator<Item = Result<Value, String>>> {
+    let list = match (value, value.as_text()) {
+        (Value::Null, _) | (_, Some([])) => return None,
+        (_, Some(_)) => Value::list([value.clone()]),
+        _ => value.clone(),
+    };
     let name = |item: Value| match item.as_text() {
-        Some(name) => Ok(name.into()),
+        Some(_) => Ok(item),
         None => {
             Err(format!("type: tables and syms are symbols or strings, got {}", item.describe()))
         }
     };
-    match (value, value.as_text()) {
-        (Value::Null, _) | (_, Some([])) => Ok(None),
-        (_, Some(name)) => Ok(Some(vec![name.into()])),
-        _ => value.items().map(name).collect::<Result<_, _>>().map(Some),
-    }
+    Some((0..if list.is_list() { list.count() } else { 1 }).map(move |at| name(list.item(at))))
 }
 
 fn start(from: &Value) -> Result<Option<Start>, String> {

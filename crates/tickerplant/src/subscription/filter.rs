@@ -1,29 +1,143 @@
 //! Keeping an update's rows for some symbols only.
 
-use std::sync::Arc;
+use std::hash::BuildHasher;
+use std::sync::{Arc, Weak};
 
-use foldhash::HashSet;
-use tickwell_core::{ColumnType, Type};
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+use parking_lot::Mutex;
+use tickwell_core::{ColumnType, TableSchema, Type, Value};
 use tickwell_log::{Flaw, Update};
+use tickwell_query::{Budget, Reservation};
 use tickwell_wire::put;
 
 use crate::update::put_head;
+
+pub(super) const LONGEST_NAME_BYTES: usize = 16 << 10;
+/// A filter of this size is never refused, whatever others hold.
+pub(super) const SMALL_FILTER_BYTES: usize = 512;
 
 #[derive(Clone)]
 pub(crate) enum Filter {
     All,
     Nothing,
-    Symbols(Arc<HashSet<Box<[u8]>>>),
+    Symbols(Arc<Names>),
+}
+
+/// A set of symbols, packed.
+pub(crate) struct Names {
+    /// Each ends in NUL.
+    bytes: Vec<u8>,
+    starts: HashTable<u32>,
+    hasher: RandomState,
+    memory: Reservation,
+}
+
+impl Names {
+    #[inline]
+    pub fn contains(&self, name: &[u8]) -> bool {
+        let is_at = |&start: &u32| {
+            self.bytes[start as usize..]
+                .strip_prefix(name)
+                .is_some_and(|rest| rest.first() == Some(&0))
+        };
+        self.starts.find(self.hasher.hash_one(name), is_at).is_some()
+    }
+
+    fn insert(&mut self, name: &[u8]) {
+        let Names { bytes, starts, hasher, .. } = self;
+        let rehash = |&start: &u32| {
+            let name = bytes[start as usize..].split(|&byte| byte == 0).next();
+            hasher.hash_one(name.unwrap_or_default())
+        };
+        starts.insert_unique(hasher.hash_one(name), bytes.len() as u32, rehash);
+        bytes.extend_from_slice(name);
+        bytes.push(0);
+    }
+
+    fn size(&self) -> usize {
+        self.bytes.len() + self.starts.allocation_size()
+    }
+}
+
+/// Every subscriber's filters. Those that list the same symbols are one.
+pub(crate) struct Filters {
+    pub budget: Arc<Budget>,
+    in_use: Mutex<Vec<Weak<Names>>>,
+}
+
+impl Filters {
+    pub fn new(budget: Arc<Budget>) -> Filters {
+        Filters { budget, in_use: Mutex::default() }
+    }
+
+    /// `names` are symbols or strings. `scratch` stands for the set until it is known to be new.
+    pub fn of(
+        &self,
+        names: impl Iterator<Item = Result<Value, String>>,
+        mut scratch: Reservation,
+    ) -> Result<Filter, String> {
+        const UNASKED_BYTES: usize = 64 << 10;
+        let (bytes, starts, hasher) = Default::default();
+        let mut set = Names { bytes, starts, hasher, memory: self.budget.reservation() };
+        for name in names {
+            let name = name?;
+            let name = name.as_text().unwrap_or_default();
+            if name.len() > LONGEST_NAME_BYTES {
+                return Err(format!(
+                    "limit: a filter's symbol has {LONGEST_NAME_BYTES} bytes at most"
+                ));
+            }
+            if name.contains(&0) || set.contains(name) {
+                continue;
+            }
+            // The table doubles when it grows, and the old one is freed afterwards.
+            let growing = 3 * set.size();
+            if growing > scratch.bytes().max(UNASKED_BYTES) && !scratch.try_resize(growing * 5 / 4)
+            {
+                return Err(self.full());
+            }
+            set.insert(name);
+        }
+        set.bytes.shrink_to_fit();
+        if set.size() <= SMALL_FILTER_BYTES {
+            return Ok(Filter::Symbols(Arc::new(set)));
+        }
+        drop(scratch);
+        let mut in_use = self.in_use.lock();
+        in_use.retain(|known| known.strong_count() > 0);
+        let same = in_use.iter().filter_map(Weak::upgrade).find(|known| known.bytes == set.bytes);
+        if let Some(known) = same {
+            return Ok(Filter::Symbols(known));
+        }
+        if !set.memory.try_resize(set.size() + size_of::<Names>()) {
+            return Err(self.full());
+        }
+        let set = Arc::new(set);
+        in_use.push(Arc::downgrade(&set));
+        Ok(Filter::Symbols(set))
+    }
+
+    fn full(&self) -> String {
+        format!(
+            "limit: there is no room for this filter, as all subscribers' filters share {} bytes; \
+             name fewer symbols, or subscribe to all",
+            self.budget.limit()
+        )
+    }
 }
 
 impl Filter {
-    pub fn of(symbols: Option<Vec<Box<[u8]>>>) -> Filter {
-        symbols
-            .map_or(Filter::All, |symbols| Filter::Symbols(Arc::new(symbols.into_iter().collect())))
+    /// The symbols that pass and the column that has them, unless all rows pass. A table with no
+    /// symbol column is not filtered.
+    #[inline]
+    pub fn on(&self, table: &TableSchema) -> Option<(&Arc<Names>, usize)> {
+        let Filter::Symbols(wanted) = self else { return None };
+        Some((wanted, table.parted_column?))
     }
 
     /// Appends the list of columns with the rows that pass, and says whether any did.
-    /// A table with no symbol column is not filtered. `rows` is scratch space.
+    /// `rows` is scratch space.
     #[inline]
     pub fn put_columns(
         &self,
@@ -31,10 +145,7 @@ impl Filter {
         rows: &mut Vec<usize>,
         out: &mut Vec<u8>,
     ) -> Result<bool, Flaw> {
-        if matches!(self, Filter::Nothing) {
-            return Ok(false);
-        }
-        let (Filter::Symbols(wanted), Some(parted)) = (self, update.schema.parted_column) else {
+        let Some((wanted, parted)) = self.on(update.schema) else {
             out.extend_from_slice(update.encoded);
             return Ok(update.rows > 0);
         };

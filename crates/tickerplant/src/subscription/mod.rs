@@ -1,9 +1,11 @@
 //! A subscriber is a reader of the log. It is sent more only once it has taken what it was sent,
-//! so one that stops costs a buffer and delays no one.
+//! so one that stops costs a small buffer and delays no one.
 
 mod filter;
+mod long;
 mod messages;
 mod registry;
+mod selection;
 mod stream;
 
 use std::collections::{HashMap, VecDeque};
@@ -16,7 +18,8 @@ use tickwell_server::connection::{Peer, Pushes};
 use tokio::sync::watch;
 
 use crate::plant::Plant;
-pub(crate) use filter::Filter;
+pub(crate) use filter::{Filter, Filters};
+use long::LongMessage;
 pub(crate) use registry::Registry;
 use registry::Standing;
 use stream::Stream;
@@ -40,6 +43,10 @@ pub(crate) struct Request {
 
 pub(crate) struct Subscription {
     live: Stream,
+    /// A message that has begun. It is finished even if the subscription is replaced.
+    unfinished: Option<Box<LongMessage>>,
+    /// From the client's handshake.
+    capability: u8,
     /// Earlier rows that it has asked for, which go first.
     replays: VecDeque<Stream>,
     /// Each table that `.u.sub` has named and no replay has covered: since when, and its filter.
@@ -54,6 +61,7 @@ impl Subscription {
         request: Request,
         plant: &Plant,
         peer: &Peer,
+        capability: u8,
     ) -> Result<(), String> {
         let (style, place) = (request.style, request.reader.place());
         let adds =
@@ -61,7 +69,13 @@ impl Subscription {
         let Request { reader, filters, .. } = request;
         let own = match own {
             Some(earlier) if adds => earlier,
-            _ => own.insert(Subscription::new(style, reader, plant, peer)),
+            _ => {
+                let unfinished = own.take().and_then(|earlier| earlier.unfinished);
+                own.insert(Subscription {
+                    unfinished,
+                    ..Subscription::new(style, reader, plant, peer, capability)
+                })
+            }
         };
         for (table, filter) in filters.iter().filter(|_| style == Style::Kdb) {
             if !own.live.has_named(table) {
@@ -73,7 +87,13 @@ impl Subscription {
         own.live.change_filters(place, filters)
     }
 
-    fn new(style: Style, reader: Reader, plant: &Plant, peer: &Peer) -> Subscription {
+    fn new(
+        style: Style,
+        reader: Reader,
+        plant: &Plant,
+        peer: &Peer,
+        capability: u8,
+    ) -> Subscription {
         let (call, limit) = match style {
             Style::Kdb => (".u.sub", &plant.written),
             Style::Resumable => (".tick.sub", &plant.synced),
@@ -83,7 +103,9 @@ impl Subscription {
         let join = |cursor| plant.subscribers.join(Standing { client, call, cursor });
         Subscription {
             standing: reader.cursor().map(join),
-            live: Stream::new(style, reader, limit.subscribe()),
+            live: Stream::new(style, reader, limit.subscribe(), capability, plant),
+            unfinished: None,
+            capability,
             replays: VecDeque::new(),
             unreplayed: HashMap::new(),
         }
@@ -95,12 +117,14 @@ impl Subscription {
         tables.sort_by_key(|(_, (since, _))| *since);
         let Some(&(_, (end, _))) = tables.last() else { return Ok(()) };
         let (log, tail) = (plant.log.clone(), plant.state.lock().writer.written());
+        let _turn = plant.memory.turn_at_the_files(Style::Kdb).await;
         let opening =
             tokio::task::spawn_blocking(move || Reader::open(&log, Start::Day(day), tail));
         let reader = opening.await.map_err(|error| format!("internal: {error}"))?;
         let reader = reader.map_err(|error| error.to_string())?;
         let start = reader.place();
-        let mut replay = Stream::new(Style::Kdb, reader, watch::channel(end).1);
+        let mut replay =
+            Stream::new(Style::Kdb, reader, watch::channel(end).1, self.capability, plant);
         let wanted = tables.iter().map(|(table, (_, filter))| (table.clone(), filter.clone()));
         replay.change_filters(start, wanted.collect())?;
         for (table, (since, _)) in tables {
@@ -111,18 +135,23 @@ impl Subscription {
     }
 
     pub async fn wait_for_records(&mut self) {
-        if self.replays.is_empty() {
+        if self.replays.is_empty() && self.unfinished.is_none() {
             self.live.wait_for_records().await;
         }
     }
 
-    /// Pushes one buffer's worth of records.
-    pub async fn push(&mut self, plant: &Plant, out: Pushes<'_>) -> Result<(), String> {
-        while self.replays.pop_front_if(|replay| replay.is_at_limit()).is_some() {}
-        let stream = self.replays.front_mut().unwrap_or(&mut self.live);
-        stream.push(plant, out).await?;
-        if let Some((standing, cursor)) = self.standing.as_ref().zip(stream.cursor()) {
-            standing.lock().cursor = cursor;
+    /// Pushes as much as there is room for.
+    pub async fn push(&mut self, plant: &Arc<Plant>, mut out: Pushes<'_>) -> Result<(), String> {
+        if self.unfinished.is_none() {
+            while self.replays.pop_front_if(|replay| replay.is_at_limit()).is_some() {}
+            let stream = self.replays.front_mut().unwrap_or(&mut self.live);
+            self.unfinished = stream.push(plant, &mut out).await?.map(Box::new);
+            if let Some((standing, cursor)) = self.standing.as_ref().zip(stream.cursor()) {
+                standing.lock().cursor = cursor;
+            }
+        }
+        if let Some(message) = self.unfinished.take() {
+            self.unfinished = message.push(plant, &mut out).await?;
         }
         Ok(())
     }

@@ -1,19 +1,26 @@
 //! One reader of the log, whose records become a subscriber's messages.
 
 use std::collections::{HashSet, VecDeque};
+use std::sync::Arc;
 
 use tickwell_core::{Cursor, Type};
-use tickwell_log::{Place, Reader};
+use tickwell_log::{Event, Place, Reader};
+use tickwell_query::Reservation;
 use tickwell_server::connection::Pushes;
 use tickwell_wire::put;
 use tokio::sync::watch;
 
+use super::filter::SMALL_FILTER_BYTES;
+use super::long::LongMessage;
 use super::messages::Messages;
 use super::{Filter, Style};
 use crate::plant::Plant;
 
 /// How many changes of filter may wait for a subscriber that is behind.
 const MOST_CHANGES: usize = 10_000;
+/// What each takes for a table, and how much of that is never refused.
+const CHANGE_BYTES: usize = 128;
+const FEW_CHANGES_BYTES: usize = 4 << 10;
 
 pub(super) struct Stream {
     pub style: Style,
@@ -24,17 +31,32 @@ pub(super) struct Stream {
     messages: Messages,
     /// Filters by table, each of which holds from its place on.
     changes: VecDeque<(Place, Vec<(String, Filter)>)>,
+    changes_bytes: usize,
+    changes_memory: Reservation,
     named: HashSet<String>,
     /// Whether a follower has yet to be told the schema.
     owes_opening: bool,
 }
 
 impl Stream {
-    pub fn new(style: Style, reader: Reader, limit: watch::Receiver<Place>) -> Stream {
-        let mut messages = Messages::default();
-        messages.with_cursors = style == Style::Resumable;
-        let (changes, named, owes_opening) = (VecDeque::new(), HashSet::new(), style == Style::Raw);
-        Stream { style, reader: Some(reader), limit, messages, changes, named, owes_opening }
+    pub fn new(
+        style: Style,
+        reader: Reader,
+        limit: watch::Receiver<Place>,
+        capability: u8,
+        plant: &Plant,
+    ) -> Stream {
+        Stream {
+            style,
+            reader: Some(reader),
+            limit,
+            messages: Messages::new(style, capability, plant.memory.budget.reservation()),
+            changes: VecDeque::new(),
+            changes_bytes: 0,
+            changes_memory: plant.memory.filters.budget.reservation(),
+            named: HashSet::new(),
+            owes_opening: style == Style::Raw,
+        }
     }
 
     /// Places must not descend from one call to the next.
@@ -43,9 +65,14 @@ impl Stream {
         from: Place,
         filters: Vec<(String, Filter)>,
     ) -> Result<(), String> {
-        if self.changes.len() == MOST_CHANGES {
+        let bytes = self.changes_bytes + change_bytes(&filters);
+        let has_room = self.changes.is_empty()
+            || bytes <= FEW_CHANGES_BYTES
+            || self.changes.len() < MOST_CHANGES && self.changes_memory.try_resize(bytes);
+        if !has_room {
             return Err("limit: read the updates that are waiting before subscribing again".into());
         }
+        self.changes_bytes = bytes;
         self.named.extend(filters.iter().map(|(table, _)| table.clone()));
         self.changes.push_back((from, filters));
         self.apply_changes();
@@ -72,36 +99,55 @@ impl Stream {
         }
     }
 
-    /// Pushes one buffer's worth of records.
-    pub async fn push(&mut self, plant: &Plant, mut out: Pushes<'_>) -> Result<(), String> {
-        self.fill(plant).await?;
-        if self.style == Style::Raw {
-            out.uncompressed().message(|body| self.put_raw(body))?;
-        } else {
-            loop {
-                self.apply_changes();
-                let Some(reader) = &mut self.reader else { break };
-                let Some(record) = reader.buffered().map_err(|error| error.to_string())? else {
-                    break;
-                };
-                out.message(|body| self.messages.put(record, body))?;
-            }
+    /// Pushes as many records as there is room for. If the next is longer than that, it gives the
+    /// record's message instead, which must be pushed before anything else.
+    pub async fn push(
+        &mut self,
+        plant: &Arc<Plant>,
+        out: &mut Pushes<'_>,
+    ) -> Result<Option<LongMessage>, String> {
+        let (limit, mut _turn) = (*self.limit.borrow(), None);
+        let in_memory = |reader: &mut Reader| {
+            reader.limit_buffer(out.room());
+            reader.fill_from_memory(&plant.state.lock().writer, limit)
+        };
+        if let Some(mut reader) = self.reader.take_if(|reader| !in_memory(reader)) {
+            reader.release_buffer();
+            _turn = plant.memory.turn_at_the_files(self.style).await;
+            reader.limit_buffer(out.room());
+            let filling =
+                tokio::task::spawn_blocking(move || reader.fill_from_files(limit).map(|()| reader));
+            let filled = filling.await.map_err(|error| format!("internal: {error}"))?;
+            self.reader = Some(filled.map_err(|error| error.to_string())?);
         }
-        Ok(())
+        self.apply_changes();
+        let long = match self.style {
+            Style::Raw => self.push_raw(limit, out),
+            _ => self.push_messages(plant, limit, out),
+        };
+        self.reader.iter_mut().for_each(Reader::release_buffer);
+        long
     }
 
-    async fn fill(&mut self, plant: &Plant) -> Result<(), String> {
-        let limit = *self.limit.borrow();
-        let in_memory =
-            |reader: &mut Reader| reader.fill_from_memory(&plant.state.lock().writer, limit);
-        let Some(mut reader) = self.reader.take_if(|reader| !in_memory(reader)) else {
-            return Ok(());
-        };
-        let filling =
-            tokio::task::spawn_blocking(move || reader.fill_from_files(limit).map(|()| reader));
-        let filled = filling.await.map_err(|error| format!("internal: {error}"))?;
-        self.reader = Some(filled.map_err(|error| error.to_string())?);
-        Ok(())
+    fn push_messages(
+        &mut self,
+        plant: &Plant,
+        limit: Place,
+        out: &mut Pushes,
+    ) -> Result<Option<LongMessage>, String> {
+        if let Some(reader) = self.reader.as_mut().filter(|reader| reader.is_at_long()) {
+            let (record, span) = reader.take_long(limit).map_err(|error| error.to_string())?;
+            return self.messages.long(record, span, &plant.memory);
+        }
+        let (room, mut rows) = (out.room(), Vec::new());
+        while let Some(reader) = &mut self.reader
+            && (out.pushed() == 0 || out.pushed() + reader.next_length() <= room)
+            && let Some(record) = reader.buffered().map_err(|error| error.to_string())?
+        {
+            out.message(|body| self.messages.put(record, &mut rows, body))?;
+            self.apply_changes();
+        }
+        Ok(None)
     }
 
     #[inline]
@@ -110,23 +156,42 @@ impl Stream {
         while let Some((_, filters)) =
             self.changes.pop_front_if(|(from, _)| *from <= reader.place())
         {
+            self.changes_bytes -= change_bytes(&filters);
+            self.changes_memory.resize(self.changes_bytes.min(self.changes_memory.bytes()));
+            self.changes.shrink_to(2 * self.changes.len());
             self.messages.set_filters(filters, reader.schema());
         }
     }
 
-    /// A byte vector of whole records.
-    fn put_raw(&mut self, body: &mut Vec<u8>) -> Result<(), String> {
-        let Some(reader) = &mut self.reader else { return Ok(()) };
-        put::vector(body, Type::Byte, 0, &[]);
-        let start = body.len();
-        if std::mem::take(&mut self.owes_opening) {
-            reader.write_opening(body);
+    /// Each message is a byte vector of whole records.
+    fn push_raw(&mut self, limit: Place, out: &mut Pushes) -> Result<Option<LongMessage>, String> {
+        let Some(reader) = &mut self.reader else { return Ok(None) };
+        let mut owes_opening = std::mem::take(&mut self.owes_opening);
+        if reader.is_at_long() && !owes_opening {
+            let (record, span) = reader.take_long(limit).map_err(|error| error.to_string())?;
+            // What makes an opening long is its publishers, which a follower does without.
+            owes_opening = matches!(record.event, Event::Schema(_));
+            if !owes_opening {
+                let mut prefix = Vec::new();
+                put::vector(&mut prefix, Type::Byte, span.all().len(), &[]);
+                return Ok(Some(LongMessage::whole(self.style, prefix, span, 0)));
+            }
         }
-        while let Some(record) = reader.buffered().map_err(|error| error.to_string())? {
-            body.extend_from_slice(record.bytes);
-        }
-        let count = (body.len() - start) as u32;
-        body[start - size_of::<u32>()..start].copy_from_slice(&count.to_le_bytes());
-        Ok(())
+        let put_records = |body: &mut Vec<u8>| {
+            put::vector(body, Type::Byte, 0, &[]);
+            let start = body.len();
+            if owes_opening {
+                reader.write_opening(body);
+            }
+            body.extend_from_slice(reader.all_buffered().map_err(|error| error.to_string())?);
+            let count = (body.len() - start) as u32;
+            body[start - size_of::<u32>()..start].copy_from_slice(&count.to_le_bytes());
+            Ok(())
+        };
+        out.uncompressed().message(put_records).map(|()| None)
     }
+}
+
+fn change_bytes(filters: &[(String, Filter)]) -> usize {
+    SMALL_FILTER_BYTES + CHANGE_BYTES * (1 + filters.len())
 }

@@ -3,6 +3,7 @@
 use tickwell_core::{ColumnType, Type};
 use tickwell_wire::{self as wire, Items, Node, Reader, put};
 
+use super::Out;
 use super::convert::{Misfit, put_item, put_null, put_text};
 
 /// One value of a message, where it lies.
@@ -69,6 +70,13 @@ impl<'a> Field<'a> {
         }
     }
 
+    /// The type of an atom, or of a list's first item. Any text counts as a symbol.
+    pub fn item_type(&self) -> Option<Type> {
+        let first = if let Node::List(_) = self.node { self.items().next()? } else { *self };
+        let (Node::Atom(items) | Node::Vector(items)) = first.node else { return None };
+        Some(if items.ty == Type::Char { Type::Symbol } else { items.ty })
+    }
+
     /// Whether its shape allows it to be a single row's value in a column of this type.
     #[inline]
     pub fn may_be_one_row(&self, ty: ColumnType) -> bool {
@@ -104,32 +112,40 @@ impl<'a> Field<'a> {
         self.count().filter(|_| fits)
     }
 
-    /// Appends it as one row, while `out` stays within `limit`.
+    /// Appends it as one row.
     #[inline]
-    pub fn put_row(&self, ty: ColumnType, out: &mut Vec<u8>, limit: usize) -> Result {
+    pub fn put_row(&self, ty: ColumnType, out: &mut Out) -> Result {
         match ty {
             ColumnType::Scalar(ty) => self.put_atom(ty, out),
-            ColumnType::List(ty) => self.put_vector(ty, out, limit),
+            ColumnType::List(ty) => self.put_vector(ty, out),
         }
     }
 
     /// Appends each of its items as a row.
     #[inline]
-    pub fn put_rows(&self, ty: ColumnType, out: &mut Vec<u8>, limit: usize) -> Result {
+    pub fn put_rows(&self, ty: ColumnType, out: &mut Out) -> Result {
         match (ty, self.node) {
             (ColumnType::Scalar(ty), Node::Vector(items)) if items.ty == ty => copy(items, out),
-            _ => self.items().try_for_each(|item| item.put_row(ty, out, limit)),
+            _ => self
+                .items()
+                .try_for_each(|item| item.put_row(ty, out).map(|()| out.drain_if_full())),
         }
     }
 
     #[inline]
-    fn put_atom(&self, ty: Type, out: &mut Vec<u8>) -> Result {
+    fn put_atom(&self, ty: Type, out: &mut Out) -> Result {
         let outcome = match self.node {
             Node::Atom(atom) if atom.ty == ty => return copy(atom, out),
-            Node::Atom(atom) => put_item(atom.ty, atom.bytes, ty, out),
-            Node::Vector(text) if text.ty == Type::Char => put_text(text.bytes, ty, out),
+            Node::Atom(atom) => put_item(atom.ty, atom.bytes, ty, out.bytes),
+            Node::Vector(Items { ty: Type::Char, bytes, .. })
+                if ty == Type::Symbol && !bytes.contains(&0) =>
+            {
+                out.extend(bytes);
+                put_text(&[], ty, out.bytes)
+            }
+            Node::Vector(text) if text.ty == Type::Char => put_text(text.bytes, ty, out.bytes),
             Node::Null if !matches!(ty, Type::Boolean | Type::Byte) => {
-                put_null(ty, out);
+                put_null(ty, out.bytes);
                 Ok(())
             }
             _ => Err(Misfit::Type),
@@ -137,19 +153,22 @@ impl<'a> Field<'a> {
         outcome.map_err(|misfit| unfit(self.node, misfit))
     }
 
-    fn put_vector(&self, ty: Type, out: &mut Vec<u8>, limit: usize) -> Result {
+    fn put_vector(&self, ty: Type, out: &mut Out) -> Result {
         match (self.node, self.count()) {
-            (Node::Null, _) => put::vector(out, ty, 0, &[]),
-            (node, _) if let (Type::Char, Some(text)) = (ty, node.text()) => put::string(out, text),
+            (Node::Null, _) => put::vector(out.bytes, ty, 0, &[]),
+            (node, _) if let (Type::Char, Some(text)) = (ty, node.text()) => {
+                put::vector(out.bytes, ty, text.len(), &[]);
+                out.extend(text);
+            }
             (Node::Vector(items), _) if matches!(items.ty, Type::Char | Type::Symbol) => {
                 return Err(unfit(self.node, Misfit::Type));
             }
-            (_, Some(count)) if out.len() + count * ty.width() > limit => {
+            (_, Some(count)) if !out.has_room_for(count * ty.width()) => {
                 return Err(unfit(self.node, Misfit::Size));
             }
             (_, Some(count)) => {
-                put::vector(out, ty, count, &[]);
-                self.put_rows(ColumnType::Scalar(ty), out, limit)?;
+                put::vector(out.bytes, ty, count, &[]);
+                self.put_rows(ColumnType::Scalar(ty), out)?;
             }
             (node, None) => return Err(unfit(node, Misfit::Type)),
         }
@@ -158,13 +177,13 @@ impl<'a> Field<'a> {
 }
 
 #[inline]
-fn copy(items: Items, out: &mut Vec<u8>) -> Result {
+fn copy(items: Items, out: &mut Out) -> Result {
     // Every reader of a boolean counts on it being 0 or 1.
     if items.ty == Type::Boolean && items.bytes.iter().fold(0, |all, byte| all | byte) > 1 {
         let misfit = Misfit::Value("bytes that are neither 0 nor 1".into());
         return Err(unfit(Node::Atom(items), misfit));
     }
-    out.extend_from_slice(items.bytes);
+    out.extend(items.bytes);
     Ok(())
 }
 

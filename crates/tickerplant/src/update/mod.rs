@@ -3,6 +3,7 @@
 
 mod convert;
 mod field;
+mod out;
 mod shape;
 #[cfg(test)]
 mod tests;
@@ -10,12 +11,17 @@ mod tests;
 use smallvec::smallvec;
 use tickwell_core::temporal::NANOS_PER_MILLI;
 use tickwell_core::{ColumnSchema, ColumnType, TableSchema, Type};
+use tickwell_log::Drain;
 use tickwell_server::config::Day;
 use tickwell_wire::{Node, Reader, put};
 
 use convert::{Misfit, put_null};
 use field::{Field, Unfit};
+use out::Out;
 use shape::{Fields, Shape};
+
+/// A list of dictionaries may gather this much of its columns, or a quarter of its own size.
+const GATHERED_BYTES: usize = 2 << 20;
 
 /// Turns updates of one table, which arrived at one time, into records.
 pub struct Validator<'a> {
@@ -26,18 +32,23 @@ pub struct Validator<'a> {
     pub max_bytes: usize,
 }
 
-/// The buffer that the columns go to, and the length that it may reach.
-struct Out<'a> {
-    bytes: &'a mut Vec<u8>,
-    limit: usize,
-}
-
 impl Validator<'_> {
     /// Appends the list of the table's columns and gives the number of rows. `data` must hold one
     /// value and no more. After an error, what was appended is to be thrown away.
     #[inline]
     pub fn encode(&self, data: &[u8], out: &mut Vec<u8>) -> Result<u32, String> {
-        let out = &mut Out { limit: out.len() + self.max_bytes, bytes: out };
+        self.encode_in_pieces(data, out, &mut |_| {})
+    }
+
+    /// As [`Validator::encode`], and calls `drain` whenever much has been appended.
+    #[inline]
+    pub fn encode_in_pieces(
+        &self,
+        data: &[u8],
+        out: &mut Vec<u8>,
+        drain: Drain,
+    ) -> Result<u32, String> {
+        let out = &mut Out::new(out, self.max_bytes, drain);
         let (mut reader, mut fields) = (Reader::new(data), Fields::new());
         let mut inside = reader.clone();
         let rows = match inside.node().map_err(text)? {
@@ -89,8 +100,10 @@ impl Validator<'_> {
     #[inline]
     fn list(&self, fields: &mut Fields, out: &mut Out) -> Result<usize, String> {
         let columns = &self.table.columns;
+        if fields.len() == columns.len() {
+            return self.by_place(fields, out).map_err(|why| self.surplus(fields).unwrap_or(why));
+        }
         if let Some(time) = self.table.time_column
-            && fields.len() < columns.len()
             && let Some(Some(field)) = fields.get(time)
         {
             if !field.is_temporal() {
@@ -109,6 +122,35 @@ impl Validator<'_> {
         self.put(fields, shape::row_or_columns(self.table, fields)?, out)
     }
 
+    /// Why a list with an item for every column is refused, if it has left the time out all the same:
+    /// what stands in the time's place belongs to the next column.
+    #[cold]
+    fn surplus(&self, fields: &Fields) -> Option<String> {
+        let (name, time) = (&self.table.name, self.table.time_column?);
+        let (first, next) = (fields[time]?, self.table.columns.get(time + 1)?);
+        let mut stamped = fields.clone();
+        stamped.pop();
+        stamped.insert(time, None);
+        // A string that is followed by more text may be a time that was written out.
+        let is_symbol =
+            matches!(first.node, Node::Atom(it) | Node::Vector(it) if it.ty == Type::Symbol);
+        let leads = first.item_type() == Some(next.ty.item())
+            && (is_symbol || fields[time + 1]?.item_type() != first.item_type());
+        (!first.is_temporal() && (leads || self.fits(stamped))).then(|| {
+            let (count, listing) = (fields.len(), shape::listing(self.table));
+            format!(
+                "length: without its time {name} has {} columns, got {count}{listing}",
+                count - 1
+            )
+        })
+    }
+
+    #[cold]
+    fn fits(&self, mut fields: Fields) -> bool {
+        let (bytes, drain) = (&mut Vec::new(), &mut Vec::clear);
+        self.by_place(&mut fields, &mut Out::new(bytes, self.max_bytes, drain)).is_ok()
+    }
+
     #[cold]
     fn refuse_if_it_also_fits_stamped(
         &self,
@@ -116,10 +158,7 @@ impl Validator<'_> {
         time: usize,
     ) -> Result<(), String> {
         fields.insert(time, None);
-        if self
-            .by_place(&mut fields, &mut Out { bytes: &mut Vec::new(), limit: self.max_bytes })
-            .is_err()
-        {
+        if !self.fits(fields) {
             return Ok(());
         }
         let (name, columns) = (&self.table.name, &self.table.columns);
@@ -180,9 +219,27 @@ impl Validator<'_> {
         out: &mut Out,
     ) -> Result<usize, String> {
         self.check_room(rows, out)?;
-        let columns = &self.table.columns;
-        let mut filled = vec![Vec::new(); columns.len()];
-        let mut room = self.max_bytes;
+        put::list_head(out.bytes, self.table.columns.len());
+        let (first_row, mut done) = (reader.clone(), 0);
+        while done < self.table.columns.len() {
+            *reader = first_row.clone();
+            done = self.dictionaries_from(done, reader, rows, out)?;
+        }
+        Ok(rows)
+    }
+
+    /// One pass over the dictionaries appends the column `first`, and as many of the next as there is
+    /// room to gather meanwhile. It says how many columns are then done.
+    fn dictionaries_from(
+        &self,
+        first: usize,
+        reader: &mut Reader,
+        rows: usize,
+        out: &mut Out,
+    ) -> Result<usize, String> {
+        let (columns, room) = (&self.table.columns, GATHERED_BYTES.max(reader.rest().len() / 4));
+        let mut gathered = vec![Vec::new(); columns.len() - first - 1];
+        put_head(columns[first].ty, rows, out.bytes);
         for row in 1..=rows {
             let in_row = |why: String| format!("{why} (in row {row})");
             if !matches!(reader.node().map_err(text)?, Node::Dict { .. }) {
@@ -190,19 +247,29 @@ impl Validator<'_> {
             }
             let mut fields: Fields = smallvec![None; columns.len()];
             self.entries(reader, &mut fields).map_err(in_row)?;
-            for (at, bytes) in filled.iter_mut().enumerate() {
-                let limit = bytes.len() + room;
-                self.put_items(at, fields[at], Shape::Row, &mut Out { bytes, limit })
-                    .map_err(in_row)?;
-                room = limit.saturating_sub(bytes.len());
+            self.put_items(first, fields[first], Shape::Row, out).map_err(in_row)?;
+            let (mut total, mut fitting) = (0, 0);
+            for (at, bytes) in (first + 1..).zip(&mut gathered) {
+                let mut is_whole = true;
+                let give_up = &mut |bytes: &mut Vec<u8>| {
+                    is_whole = is_whole && bytes.len() <= room;
+                    bytes.truncate(if is_whole { room } else { 0 });
+                };
+                let own = &mut Out::new(bytes, self.max_bytes, give_up);
+                self.put_items(at, fields[at], Shape::Row, own).map_err(in_row)?;
+                total += bytes.len();
+                if !is_whole || total > room {
+                    break;
+                }
+                fitting += 1;
             }
+            gathered.truncate(fitting);
         }
-        put::list_head(out.bytes, columns.len());
-        for (column, items) in columns.iter().zip(filled) {
+        for (column, items) in columns[first + 1..].iter().zip(&gathered) {
             put_head(column.ty, rows, out.bytes);
-            out.bytes.extend(items);
+            out.extend(items);
         }
-        Ok(rows)
+        if out.has_room_for(0) { Ok(first + 1 + gathered.len()) } else { Err(self.too_large()) }
     }
 
     #[inline]
@@ -229,21 +296,23 @@ impl Validator<'_> {
     ) -> Result<(), String> {
         let column = &self.table.columns[at];
         let outcome = match (field, shape) {
-            (Some(field), Shape::Row) => field.put_row(column.ty, out.bytes, out.limit),
-            (Some(field), _) => field.put_rows(column.ty, out.bytes, out.limit),
+            (Some(field), Shape::Row) => field.put_row(column.ty, out),
+            (Some(field), _) => field.put_rows(column.ty, out),
             (None, _) => {
-                self.put_default(at, shape.rows(), out.bytes);
+                let start = out.bytes.len();
+                self.put_default(at, out.bytes);
+                out.repeat(start, shape.rows());
                 Ok(())
             }
         };
         outcome.map_err(|unfit| self.explain(column, *unfit))?;
-        if out.bytes.len() > out.limit { Err(self.too_large()) } else { Ok(()) }
+        out.drain_if_full();
+        if out.has_room_for(0) { Ok(()) } else { Err(self.too_large()) }
     }
 
-    /// The stamp or a null, for each row of a column that was left out.
+    /// The stamp or a null, for a row of a column that was left out.
     #[inline]
-    fn put_default(&self, at: usize, rows: usize, out: &mut Vec<u8>) {
-        let start = out.len();
+    fn put_default(&self, at: usize, out: &mut Vec<u8>) {
         let time_of_day = || self.calendar.time_of_day(self.now);
         match (self.table.columns[at].ty, self.table.time_column == Some(at)) {
             (ColumnType::List(ty), _) => put::vector(out, ty, 0, &[]),
@@ -254,11 +323,6 @@ impl Validator<'_> {
             }
             (ColumnType::Scalar(_), true) => out.extend(self.now.to_le_bytes()),
         }
-        let end = start + (out.len() - start) * rows;
-        while out.len() < end {
-            out.extend_from_within(start..start + (out.len() - start).min(end - out.len()));
-        }
-        out.truncate(end);
     }
 
     /// Refuses rows that could not fit even at their smallest, before any is written.
@@ -269,7 +333,7 @@ impl Validator<'_> {
             ColumnType::List(_) => put::HEAD_BYTES,
         };
         let bytes = rows * self.table.columns.iter().map(least).sum::<usize>();
-        if out.bytes.len() + bytes > out.limit { Err(self.too_large()) } else { Ok(()) }
+        if out.has_room_for(bytes) { Ok(()) } else { Err(self.too_large()) }
     }
 
     #[cold]

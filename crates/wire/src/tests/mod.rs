@@ -78,7 +78,9 @@ fn each_limit_refuses() {
 
     let mut out = vec![7];
     let long_names = Value::symbols(["x".repeat(1000)]).take(&[0; 1000]);
-    assert!(over(encode_within(&mut out, &long_names, 5000).unwrap_err(), 5000));
+    let grant = &mut |_| true;
+    let terms = Terms { max_bytes: 5000, ..Terms::widest(grant) };
+    assert_eq!(encode_on(&mut out, &long_names, terms), Err(Error::TooLong(5000)));
     assert!(out == [7] && out.capacity() < 5000);
 }
 
@@ -103,7 +105,8 @@ fn a_message_that_lends_its_long_vectors_gathers_to_the_plain_one() {
     let long = |count: i64| Value::from(Vec::from_iter(0..count));
     let value =
         Value::list([long(20_000), long(3), Value::symbols(vec!["a"; 70_000]), long(30_000)]);
-    let (bytes, lent) = lending_message(Kind::Response, &value).unwrap();
+    let (bytes, lent) =
+        lending_message(Kind::Response, &value, Terms::widest(&mut |_| true)).unwrap();
     let mut plain = Vec::new();
     message(&mut plain, Kind::Response, &value).unwrap();
     assert_eq!(lent.len(), 2);

@@ -1,0 +1,133 @@
+//! From a message to a value and from a value to a reply, with the memory of each counted against
+//! the daemon's budget before it is taken.
+
+use std::sync::Arc;
+
+use tickwell_core::Value;
+use tickwell_query::{Budget, Reservation};
+use tickwell_wire::{self as wire, Kind, Lent, Terms};
+
+use super::output::LEAST_ROOM_BYTES;
+use crate::Config;
+
+/// A longer message is decoded while another thread serves the sockets.
+const QUICKLY_DECODED_BYTES: usize = 16 << 10;
+
+pub struct Codec {
+    budget: Arc<Budget>,
+    limits: wire::Limits,
+    max_result_bytes: usize,
+    /// A message or a reply of this size is taken even if others hold the whole budget.
+    small_bytes: usize,
+}
+
+/// Whom an answer is for.
+#[derive(Debug, Clone, Copy)]
+pub struct Recipient {
+    /// False for an async message, whose answer is dropped.
+    pub is_waiting: bool,
+    /// From the handshake. It says which types the client can read.
+    pub capability: u8,
+}
+
+/// A whole response message, and the claim on the memory that it keeps until it is sent.
+#[derive(Default)]
+pub struct Response {
+    pub(super) message: Vec<u8>,
+    pub(super) lent: Vec<Lent>,
+    pub(super) memory: Option<Reservation>,
+}
+
+impl Response {
+    /// In bytes, with those that are lent.
+    pub(super) fn len(&self) -> usize {
+        self.message.len() + self.lent.iter().map(|(_, vector)| vector.bytes().len()).sum::<usize>()
+    }
+}
+
+impl Codec {
+    pub fn new(config: &Config, budget: &Arc<Budget>, max_result_bytes: usize) -> Codec {
+        let share = budget.limit() / 4 / config.limits.max_connections.max(1 << 10);
+        let (budget, limits) = (budget.clone(), config.limits.wire());
+        Codec { budget, limits, max_result_bytes, small_bytes: share.max(LEAST_ROOM_BYTES) }
+    }
+
+    /// Never refuses a message or a reply of this size.
+    pub fn always_allowing(self, bytes: usize) -> Codec {
+        Codec { small_bytes: self.small_bytes.max(bytes), ..self }
+    }
+
+    /// Gives the value with the claim on its memory.
+    pub fn decode(&self, body: &[u8]) -> Result<(Value, Reservation), String> {
+        let mut memory = self.budget.reservation();
+        let mut decode = || {
+            wire::decode_granted(body, &self.limits, &mut |bytes| self.grant(&mut memory, 0, bytes))
+        };
+        let is_quick = body.len() <= QUICKLY_DECODED_BYTES;
+        let value = if is_quick { decode() } else { tokio::task::block_in_place(decode) };
+        Ok((value.map_err(|error| self.explain(error))?, memory))
+    }
+
+    /// `memory` is the claim on what the value holds. A large value is best encoded off the
+    /// runtime's threads.
+    pub fn encode(
+        &self,
+        value: Value,
+        mut memory: Reservation,
+        to: Recipient,
+    ) -> Result<Response, String> {
+        if !to.is_waiting {
+            return Ok(Response::default());
+        }
+        let held = memory.bytes();
+        let grant = &mut |bytes| self.grant(&mut memory, held, bytes);
+        let terms = Terms { max_bytes: self.max_result_bytes, capability: to.capability, grant };
+        let encoded = wire::lending_message(Kind::Response, &value, terms);
+        let (message, lent) = encoded.map_err(|error| match error {
+            wire::Error::TooLong(most) => {
+                format!("limit: the result takes over {most} bytes (query.max_result_bytes)")
+            }
+            other => self.explain(other),
+        })?;
+        drop(value);
+        // A lent vector may be a slice, and keep alive all that it was cut from.
+        memory.resize(message.len() + if lent.is_empty() { 0 } else { held });
+        if memory.bytes() > self.small_bytes && self.budget.used() > self.budget.limit() {
+            return Err(self.explain(wire::Error::Memory(memory.bytes())));
+        }
+        Ok(Response { message, lent, memory: Some(memory) })
+    }
+
+    /// A body for the daemon's own use, whose bytes are added to `memory`.
+    pub fn encode_body(&self, value: &Value, memory: &mut Reservation) -> Result<Vec<u8>, String> {
+        let (mut body, held) = (Vec::new(), memory.bytes());
+        let grant = &mut |bytes| self.grant(memory, held, bytes);
+        let encoded = wire::encode_on(&mut body, value, Terms::widest(grant));
+        encoded.map(|()| body).map_err(|error| self.explain(error))
+    }
+
+    fn grant(&self, memory: &mut Reservation, held: usize, bytes: usize) -> bool {
+        let is_small = bytes <= self.small_bytes;
+        if is_small {
+            memory.resize(held + bytes);
+        }
+        is_small || memory.try_resize(held.saturating_add(bytes))
+    }
+
+    fn explain(&self, error: wire::Error) -> String {
+        match error {
+            wire::Error::Memory(bytes) => out_of_memory(bytes, &self.budget),
+            other => other.to_string(),
+        }
+    }
+}
+
+/// Adds to a claim, or says why it cannot.
+pub fn reserve_more(memory: &mut Reservation, bytes: usize) -> Result<(), String> {
+    let is_granted = memory.try_resize(memory.bytes().saturating_add(bytes));
+    if is_granted { Ok(()) } else { Err(out_of_memory(bytes, memory.budget())) }
+}
+
+fn out_of_memory(bytes: usize, budget: &Budget) -> String {
+    format!("{}, and all calls share {}", wire::Error::Memory(bytes), budget.limit())
+}

@@ -1,0 +1,70 @@
+//! Where a session puts async messages for its client.
+
+use tickwell_wire::{self as wire, Kind};
+
+use super::output::Output;
+
+pub struct Pushes<'a> {
+    output: &'a mut Output,
+    /// How long the output was before.
+    start: usize,
+    compress: bool,
+}
+
+impl<'a> Pushes<'a> {
+    pub(super) fn new(output: &'a mut Output) -> Pushes<'a> {
+        Pushes { start: output.bytes.len(), compress: output.compress, output }
+    }
+
+    /// How much one push should add. It is less while many clients are slow to read.
+    pub fn room(&self) -> usize {
+        self.output.room()
+    }
+
+    /// How much has been added.
+    #[inline]
+    pub fn pushed(&self) -> usize {
+        self.output.bytes.len() - self.start
+    }
+
+    /// Adds a message whose body `put` appends; or none, if it appends nothing or fails.
+    #[inline]
+    pub fn message(
+        &mut self,
+        put: impl FnOnce(&mut Vec<u8>) -> Result<(), String>,
+    ) -> Result<(), String> {
+        let out = &mut self.output.bytes;
+        let start = wire::begin_message(out, Kind::Async);
+        let outcome = put(out);
+        if outcome.is_err() || out.len() == start + wire::HEADER_BYTES {
+            out.truncate(start);
+            return outcome;
+        }
+        wire::end_message(out, start).map_err(|error| error.to_string())?;
+        if self.compress {
+            wire::compress_message(out, start);
+        }
+        Ok(())
+    }
+
+    /// Begins a message whose body will come in parts, over any number of pushes. Replies wait for
+    /// its end, and it is not compressed.
+    pub fn begin(&mut self, body_bytes: usize) -> Result<(), String> {
+        wire::put_header(&mut self.output.bytes, Kind::Async, body_bytes)
+            .map_err(|e| e.to_string())?;
+        self.output.owed_bytes = body_bytes;
+        Ok(())
+    }
+
+    /// Adds to the message that has begun, and says whether more of it is owed.
+    pub fn part(&mut self, mut bytes: Vec<u8>) -> bool {
+        self.output.owed_bytes = self.output.owed_bytes.saturating_sub(bytes.len());
+        self.output.append(&mut bytes);
+        self.output.owed_bytes > 0
+    }
+
+    /// For bytes that are not worth the time that compression takes.
+    pub fn uncompressed(&mut self) -> Pushes<'_> {
+        Pushes { output: self.output, start: self.start, compress: false }
+    }
+}
