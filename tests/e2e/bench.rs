@@ -19,6 +19,8 @@ fn every_part_gives_figures_and_leaves_nothing_behind() {
         "sym, 50 symbols: files",
         "after 6 writedowns",
         "unique guid",
+        "a commit, with 4 days",
+        "gateway: one date's query",
     ] {
         let figure = figures
             .iter()

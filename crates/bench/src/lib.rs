@@ -1,6 +1,7 @@
 //! `tickwell bench`. Every figure is taken through real daemons on loopback, and beside a reference
 //! from the same run: the relay, Redis, a plain copy, or Tickwell itself under a lighter load.
 
+mod ageing;
 mod batches;
 mod figure;
 mod growth;
@@ -13,6 +14,7 @@ pub mod relay;
 mod schemes;
 mod socket;
 mod system;
+mod unsynced_disk;
 mod writedowns;
 
 use std::path::PathBuf;
@@ -26,6 +28,8 @@ pub struct Plan {
     /// Of a day, five quotes to each trade. The other loads are in proportion.
     pub rows: u64,
     pub symbols: usize,
+    /// Of history, in 50 tables. At least 4.
+    pub days: usize,
     pub repeats: usize,
     pub max_bytes: usize,
     /// Each measurement makes and removes a directory in here.
@@ -51,10 +55,12 @@ pub enum Part {
     Writedowns,
     /// Equality on a column with an attribute.
     Lookups,
+    /// Commits, queries and the end of day with years of history, and with a month.
+    Ageing,
 }
 
 impl Part {
-    pub const ALL: [Part; 9] = [
+    pub const ALL: [Part; 10] = [
         Part::Capture,
         Part::Queries,
         Part::Messages,
@@ -64,6 +70,7 @@ impl Part {
         Part::Schemes,
         Part::Writedowns,
         Part::Lookups,
+        Part::Ageing,
     ];
 
     pub fn name(self) -> &'static str {
@@ -77,6 +84,7 @@ impl Part {
             Part::Schemes => "schemes",
             Part::Writedowns => "writedowns",
             Part::Lookups => "lookups",
+            Part::Ageing => "ageing",
         }
     }
 
@@ -92,6 +100,7 @@ impl Part {
             Part::Schemes => schemes::measure::<D>(plan),
             Part::Writedowns => writedowns::measure::<D>(plan),
             Part::Lookups => lookups::measure::<D>(plan),
+            Part::Ageing => ageing::measure::<D>(plan),
         }
     }
 }

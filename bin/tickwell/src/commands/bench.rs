@@ -13,13 +13,20 @@ use tickwell_server::{Config, Daemon};
 
 use crate::supervisor::Supervisor;
 
+const FULL_DAY_ROWS: NonZeroU64 = NonZeroU64::new(60_000_000).expect("it is not zero");
+const TEN_YEARS_DAYS: u64 = 2_520;
+
 #[derive(clap::Args)]
 pub struct Args {
     /// The rows of a day; the other loads are in proportion. Each row needs 200 bytes of disk
-    #[arg(long, default_value = "60000000")]
+    #[arg(long, default_value_t = FULL_DAY_ROWS)]
     rows: NonZeroU64,
     #[arg(long, default_value = "1000", help = "How many symbols trade")]
     symbols: NonZeroUsize,
+    /// The trading days of history for `ageing`, each of which needs 1 MiB of disk and 260 inodes
+    /// [default: 2520, or fewer in proportion to --rows]
+    #[arg(long, value_parser = clap::value_parser!(u16).range(4..))]
+    days: Option<u16>,
     /// How often to take each figure
     #[arg(long, default_value = "3")]
     repeats: NonZeroUsize,
@@ -58,7 +65,9 @@ fn part() -> impl TypedValueParser<Value = Part> {
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let beside_the_data =
         || config.data_dir.ancestors().find(|dir| dir.is_dir()).map(Path::to_owned);
+    let in_proportion = TEN_YEARS_DAYS * args.rows.min(FULL_DAY_ROWS).get() / FULL_DAY_ROWS;
     let plan = Plan {
+        days: args.days.map_or(in_proportion.max(4) as usize, usize::from),
         rows: args.rows.get(),
         symbols: args.symbols.get(),
         repeats: args.repeats.get(),

@@ -1,0 +1,191 @@
+//! What must not grow with the years: a commit, a query of one date, and the end of day.
+//!
+//! Two systems run side by side, one with a month of history and one with many years, and each
+//! figure is taken from the two in turn.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+use tickwell_client::Connection;
+use tickwell_core::stored::{MemoryPart, RowOrder};
+use tickwell_core::{Atom, ColumnSchema, Date, Domain, LogId, TableSchema, Type, Value, Vector};
+use tickwell_server::{Daemon, process};
+use tickwell_store::history::{DaySpan, Held, History};
+use tickwell_store::{AnyPart, Recent, Source};
+
+use crate::load::{DAY, TABLES};
+use crate::system::System;
+use crate::unsynced_disk::UnsyncedDisk;
+use crate::{Daemons, Figure, Plan, Target, Unit};
+
+const TABLE_COUNT: usize = 50;
+const DAYS_A_MONTH: usize = 21;
+/// Of each table each day. They are few, so that the work on rows hides no other cost.
+const ROWS: usize = 100;
+const SYMBOLS: usize = 10;
+const QUERIES_A_REPEAT: usize = 200;
+const COMMITS_A_REPEAT: usize = 20;
+const ENDS_A_REPEAT: usize = 3;
+const NO_AGEING: Target = Target::AtMost(2.0);
+
+struct Aged<D> {
+    system: System<D>,
+    /// Another process's hold on the HDB, as `load` or the RDB has.
+    history: Arc<History>,
+    days: Vec<Date>,
+    hdb: Connection,
+    gateway: Connection,
+}
+
+pub(crate) fn measure<D: Daemons>(plan: &Plan) -> Result<Vec<Figure>> {
+    let (many, few) = (plan.days, plan.days.div_ceil(2).min(DAYS_A_MONTH));
+    let mut both = [Aged::<D>::build(plan, many)?, Aged::<D>::build(plan, few)?];
+    let mut compare = |name: &str, unit, times, take: &dyn Fn(&mut Aged<D>) -> Result<f64>| {
+        let mut samples = [Vec::new(), Vec::new()];
+        for _ in 0..times {
+            for (aged, samples) in both.iter_mut().zip(&mut samples) {
+                samples.push(take(aged)?);
+            }
+        }
+        let [old, young] = samples;
+        let figure = Figure::new(format!("{name}, with {many} days"), unit, old);
+        Ok::<_, anyhow::Error>(figure.beside(format!("with {few} days"), young))
+    };
+    let (mut figures, repeats) = (Vec::new(), plan.repeats);
+    for daemon in [Daemon::Hdb, Daemon::Gateway, Daemon::Rdb] {
+        let restart = |aged: &mut Aged<D>| aged.restart(daemon);
+        figures.push(compare(&format!("{daemon}: start-up"), Unit::Seconds, repeats, &restart)?);
+        let memory = |aged: &mut Aged<D>| aged.memory(daemon);
+        figures.push(compare(&format!("{daemon}: memory"), Unit::Bytes, 1, &memory)?);
+    }
+    let mut bounded = |name: &str, times: usize, take: &dyn Fn(&mut Aged<D>) -> Result<f64>| {
+        compare(name, Unit::Seconds, times * repeats, take)
+            .map(|figure| figures.push(figure.aiming(NO_AGEING)))
+    };
+    bounded("end of day", ENDS_A_REPEAT, &Aged::end_day)?;
+    bounded("a commit", COMMITS_A_REPEAT, &Aged::commit)?;
+    for daemon in [Daemon::Hdb, Daemon::Gateway] {
+        let query = |aged: &mut Aged<D>| aged.query(daemon);
+        bounded(&format!("{daemon}: one date's query"), QUERIES_A_REPEAT, &query)?;
+    }
+    let both = |aged: &mut Aged<D>| Ok(aged.commit()? + aged.query(Daemon::Hdb)?);
+    bounded("a commit and the HDB's next query", COMMITS_A_REPEAT, &both)?;
+    Ok(figures)
+}
+
+impl<D: Daemons> Aged<D> {
+    /// Each weekday comes in by the merge that ends a day, with a commit of its own.
+    fn build(plan: &Plan, count: usize) -> Result<Aged<D>> {
+        let table = |number| {
+            let columns = "['time:timestamp', 'sym:symbol', 'size:long']";
+            format!("[[tables]]\nname = 't{number}'\ncolumns = {columns}\n")
+        };
+        let tables = String::from_iter((TABLES.len()..TABLE_COUNT).map(table));
+        let system = System::<D>::start_with(plan, &tables)?;
+        let (config, today) = (&system.config, DAY.parse::<Date>().map_err(anyhow::Error::msg)?);
+        // 2000-01-01 was a Saturday.
+        let earlier = (1..).map(|back| today.plus_days(-back));
+        let weekdays = earlier.filter(|day| day.0.rem_euclid(7) > 1);
+        let mut days = Vec::from_iter(weekdays.take(count));
+        days.reverse();
+
+        let history =
+            History::new(Arc::new(UnsyncedDisk), config.history_settings(), Domain::new());
+        let (store, tables) = (history.writer()?, &config.schema.tables);
+        for (&day, &next) in days.iter().zip(days.iter().skip(1).chain([&today])) {
+            let part = |table: &Arc<TableSchema>| (table.clone(), vec![part(&history, table, day)]);
+            let recent = Recent {
+                source: Source { log: LogId(1), day },
+                span: DaySpan::utc(day),
+                tables: tables.iter().map(part).collect(),
+            };
+            let rows = tables.iter().map(|table| (table.name.clone(), ROWS as u64)).collect();
+            history.absorb(&store, &recent, &Held { rows, next: Some(next) })?;
+        }
+        drop(store);
+        // Or the disk would be busy with these files while the figures were taken.
+        rustix::fs::syncfs(std::fs::File::open(&config.hdb_dir)?)?;
+        let (hdb, gateway) = (system.connect(Daemon::Hdb)?, system.connect(Daemon::Gateway)?);
+        let aged = Aged { history: config.open_history()?, system, days, hdb, gateway };
+        let parts = aged.history.manifest()?.parts.len();
+        ensure!(parts == count * TABLE_COUNT, "{count} days have made {parts} parts");
+        Ok(aged)
+    }
+
+    /// After SIGKILL, until it has answered.
+    fn restart(&mut self, daemon: Daemon) -> Result<f64> {
+        self.system.daemons.kill(daemon)?;
+        let began = Instant::now();
+        self.system.daemons.start(daemon)?;
+        match daemon {
+            Daemon::Hdb => self.hdb = self.system.connect(daemon)?,
+            Daemon::Gateway => self.gateway = self.system.connect(daemon)?,
+            _ => return self.system.wait_until_answering().map(|()| began.elapsed().as_secs_f64()),
+        }
+        self.query(daemon)?;
+        Ok(began.elapsed().as_secs_f64())
+    }
+
+    fn memory(&self, daemon: Daemon) -> Result<f64> {
+        let bytes = self.system.daemons.pid(daemon).and_then(process::anonymous_bytes_of);
+        Ok(bytes.context("a daemon's memory cannot be read")? as f64)
+    }
+
+    /// With rows of every table. The new day is given some too, for the gateway to add to history.
+    fn end_day(&mut self) -> Result<f64> {
+        let mut tp = self.system.connect(Daemon::Tp)?;
+        let mut publish = |table: &TableSchema| {
+            let columns = Value::list(columns(table, self.days[0]));
+            tp.call(".u.upd", [Value::symbol(&table.name), columns]).map(drop)
+        };
+        let tables = &self.system.config.schema.tables;
+        tables.iter().try_for_each(|table| publish(table))?;
+        let before = self.history.manifest()?.parts.len();
+        let seconds = self.system.end_day()?;
+        let merged = self.history.manifest()?.parts.len() - before;
+        ensure!(merged == TABLE_COUNT, "the end of day has made {merged} parts");
+        publish(&tables[0])?;
+        Ok(seconds)
+    }
+
+    /// A new writer adds one part to the table that is queried.
+    fn commit(&mut self) -> Result<f64> {
+        let (history, table) = (&self.history, &self.system.config.schema.tables[0]);
+        let day = self.days[self.days.len() - 1];
+        let (inputs, began) = ([part(history, table, day)], Instant::now());
+        let store = history.writer()?;
+        let mut draft = store.draft();
+        history.add(&mut draft, table, day.0, &inputs, None)?;
+        history.commit(draft, |_| {})?;
+        drop(store);
+        Ok(began.elapsed().as_secs_f64())
+    }
+
+    fn query(&mut self, daemon: Daemon) -> Result<f64> {
+        let (table, day) =
+            (&self.system.config.schema.tables[0].name, self.days[(self.days.len() - 1) / 2]);
+        let text = format!("select sum size by sym from {table} where date={day}");
+        let connection = if daemon == Daemon::Hdb { &mut self.hdb } else { &mut self.gateway };
+        let began = Instant::now();
+        let found = connection.query(&text)?.count();
+        let seconds = began.elapsed().as_secs_f64();
+        ensure!(found == SYMBOLS, "the {daemon} gave {found} rows for {text}");
+        Ok(seconds)
+    }
+}
+
+fn columns(table: &TableSchema, day: Date) -> Vec<Value> {
+    let column = |column: &ColumnSchema| match column.ty.item() {
+        Type::Symbol => Value::symbols((0..ROWS).map(|row| format!("S{}", row % SYMBOLS))),
+        Type::Timestamp => {
+            Vector::new(Type::Timestamp, Vec::from_iter((day.midnight()..).take(ROWS))).into()
+        }
+        ty => Atom::from_long(ty, 1).repeat(ROWS).into(),
+    };
+    table.columns.iter().map(column).collect()
+}
+
+fn part(history: &History, table: &Arc<TableSchema>, day: Date) -> AnyPart {
+    Arc::new(MemoryPart::group(table, columns(table, day), history.domain(), RowOrder::Arrival, 0))
+}
