@@ -76,6 +76,25 @@ impl Format {
         Ok((envelope.decode_only(self.version)?, envelope.sealed_bytes()))
     }
 
+    /// For a file that is appended to: takes the payloads up to the first that is torn or damaged,
+    /// and says where that is. One of a later version is an error, so that it is never cut off.
+    pub fn unseal_all<T: DeserializeOwned>(
+        &self,
+        path: &Path,
+        bytes: &[u8],
+        mut take: impl FnMut(T),
+    ) -> Result<usize> {
+        let mut end = 0;
+        loop {
+            let (payload, len) = match self.unseal(path, &bytes[end..]) {
+                Err(Error::Damaged { .. }) => return Ok(end),
+                read => read?,
+            };
+            take(payload);
+            end += len;
+        }
+    }
+
     /// Checks the envelope at the start of a file. The caller decodes it as its version says.
     pub fn open<'a>(&self, path: &'a Path, bytes: &'a [u8]) -> Result<Envelope<'a>> {
         let damaged = |offset: usize, why: &str| Error::damaged(path, offset as u64, why);

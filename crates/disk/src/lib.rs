@@ -57,9 +57,6 @@ pub trait Disk: Send + Sync {
 
     fn sync_dir(&self, dir: &Path) -> Result<()>;
 
-    /// Syncs every file and directory on the filesystem that holds `dir`.
-    fn sync_filesystem(&self, dir: &Path) -> Result<()>;
-
     fn rename(&self, from: &Path, to: &Path) -> Result<()>;
 
     fn remove_file(&self, path: &Path) -> Result<()>;

@@ -97,10 +97,6 @@ impl Disk for RealDisk {
         doing("sync", dir, fs::File::open(dir).and_then(|dir| dir.sync_all()))
     }
 
-    fn sync_filesystem(&self, dir: &Path) -> Result<()> {
-        doing("sync", dir, fs::File::open(dir).and_then(|dir| Ok(rustix::fs::syncfs(dir)?)))
-    }
-
     fn rename(&self, from: &Path, to: &Path) -> Result<()> {
         doing("rename", from, fs::rename(from, to))
     }

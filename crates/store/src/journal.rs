@@ -5,15 +5,18 @@
 
 use std::path::{Path, PathBuf};
 
-use serde::{Deserialize, Serialize};
 use tickwell_disk::{Disk, File, Format, if_present, parent};
 
 use crate::Result;
 
 const FORMAT: Format = Format { tag: *b"jrnl", version: 1 };
+const PLACES_AN_ENVELOPE: usize = 4_096;
+
+/// Each a segment and a directory.
+type NoteV1 = Vec<(u16, String)>;
 
 /// Where a part's files are.
-#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Place {
     pub segment: u16,
     pub dir: String,
@@ -34,12 +37,11 @@ impl Journal {
     pub fn open(disk: &dyn Disk, dir: &Path) -> Result<(Journal, Vec<Place>)> {
         let path = Journal::path(dir);
         let bytes = if_present(disk.read(&path))?.unwrap_or_default();
-        let (mut places, mut end) = (Vec::new(), 0);
+        let mut places = Vec::new();
         // A torn note was never synced, so nothing was done on the strength of it.
-        while let Ok((noted, len)) = FORMAT.unseal::<Vec<Place>>(&path, &bytes[end..]) {
-            places.extend(noted);
-            end += len;
-        }
+        let end = FORMAT.unseal_all(&path, &bytes, |note: NoteV1| {
+            places.extend(note.into_iter().map(|(segment, dir)| Place { segment, dir }));
+        })?;
         Ok((Journal { path, file: None, end: end as u64 }, places))
     }
 
@@ -56,7 +58,11 @@ impl Journal {
                 none.insert(file)
             }
         };
-        let note = FORMAT.seal(&places);
+        let mut note = Vec::new();
+        for some in places.chunks(PLACES_AN_ENVELOPE) {
+            let stored: NoteV1 = some.iter().map(|own| (own.segment, own.dir.clone())).collect();
+            note.extend(FORMAT.try_seal(&self.path, &stored)?);
+        }
         file.write_at(self.end, &note)?;
         file.sync()?;
         self.end += note.len() as u64;

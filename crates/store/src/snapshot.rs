@@ -1,6 +1,5 @@
 //! What one query sees: history, the days that are not yet in it, or both.
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -140,18 +139,14 @@ impl Catalog for Snapshot {
         let sections = match &self.view {
             None => {
                 let parts = self.days.last().map_or(&[][..], |today| today.parts(name)).to_vec();
-                vec![Section { partition: 0, order: RowOrder::Arrival, parts }]
+                [Section { partition: 0, order: RowOrder::Arrival, parts }].into_iter().collect()
             }
             Some(view) => match (view.table(name), self.recent_sections(view, table)?) {
                 (Some(stored), recent) if recent.is_empty() && stored.schema == *table => {
                     return Ok(Some(Value::Stored(stored.clone())));
                 }
-                (stored, recent) => {
-                    let mut sections =
-                        [stored.map_or(&[][..], |stored| &stored.sections), &recent].concat();
-                    sections.sort_by_key(|section| section.partition);
-                    sections
-                }
+                (Some(stored), recent) => stored.sections.with(recent),
+                (None, recent) => recent.into_iter().collect(),
             },
         };
         let (schema, domain) = (table.clone(), self.history.domain().clone());
@@ -170,8 +165,7 @@ impl Catalog for Snapshot {
     fn partitions(&self) -> ReadResult<Vec<i32>> {
         let Some(view) = &self.view else { return Ok(Vec::new()) };
         self.check_reachable()?;
-        let mut partitions: BTreeSet<i32> =
-            view.manifest().state.partitions.iter().copied().collect();
+        let mut partitions = Vec::from_iter(view.manifest().state.partitions.iter().copied());
         let scheme = self.history.settings().scheme;
         partitions
             .extend(self.days.iter().filter_map(|day| scheme.partition_of_day(day.source.day)));
@@ -181,7 +175,9 @@ impl Catalog for Snapshot {
             partitions
                 .extend(self.recent_sections(view, table)?.iter().map(|section| section.partition));
         }
-        Ok(partitions.into_iter().collect())
+        partitions.sort();
+        partitions.dedup();
+        Ok(partitions)
     }
 
     fn joined_into(&self, partition: i32) -> ReadResult<i32> {

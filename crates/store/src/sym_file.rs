@@ -20,6 +20,7 @@ pub struct SymFile {
     path: PathBuf,
     domain: Arc<Domain>,
     known: Contents,
+    generation: u64,
 }
 
 /// What has been read of the file.
@@ -35,30 +36,45 @@ struct Contents {
     /// By code in the domain: the first code in the file, or 0. While `db compact` is moving a name,
     /// it has two.
     file_codes: Vec<u32>,
+    /// Every code of the domain below this has a place in the file, synced.
+    enumerated: u32,
 }
 
 impl SymFile {
     /// The sym file of the HDB in `dir`. Nothing is read yet.
     pub fn new(disk: Arc<dyn Disk>, dir: &Path, domain: Arc<Domain>) -> SymFile {
-        SymFile { disk, path: dir.join("sym"), domain, known: Contents::default() }
+        SymFile { disk, path: dir.join("sym"), domain, known: Contents::default(), generation: 0 }
     }
 
     pub fn path(&self) -> &Path {
         &self.path
     }
 
+    fn forget(&mut self) {
+        (self.known, self.generation) = (Contents::default(), self.generation + 1);
+    }
+
+    /// While it stays the same, no name's code changes.
+    pub(crate) fn generation(&self) -> u64 {
+        self.generation
+    }
+
+    pub(crate) fn has_enumerated(&self, code: u32) -> bool {
+        code < self.known.enumerated
+    }
+
     /// Adds the file's new names to the domain, and says how many bytes follow the sound ones.
     /// A domain that gains names only in this way numbers them as the file does.
     pub fn refresh(&mut self) -> Result<u64> {
         let Some(file) = if_present(self.disk.open(&self.path))? else {
-            self.known = Contents::default();
+            self.forget();
             return Ok(0);
         };
         let size = file.size()?;
         let mut header = vec![0; self.known.header.len()];
         file.read_at(0, &mut header)?;
         if header != self.known.header || size < self.known.sound_bytes {
-            self.known = Contents::default();
+            self.forget();
         }
         let mut tail = vec![0; (size - self.known.sound_bytes) as usize];
         file.read_at(self.known.sound_bytes, &mut tail)?;
@@ -70,12 +86,13 @@ impl SymFile {
                 Err(error) => return Err(error.into()),
             }
         }
-        while let Ok((names, len)) = NAMES.unseal::<Vec<u8>>(&self.path, rest) {
-            self.domain.interner().intern_terminated(&names, |code| self.known.add(code));
-            rest = &rest[len..];
-        }
-        self.known.sound_bytes = size - rest.len() as u64;
-        Ok(rest.len() as u64)
+        let SymFile { path, domain, known, .. } = self;
+        known.sound_bytes = size - rest.len() as u64;
+        let taken = NAMES.unseal_all(path, rest, |names: Vec<u8>| {
+            domain.interner().intern_terminated(&names, |code| known.add(code));
+        });
+        self.known.sound_bytes += taken.inspect_err(|_| self.forget())? as u64;
+        Ok(size - self.known.sound_bytes)
     }
 
     /// The names from code 1 on, as codes of the domain, as of the last refresh.
@@ -89,16 +106,13 @@ impl SymFile {
         found.or((code == Domain::NULL).then_some(0))
     }
 
-    /// Gives every name of the domain a place in the file, synced, and returns their codes there.
-    pub fn enumerate(&mut self) -> Result<Vec<u32>> {
-        let outcome = self.append_missing();
-        if outcome.is_err() {
-            self.known = Contents::default();
-        }
-        outcome
+    /// Gives every name of the domain a place in the file, synced. It looks only at those that are
+    /// new since the last time.
+    pub fn enumerate(&mut self) -> Result<()> {
+        self.append_missing().inspect_err(|_| self.forget())
     }
 
-    fn append_missing(&mut self) -> Result<Vec<u32>> {
+    fn append_missing(&mut self) -> Result<()> {
         let dir = tickwell_disk::parent(&self.path).to_owned();
         if self.known.header.is_empty() {
             self.disk.create_dirs(&dir)?;
@@ -116,10 +130,11 @@ impl SymFile {
             self.refresh()?;
         }
         let limit = self.domain.code_limit() as u32;
-        let missing: Vec<u32> = (0..limit).filter(|&code| self.code_of(code).is_none()).collect();
+        let missing: Vec<u32> =
+            (self.known.enumerated..limit).filter(|&code| self.code_of(code).is_none()).collect();
         let is_synced = self.known.synced_bytes == self.known.sound_bytes;
         if !missing.is_empty() || unsound_bytes > 0 || !is_synced {
-            let bytes = seal_names(missing.iter().map(|&code| self.domain.name(code)));
+            let bytes = seal_names(&self.path, missing.iter().map(|&code| self.domain.name(code)))?;
             let (file, end) = (self.disk.open_to_write(&self.path)?, self.known.sound_bytes);
             let appended = file
                 .resize(end)
@@ -132,14 +147,17 @@ impl SymFile {
             self.known.synced_bytes = self.known.sound_bytes;
             missing.into_iter().for_each(|code| self.known.add(code));
         }
-        Ok((0..limit).map(|code| self.code_of(code).unwrap_or(0)).collect())
+        self.known.enumerated = limit;
+        Ok(())
     }
 
     /// Replaces the file with one that holds these names, from code 1 on.
     pub fn rewrite<'a>(&mut self, names: impl IntoIterator<Item = &'a Symbol>) -> Result<()> {
         let _lock = self.disk.lock(&self.path.with_extension("lock"))?;
-        self.disk
-            .replace(&self.path, &[HEADER.seal(&fastrand::u64(..)), seal_names(names)].concat())?;
+        self.disk.replace(
+            &self.path,
+            &[HEADER.seal(&fastrand::u64(..)), seal_names(&self.path, names)?].concat(),
+        )?;
         self.refresh().map(drop)
     }
 }
@@ -154,7 +172,7 @@ impl Contents {
     }
 }
 
-fn seal_names<'a>(names: impl IntoIterator<Item = &'a Symbol>) -> Vec<u8> {
+fn seal_names<'a>(path: &Path, names: impl IntoIterator<Item = &'a Symbol>) -> Result<Vec<u8>> {
     const ENVELOPE_BYTES: usize = 1 << 20;
     let (mut sealed, mut pending) = (Vec::new(), Vec::new());
     let mut names = names.into_iter().peekable();
@@ -162,8 +180,8 @@ fn seal_names<'a>(names: impl IntoIterator<Item = &'a Symbol>) -> Vec<u8> {
         pending.extend(name.as_bytes());
         pending.push(0);
         if pending.len() >= ENVELOPE_BYTES || names.peek().is_none() {
-            sealed.extend(NAMES.seal(&std::mem::take(&mut pending)));
+            sealed.extend(NAMES.try_seal(path, &std::mem::take(&mut pending))?);
         }
     }
-    sealed
+    Ok(sealed)
 }

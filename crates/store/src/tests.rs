@@ -268,3 +268,89 @@ fn a_lookup_finds_every_row_even_if_the_attribute_is_broken() {
     assert_eq!(find(2, vec![1, 9, 7, 1]), Some(vec![1, 3]));
     assert_eq!(find(table().position("one_long").unwrap(), vec![5]), None);
 }
+
+#[test]
+fn a_commit_of_many_files_that_meets_any_failure_is_whole_or_refused() {
+    let commit = |disk: &FakeDisk| {
+        let history = open(disk, 0);
+        let rows = columns(&some_rows(2));
+        let part = MemoryPart::group(&table(), rows, history.domain(), RowOrder::SymbolTime, 0);
+        let (store, inputs) = (history.writer()?, [Arc::new(part) as AnyPart]);
+        let mut draft = store.draft();
+        // A caller may pass over a part that fails, and go on.
+        (0..9).for_each(|day| drop(history.add(&mut draft, &table(), day, &inputs, None)));
+        history.commit(draft, |_| {})
+    };
+    let unharmed = FakeDisk::default();
+    commit(&unharmed).unwrap();
+    let (steps, mut refusals) = (unharmed.operations(), 0);
+    for failing in (steps / 2 + 1..steps + 20).step_by(19) {
+        let disk = FakeDisk::default();
+        disk.fail_every(Some(failing));
+        let is_committed = commit(&disk).is_ok();
+        disk.restart_machine(failing);
+        refusals += usize::from(!is_committed);
+        let history = open(&disk, 0);
+        for entry in &history.manifest().unwrap().parts {
+            let flaws = crate::StoredPart::new(history.root(), entry.clone()).verify();
+            assert!(flaws.is_empty(), "step {failing}: {}", flaws[0].why);
+        }
+    }
+    assert!(refusals > 5, "{refusals}");
+}
+
+#[test]
+fn a_part_has_the_right_names_among_many_more_than_it_uses() {
+    let history = open(&FakeDisk::default(), 0);
+    (0..20_000).for_each(|n| _ = history.domain().intern(format!("unused {n}").as_bytes()));
+    let later = vec![(1, "NEW".to_owned(), 7)];
+    add(&history, &[some_rows(9)]).unwrap();
+    add(&history, std::slice::from_ref(&later)).unwrap();
+    assert_eq!(read(&history).unwrap(), in_history_order([some_rows(9), later].concat()));
+    assert!(!history.sym_file().lock().has_enumerated(history.domain().intern(b"newer")));
+}
+
+#[test]
+fn a_missing_segment_does_not_make_each_query_a_new_view() {
+    let disk = FakeDisk::default();
+    add(&open(&disk, 2), &[some_rows(30)]).unwrap();
+    disk.rename(Path::new("/disk1"), Path::new("/unmounted")).unwrap();
+    let history = open(&disk, 2);
+    let first = history.view().unwrap();
+    assert!(!first.is_complete() && Arc::ptr_eq(&first, &history.view().unwrap()));
+}
+
+#[test]
+fn a_view_that_has_caught_up_has_what_a_new_one_has_and_keeps_its_readers() {
+    let disk = FakeDisk::default();
+    let (writer, reader) = (open(&disk, 0), open(&disk, 0));
+    add(&writer, &[some_rows(3)]).unwrap();
+    let first = first_part(&reader);
+    add(&writer, &[some_rows(5)]).unwrap();
+    add(&writer, &[some_rows(7)]).unwrap();
+    assert_eq!(read(&reader).unwrap(), read(&open(&disk, 0)).unwrap());
+    let [_, second, third] =
+        Vec::from_iter(writer.manifest().unwrap().parts.iter().cloned()).try_into().unwrap();
+    let move_and_drop = |manifest: &mut crate::Manifest<_>| {
+        manifest.parts.replace(second.id, [crate::PartEntry { partition: -1, ..second }]);
+        manifest.parts.remove(third.id);
+    };
+    writer.writer().unwrap().draft().commit(move_and_drop).unwrap();
+    assert_eq!(reader.view().unwrap().table("t").unwrap().sections.partitions(), [-1, 0]);
+    assert_eq!(read(&reader).unwrap()[0].count(), 8);
+    assert!(Arc::ptr_eq(&first, &first_part(&reader)));
+}
+
+#[test]
+fn a_journal_or_sym_file_of_a_later_version_is_refused_and_not_cut() {
+    for (name, tag) in [("/hdb/journal", *b"jrnl"), ("/hdb/sym", *b"name")] {
+        let (disk, path) = (FakeDisk::default(), Path::new(name));
+        add(&open(&disk, 0), &[some_rows(3)]).unwrap();
+        let later = tickwell_disk::Format { tag, version: 2 }.seal(&0u64);
+        let bytes = [disk.read(path).unwrap_or_default(), later].concat();
+        disk.replace(path, &bytes).unwrap();
+        let error = add(&open(&disk, 0), &[some_rows(1)]).unwrap_err().to_string();
+        assert!(error.starts_with(&format!("{name} has format version 2")), "{error}");
+        assert_eq!(disk.read(path).unwrap(), bytes);
+    }
+}

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::{Arrivals, Bounds, Part, ReadError, ReadResult, RowOrder, Run, expand_runs};
+use super::{Arrivals, Bounds, ByCode, Part, ReadError, ReadResult, RowOrder, Run, expand_runs};
 use super::{ZONE_ROWS, Zone, Zones};
 use crate::{Buffer, ColumnBuilder, ColumnSchema, Domain, Element, Symbols, TableSchema, Value};
 
@@ -131,10 +131,10 @@ fn in_domain(column: Value, domain: &Arc<Domain>) -> Value {
 
 /// The runs in order of name, and for each place in them the row that goes there.
 fn counting_sort(codes: &[u32], domain: &Domain) -> (Vec<Run>, Vec<usize>) {
-    let mut next_place = vec![0u32; domain.code_limit()];
+    let mut next_place = ByCode::new(domain, codes.len());
     let mut symbols = Vec::new();
     for &code in codes {
-        let count = &mut next_place[code as usize];
+        let count = next_place.at(code);
         if *count == 0 {
             symbols.push(code);
         }
@@ -144,7 +144,7 @@ fn counting_sort(codes: &[u32], domain: &Domain) -> (Vec<Run>, Vec<usize>) {
     let mut end = 0;
     let run_of = |symbol: u32| {
         let start = end;
-        end += u64::from(std::mem::replace(&mut next_place[symbol as usize], start as u32));
+        end += u64::from(std::mem::replace(next_place.at(symbol), start as u32));
         Run {
             start,
             end,
@@ -157,7 +157,7 @@ fn counting_sort(codes: &[u32], domain: &Domain) -> (Vec<Run>, Vec<usize>) {
     let runs = symbols.into_iter().map(run_of).collect();
     let mut picks = vec![0; codes.len()];
     for (row, &code) in codes.iter().enumerate() {
-        let place = &mut next_place[code as usize];
+        let place = next_place.at(code);
         picks[*place as usize] = row;
         *place += 1;
     }

@@ -3,8 +3,10 @@
 //! A table is a series of sections, a section is made of parts, and a part is made of runs: one for
 //! each of its symbols. Storage implements [`Catalog`] and [`Part`]; the executor knows no more.
 
+mod by_code;
 mod memory;
 mod pieces;
+mod sections;
 #[cfg(test)]
 mod tests;
 mod zones;
@@ -13,8 +15,10 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
+pub use by_code::ByCode;
 pub use memory::MemoryPart;
 pub use pieces::{Interleave, Piece, SymbolRuns};
+pub use sections::Sections;
 pub use zones::{ZONE_ROWS, Zone};
 
 use crate::{
@@ -66,8 +70,7 @@ pub struct StoredTable {
     pub partition_column: Option<PartitionColumn>,
     /// Numbers the symbols of every run and column. It can grow as parts are first read.
     pub domain: Arc<Domain>,
-    /// In order of partition. Sections of the same partition follow each other within it.
-    pub sections: Vec<Section>,
+    pub sections: Sections,
 }
 
 impl PartialEq for StoredTable {

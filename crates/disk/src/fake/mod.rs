@@ -57,6 +57,11 @@ impl FakeDisk {
         self.0.lock().used_bytes()
     }
 
+    /// Makes all that has been written last.
+    pub fn sync_all(&self) {
+        self.0.lock().sync_all();
+    }
+
     /// As after `kill -9`: open files and locks are gone, and what was written is still unsynced.
     pub fn restart_process(&self) {
         let mut machine = self.0.lock();
@@ -148,10 +153,6 @@ impl Disk for FakeDisk {
 
     fn sync_dir(&self, dir: &Path) -> Result<()> {
         self.changing("sync", dir, |machine| machine.find(dir).map(|dir| machine.sync_dir(dir)))
-    }
-
-    fn sync_filesystem(&self, dir: &Path) -> Result<()> {
-        self.changing("sync", dir, |machine| machine.find(dir).map(|_| machine.sync_all()))
     }
 
     fn rename(&self, from: &Path, to: &Path) -> Result<()> {

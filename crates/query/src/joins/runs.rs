@@ -150,7 +150,7 @@ fn needed(
     let mut found = Vec::new();
     for partition in scan.partitions().chunks(1).rev() {
         let floor = floors.iter().copied().min().unwrap_or(i64::MAX);
-        let mut parts = table.sections[partition[0].clone()].iter().flat_map(|it| &it.parts);
+        let mut parts = table.sections.within(partition[0].clone()).flat_map(|it| &it.parts);
         if parts.all(|part| part.bounds(time).is_some_and(|it| it.min > latest || it.max < floor)) {
             continue;
         }

@@ -84,8 +84,8 @@ pub fn count(_: &Context, table: &Arc<StoredTable>) -> Result<usize> {
     rows_in(&table.sections)
 }
 
-fn rows_in(sections: &[Section]) -> Result<usize> {
-    let parts = sections.iter().flat_map(|section| &section.parts);
+fn rows_in<'a>(sections: impl IntoIterator<Item = &'a Section>) -> Result<usize> {
+    let parts = sections.into_iter().flat_map(|section| &section.parts);
     Ok(parts.map(|part| part.rows()).sum::<Result<usize, _>>()?)
 }
 
@@ -100,7 +100,7 @@ pub fn rows_at(cx: &Context, table: &Arc<StoredTable>, indexes: &[usize]) -> Res
     let (mut pieces, mut found, mut passed) = (vec![scan.no_rows().eval_all(&all.exprs)?], 0, 0);
     for sections in scan.partitions().to_vec() {
         let Some(&first) = wanted.get(found) else { break };
-        let end = passed + rows_in(&table.sections[sections.clone()])?;
+        let end = passed + rows_in(table.sections.within(sections.clone()))?;
         let own = &wanted[found..wanted.partition_point(|&row| row < end)];
         if let Some(last) = own.last() {
             scan.pruning.numbers = Some(first - passed..last + 1 - passed);

@@ -165,6 +165,7 @@ impl Rdb {
             dir: self.database.config.intraday_dir.clone(),
             schema,
         };
-        Ok(Vector::new(Type::Byte, listing.to_bytes()).into())
+        let bytes = listing.into_bytes().map_err(|error| error.to_string())?;
+        Ok(Vector::new(Type::Byte, bytes).into())
     }
 }

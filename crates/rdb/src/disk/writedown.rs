@@ -68,9 +68,12 @@ impl Database {
         if symbols.is_empty() {
             return Ok(());
         }
-        let file_codes = self.history.sym_file().lock().enumerate()?;
-        let place = |&symbol: &u32| placement(source, file_codes[symbol as usize] as i32);
-        let placements = Vec::from_iter(symbols.iter().map(place));
+        let placements = {
+            let mut file = self.history.sym_file().lock();
+            file.enumerate()?;
+            let place = |&symbol: &u32| placement(source, file.code_of(symbol).unwrap_or(0) as i32);
+            Vec::from_iter(symbols.iter().map(place))
+        };
         draft.reserve(table, &placements)?;
         for (symbol, placement) in symbols.into_iter().zip(&placements) {
             let own = parts.iter().zip(&runs).filter_map(|(part, runs)| {

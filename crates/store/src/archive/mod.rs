@@ -14,11 +14,11 @@ use std::path::{Path, PathBuf};
 pub(crate) use cache::ChunkCache;
 pub(crate) use open::OpenArchive;
 use serde::{Deserialize, Serialize};
-use tickwell_core::TableSchema;
+use tickwell_core::layout::TableV1;
 use tickwell_disk::Format;
 pub(crate) use writer::write;
 
-use crate::PartEntry;
+use crate::layout::PartV1;
 
 /// What an archived part has for a segment. Its `dir` is then its file, within the archive.
 pub const ARCHIVE_SEGMENT: u16 = u16::MAX;
@@ -29,8 +29,8 @@ const INDEX_FORMAT: Format = Format { tag: *b"pqix", version: 1 };
 #[derive(Serialize, Deserialize)]
 struct Index {
     /// But for its size, which was not yet known.
-    entry: PartEntry,
-    schema: TableSchema,
+    entry: PartV1,
+    schema: TableV1,
     /// Every symbol in the file, each ending in NUL: first the runs' own, in their order.
     names: Vec<u8>,
     /// Each run's end, least time and greatest time.

@@ -53,7 +53,8 @@ impl OpenArchive {
         let offset = offset.filter(|&offset: &usize| offset < reader.bytes().len());
         let offset = offset.ok_or_else(|| damaged(path, 0, "it has no Tickwell index"))?;
         let (index, _): (Index, _) = INDEX_FORMAT.unseal(path, &reader.bytes()[offset..])?;
-        let Index { mut entry, schema, names, runs, groups } = index;
+        let Index { entry, schema, names, runs, groups } = index;
+        let (mut entry, schema) = (PartEntry::from(entry), TableSchema::from(schema));
         entry.bytes = reader.bytes().len() as u64;
 
         let ends = reader.groups().scan(0u64, |end, rows| {

@@ -1,12 +1,13 @@
 //! Writing a part as Parquet, and proving that the file holds it.
 
 use std::io::{self, BufWriter, Write};
+use std::mem::replace;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use tickwell_core::stored::{Bounds, Part, ReadResult};
+use tickwell_core::stored::{Bounds, ByCode, Part, ReadResult};
 use tickwell_core::{Domain, TableSchema, Value};
 use tickwell_disk::File;
 
@@ -33,7 +34,11 @@ pub fn write(
     let mut writer = Writer::new(out, columns, &sorted_by(table, part, &root.domain)?)
         .map_err(|why| failed(&why))?;
     let (rows, mut groups) = (part.rows()?, Vec::new());
-    let (mut bounds, mut used) = (vec![None::<Bounds>; table.columns.len()], Vec::new());
+    let (mut bounds, runs) = (vec![None::<Bounds>; table.columns.len()], part.runs()?);
+    // The runs' symbols come first, and then the others as they are met.
+    let (mut codes, mut is_listed) = (Vec::new(), ByCode::new(&root.domain, rows));
+    let mut list = |code: u32| codes.extend((replace(is_listed.at(code), 1) == 0).then_some(code));
+    runs.iter().for_each(|run| list(run.symbol));
     let mut start = 0;
     while start < rows {
         let group = next_group(table, part, start..rows.min(start + GROUP_ROWS))?;
@@ -41,9 +46,7 @@ pub fn write(
             bounds[at] =
                 [bounds[at], Bounds::of(column)].into_iter().flatten().reduce(Bounds::join);
             if let Some(symbols) = column.as_vector().and_then(|vector| vector.symbols()) {
-                used.resize(root.domain.code_limit(), false);
-                let codes = symbols.codes_in(&root.domain);
-                codes.iter().for_each(|&code| used[code as usize] = true);
+                symbols.codes_in(&root.domain).iter().copied().for_each(&mut list);
             }
         }
         start += group[0].count();
@@ -54,20 +57,16 @@ pub fn write(
     entry.bounds = named.filter_map(|(column, own)| Some((column.name.clone(), own?))).collect();
     entry.rows = rows as u64;
 
-    let runs = part.runs()?;
-    used.resize(root.domain.code_limit(), false);
-    runs.iter().for_each(|run| used[run.symbol as usize] = false);
-    let others = (0..).zip(used).filter_map(|(code, used)| used.then_some(code));
-    let codes = runs.iter().map(|run| run.symbol).chain(others);
-    let names = codes.flat_map(|code| root.domain.name(code).as_bytes().iter().chain(&[0]));
+    let names =
+        codes.into_iter().flat_map(|code| root.domain.name(code).as_bytes().iter().chain(&[0]));
     let index = Index {
-        entry,
-        schema: table.clone(),
+        entry: entry.into(),
+        schema: table.into(),
         names: names.copied().collect(),
         runs: runs.iter().map(|run| (run.end, run.min_time, run.max_time)).collect(),
         groups,
     };
-    writer.embed(INDEX_KEY, &INDEX_FORMAT.seal(&index)).map_err(|why| failed(&why))?;
+    writer.embed(INDEX_KEY, &INDEX_FORMAT.try_seal(path, &index)?).map_err(|why| failed(&why))?;
     writer.finish().map_err(|why| failed(&why))?.flush().map_err(|why| failed(&why))?;
     file.sync()?;
 

@@ -88,7 +88,8 @@ impl<S: State> Draft<'_, S> {
         let home = Place { segment: 0, dir: format!("{}/{}", part.partition_dir(), part.table) };
         let (place, dir) = self.make_dir(home, Durability::Lasting)?;
         for file in root.disk.list(&source)?.iter().filter(|entry| !entry.is_dir) {
-            self.sync_later(vec![copy(&source.join(&file.name), &dir.join(&file.name))?.into()]);
+            self.unsynced
+                .add(vec![copy(&source.join(&file.name), &dir.join(&file.name))?.into()])?;
         }
         self.added.push(PartEntry { segment: place.segment, dir: place.dir, ..part.clone() });
         Ok(())

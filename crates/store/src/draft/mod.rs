@@ -5,9 +5,9 @@ mod fan_in;
 mod places;
 #[cfg(test)]
 mod tests;
+mod unsynced;
 
-use std::collections::{BTreeSet, HashMap, HashSet};
-use std::path::PathBuf;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use fan_in::Input;
@@ -15,7 +15,8 @@ pub use places::Placement;
 use tickwell_core::stored::{RowOrder, Run, Section};
 use tickwell_core::{Schema, TableSchema};
 use tickwell_disk::mapping::ReadSet;
-use tickwell_disk::{File, parent};
+use tickwell_disk::parent;
+use unsynced::Unsynced;
 
 use crate::archive::{self, ARCHIVE_SEGMENT, staging_path};
 use crate::journal::Place;
@@ -24,9 +25,6 @@ use crate::{
     AnyPart, Error, Manifest, PartEntry, PartId, Parts, Result, Selection, State, Store,
     StoredPart, merge,
 };
-
-/// Past this many files, one sync of each filesystem is quicker, and needs no descriptors.
-const MOST_FILES_SYNCED_SINGLY: usize = 200;
 
 /// Dropping it uncommitted removes what it wrote.
 pub struct Draft<'a, S: State> {
@@ -43,9 +41,7 @@ pub struct Draft<'a, S: State> {
     retired: HashSet<PartId>,
     /// For a new part that was made from others, the first of them.
     predecessors: HashMap<PartId, PartId>,
-    /// `None` once there are too many.
-    unsynced_files: Option<Vec<Arc<dyn File>>>,
-    unsynced_dirs: BTreeSet<PathBuf>,
+    unsynced: Unsynced,
 }
 
 impl<'a, S: State> Draft<'a, S> {
@@ -60,8 +56,7 @@ impl<'a, S: State> Draft<'a, S> {
             tables: Vec::new(),
             retired: HashSet::new(),
             predecessors: HashMap::new(),
-            unsynced_files: Some(Vec::new()),
-            unsynced_dirs: BTreeSet::new(),
+            unsynced: Unsynced::default(),
         }
     }
 
@@ -169,17 +164,7 @@ impl<'a, S: State> Draft<'a, S> {
     pub fn commit(mut self, edit: impl FnOnce(&mut Manifest<S>)) -> Result<()> {
         self.reads.validate()?;
         let root = &self.store.root;
-        match self.unsynced_files.take() {
-            Some(files) => {
-                files.iter().try_for_each(|file| file.sync())?;
-                self.unsynced_dirs.iter().try_for_each(|dir| root.disk.sync_dir(dir))?;
-            }
-            None => {
-                let mut used =
-                    root.segments().iter().filter(|dir| self.unsynced_dirs.contains(*dir));
-                used.try_for_each(|dir| root.disk.sync_filesystem(dir))?;
-            }
-        }
+        self.unsynced.sync(&*root.disk)?;
         for entry in self.added.iter().filter(|entry| entry.is_archived()) {
             let path = root.part_dir(entry)?;
             root.disk.rename(&staging_path(&path), &path)?;
@@ -282,17 +267,10 @@ impl<'a, S: State> Draft<'a, S> {
         ReadSet::over(copy)??;
         let (entry, files) = writer.finish()?;
         if durability == Durability::Lasting {
-            self.sync_later(files);
+            self.unsynced.add(files)?;
         }
         self.remove_scratch(inputs)?;
         Ok(Some(entry))
-    }
-
-    fn sync_later(&mut self, files: Vec<Arc<dyn File>>) {
-        self.unsynced_files.take_if(|held| held.len() + files.len() > MOST_FILES_SYNCED_SINGLY);
-        if let Some(held) = &mut self.unsynced_files {
-            held.extend(files);
-        }
     }
 
     /// Only the runs that are out of time order are sorted, and they wait on disk, not in memory.

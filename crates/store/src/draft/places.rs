@@ -65,7 +65,7 @@ impl<S: State> Draft<'_, S> {
             (Durability::Lasting, None) => self.claimed.push_mut(self.store.claim(home)?).clone(),
             (Durability::Scratch, None) => self.scratch_place()?,
         };
-        if !self.unsynced_dirs.contains(segment) && place.segment != 0 {
+        if !self.unsynced.dirs.contains(segment) && place.segment != 0 {
             root.disk.create_dirs(segment)?;
         }
         let mut dir = segment.to_owned();
@@ -76,7 +76,7 @@ impl<S: State> Draft<'_, S> {
             changed.push(dir.clone());
         }
         if durability == Durability::Lasting {
-            self.unsynced_dirs.extend(changed);
+            self.unsynced.dirs.extend(changed);
         }
         Ok((place, dir))
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::{Arc, OnceLock};
 
 use tickwell_core::Schema;
-use tickwell_core::stored::{PartitionColumn, RowOrder, Section, StoredTable};
+use tickwell_core::stored::{PartitionColumn, RowOrder, Section, Sections, StoredTable};
 
 use super::{History, HistoryState};
 use crate::shared::SharedMap;
@@ -91,7 +91,7 @@ impl View {
                     schema: table.clone(),
                     partition_column: Some(self.partition_column),
                     domain: self.root.domain.clone(),
-                    sections: with_sections(other.as_ref().map_or(&[], |it| &it.sections), changed),
+                    sections: with_sections(other.as_ref().map(|it| &it.sections), changed),
                 }),
             };
             readers.tables.insert(table.name.clone(), stored);
@@ -158,12 +158,11 @@ impl View {
 }
 
 /// `old`, with these partitions' parts in place of those that they had.
-fn with_sections(old: &[Section], changed: BTreeMap<i32, Vec<AnyPart>>) -> Vec<Section> {
-    let kept = old.iter().filter(|section| !changed.contains_key(&section.partition));
-    let mut sections: Vec<Section> = kept.cloned().collect();
-    for (partition, parts) in changed.into_iter().filter(|(_, parts)| !parts.is_empty()) {
-        sections.push(Section { partition, order: RowOrder::SymbolTime, parts });
-    }
-    sections.sort_by_key(|section| section.partition);
-    sections
+fn with_sections(old: Option<&Sections>, changed: BTreeMap<i32, Vec<AnyPart>>) -> Sections {
+    let kept = old.into_iter().flatten().filter(|own| !changed.contains_key(&own.partition));
+    let kept = Vec::from_iter(kept.cloned());
+    let section = |(partition, parts)| Section { partition, order: RowOrder::SymbolTime, parts };
+    kept.into_iter()
+        .chain(changed.into_iter().map(section).filter(|it| !it.parts.is_empty()))
+        .collect()
 }

@@ -5,6 +5,7 @@
 
 mod history;
 mod intraday;
+mod listing;
 pub mod manifest;
 mod part;
 

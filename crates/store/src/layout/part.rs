@@ -24,6 +24,17 @@ impl From<SourceV1> for Source {
     }
 }
 
+/// Each a column, its least and its greatest.
+pub type BoundsV1 = Vec<(String, i64, i64)>;
+
+pub fn stored_bounds(bounds: Vec<(String, Bounds)>) -> BoundsV1 {
+    bounds.into_iter().map(|(name, Bounds { min, max })| (name, min, max)).collect()
+}
+
+pub fn live_bounds(bounds: BoundsV1) -> Vec<(String, Bounds)> {
+    bounds.into_iter().map(|(name, min, max)| (name, Bounds { min, max })).collect()
+}
+
 #[derive(Debug, Serialize, Deserialize)]
 pub struct PartV1 {
     id: u64,
@@ -33,16 +44,15 @@ pub struct PartV1 {
     dir: String,
     rows: u64,
     bytes: u64,
-    /// A column, its least and its greatest.
-    bounds: Vec<(String, i64, i64)>,
+    bounds: BoundsV1,
     arrivals: (u64, u64),
     source: Option<SourceV1>,
     joined_days: Vec<SourceV1>,
     names_checksum: u32,
 }
 
-impl From<&PartEntry> for PartV1 {
-    fn from(part: &PartEntry) -> PartV1 {
+impl From<PartEntry> for PartV1 {
+    fn from(part: PartEntry) -> PartV1 {
         let PartEntry {
             id: PartId(id),
             table,
@@ -56,7 +66,7 @@ impl From<&PartEntry> for PartV1 {
             source,
             joined_days,
             names_checksum,
-        } = part.clone();
+        } = part;
         PartV1 {
             id,
             table,
@@ -65,7 +75,7 @@ impl From<&PartEntry> for PartV1 {
             dir,
             rows,
             bytes,
-            bounds: bounds.into_iter().map(|(name, own)| (name, own.min, own.max)).collect(),
+            bounds: stored_bounds(bounds),
             arrivals: (arrivals.start, arrivals.end),
             source: source.map(Into::into),
             joined_days: joined_days.into_iter().map(Into::into).collect(),
@@ -76,7 +86,6 @@ impl From<&PartEntry> for PartV1 {
 
 impl From<PartV1> for PartEntry {
     fn from(part: PartV1) -> PartEntry {
-        let bounds = part.bounds.into_iter().map(|(name, min, max)| (name, Bounds { min, max }));
         PartEntry {
             id: PartId(part.id),
             table: part.table,
@@ -85,7 +94,7 @@ impl From<PartV1> for PartEntry {
             dir: part.dir,
             rows: part.rows,
             bytes: part.bytes,
-            bounds: bounds.collect(),
+            bounds: live_bounds(part.bounds),
             arrivals: part.arrivals.0..part.arrivals.1,
             source: part.source.map(Into::into),
             joined_days: part.joined_days.into_iter().map(Into::into).collect(),

@@ -7,6 +7,7 @@ use tickwell_disk::{Disk, File, Result};
 
 use super::file::{Extent, ManifestFile, Version, read_up_to};
 use super::{Manifest, State};
+use crate::PartEntry;
 use crate::layout::manifest::{COMMITS_AT, Change, EDITS, HEAD, HEAD_AT, Head, opening_format};
 
 /// Keeps an envelope small, however large the manifest.
@@ -119,7 +120,7 @@ fn seal_commit<S: State>(
 ) -> Result<()> {
     let parts = new.parts.changes_since(&old.parts).into_iter();
     let mut changes = parts
-        .map(|(&rank, _, part)| Change::Part(rank, part.map(|part| part.as_ref().into())))
+        .map(|(&rank, _, part)| Change::Part(rank, part.map(|part| PartEntry::clone(part).into())))
         .chain((new.schema != old.schema).then(|| Change::Schema((&new.schema).into())))
         .chain(new.state.changes_since(&old.state).into_iter().map(Change::State))
         .chain([Change::Commit { follows: old.stamp, stamp: new.stamp }])

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use tickwell_core::stored::{ReadResult, Run};
+use tickwell_core::stored::{ByCode, ReadResult, Run};
 use tickwell_core::{Buffer, Domain};
 
 use crate::AnyPart;
@@ -12,7 +12,7 @@ use crate::AnyPart;
 pub struct Symbols {
     runs: Vec<Buffer<Run>>,
     /// By code, the symbol's place in order of name.
-    ranks: Vec<u32>,
+    ranks: ByCode,
     /// For each part with runs left: the next one's rank, the part's number, and that run's.
     heads: BinaryHeap<Reverse<(u32, u32, u32)>>,
     current: Vec<(usize, Run)>,
@@ -22,16 +22,17 @@ impl Symbols {
     pub fn new(parts: &[AnyPart], domain: &Domain) -> ReadResult<Symbols> {
         let runs: Vec<Buffer<Run>> =
             parts.iter().map(|part| part.runs()).collect::<ReadResult<_>>()?;
-        let (mut ranks, mut present) = (vec![0u32; domain.code_limit()], Vec::new());
+        let count = runs.iter().map(|runs| runs.len()).sum();
+        let (mut ranks, mut present) = (ByCode::new(domain, count), Vec::new());
         for run in runs.iter().flat_map(|runs| runs.iter()) {
-            if std::mem::replace(&mut ranks[run.symbol as usize], 1) == 0 {
+            if std::mem::replace(ranks.at(run.symbol), 1) == 0 {
                 present.push(run.symbol);
             }
         }
         domain.sort(&mut present);
-        present.iter().zip(0..).for_each(|(&symbol, rank)| ranks[symbol as usize] = rank);
+        present.iter().zip(0..).for_each(|(&symbol, rank)| *ranks.at(symbol) = rank);
         let head = |(runs, part): (&Buffer<Run>, u32)| {
-            Some(Reverse((ranks[runs.first()?.symbol as usize], part, 0)))
+            Some(Reverse((*ranks.at(runs.first()?.symbol), part, 0)))
         };
         let heads = runs.iter().zip(0..).filter_map(head).collect();
         Ok(Symbols { runs, ranks, heads, current: Vec::new() })
@@ -46,7 +47,7 @@ impl Symbols {
             let runs = &self.runs[part as usize][at as usize..];
             self.current.push((part as usize, runs[0]));
             match runs.get(1) {
-                Some(next) => *head = Reverse((self.ranks[next.symbol as usize], part, at + 1)),
+                Some(next) => *head = Reverse((*self.ranks.at(next.symbol), part, at + 1)),
                 None => drop(PeekMut::pop(head)),
             }
         }

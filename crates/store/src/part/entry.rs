@@ -11,13 +11,13 @@ use tickwell_core::{Date, LogId};
 pub struct PartId(pub u64);
 
 /// The day of the log from which a part's rows were captured.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Source {
     pub log: LogId,
     pub day: Date,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct PartEntry {
     pub id: PartId,
     pub table: String,

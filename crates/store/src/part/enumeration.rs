@@ -1,45 +1,62 @@
 //! Turns the domain's codes into the sym file's, and remembers which a part has used.
 
 use parking_lot::Mutex;
+use tickwell_core::Domain;
+use tickwell_core::stored::ByCode;
 
 use crate::{Error, Result, SymFile};
 
 pub struct Enumeration<'a> {
     sym_file: &'a Mutex<SymFile>,
-    file_codes: Vec<u32>,
-    used: Vec<bool>,
-    pub distinct: u64,
+    /// One more than the file's code, for each code that has been translated.
+    translated: ByCode,
+    /// Each of those codes, after its code in the file.
+    used: Vec<(u32, u32)>,
+    /// The sym file's, when it was last asked.
+    generation: Option<u64>,
 }
 
 impl<'a> Enumeration<'a> {
-    pub fn new(sym_file: &'a Mutex<SymFile>) -> Enumeration<'a> {
-        Enumeration { sym_file, file_codes: Vec::new(), used: Vec::new(), distinct: 0 }
+    pub fn new(sym_file: &'a Mutex<SymFile>, domain: &Domain, rows: usize) -> Enumeration<'a> {
+        let translated = ByCode::new(domain, rows);
+        Enumeration { sym_file, translated, used: Vec::new(), generation: None }
+    }
+
+    pub fn distinct(&self) -> u64 {
+        self.used.len() as u64
     }
 
     /// Each code that has been translated, after its code in the file, by which they ascend.
     pub fn used(&self) -> Vec<(u32, u32)> {
-        let used = (0..self.used.len()).filter(|&code| self.used[code]);
-        let mut used = Vec::from_iter(used.map(|code| (self.file_codes[code], code as u32)));
+        let mut used = self.used.clone();
         used.sort_unstable();
         used
     }
 
     pub fn translate(&mut self, codes: &[u32]) -> Result<Vec<u32>> {
-        if codes.iter().max().is_some_and(|&code| code as usize >= self.file_codes.len()) {
-            let known = self.file_codes.len();
-            let file_codes = self.sym_file.lock().enumerate()?;
-            if file_codes[..known] != self.file_codes {
-                return Err(Error::Refused(
-                    "the sym file was replaced while a part was being written".into(),
-                ));
-            }
-            self.used.resize(file_codes.len(), false);
-            self.file_codes = file_codes;
+        let mut file_codes = Vec::with_capacity(codes.len());
+        for &code in codes {
+            file_codes.push(match self.translated.at(code).checked_sub(1) {
+                Some(known) => known,
+                None => self.look_up(code)?,
+            });
         }
-        let translate = |&code: &u32| {
-            self.distinct += u64::from(!std::mem::replace(&mut self.used[code as usize], true));
-            self.file_codes[code as usize]
-        };
-        Ok(codes.iter().map(translate).collect())
+        Ok(file_codes)
+    }
+
+    fn look_up(&mut self, code: u32) -> Result<u32> {
+        let mut file = self.sym_file.lock();
+        if self.generation.is_none() || !file.has_enumerated(code) {
+            file.enumerate()?;
+        }
+        let is_renewed = self.generation.replace(file.generation()) != Some(file.generation());
+        let has_moved = |&(file_code, code): &(u32, u32)| file.code_of(code) != Some(file_code);
+        let found = file.code_of(code).filter(|_| !is_renewed || !self.used.iter().any(has_moved));
+        let file_code = found.ok_or_else(|| {
+            Error::Refused("the sym file was replaced while a part was being written".into())
+        })?;
+        *self.translated.at(code) = file_code + 1;
+        self.used.push((file_code, code));
+        Ok(file_code)
     }
 }

@@ -1,10 +1,12 @@
 //! The files of a part, and their headers.
 
 use serde::{Deserialize, Serialize};
-use tickwell_core::{Symbol, TableSchema, Type};
+use tickwell_core::layout::TableV1;
+use tickwell_core::{Symbol, Type};
 use tickwell_disk::Format;
 
-use super::{PartEntry, PartId};
+use super::PartId;
+use crate::layout::PartV1;
 
 pub const INDEX_FILE: &str = ".index";
 pub const ARRIVAL_FILE: &str = ".arrival";
@@ -42,8 +44,8 @@ pub fn zones_file(column: &str) -> String {
 #[derive(Serialize, Deserialize)]
 pub struct IndexHeader {
     /// As the manifest has it, but for the bytes of the index itself.
-    pub entry: PartEntry,
-    pub schema: TableSchema,
+    pub entry: PartV1,
+    pub schema: TableV1,
     pub runs: u64,
     pub codes: u64,
 }

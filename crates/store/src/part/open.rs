@@ -46,7 +46,7 @@ impl OpenPart {
         let dir = root.part_dir(entry)?;
         let (header, index): (IndexHeader, _) =
             BlockFile::open(&*root.disk, &dir.join(layout::INDEX_FILE), layout::INDEX_FORMAT)?;
-        if header.entry.id != entry.id {
+        if PartEntry::from(header.entry).id != entry.id {
             return Err(index.damaged(0, "it belongs to another part").into());
         }
         let codes_at = (header.runs as usize).saturating_mul(size_of::<Run>());
@@ -71,7 +71,7 @@ impl OpenPart {
             runs,
             translation,
             index: Some(index),
-            ..OpenPart::blank(root, entry, dir, header.schema, file_codes)
+            ..OpenPart::blank(root, entry, dir, header.schema.into(), file_codes)
         })
     }
 
@@ -280,10 +280,11 @@ impl OpenPart {
 /// What the index in `dir` says of its part.
 pub fn describe(root: &Root, dir: &Path) -> Result<(PartEntry, TableSchema)> {
     let path = dir.join(layout::INDEX_FILE);
-    let (IndexHeader { mut entry, schema, .. }, _) =
+    let (IndexHeader { entry, schema, .. }, _) =
         BlockFile::open(&*root.disk, &path, layout::INDEX_FORMAT)?;
+    let mut entry = PartEntry::from(entry);
     entry.bytes += root.disk.open(&path)?.size()?;
-    Ok((entry, schema))
+    Ok((entry, schema.into()))
 }
 
 /// Where a part has its own column of that name, which must have the same type.

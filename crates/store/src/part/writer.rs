@@ -121,11 +121,11 @@ impl<'a> PartWriter<'a> {
             .then(|| files.column(layout::ARRIVAL_FILE, Type::Int, Encoding::Arrivals));
         Ok(PartWriter {
             arrivals: arrivals.transpose()?,
+            codes: Enumeration::new(sym_file, &root.domain, files.entry.rows as usize),
             files,
             schema,
             columns,
             runs: Vec::new(),
-            codes: Enumeration::new(sym_file),
             timed: (0, 0, i64::NULL),
         })
     }
@@ -175,9 +175,9 @@ impl<'a> PartWriter<'a> {
             return column.append(rows);
         };
         let (known, symbols) =
-            (self.codes.distinct, symbols.clone().into_domain(&self.files.root.domain));
+            (self.codes.distinct(), symbols.clone().into_domain(&self.files.root.domain));
         let codes = self.codes.translate(&symbols.codes)?;
-        column.watch.new_symbols += self.codes.distinct - known;
+        column.watch.new_symbols += self.codes.distinct() - known;
         column.append(&Vector::new(Type::Int, bytemuck::cast_vec::<u32, i32>(codes)).into())
     }
 
@@ -273,9 +273,10 @@ fn write_index(
     let used = codes.used();
     let names = used.iter().map(|&(file_code, code)| (file_code, files.root.domain.name(code)));
     files.entry.names_checksum = layout::names_checksum(names);
-    let (entry, schema) = (files.entry.clone(), schema.clone());
+    let (entry, schema) = (files.entry.clone().into(), schema.into());
     let header = IndexHeader { entry, schema, runs: runs.len() as u64, codes: used.len() as u64 };
-    let mut index = files.create(layout::INDEX_FILE, layout::INDEX_FORMAT.seal(&header))?;
+    let envelope = layout::INDEX_FORMAT.try_seal(&files.dir.join(layout::INDEX_FILE), &header)?;
+    let mut index = files.create(layout::INDEX_FILE, envelope)?;
     index.write(bytemuck::cast_slice(runs))?;
     used.iter().try_for_each(|(file_code, _)| index.write(&file_code.to_le_bytes()))?;
     for &(_, code) in &used {

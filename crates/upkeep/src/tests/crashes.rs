@@ -190,7 +190,7 @@ fn repair_rebuilds_the_manifest_the_sym_file_and_a_lookup() {
         let lookup = start.files(Path::new("/")).into_iter().rfind(|it| it.ends_with("qty.lookup"));
         let lost = ["manifest", "manifest.copy", "sym"].map(|own| Path::new("/data/hdb").join(own));
         lost.into_iter().chain(lookup).for_each(|file| start.disk.remove_file(&file).unwrap());
-        start.disk.sync_filesystem(Path::new("/data")).unwrap();
+        start.disk.sync_all();
         layout.survives(
             &start,
             |world| repair(&world.db(), &mut |_| {}),

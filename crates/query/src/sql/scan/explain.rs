@@ -35,7 +35,7 @@ impl Scan<'_> {
         self.env.cx.note(|| {
             let Tally { parts, runs, rows, sifted } = &self.tally;
             let all_parts: usize = table.sections.iter().map(|it| it.parts.len()).sum();
-            let all = table.sections.chunk_by(|a, b| a.partition == b.partition).count();
+            let all = table.sections.partitions().len();
             let mut steps = Vec::new();
             if table.partition_column.is_some() {
                 steps.push(format!("{} of {all} partitions", self.partitions().len()));

@@ -66,10 +66,8 @@ impl Pruning {
                 pruning.add_row_test(env, table, constraint);
             }
         }
-        pruning.partitions = sections_by_partition(table);
-        if let Some(kept) = partitions.as_ref().and_then(|it| it.as_vector()?.items::<i32>()) {
-            pruning.keep_partitions(table, kept);
-        }
+        let kept = partitions.as_ref().and_then(|it| it.as_vector()?.items::<i32>());
+        pruning.partitions = sections_by_partition(table, kept.map(|kept| &kept[..]));
         Ok(pruning)
     }
 
@@ -148,17 +146,33 @@ impl Pruning {
     }
 }
 
-fn sections_by_partition(table: &StoredTable) -> Vec<Range<usize>> {
-    let together = table
-        .sections
-        .chunk_by(|a, b| table.partition_column.is_none() || a.partition == b.partition);
-    let mut end = 0;
-    together
-        .map(|sections| {
-            end += sections.len();
-            end - sections.len()..end
-        })
-        .collect()
+/// Of the partitions that are `kept`, which ascend, or else of all.
+fn sections_by_partition(table: &StoredTable, kept: Option<&[i32]>) -> Vec<Range<usize>> {
+    let sections = &table.sections;
+    let mut found: Vec<Range<usize>> = Vec::new();
+    match kept {
+        // Few are quicker to search for than all are to walk.
+        Some(kept) if kept.len() < sections.len() / 8 => {
+            found.extend(kept.iter().map(|&partition| sections.of_partition(partition)));
+            found.retain(|own| !own.is_empty());
+        }
+        _ => {
+            let is_whole = table.partition_column.is_none();
+            for (at, section) in sections.iter().enumerate() {
+                match found.last_mut() {
+                    Some(last)
+                        if is_whole || sections[last.start].partition == section.partition =>
+                    {
+                        last.end += 1;
+                    }
+                    _ if kept
+                        .is_some_and(|kept| kept.binary_search(&section.partition).is_err()) => {}
+                    _ => found.push(at..at + 1),
+                }
+            }
+        }
+    }
+    found
 }
 
 /// The items of `list` that pass a constraint on `column` alone.
@@ -269,7 +283,5 @@ fn candidates(
     if constraints.iter().any(looks_across) {
         return env.cx.partitions();
     }
-    let mut own: Vec<i32> = table.sections.iter().map(|section| section.partition).collect();
-    own.dedup();
-    Ok(own)
+    Ok(table.sections.partitions())
 }

@@ -50,7 +50,7 @@ impl Market {
             schema: schema.clone(),
             partition_column: partitioned.then_some(DATE),
             domain: Domain::new(),
-            sections: Vec::new(),
+            sections: Default::default(),
         };
         let mut days = Vec::new();
         let day_count = if partitioned { rng.i32(1..4) } else { 1 };
@@ -65,7 +65,8 @@ impl Market {
             for &order in orders {
                 let rows = random_rows(rng, day);
                 let parts = random_parts(rng, &stored, &rows, order);
-                stored.sections.push(Section { partition: day.0, order, parts });
+                stored.sections =
+                    stored.sections.with(vec![Section { partition: day.0, order, parts }]);
                 let start = model.len();
                 model.extend(rows);
                 if order == RowOrder::SymbolTime {

@@ -40,9 +40,11 @@ fn market() -> Market {
     let mut market =
         (0..).map(|seed| Market::random(seed, &mut Rng::with_seed(seed))).find(suits).unwrap();
     let first = market.stored.sections[0].partition;
-    for section in market.stored.sections.iter_mut().filter(|it| it.partition == first) {
+    let mut sections = Vec::from_iter(market.stored.sections.iter().cloned());
+    for section in sections.iter_mut().filter(|it| it.partition == first) {
         section.parts.iter_mut().for_each(|part| *part = Arc::new(Unreadable(part.clone())));
     }
+    market.stored.sections = sections.into_iter().collect();
     market
 }
 
