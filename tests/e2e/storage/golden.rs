@@ -8,6 +8,9 @@ use tickwell_core::Type;
 
 use crate::harness::*;
 
+/// The release that is to come, whose formats this source writes.
+const NEXT_RELEASE: &str = "0.2.0";
+
 /// Three rows of every type but the time, the symbol and the attributed columns.
 const VALUES: &str = "(010b;(0Ng;\"G\"$\"8c680a01-5a49-5aab-5a65-d4bfddb6a661\";0Ng);0x00ff01;\
     0N 0W 1h;0N -0W 1i;0N 0W 1;0N 0W 1.5e;0n -0w 1.5;\" a\\n\";``b`c;0N 0W 2026.01.05D1;\
@@ -106,6 +109,17 @@ fn the_database_of_every_release_gives_its_answers_and_takes_more_rows() {
         system.expect(Hdb, "(count sample;exec price from select from loaded)", "(12;enlist 1.5)");
         system.run(&["db", "check"]).success();
 
+        // Once it has been written to, its manifests are of this version, and have lost nothing.
+        Daemon::ALL.into_iter().for_each(|daemon| system.kill(daemon));
+        for store in ["hdb", "intraday"] {
+            let manifest = std::fs::read(system.path(&format!("data/{store}/manifest"))).unwrap();
+            assert_eq!(manifest[8..12], 2u32.to_le_bytes(), "{store}");
+        }
+        system.start(&Daemon::ALL);
+        system.wait_for_rdb();
+        system.expect(Gateway, "exec asc id from select from sample", "til 12");
+        assert!(system.run(&["load", "loaded", "loaded.csv"]).success().contains("already loaded"));
+
         // And from its log alone.
         Daemon::ALL.into_iter().for_each(|daemon| system.kill(daemon));
         std::fs::remove_dir_all(system.path("data")).unwrap();
@@ -118,7 +132,7 @@ fn the_database_of_every_release_gives_its_answers_and_takes_more_rows() {
 #[test]
 #[ignore = "writes to the repository"]
 fn write_this_versions_database() {
-    let release = repository("tests/golden").join(env!("CARGO_PKG_VERSION"));
+    let release = repository("tests/golden").join(NEXT_RELEASE);
     assert!(!release.exists(), "a release's database is never written again");
     let system = System::up(&settings());
     for lot in 0..2 {
