@@ -15,7 +15,7 @@ mod value;
 
 pub use conversion::{Conversion, Retype};
 pub use error::{Error, Result};
-pub use position::{Cursor, Incarnation, LogId};
+pub use position::{Cursor, Incarnation, LogId, Point};
 pub use schema::{ColumnSchema, ColumnType, Link, Schema, TableSchema};
 pub use temporal::Date;
 pub use types::{Attribute, Guid, Type};

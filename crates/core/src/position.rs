@@ -54,6 +54,26 @@ impl Cursor {
     }
 }
 
+/// A place between two of a log's updates. Later ones compare greater.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Point {
+    pub day: Date,
+    /// How many of the day's updates come before it.
+    pub position: u64,
+}
+
+impl From<Cursor> for Point {
+    fn from(Cursor { day, position, .. }: Cursor) -> Point {
+        Point { day, position }
+    }
+}
+
+impl fmt::Display for Point {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "update {} of {}", self.position, self.day)
+    }
+}
+
 /// One run of a tickerplant on a log, and the place at which it began. A log that is restored from
 /// a copy goes on in an incarnation that its readers have not met, which shows where it forked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -63,4 +83,25 @@ pub struct Incarnation {
     pub day: Date,
     /// Of the last update before it.
     pub position: u64,
+}
+
+impl Incarnation {
+    pub fn start(&self) -> Point {
+        Point { day: self.day, position: self.position }
+    }
+
+    /// Where the first incarnation begins that only one of two lists has. Up to there, the logs
+    /// that they describe are the same. `None` if there is none, or if either list is empty.
+    pub fn parting(known: &[Incarnation], log: &[Incarnation]) -> Option<Point> {
+        if known.is_empty() || log.is_empty() {
+            return None;
+        }
+        let last_shared = (0..log.len())
+            .rev()
+            .find_map(|at| Some((known.iter().rposition(|own| *own == log[at])?, at)));
+        // With none shared, the log has lost its list, and the old one says nothing of it.
+        let (ours, theirs) = last_shared
+            .map_or((&[][..], log), |(ours, theirs)| (&known[ours + 1..], &log[theirs + 1..]));
+        ours.iter().chain(theirs).map(Incarnation::start).min()
+    }
 }

@@ -16,7 +16,7 @@ use tickwell_store::history::{History, HistoryState, Removal};
 use tickwell_store::{Error, Manifest, Result};
 use tokio_util::sync::CancellationToken;
 
-/// A round with nothing to do costs one small read.
+/// A round with nothing to do costs two small reads.
 const INTERVAL: Duration = Duration::from_secs(1);
 const INTERVAL_AFTER_FAILURE: Duration = Duration::from_secs(60);
 /// Long enough for a writer that was waiting to get its turn.
@@ -25,16 +25,27 @@ const PAUSE_BETWEEN_FILES: Duration = Duration::from_millis(5);
 struct Housekeeper {
     config: Arc<Config>,
     history: Arc<History>,
-    ageing: Mutex<Ageing>,
+    memory: Mutex<Memory>,
     stop: Arc<AtomicBool>,
+}
+
+/// What one round leaves for the next.
+struct Memory {
+    ageing: Ageing,
+    /// Of the manifest that the rest was worked out from.
+    stamp: Option<u64>,
+    begun: Vec<Date>,
+    /// The day as of which nothing is left to do.
+    done: Option<Date>,
 }
 
 pub async fn run(config: Arc<Config>, history: Arc<History>, shutdown: CancellationToken) {
     if config.hdb.retain.is_none() && config.hdb.archive_after.is_none() {
         return;
     }
-    let ageing = Mutex::new(Ageing::new(history.root().disk.clone(), &config.hdb_dir));
-    let keeper = Arc::new(Housekeeper { config, history, ageing, stop: Arc::default() });
+    let ageing = Ageing::new(history.root().disk.clone(), &config.hdb_dir);
+    let memory = Mutex::new(Memory { ageing, stamp: None, begun: Vec::new(), done: None });
+    let keeper = Arc::new(Housekeeper { config, history, memory, stop: Arc::default() });
     let rounds = async {
         loop {
             let keeper = keeper.clone();
@@ -60,40 +71,60 @@ pub async fn run(config: Arc<Config>, history: Arc<History>, shutdown: Cancellat
 
 impl Housekeeper {
     fn round(&self) -> Result<()> {
+        let view = self.history.view()?;
         // Files on a segment that is away would be forgotten, and never deleted.
-        if !self.history.view()?.is_complete() {
+        if !view.is_complete() {
             return Ok(());
         }
-        self.drop_expired().and_then(|()| self.archive_aged())
-    }
-
-    fn drop_expired(&self) -> Result<()> {
-        let Housekeeper { config, history, .. } = self;
-        if self.older_than(config.hdb.retain, history.view()?.manifest()).is_empty() {
-            return Ok(());
+        let (manifest, mut memory) = (view.manifest(), self.memory.lock());
+        if memory.stamp.replace(manifest.stamp) != Some(manifest.stamp) {
+            (memory.begun, memory.done) = (self.days_begun(&manifest.state), None);
         }
-        let Some(store) = history.try_writer()? else { return Ok(()) };
-        let manifest = store.manifest();
-        let removal =
-            Removal { partitions: self.older_than(config.hdb.retain, &manifest), table: None };
-        history.remove(&store, &removal)?;
-        for partition in history.describe(&manifest, &removal) {
-            tracing::info!("hdb.retain has dropped {partition}");
+        let Memory { ageing, begun, done, .. } = &mut *memory;
+        let today = ageing.day(&self.config.day, begun, calendar::now());
+        if *done != Some(today) && self.drop_expired(today)? && self.archive_aged(today)? {
+            *done = Some(today);
         }
         Ok(())
     }
 
-    /// One table that cannot be archived does not hold up the others.
-    fn archive_aged(&self) -> Result<()> {
+    /// In order. Before the first has ended, only `day.first` can be known.
+    fn days_begun(&self, state: &HistoryState) -> Vec<Date> {
+        let begun = state.held.iter().flat_map(|(source, held)| [Some(source.day), held.next]);
+        let first = self.config.day.first.filter(|_| state.held.is_empty());
+        BTreeSet::from_iter(begun.chain([first]).flatten()).into_iter().collect()
+    }
+
+    /// False if another writer has the HDB for now.
+    fn drop_expired(&self, today: Date) -> Result<bool> {
+        let Housekeeper { config, history, .. } = self;
+        let expired = |manifest| self.older_than(config.hdb.retain, today, manifest);
+        let view = history.view()?;
+        if expired(view.manifest()).is_empty() {
+            return Ok(true);
+        }
+        let Some(store) = history.try_writer()? else { return Ok(false) };
+        let manifest = store.manifest();
+        let removal = Removal { partitions: expired(&manifest), table: None };
+        history.remove(&store, &removal)?;
+        for partition in history.describe(&manifest, &removal) {
+            tracing::info!("hdb.retain has dropped {partition}");
+        }
+        Ok(true)
+    }
+
+    /// One table that cannot be archived does not hold up the others. False if another writer has
+    /// the HDB for now.
+    fn archive_aged(&self, today: Date) -> Result<bool> {
         let Housekeeper { config, history, stop, .. } = self;
         let due = {
             let view = history.view()?;
-            let aged = self.older_than(config.hdb.archive_after, view.manifest());
+            let aged = self.older_than(config.hdb.archive_after, today, view.manifest());
             History::unarchived(view.manifest(), |partition| aged.contains(&partition))
         };
-        let mut outcome = Ok(());
+        let mut outcome = Ok(true);
         for (partition, table) in due {
-            let Some(store) = history.try_writer()? else { break };
+            let Some(store) = history.try_writer()? else { return outcome.and(Ok(false)) };
             match history.archive(&store.stopped_by(stop.clone()), partition, &table) {
                 Ok(()) => {
                     let partition = history.partition_name(partition);
@@ -107,15 +138,13 @@ impl Housekeeper {
         outcome
     }
 
-    fn older_than(&self, age: Option<Period>, manifest: &Manifest<HistoryState>) -> BTreeSet<i32> {
-        let Some(age) = age else { return BTreeSet::new() };
-        let (day, held) = (&self.config.day, manifest.state.held.iter());
-        let begun = held.flat_map(|(source, held)| [Some(source.day), held.next]).flatten();
-        let mut begun: Vec<Date> = BTreeSet::from_iter(begun).into_iter().collect();
-        if begun.is_empty() {
-            begun.extend(day.first);
-        }
-        let first = age.before(self.ageing.lock().day(day, &begun, calendar::now()));
-        self.history.older_than(manifest, first, day.start_of(first))
+    fn older_than(
+        &self,
+        age: Option<Period>,
+        today: Date,
+        manifest: &Manifest<HistoryState>,
+    ) -> BTreeSet<i32> {
+        let Some(first) = age.map(|age| age.before(today)) else { return BTreeSet::new() };
+        self.history.older_than(manifest, first, self.config.day.start_of(first))
     }
 }

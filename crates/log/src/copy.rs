@@ -1,11 +1,12 @@
-//! Copying a log that is being written.
+//! Copying a log that is being written, and restoring it from the copy.
 
 use std::path::Path;
 
-use tickwell_core::{Date, Schema};
+use tickwell_core::{Date, Incarnation, Point, Schema};
+use tickwell_disk::if_present;
 
 use crate::mark::{Mark, MarkFile};
-use crate::{Log, Result, Tail};
+use crate::{Damage, Log, Result, Tail};
 
 impl Log {
     /// The schema in force at the tail.
@@ -37,9 +38,55 @@ impl Log {
             self.disk.sync_dir(&copy.day_dir(day))?;
         }
         let mut incarnations = self.incarnations()?;
-        incarnations
-            .retain(|own| (own.day, own.position) <= (tail.cursor.day, tail.cursor.position));
+        incarnations.retain(|own| own.start() <= tail.cursor.into());
         copy.write_incarnations(&incarnations)?;
         MarkFile::open(&copy, Mark::of(tail)).map(drop)
+    }
+
+    /// Takes the place of a log that is lost, or mends one that is damaged: from the backup as far
+    /// as that goes, and then by salvage. A sound log stays as it is. Says what it did.
+    pub fn restore_from(
+        &self,
+        backup: &Log,
+        configured: &Schema,
+        progress: &dyn Fn(u64),
+    ) -> Result<Vec<String>> {
+        self.disk.create_dirs(self.dir())?;
+        let (lock, tail) = (self.lock()?, backup.tail()?);
+        self.finish_refile()?;
+        if self.last_segment()?.is_none() {
+            self.replace_end(|staged| backup.copy(Date(i32::MIN), tail, staged.dir(), progress))?;
+            return Ok(vec![format!("restored the log, up to {}", Point::from(tail.cursor))]);
+        }
+        let report = self.inspect(configured, |_, _| {})?;
+        if report.damage.is_empty() {
+            return Ok(Vec::new());
+        }
+        let parting = Incarnation::parting(&backup.incarnations()?, &self.incarnations()?);
+        let is_same =
+            report.log == tail.cursor.log && parting.is_none_or(|at| at >= tail.cursor.into());
+        let mut done = Vec::new();
+        for day in backup.days()?.into_iter().filter(|_| is_same) {
+            for segment in backup.segments(day)? {
+                let path = self.path(segment);
+                if report.damage.iter().any(|damage| damage.path == path) {
+                    // A segment only grows, so the backup's is the start of this one.
+                    let mut bytes = self.disk.read(&backup.path(segment))?;
+                    let own = if_present(self.disk.read(&path))?;
+                    let rest = own.as_deref().and_then(|own| own.get(bytes.len()..));
+                    bytes.extend_from_slice(rest.unwrap_or_default());
+                    own.map(|own| self.set_aside(&path, "damaged", &own)).transpose()?;
+                    self.disk.create_dirs(&self.day_dir(day))?;
+                    self.disk.replace(&path, &bytes)?;
+                    done.push(format!("mended {} from the backup", path.display()));
+                }
+            }
+        }
+        drop(lock);
+        for Damage { path, lost, .. } in self.salvage(configured, |_, _| {})?.damage {
+            let (path, count) = (path.display(), lost.end - lost.start);
+            done.push(format!("salvaged {path}, which has lost {count} updates"));
+        }
+        Ok(done)
     }
 }

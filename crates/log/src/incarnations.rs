@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use tickwell_core::{Cursor, Date, Incarnation};
+use tickwell_core::{Cursor, Incarnation, Point};
 use tickwell_disk::{Format, if_present};
 
 use crate::{Error, Event, Log, Reader, Record, Result, Start, Tail};
@@ -68,12 +68,12 @@ impl Log {
         self.dir().join("incarnations")
     }
 
-    /// How many rows each table has in a day's updates up to a position.
-    pub fn rows_through(&self, (day, position): (Date, u64), tail: Tail) -> Result<RowCounts> {
-        let mut tally = Tally::through((day, position));
-        let mut reader = Reader::open(self, Start::Day(day), tail)?;
+    /// How many rows each table has in a day's updates up to a point.
+    pub fn rows_through(&self, limit: Point, tail: Tail) -> Result<RowCounts> {
+        let mut tally = Tally::through(limit);
+        let mut reader = Reader::open(self, Start::Day(limit.day), tail)?;
         while !tally.is_done {
-            let ends_early = || Error::Diverged(format!("{day} ends before position {position}"));
+            let ends_early = || Error::Diverged(format!("it ends before {limit}"));
             tally.take(&reader.read(tail.place)?.ok_or_else(ends_early)?);
         }
         Ok(tally.rows)
@@ -83,20 +83,20 @@ impl Log {
 /// By table.
 pub type RowCounts = BTreeMap<String, u64>;
 
-/// Counts the rows in a day's records up to a position.
+/// Counts the rows in a day's records up to a point.
 pub struct Tally {
-    limit: (Date, u64),
+    limit: Point,
     pub rows: RowCounts,
     pub is_done: bool,
 }
 
 impl Tally {
-    pub fn through(limit: (Date, u64)) -> Tally {
-        Tally { limit, rows: RowCounts::new(), is_done: limit.1 == 0 }
+    pub fn through(limit: Point) -> Tally {
+        Tally { limit, rows: RowCounts::new(), is_done: limit.position == 0 }
     }
 
     pub fn take(&mut self, record: &Record) {
-        let place = (record.cursor.day, record.cursor.position);
+        let place = Point::from(record.cursor);
         if let Event::Update(update) = record.event
             && place <= self.limit
         {

@@ -25,12 +25,26 @@ impl Log {
     /// Makes `day` the last, and gives it the updates of those after it, of which there must be
     /// one. Cursors up to its old end stay good. Gives the directory that keeps the days as they were.
     pub fn refile(&self, _lock: &Lock, day: Date, progress: &dyn Fn(u64)) -> Result<PathBuf> {
-        let (tail, staged) = (self.tail()?, self.within(UNCOMMITTED));
+        let tail = self.tail()?;
+        self.replace_end(|staged| self.stage(staged, day, tail, progress))
+    }
+
+    /// Has `make` stage a log whose segments replace these, and whose last day becomes the last.
+    pub(crate) fn replace_end(&self, make: impl FnOnce(&Log) -> Result<()>) -> Result<PathBuf> {
+        let staged = self.within(UNCOMMITTED);
         self.disk.remove_tree(staged.dir())?;
-        let made = self.stage(&staged, day, tail, progress);
-        made.inspect_err(|_| _ = self.disk.remove_tree(staged.dir()))?;
+        make(&staged).inspect_err(|_| _ = self.disk.remove_tree(staged.dir()))?;
         self.move_durably(staged.dir(), self.within(COMMITTED).dir())?;
         self.finish_refile().map(Option::unwrap_or_default)
+    }
+
+    /// For a reader that is about to change the log, and must not see it half moved.
+    pub fn finish_refile_if_idle(&self) -> Result<()> {
+        if self.disk.exists(self.within(COMMITTED).dir())? {
+            let _lock = self.lock()?;
+            self.finish_refile()?;
+        }
+        Ok(())
     }
 
     fn stage(&self, staged: &Log, day: Date, tail: Tail, progress: &dyn Fn(u64)) -> Result<()> {
@@ -117,7 +131,7 @@ impl Log {
 
     /// Completes a refile that was committed, if there is one. Each step can be repeated, and the
     /// staged mark, which names the day, moves last. The caller holds the lock.
-    pub fn finish_refile(&self) -> Result<Option<PathBuf>> {
+    pub(crate) fn finish_refile(&self) -> Result<Option<PathBuf>> {
         let staged = self.within(COMMITTED);
         if !self.disk.exists(staged.dir())? {
             return Ok(None);
@@ -127,8 +141,8 @@ impl Log {
         let mut kept_in = None;
         if let Some(Mark { segment: last, .. }) = Mark::read(&staged)? {
             let later: Vec<Date> = self.days()?.into_iter().filter(|&own| own > last.day).collect();
-            self.disk.create_dirs(originals.dir())?;
             for day in later {
+                self.disk.create_dirs(originals.dir())?;
                 self.move_durably(&self.day_dir(day), &originals.day_dir(day))?;
             }
             for day in staged.days()? {

@@ -1,11 +1,11 @@
 //! Memory and disk as one database.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex};
 use tickwell_core::stored::{Part, ReadResult};
-use tickwell_core::{Domain, Schema};
+use tickwell_core::{Domain, Incarnation, LogId, Schema};
 use tickwell_disk::Disk;
 use tickwell_server::{Config, Fault};
 use tickwell_store::history::History;
@@ -33,6 +33,8 @@ pub struct Rows {
     pub manifest: Arc<Manifest<IntradayState>>,
     pub parts: Vec<Arc<StoredPart>>,
     pub cache: Cache,
+    /// Those of the log as it was last followed. The next writedown records them.
+    pub incarnations: BTreeMap<LogId, Vec<Incarnation>>,
 }
 
 /// One day of one table, oldest first.
@@ -57,15 +59,14 @@ impl Database {
         match history.view() {
             Ok(view) => {
                 history.check_settings(view.manifest())?;
-                let state = &view.manifest().state;
-                resume.in_history =
-                    state.held.keys().copied().filter(|&day| state.holds_whole(day)).collect();
+                resume.in_history = view.manifest().state.whole_days();
             }
             Err(error) => tracing::warn!("{error}"),
         }
         find_resume(&mut resume, &manifest.state, &parts).map_err(Fault::permanent)?;
         let memory = Memory::new(config, history.domain(), resume);
-        let rows = Mutex::new(Rows { memory, manifest, parts, cache: Cache::default() });
+        let (cache, incarnations) = (Cache::default(), manifest.state.incarnations.clone());
+        let rows = Mutex::new(Rows { memory, manifest, parts, cache, incarnations });
         Ok(Database {
             config: config.clone(),
             history,

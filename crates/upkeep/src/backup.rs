@@ -6,12 +6,13 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use tickwell_core::Date;
+use tickwell_core::{Date, LogId, Point};
 use tickwell_disk::{Format, StateFile, if_present};
 use tickwell_log::Tail;
-use tickwell_store::history::{HistoryState, Removal};
+use tickwell_store::history::{Held, HistoryState, Removal};
 use tickwell_store::{Draft, Manifest, PartEntry, PartId, Source, StoredPart};
 
+use crate::branch::OpenLog;
 use crate::rewrite::bytes_of;
 use crate::{Database, Error, Progress, Result};
 
@@ -42,6 +43,7 @@ pub fn run(db: &Database, dir: &Path, dry_run: bool) -> Result<Backup> {
     check_target(db, &copy, &label)?;
     let (early, earlier_copy) = (db.history.manifest()?, copy.history.manifest()?);
     check_descent(db, dir, &early, &earlier_copy)?;
+    check_log(db, &copy, &early.state)?;
     if dry_run {
         return Ok(compare(db, &early, &earlier_copy, needed_log(db, &early.state)?));
     }
@@ -83,7 +85,10 @@ pub fn run(db: &Database, dir: &Path, dry_run: bool) -> Result<Backup> {
     }
     let copies: HashMap<PartId, &PartEntry> =
         kept.parts.iter().chain(draft.added()).map(|part| (part.id, part)).collect();
-    let copy_of = |part: &PartEntry| copies.get(&part.id).copied().cloned();
+    let copy_of = |part: &PartEntry| {
+        let PartEntry { segment, dir, .. } = copies.get(&part.id)?;
+        Some(PartEntry { segment: *segment, dir: dir.clone(), ..part.clone() })
+    };
     let parts = manifest.parts.iter().filter_map(copy_of).collect();
     draft.commit(|own| *own = Manifest { parts, ..Manifest::clone(&manifest) })?;
     if log.is_some() {
@@ -163,9 +168,11 @@ fn check_descent(
     earlier_copy: &Manifest<HistoryState>,
 ) -> Result<()> {
     let is_absent = *manifest == Manifest::default();
-    let is_forgotten = |part: &&PartEntry| {
-        is_absent || part.sources().any(|day| !manifest.state.held.contains_key(&day))
+    let is_known = |day: Source| {
+        manifest.state.held.contains_key(&day)
+            || is_superseded(&manifest.state, &earlier_copy.state, day)
     };
+    let is_forgotten = |part: &&PartEntry| is_absent || !part.sources().all(is_known);
     match earlier_copy.parts.iter().find(is_forgotten) {
         None => Ok(()),
         Some(part) => Err(Error::Refused(format!(
@@ -176,6 +183,46 @@ fn check_descent(
             db.config.hdb_dir.display()
         ))),
     }
+}
+
+/// Whether the day's rows have been moved to another day or branch since the copy was made.
+fn is_superseded(state: &HistoryState, earlier_copy: &HistoryState, day: Source) -> bool {
+    state.superseded.get(&day) > earlier_copy.superseded.get(&day)
+}
+
+/// The copy's log is about to be replaced, and may have the only copy of rows that the database has
+/// lost.
+fn check_log(db: &Database, copy: &Database, state: &HistoryState) -> Result<()> {
+    let (Ok(Some(old)), Some(log)) = (OpenLog::find(copy.log()), OpenLog::find(db.log())?) else {
+        return Ok(());
+    };
+    let (earlier_copy, logged) = (copy.history.manifest()?.state, log.log.days()?);
+    let in_log = old.agrees_until(&log.incarnations).min(log.end());
+    let in_history = old.agrees_until(state.incarnations_of(old.id()));
+    for day in old.log.days()? {
+        let source = Source { log: old.id(), day };
+        let is_within = |limit: Point| day < limit.day || limit == old.end();
+        if (log.id() == old.id() && logged.contains(&day) && is_within(in_log))
+            || (state.holds_whole(source) && is_within(in_history))
+            || is_superseded(state, &earlier_copy, source)
+        {
+            continue;
+        }
+        // A flush or a restore leaves the rows in the HDB, perhaps as an abandoned branch's.
+        let own = Held { rows: old.rows_of(day)?, next: None };
+        let branches = old.incarnations.iter().map(|own| LogId(own.id));
+        let mut ids = branches.chain(is_within(in_history).then_some(old.id()));
+        let has_them =
+            |log| state.held.get(&Source { log, day }).is_some_and(|held| !own.exceeds(held));
+        if own.exceeds(&Held::default()) && !ids.any(has_them) {
+            let dir = copy.config.data_dir.display();
+            return Err(Error::Refused(format!(
+                "the log in {dir} has rows of {day} that the database lacks: run `tickwell db \
+                 restore {dir}`, or give a new directory"
+            )));
+        }
+    }
+    Ok(())
 }
 
 /// Those of an earlier copy that have lost files or bytes, and that can be copied again.

@@ -129,9 +129,19 @@ impl Database {
     }
 
     /// One that refuses our login is running too.
-    pub(crate) fn is_running(&self, daemon: Daemon) -> bool {
+    pub fn is_running(&self, daemon: Daemon) -> bool {
         let dialled = self.config.remote(daemon).timeout(DAEMON_TIMEOUT).connect();
         !dialled.is_err_and(|error| error.is_unreachable())
+    }
+
+    pub fn require_stopped(&self, daemons: impl IntoIterator<Item = Daemon>) -> Result<()> {
+        let running = daemons.into_iter().filter(|&daemon| self.is_running(daemon));
+        match running.map(Daemon::name).collect::<Vec<_>>().join(", ") {
+            names if names.is_empty() => Ok(()),
+            names => {
+                Err(Error::Refused(format!("stop the daemons first; these are running: {names}")))
+            }
+        }
     }
 
     /// The HDB's one writer. If another is at work, this says so and waits.

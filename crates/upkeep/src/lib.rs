@@ -4,8 +4,10 @@
 
 pub mod archive;
 pub mod backup;
+mod branch;
 pub mod check;
 mod database;
+pub mod day;
 mod days;
 pub mod defrag;
 pub mod drop;
@@ -20,6 +22,7 @@ pub mod numbering;
 mod progress;
 pub mod replay;
 mod reshape;
+pub mod restore;
 mod rewrite;
 mod staging;
 #[cfg(test)]

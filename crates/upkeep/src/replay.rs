@@ -1,13 +1,15 @@
 //! `log replay`: merging days of a log into the HDB with no RDB.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
 
 use tickwell_core::stored::RowOrder;
 use tickwell_core::{ColumnBuilder, Conversion, Date, Schema, TableSchema, Value};
 use tickwell_log::{Event, Log, Reader, Start, Tail};
-use tickwell_store::history::{Held, HistoryState};
-use tickwell_store::{Draft, Harm, Manifest, PartEntry, Recent, Source, StoredPart};
+use tickwell_store::history::{Fork, Held, HistoryState, REFERENCE_PARTITION};
+use tickwell_store::{Draft, Harm, Manifest, PartEntry, Recent, Source, Store, StoredPart};
 
+use crate::branch::OpenLog;
 use crate::rewrite::rows_of;
 use crate::{Database, Error, Progress, Result, Staging};
 
@@ -18,6 +20,18 @@ pub struct Replayed {
     pub has_ended: bool,
     /// For each table that gained rows, how many.
     pub added: BTreeMap<String, u64>,
+}
+
+impl fmt::Display for Replayed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Replayed { day, has_ended, added } = self;
+        let rows = added.iter().map(|(table, &rows)| format!("{rows} rows of {table}"));
+        let so_far = if *has_ended { "" } else { ", which has not ended" };
+        match rows.collect::<Vec<_>>().join(", ") {
+            rows if rows.is_empty() => write!(f, "{day}{so_far}: there is nothing to add"),
+            rows => write!(f, "{day}{so_far}: added {rows}"),
+        }
+    }
 }
 
 /// Every day that has ended; and the last too, unless an RDB has it in hand.
@@ -35,11 +49,21 @@ pub fn default_days(db: &Database, log: &Log) -> Result<Vec<Date>> {
 /// Adds the day's rows that the HDB lacks, and writes again those whose files are gone. A day that
 /// `is_named` is also restored if it is damaged, or has been dropped.
 pub fn run(db: &Database, log: &Log, day: Date, is_named: bool) -> Result<Replayed> {
-    let tail = log.tail()?;
     if !log.days()?.contains(&day) {
         return Err(Error::Refused(format!("the log in {} has no day {day}", log.dir().display())));
     }
-    let (store, source) = (db.writer()?, Source { log: tail.cursor.log, day });
+    let (store, open) = (db.writer()?, OpenLog::open(log.clone())?);
+    let (tail, source) = (open.tail, Source { log: open.id(), day });
+    if let Some((own, fork)) = open.abandoned_by(db)? {
+        own.as_branch(|branch| db.history.follow(&store, branch))?;
+        if fork.rename(source) != source {
+            return run_abandoned(db, &store, &open, &fork, source);
+        }
+    } else if open.agrees_until(store.manifest().state.incarnations_of(open.id())) < open.end()
+        || store.manifest().state.incarnations_of(open.id()).is_empty()
+    {
+        open.as_branch(|branch| db.history.follow(&store, branch))?;
+    }
     let manifest = store.manifest();
     let mut anew = damaged_tables(db, &manifest, source, is_named);
     if manifest.state.holds_whole(source) && anew.is_empty() && !is_named {
@@ -82,6 +106,46 @@ pub fn run(db: &Database, log: &Log, day: Date, is_named: bool) -> Result<Replay
         )?;
     }
     Ok(Replayed { day, has_ended: upto.next.is_some(), added })
+}
+
+/// For a day of a copy that the configured log has parted from.
+fn run_abandoned(
+    db: &Database,
+    store: &Store<HistoryState>,
+    log: &OpenLog,
+    fork: &Fork,
+    source: Source,
+) -> Result<Replayed> {
+    let (state, renamed) = (&store.manifest().state, fork.rename(source));
+    let is_refiled = state.superseded.contains_key(&source) && !state.held.contains_key(&renamed);
+    let mut scratch = store.draft();
+    let (recent, upto) = read_day(db, &log.log, log.tail, source, &mut scratch)?;
+    let mut added = BTreeMap::new();
+    for (table, rows) in upto.rows.iter().filter(|_| !is_refiled) {
+        let common = if source.day == fork.at.day { fork.common.rows_of(table) } else { 0 };
+        let new = rows.saturating_sub(state.first_missing(renamed, table).max(common));
+        added.extend((new > 0).then(|| (table.clone(), new)));
+    }
+    if !added.is_empty() {
+        db.history.absorb_abandoned(store, fork, &recent, &upto)?;
+    }
+    Ok(Replayed { day: source.day, has_ended: upto.next.is_some(), added })
+}
+
+/// Applies a day's updates of some reference tables over the rows that those have.
+pub(crate) fn upsert_again(
+    db: &Database,
+    log: &OpenLog,
+    day: Date,
+    tables: &BTreeSet<String>,
+) -> Result<()> {
+    let store = db.writer()?;
+    let (mut draft, source) = (store.draft(), Source { log: log.id(), day });
+    let (recent, _) = read_day(db, &log.log, log.tail, source, &mut draft)?;
+    for (table, parts) in recent.tables.iter().filter(|(own, _)| tables.contains(&own.name)) {
+        db.history.add(&mut draft, table, REFERENCE_PARTITION, parts, None)?;
+    }
+    Ok(db.history.commit(draft, |_| {})?)
 }
 
 fn parts_of<'a>(

@@ -29,11 +29,7 @@ pub struct Args {
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let ended = today(config)?;
     let begun = args.to.unwrap_or(config.day.day_after(ended));
-    let date = config.day.date_at(calendar::now());
-    if begun > config.day.day_after(date).max(ended) && stdin().is_terminal() {
-        eprintln!("The clock says {date}, and this ends {ended} and begins {begun}.");
-        confirm(args.yes)?;
-    }
+    confirm_roll(config, ended, begun, args.yes)?;
     roll_between(config, ended, begun)?;
     let mut out = std::io::stdout();
     if args.no_wait {
@@ -58,7 +54,17 @@ pub fn roll(config: &Config, to: Option<Date>) -> Result<(Date, Date)> {
     roll_between(config, from, to).map(|()| (from, to))
 }
 
-fn roll_between(config: &Config, from: Date, to: Date) -> Result<()> {
+/// On a terminal, asks before going more than a trading day past the clock.
+pub fn confirm_roll(config: &Config, from: Date, to: Date, yes: bool) -> Result<()> {
+    let date = config.day.date_at(calendar::now());
+    if to > config.day.day_after(date).max(from) && stdin().is_terminal() {
+        eprintln!("The clock says {date}, and this ends {from} and begins {to}.");
+        confirm(yes)?;
+    }
+    Ok(())
+}
+
+pub fn roll_between(config: &Config, from: Date, to: Date) -> Result<()> {
     if to <= from {
         bail!(
             "the day is already {from}, so it cannot move on to {to}; `tickwell day set` goes back"

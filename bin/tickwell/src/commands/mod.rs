@@ -3,6 +3,7 @@
 mod bench;
 mod config;
 mod daemon;
+mod day;
 mod db;
 mod demo;
 mod eod;
@@ -59,6 +60,9 @@ pub enum Command {
     Feed(feed::Args),
     /// End the day, and wait until the HDB serves it
     Eod(eod::Args),
+    /// Take back a roll, or vouch for the clock
+    #[command(subcommand)]
+    Day(day::Command),
     /// Look after the HDB
     #[command(subcommand)]
     Db(db::Command),
@@ -98,6 +102,7 @@ impl Command {
             Command::Load(args) => load::run(args, &load(path)?),
             Command::Feed(args) => feed::run(args, &load(path)?),
             Command::Eod(args) => eod::run(args, &load(path)?),
+            Command::Day(command) => day::run(command, &load(path)?),
             Command::Db(command) => db::run(command, &load(path)?),
             Command::Import(command) => import::run(command, &load(path)?),
             Command::Log(command) => log::run(command, &load(path)?),

@@ -1,46 +1,49 @@
-//! The way on for an RDB whose log has been lost or replaced.
+//! The way on for an RDB whose log has been lost, replaced or restored from an older copy.
 
 use std::sync::Arc;
 
 use tickwell_client::Error::Refused;
-use tickwell_core::Date;
+use tickwell_core::{Date, Value};
 use tickwell_disk::RealDisk;
 use tickwell_server::{Config, Daemon, Fault};
 
-use super::PATIENCE;
-use super::follower::has_lost_its_place;
+use super::upstream::{Head, has_lost_its_place, rows_through};
 use crate::database::Database;
 
 /// With the RDB stopped, merges every row of its directory into the HDB and forgets its place, so
 /// that it can follow the log that the tickerplant has now. Gives the days that were merged.
 pub fn flush(config: &Arc<Config>) -> Result<Vec<Date>, Fault> {
     let database = Database::open(RealDisk::shared(), config)?;
-    let manifest = database.store.manifest();
-    if let Some(cursor) = manifest.state.cursor {
-        let follow = |mut tp: tickwell_client::Connection| {
-            tp.call(".tick.follow", [cursor.to_longs().to_vec().into()])
-        };
-        match config.remote(Daemon::Tp).connect().and_then(follow) {
-            Err(Refused(text)) if has_lost_its_place(&text) => {}
-            Err(error) => return Err(Fault::permanent(format!("nothing was flushed: {error}"))),
-            Ok(_) => {
-                return Err(Fault::permanent(
-                    "nothing was flushed: the tickerplant has the RDB's log, so just start the RDB",
-                ));
-            }
-        }
+    let Database { history, store, .. } = &database;
+    let (writer, manifest) = (history.writer()?, store.manifest());
+    let Some(cursor) = manifest.state.cursor else {
+        return Ok(store.flush(history, &writer, None, |day| config.day.span(day))?);
+    };
+    let failed = |error| Fault::permanent(format!("nothing was flushed: {error}"));
+    let follow = |from| Head::follow(&mut config.remote(Daemon::Tp).connect()?, from);
+    let (head, refusal) = match follow(cursor.to_longs().to_vec().into()) {
+        Err(Refused(text)) if has_lost_its_place(&text) => (follow(Value::Null), Some(text)),
+        outcome => (outcome, None),
+    };
+    let count = |limit| rows_through(config, limit, || true);
+    let log = head.map_err(failed)?.branch(&count);
+    let fork = match &refusal {
+        // Its cursor shows what the incarnations cannot, if they were never recorded.
+        Some(text) if text.starts_with("diverged:") => Some(manifest.fork_of_cursor(&log, cursor)?),
+        Some(_) => None,
+        None => manifest.fork_from(&log)?,
+    };
+    if refusal.is_none()
+        && fork.is_none()
+        && log.fork_of_history(&writer.manifest().state)?.is_none()
+        && database.check_history().is_ok()
+    {
+        return Err(Fault::permanent(
+            "nothing was flushed: the tickerplant has the RDB's log, so just start the RDB",
+        ));
     }
-    for mut day in manifest.state.days.iter().cloned() {
-        // Symbols that were written alone are past the cursor, and no log will give them again.
-        for part in manifest.parts.iter().filter(|part| part.source == Some(day.source)) {
-            let rows = day.written.rows.entry(part.table.clone()).or_default();
-            *rows = part.arrivals.end.max(*rows);
-        }
-        while !database.merge(&day, &Arc::default())? {
-            std::thread::sleep(PATIENCE);
-        }
-        database.forget(day.source)?;
+    if log.log == cursor.log {
+        history.follow(&writer, &log)?;
     }
-    database.store.draft().commit(|manifest| manifest.state.cursor = None)?;
-    Ok(manifest.state.days.iter().map(|day| day.source.day).collect())
+    Ok(store.flush(history, &writer, fork.as_ref(), |day| config.day.span(day))?)
 }

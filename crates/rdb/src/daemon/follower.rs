@@ -4,11 +4,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use tickwell_client::{Connection, Error as ClientError};
-use tickwell_core::{Date, LogId, Schema, Value};
+use tickwell_core::{Date, Point, Value};
 use tickwell_log::Parser;
 use tickwell_server::{Daemon, Fault};
 use tickwell_store::Source;
+use tickwell_store::history::{Held, HistoryState};
 
+use super::upstream::{Head, has_lost_its_place, records_in, rows_through};
 use super::{PATIENCE, Rdb};
 
 const STEP: &str = "following the tickerplant";
@@ -42,30 +44,33 @@ fn follow_once(rdb: &Rdb) -> Result<(), Break> {
     let mut connection = database.config.remote(Daemon::Tp).timeout(REPLY_TIMEOUT).connect()?;
     let cursor = database.rows.lock().memory.cursor();
     let from = cursor.map_or(Value::Null, |cursor| cursor.to_longs().to_vec().into());
-    let (log, head, schema) = read_head(&connection.call(".tick.follow", [from])?)?;
-    if database.rows.lock().memory.passes_over(Source { log, day: head.0 }) {
-        return Err(Break::Reconnect(format!(
-            "the HDB has all of {}, but the log is an older copy that is still in that day, so what \
-             is published now would not be kept: run `tickwell eod --no-wait`",
-            head.0
-        )));
+    let view = database.history.view().ok();
+    let head = Head::follow(&mut connection, from)?;
+    check_branch(rdb, &head, view.as_ref().map(|view| &view.manifest().state))?;
+    let Head { log, end, schema, incarnations } = head;
+    let view = database.history.view().ok();
+    let mut rows = database.rows.lock();
+    rows.memory.expect_schema(schema);
+    rows.incarnations = [(log, incarnations)].into();
+    if let Some(view) = view.as_ref().filter(|_| cursor.is_none()) {
+        rows.memory.pass_over(view.manifest().state.whole_days());
     }
-    database.rows.lock().memory.expect_schema(schema);
+    drop(rows);
     // A day leaves the RDB only for the HDB, so every day before the oldest one here is there.
     let oldest = database.store.manifest().state.oldest_day();
-    if let Some((view, oldest)) = database.history.view().ok().zip(oldest) {
+    if let Some((view, oldest)) = view.zip(oldest) {
         rdb.note_merged(view.manifest().state.last_whole_day(log, oldest));
     }
     rdb.connected.store(true, Relaxed);
     rdb.report(STEP, None);
-    tracing::info!("following log {log}, which is at {} position {}", head.0, head.1);
+    tracing::info!("following log {log}, which is at {} position {}", end.day, end.position);
     let (mut parser, mut told) = (Parser::default(), None);
     while !rdb.is_stopping() {
         rdb.pulse.beat();
         tell_of_merges(rdb, &mut connection, &mut told)?;
         if let Some(body) = connection.receive_body(Some(PATIENCE))? {
             take(rdb, &mut parser, records_in(body)?)?;
-            if parser.cursor().is_some_and(|cursor| (cursor.day, cursor.position) >= head) {
+            if parser.cursor().is_some_and(|cursor| Point::from(cursor) >= end) {
                 rdb.ready.store(true, Relaxed);
             }
         }
@@ -112,49 +117,85 @@ fn tell_of_merges(
     Ok(())
 }
 
-/// The log's id, its day and synced position, and its schema there.
-fn read_head(reply: &Value) -> Result<(LogId, (Date, u64), Schema), Break> {
-    let field = |name: &str| reply.as_dict()?.get(name)?.as_long();
-    let head = || {
-        Some((
-            LogId(field("log")?.cast_unsigned()),
-            (Date(field("day")? as i32), field("position")? as u64),
-            tickwell_disk::decode(reply.as_dict()?.get("schema")?.as_vector()?.bytes()).ok()?.0,
-        ))
+/// Holds the log against the rows that the RDB and the HDB have from it, in case it has been
+/// restored from an older copy. `history` is the HDB's state from before the head was read.
+fn check_branch(rdb: &Rdb, head: &Head, history: Option<&HistoryState>) -> Result<(), Break> {
+    let database = &rdb.database;
+    let count = |limit| {
+        rows_through(&database.config, limit, || {
+            rdb.pulse.beat();
+            !rdb.is_stopping()
+        })
     };
-    head().ok_or_else(|| Break::Reconnect("what answers at tp.listen is not a tickerplant".into()))
-}
-
-fn records_in(body: &[u8]) -> Result<&[u8], Break> {
-    match tickwell_wire::Reader::new(body).node() {
-        Ok(tickwell_wire::Node::Vector(records)) => Ok(records.bytes),
-        _ => Err(match tickwell_wire::decode(body, &tickwell_wire::Limits::default()) {
-            Err(tickwell_wire::Error::Remote(text)) => ClientError::Refused(text).into(),
-            _ => Break::Reconnect("the tickerplant sent something other than records".into()),
-        }),
+    let (log, manifest) = (head.branch(&count), database.store.manifest());
+    let (cursor, known) = {
+        let rows = database.rows.lock();
+        (rows.memory.cursor(), rows.incarnations.get(&head.log).cloned().unwrap_or_default())
+    };
+    let diverged = |at: Point| {
+        Break::lost(&format!("diverged: the log is an older copy, and differs after {at}"))
+    };
+    let at = log.agrees_until(&known);
+    if cursor.is_some_and(|cursor| Point::from(cursor) > at) {
+        return Err(diverged(at));
+    }
+    if known != head.incarnations
+        && manifest.state.incarnations_of(head.log) == known
+        && let Some(fork) = manifest.fork_from(&log)?
+    {
+        return Err(diverged(fork.at));
+    }
+    // What the HDB has of a day that is in hand here needs no counting.
+    let is_in_hand = |(day, held): (Date, &Held)| {
+        let source = Source { log: head.log, day };
+        let own = manifest.state.days.iter().find(|own| own.source == source);
+        held.next.is_none() && own.is_some_and(|own| !held.exceeds(&own.written))
+    };
+    let Some(history) = history.filter(|own| !own.last_day(head.log).is_some_and(is_in_hand))
+    else {
+        return Ok(());
+    };
+    let Some(fork) = log.fork_of_history(history)? else { return Ok(()) };
+    if cursor.is_some() {
+        return Err(diverged(fork.at));
+    }
+    // An RDB with no place follows the log as it is.
+    match database.history.try_writer()?.filter(|writer| writer.manifest().state == *history) {
+        Some(writer) => Ok(database.history.follow(&writer, &log).map(drop)?),
+        None => Err(Break::Reconnect("waiting for another writer of the HDB".into())),
     }
 }
 
-/// Whether the tickerplant's error says that it has another log, or no longer has the RDB's day.
-pub fn has_lost_its_place(error: &str) -> bool {
-    error.starts_with("foreign:") || error.starts_with("expired:")
+impl Break {
+    fn lost(why: &str) -> Break {
+        Break::cannot_continue(
+            why,
+            "Put back the log that the RDB was following; or run `tickwell rdb --flush`, which \
+             moves the RDB's rows into the HDB, so that it can follow the log as it is",
+        )
+    }
+
+    fn cannot_continue(why: &str, remedy: &str) -> Break {
+        Break::Stop(Fault::Permanent(format!(
+            "the tickerplant cannot continue from the RDB's place: {why}. {remedy}"
+        )))
+    }
 }
 
 impl From<ClientError> for Break {
     fn from(error: ClientError) -> Break {
-        let ClientError::Refused(text) = &error else { return Break::Reconnect(error.to_string()) };
-        let remedy = match text.split(':').next() {
-            _ if has_lost_its_place(text) => {
-                "Restore the log; or run `tickwell rdb --flush` to move the RDB's rows into the HDB and follow the log as it is"
+        match &error {
+            ClientError::Refused(text) if has_lost_its_place(text) => Break::lost(text),
+            ClientError::Refused(text) if text.starts_with("damaged:") => {
+                Break::cannot_continue(text, "The RDB can go on once the log is mended")
             }
-            Some("diverged") => {
-                "Restore the log; or move the intraday directory aside, and the RDB will rebuild from the log as it is"
-            }
-            Some("damaged") => "The RDB can go on once the log is mended",
-            _ => return Break::Reconnect(error.to_string()),
-        };
-        Break::Stop(Fault::Permanent(format!(
-            "the tickerplant cannot continue from the RDB's place: {text}. {remedy}"
-        )))
+            _ => Break::Reconnect(error.to_string()),
+        }
+    }
+}
+
+impl From<tickwell_store::Error> for Break {
+    fn from(error: tickwell_store::Error) -> Break {
+        Break::Reconnect(error.to_string())
     }
 }

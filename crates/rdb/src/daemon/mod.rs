@@ -4,6 +4,7 @@
 mod flush;
 mod follower;
 mod service;
+mod upstream;
 mod workers;
 
 use std::collections::BTreeMap;

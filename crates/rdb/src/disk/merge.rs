@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use tickwell_store::intraday::{IntradayDay, IntradayState};
-use tickwell_store::{AnyPart, Error, Manifest, Recent, Result, Source};
+use tickwell_store::{Error, Manifest, Result, Source};
 
-use crate::database::{Database, parts_of};
+use crate::database::Database;
 
 impl Database {
     /// The oldest day with rows that are due in the HDB: one that has ended or, if the HDB takes rows
@@ -26,24 +26,12 @@ impl Database {
     /// Gives the HDB what is written of a day. False if another writer has the HDB for now.
     pub fn merge(&self, day: &IntradayDay, stop: &Arc<AtomicBool>) -> Result<bool> {
         let Some(writer) = self.history.try_writer()? else { return Ok(false) };
-        let (manifest, parts) = self.store.parts();
+        let (manifest, Source { log, day: date }) = (self.store.manifest(), day.source);
         if !writer.manifest().state.held.contains_key(&day.source) {
             self.check_room(&manifest, day.source)?;
         }
-        let schema = self.config.schema.widened_by(&manifest.schema);
-        let tables = schema.tables.iter().map(|table| {
-            (
-                table.clone(),
-                parts_of(&parts, day.source, &table.name)
-                    .map(|part| part.clone() as AnyPart)
-                    .collect(),
-            )
-        });
-        let recent = Recent {
-            source: day.source,
-            span: self.config.day.span(day.source.day),
-            tables: tables.collect(),
-        };
+        self.history.accept(&writer, log, manifest.state.incarnations_of(log))?;
+        let recent = self.store.day(day.source, &self.config.schema, self.config.day.span(date));
         self.history.absorb(&writer.stopped_by(stop.clone()), &recent, &day.written)?;
         Ok(true)
     }
@@ -72,7 +60,8 @@ impl Database {
         }
         Err(Error::Refused(format!(
             "{} lacks {}, which was merged into it, so no log is being deleted: mount it, or run \
-             `tickwell log replay`; if the day is lost for good, move the intraday directory aside",
+             `tickwell log replay`; if the day is lost for good, stop the RDB and run \
+             `tickwell rdb --flush`",
             self.history.root().dir().display(),
             merged.day
         )))

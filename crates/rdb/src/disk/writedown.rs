@@ -46,7 +46,11 @@ impl Database {
         let (parts, rows) =
             (draft.added().len(), draft.added().iter().map(|part| part.rows).sum::<u64>());
         let scheme = self.config.rdb.partition_by;
-        draft.commit(|manifest| record(manifest, &before, &frozen, scheme, parts > 0))?;
+        let incarnations = self.rows.lock().incarnations.clone();
+        draft.commit(|manifest| {
+            record(manifest, &before, &frozen, scheme, parts > 0);
+            manifest.state.incarnations = incarnations;
+        })?;
         tracing::debug!(day = %frozen.source.day, rows, parts, took = ?frozen.at.elapsed(), "wrote down");
         METRICS.writedown_seconds.observe(frozen.at.elapsed().as_secs_f64());
         self.rows.lock().cache.note(&frozen);

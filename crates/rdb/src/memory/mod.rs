@@ -98,9 +98,9 @@ impl Memory {
         self.latest = Some(latest);
     }
 
-    /// Whether the HDB had all of the day when this started, so that its updates are passed over.
-    pub fn passes_over(&self, day: Source) -> bool {
-        self.in_history.contains(&day)
+    /// Says which days the HDB has in whole, before the first record comes.
+    pub fn pass_over(&mut self, days: BTreeSet<Source>) {
+        self.in_history = days;
     }
 
     pub fn cursor(&self) -> Option<Cursor> {
@@ -145,7 +145,9 @@ impl Memory {
     #[inline]
     pub fn apply(&mut self, record: &Record) -> Result<(), Fault> {
         match record.event {
-            Event::Update(update) if !self.today().is_some_and(|today| self.passes_over(today)) => {
+            Event::Update(update)
+                if !self.today().is_some_and(|today| self.in_history.contains(&today)) =>
+            {
                 return self.append(&update, record.cursor);
             }
             Event::Update(_) => {}

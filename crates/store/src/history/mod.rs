@@ -2,6 +2,7 @@
 
 mod ageing;
 mod archive;
+mod branch;
 mod recovery;
 mod scheme;
 mod state;
@@ -12,6 +13,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use ageing::Removal;
+pub use branch::{Branch, Fork, RowsThrough};
 use parking_lot::Mutex;
 pub use scheme::{DaySpan, Scheme};
 pub use state::{Held, HistoryState};

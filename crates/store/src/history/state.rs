@@ -1,6 +1,6 @@
 //! What the HDB's manifest records besides its parts.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 
 use tickwell_core::{Date, Incarnation, LogId};
@@ -44,6 +44,25 @@ impl Held {
     pub fn rows_of(&self, table: &str) -> u64 {
         self.rows.get(table).copied().unwrap_or(0)
     }
+
+    /// Whether it has a row that `other` lacks.
+    pub fn exceeds(&self, other: &Held) -> bool {
+        self.rows.iter().any(|(table, &rows)| rows > other.rows_of(table))
+    }
+
+    /// Takes in another stretch of the same day.
+    pub fn extend_to(&mut self, other: &Held) {
+        self.next = self.next.or(other.next);
+        for (table, &rows) in &other.rows {
+            self.rows.insert(table.clone(), rows.max(self.rows_of(table)));
+        }
+    }
+
+    /// The rows that both have.
+    pub fn shared_with(&self, other: &Held) -> Held {
+        let rows = self.rows.iter().map(|(own, &rows)| (own.clone(), rows.min(other.rows_of(own))));
+        Held { rows: rows.collect(), next: None }
+    }
 }
 
 impl State for HistoryState {
@@ -59,6 +78,10 @@ impl HistoryState {
 
     pub fn holds_whole(&self, source: Source) -> bool {
         self.held.get(&source).is_some_and(|held| held.next.is_some())
+    }
+
+    pub fn whole_days(&self) -> BTreeSet<Source> {
+        self.held.iter().filter(|(_, held)| held.next.is_some()).map(|(&day, _)| day).collect()
     }
 
     /// The arrival number of a table's first row that day that is not here.

@@ -167,11 +167,7 @@ impl History {
         self.commit(draft, |Manifest { state, .. }| {
             if !state.holds_whole(day.source) {
                 state.partitions.extend(whole_partition);
-                let held = state.held.get_or_default(day.source);
-                held.next = upto.next;
-                for (table, &rows) in &upto.rows {
-                    held.rows.insert(table.clone(), rows.max(held.rows_of(table)));
-                }
+                state.held.get_or_default(day.source).extend_to(upto);
             }
         })
     }

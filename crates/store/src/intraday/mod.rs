@@ -1,6 +1,7 @@
 //! The RDB's directory: the days that are not yet in the HDB, in arrival order.
 
 pub mod fetch;
+mod handover;
 mod listing;
 
 use std::collections::BTreeMap;
@@ -48,8 +49,7 @@ impl IntradayState {
 }
 
 impl State for IntradayState {
-    const REMEDY: &str =
-        "stop the RDB and move its intraday directory aside, and it will rebuild from the log";
+    const REMEDY: &str = "if the log has that day, stop the RDB and move its intraday directory aside, and it will rebuild from the log";
 
     fn note_successor(&mut self, old: PartId, new: PartId) {
         let settled = self.days.iter_mut().flat_map(|day| &mut day.settled);

@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::sync::Arc;
 
+pub(crate) use manifest::restore as restore_manifest;
 use remedies::Remedies;
 pub use repair::repair;
 use tickwell_core::{Attribute, Domain, TableSchema};

@@ -8,6 +8,8 @@ use tickwell_store::{Manifest, PartEntry, Source};
 use crate::Database;
 use crate::replay::replaceable_tables;
 
+const RESTORE: &str = "stop the daemons and run `tickwell db restore BACKUP`";
+
 pub struct Remedies<'a> {
     db: &'a Database,
     manifest: &'a Manifest<HistoryState>,
@@ -29,13 +31,16 @@ impl<'a> Remedies<'a> {
         };
         match part.source.filter(can_be_replayed) {
             Some(source) => format!("run `tickwell log replay {}`", source.day),
-            None => format!("put its files back from a backup; or {}", self.start_again(&[part])),
+            None => format!(
+                "{RESTORE}; or to give up what is left of it, {}",
+                self.start_again(&[part])
+            ),
         }
     }
 
     /// Nothing is written to a segment that may only be unmounted, so its parts must go first.
     pub fn for_segment(&self, parts: &[&PartEntry]) -> String {
-        format!("mount it; or if it is lost for good, {}", self.start_again(parts))
+        format!("mount it. If it is lost for good, {RESTORE}; or {}", self.start_again(parts))
     }
 
     fn start_again(&self, parts: &[&PartEntry]) -> String {

@@ -1,7 +1,7 @@
 //! `import db`: bringing in another Tickwell database. Its symbols go by name, so its sym file is
 //! not needed. All of it appears in one commit.
 
-mod repeats;
+pub(crate) mod repeats;
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;

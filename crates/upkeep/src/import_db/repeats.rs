@@ -116,12 +116,13 @@ pub fn remember(ours: &mut HistoryState, theirs: &HistoryState, taken: &[&PartEn
     ours.loaded
         .extend(loaded.map(|part| (digest(part), dir.join(&part.dir).display().to_string())));
     for source in taken.iter().flat_map(|part| part.sources()).collect::<BTreeSet<_>>() {
-        let (Some(held), own) = (theirs.held.get(&source), ours.held.get_or_default(source)) else {
-            continue;
-        };
-        own.next = own.next.or(held.next);
-        for (table, &rows) in &held.rows {
-            own.rows.insert(table.clone(), rows.max(own.rows_of(table)));
+        let own = ours.held.get_or_default(source);
+        theirs.held.get(&source).into_iter().for_each(|held| own.extend_to(held));
+    }
+    // Or the rows that came through later runs of a log would seem to be of another branch.
+    for (&log, later) in &theirs.incarnations {
+        if ours.incarnations_of(log).last().is_none_or(|last| later.contains(last)) {
+            ours.incarnations.insert(log, later.clone());
         }
     }
 }

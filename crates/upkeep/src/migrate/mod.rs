@@ -23,14 +23,6 @@ use crate::{Database, Error, Result};
 const COMMAND: &str = "db migrate";
 
 /// Refuses while any daemon of this configuration is running.
-pub fn require_stopped(db: &Database) -> Result<()> {
-    let running = db.config.daemons().filter(|&daemon| db.is_running(daemon));
-    match running.map(Daemon::name).collect::<Vec<_>>().join(", ") {
-        names if names.is_empty() => Ok(()),
-        names => Err(Error::Refused(format!("stop the daemons first; these are running: {names}"))),
-    }
-}
-
 pub fn run(db: &Database) -> Result<()> {
     let options = Options::new(Date(0), Schema::default());
     let mut log = db.logged_schema()?.map(|_| Writer::open(&db.log(), options)).transpose()?;

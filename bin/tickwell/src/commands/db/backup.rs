@@ -42,6 +42,6 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         "the backup is made, but has the database's faults; run `tickwell db check`:\n{}",
         faults.join("\n")
     );
-    let advice = "To open it, make it the data_dir of a copy of the configuration.";
+    let advice = "`tickwell db restore` puts it back. To open it, make it the data_dir of a copy of the configuration.";
     Ok(writeln!(out, "{}", if args.dry_run { super::UNCHANGED } else { advice })?)
 }

@@ -40,7 +40,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     if args.dry_run {
         return Ok(writeln!(out, "{}", super::UNCHANGED)?);
     }
-    migrate::require_stopped(&db)?;
+    db.require_stopped(config.daemons())?;
     confirm(args.yes)?;
     migrate::run(&db)?;
     Ok(writeln!(out, "Migrated. The daemons can be started.")?)

@@ -7,6 +7,7 @@ mod compact;
 mod defrag;
 mod drop;
 mod migrate;
+mod restore;
 
 use std::fmt::Display;
 use std::io::{Write, stdout};
@@ -33,6 +34,8 @@ pub enum Command {
     Drop(drop::Args),
     /// Copy the database, today's rows included, while it runs
     Backup(backup::Args),
+    /// Put back what a backup has and the database lacks; the daemons must be stopped
+    Restore(restore::Args),
 }
 
 pub fn run(command: Command, config: &Config) -> Result<()> {
@@ -44,6 +47,7 @@ pub fn run(command: Command, config: &Config) -> Result<()> {
         Command::Archive(args) => archive::run(args, config),
         Command::Drop(args) => drop::run(args, config),
         Command::Backup(args) => backup::run(args, config),
+        Command::Restore(args) => restore::run(args, config),
     }
 }
 

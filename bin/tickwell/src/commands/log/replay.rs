@@ -8,7 +8,7 @@ use tickwell_core::Date;
 use tickwell_log::Log;
 use tickwell_server::Config;
 use tickwell_upkeep::Database;
-use tickwell_upkeep::replay::{self, Replayed};
+use tickwell_upkeep::replay;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -41,7 +41,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         for day in days {
             let replayed = replay::run(&db, &log, day, named.is_some())?;
             db.announce();
-            writeln!(stdout(), "{}", describe(&replayed))?;
+            writeln!(stdout(), "{replayed}")?;
         }
     }
     Ok(())
@@ -62,13 +62,4 @@ fn locate(path: &Path, config: &Config) -> Result<(PathBuf, Option<Date>)> {
         Some(day) => (tickwell_disk::parent(&path).to_owned(), Some(day)),
         None => (path, None),
     })
-}
-
-fn describe(Replayed { day, has_ended, added }: &Replayed) -> String {
-    let rows = added.iter().map(|(table, &rows)| format!("{rows} rows of {table}"));
-    let so_far = if *has_ended { "" } else { ", which has not ended" };
-    match rows.collect::<Vec<_>>().join(", ") {
-        rows if rows.is_empty() => format!("{day}{so_far}: there is nothing to add"),
-        rows => format!("{day}{so_far}: added {rows}"),
-    }
 }

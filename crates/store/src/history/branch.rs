@@ -1,0 +1,190 @@
+//! Keeping every row when a log is restored from an older copy, and goes on from there.
+//!
+//! The HDB knows a row by its log, its day and its number in that day. After a restore the log
+//! gives those numbers to other rows. So the rows that it has abandoned are counted under an id of
+//! their own, as if they had come from another log, and both branches can be merged in any order.
+
+use std::collections::BTreeMap;
+
+use tickwell_core::{Date, Incarnation, LogId, Point};
+
+use super::{Held, History, HistoryState};
+use crate::{Error, Manifest, PartEntry, Recent, Result, Source, Store};
+
+/// By table, how many rows a day of the log has up to a point.
+pub type RowsThrough<'a> = &'a dyn Fn(Point) -> Result<BTreeMap<String, u64>>;
+
+/// A log as a reader finds it.
+pub struct Branch<'a> {
+    pub log: LogId,
+    pub incarnations: Vec<Incarnation>,
+    pub end: Point,
+    /// It reads the day, so it is called only when nothing else can tell.
+    pub rows_through: RowsThrough<'a>,
+}
+
+/// Where some rows part from a log.
+#[derive(Debug, Clone)]
+pub struct Fork {
+    pub log: LogId,
+    pub at: Point,
+    /// The rows of that day which both have.
+    pub common: Held,
+    /// Stands for the log in the rows after those. It is the same whoever finds the fork.
+    pub abandoned: LogId,
+}
+
+impl Branch<'_> {
+    /// How far rows that came through the `known` incarnations are sure to be this log's.
+    pub fn agrees_until(&self, known: &[Incarnation]) -> Point {
+        Incarnation::parting(known, &self.incarnations).map_or(self.end, |at| at.min(self.end))
+    }
+
+    /// The fork of rows that are certainly not all this log's. If their incarnations were never
+    /// recorded, it is put early: doubling a row is better than losing one.
+    pub fn fork_of(&self, known: &[Incarnation]) -> Result<Fork> {
+        let last_day = self.incarnations.last().map(|last| last.day);
+        let first_that_day = self.incarnations.iter().find(|own| Some(own.day) == last_day);
+        let guess = first_that_day.filter(|_| known.is_empty()).map(Incarnation::start);
+        self.fork_at(known, guess.unwrap_or_else(|| self.agrees_until(known)))
+    }
+
+    pub fn fork_at(&self, known: &[Incarnation], at: Point) -> Result<Fork> {
+        let rows = if at.position == 0 { BTreeMap::new() } else { (self.rows_through)(at)? };
+        let writer = known.iter().rfind(|own| own.start() <= at).map(|own| own.id);
+        let made_up = self.log.0 ^ (at.position << 24 | 1 << 23 | at.day.0 as u64);
+        let abandoned = LogId(writer.unwrap_or(made_up));
+        Ok(Fork { log: self.log, at, common: Held { rows, next: None }, abandoned })
+    }
+
+    /// Where the HDB's rows part from this log, if they do. `state` must be read before the log is.
+    pub fn fork_of_history(&self, state: &HistoryState) -> Result<Option<Fork>> {
+        let known = state.incarnations_of(self.log);
+        let at = self.agrees_until(known);
+        let Some((last, held)) = state.last_day(self.log) else { return Ok(None) };
+        if state.has_ended(self.log, at.day) {
+            return self.fork_of(known).map(Some);
+        }
+        if last < at.day || Incarnation::parting(known, &self.incarnations).is_none() {
+            return Ok(None);
+        }
+        let fork = self.fork_at(known, at)?;
+        Ok(held.exceeds(&fork.common).then_some(fork))
+    }
+}
+
+impl Fork {
+    /// What a day's rows past the fork are counted as.
+    pub fn rename(&self, source: Source) -> Source {
+        let is_past = source.log == self.log && source.day >= self.at.day;
+        Source { log: if is_past { self.abandoned } else { source.log }, ..source }
+    }
+
+    /// A part of the day of the fork may have rows from before it too, and is of both branches.
+    fn relabel(&self, part: &PartEntry) -> PartEntry {
+        let shared = Source { log: self.log, day: self.at.day };
+        let is_shared = |own: &Source| *own == shared && self.common.rows_of(&part.table) > 0;
+        let renamed = part.sources().map(|own| self.rename(own));
+        let mut days: Vec<Source> = renamed.chain(part.sources().filter(is_shared)).collect();
+        days.sort();
+        let source = days.pop_if(|_| part.source.is_some_and(|own| !is_shared(&own)));
+        PartEntry { source, joined_days: days, ..part.clone() }
+    }
+
+    /// Counts the rows past the fork as the abandoned branch's. No file changes.
+    pub fn abandon(&self, Manifest { parts, state, .. }: &mut Manifest<HistoryState>) {
+        for part in &parts.clone() {
+            if part.sources().any(|own| self.rename(own) != own) {
+                parts.replace(part.id, [self.relabel(part)]);
+            }
+        }
+        for (&source, held) in
+            state.held.clone().iter().filter(|(own, _)| self.rename(**own) != **own)
+        {
+            state.held.get_or_default(self.rename(source)).extend_to(held);
+            state.held.remove(&source);
+            *state.superseded.entry(source).or_default() += 1;
+            if source.day == self.at.day {
+                state.held.insert(source, held.shared_with(&self.common));
+            }
+        }
+    }
+}
+
+impl HistoryState {
+    pub fn incarnations_of(&self, log: LogId) -> &[Incarnation] {
+        self.incarnations.get(&log).map_or(&[], Vec::as_slice)
+    }
+
+    /// Whether it has the end of that day of the log, or anything of a later one.
+    pub fn has_ended(&self, log: LogId, day: Date) -> bool {
+        self.last_day(log).is_some_and(|(last, held)| held.next.unwrap_or(last) > day)
+    }
+}
+
+impl History {
+    /// Makes the HDB ready to take the branch's rows, and gives the fork if there was one.
+    pub fn follow(&self, store: &Store<HistoryState>, branch: &Branch) -> Result<Option<Fork>> {
+        let state = &store.manifest().state;
+        let fork = branch.fork_of_history(state)?;
+        if fork.is_some() || !has_met(state.incarnations_of(branch.log), &branch.incarnations) {
+            store.draft().commit(|manifest| {
+                fork.iter().for_each(|fork| fork.abandon(manifest));
+                manifest.state.incarnations.insert(branch.log, branch.incarnations.clone());
+            })?;
+        }
+        if let Some(Fork { at, .. }) = &fork {
+            tracing::warn!(
+                "the log is an older copy, which parts from the HDB after {at}: the HDB keeps its \
+                 rows, and will take those that the log has from there on"
+            );
+        }
+        Ok(fork)
+    }
+
+    /// As [`History::follow`] for an RDB's rows, when the log is not at hand. It refuses a fork.
+    pub fn accept(
+        &self,
+        store: &Store<HistoryState>,
+        log: LogId,
+        incarnations: &[Incarnation],
+    ) -> Result<()> {
+        let state = &store.manifest().state;
+        let known = state.incarnations_of(log);
+        if has_met(known, incarnations) {
+            return Ok(());
+        }
+        if let Some(at) = Incarnation::parting(known, incarnations) {
+            let has_that_day = state.held.contains_key(&Source { log, day: at.day });
+            if state.has_ended(log, at.day) || (has_that_day && !has_met(incarnations, known)) {
+                return Err(Error::Refused(format!(
+                    "the log is an older copy, which parts from the HDB after {at}: stop the RDB \
+                     and run `tickwell rdb --flush`, which keeps the rows of both"
+                )));
+            }
+        }
+        store.draft().commit(|own| _ = own.state.incarnations.insert(log, incarnations.to_vec()))
+    }
+
+    /// As [`History::absorb`], for a day of the branch that the log has abandoned.
+    pub fn absorb_abandoned(
+        &self,
+        store: &Store<HistoryState>,
+        fork: &Fork,
+        day: &Recent,
+        upto: &Held,
+    ) -> Result<()> {
+        let source = fork.rename(day.source);
+        if source != day.source && source.day == fork.at.day {
+            let common = upto.shared_with(&fork.common);
+            self.absorb(store, day, &common)?;
+            store.draft().commit(|own| own.state.held.get_or_default(source).extend_to(&common))?;
+        }
+        self.absorb(store, &Recent { source, ..day.clone() }, upto)
+    }
+}
+
+/// Whether `known` goes as far as `other` does.
+fn has_met(known: &[Incarnation], other: &[Incarnation]) -> bool {
+    other.last().is_none_or(|last| known.contains(last))
+}

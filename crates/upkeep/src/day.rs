@@ -1,0 +1,160 @@
+//! `day set` and `day confirm`.
+//!
+//! To take rolls back, the RDB and the HDB first give up the later days, which the log can give
+//! again. Then the log refiles them. So a kill at any point leaves a sound database.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+
+use tickwell_core::Date;
+use tickwell_log::{LAST_YEAR, Options, RowCounts, Writer};
+use tickwell_server::ageing::Ageing;
+use tickwell_server::calendar;
+use tickwell_store::history::{Held, HistoryState};
+use tickwell_store::intraday::IntradayState;
+use tickwell_store::{Manifest, Source};
+
+use crate::branch::OpenLog;
+use crate::{Database, Error, Progress, Result};
+
+/// The rows of each of the log's days, from the one that is to be set.
+pub struct Plan {
+    pub day: Date,
+    pub rows: BTreeMap<Date, RowCounts>,
+}
+
+/// The day that the log on this machine is in.
+pub fn today(db: &Database) -> Result<Date> {
+    db.log().finish_refile_if_idle()?;
+    Ok(db.log().tail()?.cursor.day)
+}
+
+/// Ends the day with the tickerplant stopped, and begins a later one.
+pub fn advance(db: &Database, day: Date) -> Result<()> {
+    let mut options = Options::new(day, db.config.schema.clone());
+    options.segment_bytes = db.config.tp.segment_bytes as u64;
+    let mut writer = Writer::open(&db.log(), options)?;
+    if writer.day() < day && day.ymd().0 <= LAST_YEAR {
+        writer.end_day(day);
+    }
+    Ok(writer.close()?)
+}
+
+/// Makes an earlier `day` the present one, once `approve` has seen the plan. Gives the directory
+/// that keeps the log of the later days as it was.
+pub fn take_back<E: From<Error>>(
+    db: &Database,
+    day: Date,
+    approve: impl FnOnce(&Plan) -> Result<(), E>,
+) -> Result<PathBuf, E> {
+    let lock = db.log().lock().map_err(Error::from)?;
+    let (log, intraday) = (OpenLog::open(db.log())?, db.intraday_writer()?);
+    let days = log.log.days().map_err(Error::from)?.into_iter();
+    let days = days.filter(|own| (day..=log.end().day).contains(own));
+    let rows = days.map(|own| Ok((own, log.rows_of(own)?))).collect::<Result<_>>()?;
+    let plan = Plan { day, rows };
+    let store = db.writer()?;
+    let in_hand = intraday.as_ref().map(|store| store.manifest()).unwrap_or_default();
+    check(&log, &plan, &store.manifest(), &in_hand)?;
+    approve(&plan)?;
+    let carry_out = || {
+        if let Some(intraday) = &intraday {
+            let is_later = |source: Source| source.day >= day;
+            intraday.draft().commit(|Manifest { parts, state, .. }| {
+                parts.retain(|part| !part.source.is_some_and(is_later));
+                state.days.retain(|own| !is_later(own.source));
+                state.cursor = None;
+            })?;
+            intraday.flush(&db.history, &store, None, |day| db.config.day.span(day))?;
+        }
+        store.draft().commit(|manifest| reopen(db, manifest, &log, &plan))?;
+        let progress = Progress::bytes("refiling the log", None);
+        Ok::<_, Error>(log.log.refile(&lock, day, &|bytes| progress.add(bytes))?)
+    };
+    Ok(carry_out()?)
+}
+
+/// Every row that is to be given up must be in the log.
+fn check(
+    log: &OpenLog,
+    plan: &Plan,
+    history: &Manifest<HistoryState>,
+    intraday: &Manifest<IntradayState>,
+) -> Result<()> {
+    let refuse = |why: String| Err(Error::Refused(format!("nothing was changed: {why}")));
+    let has_forked = log.as_branch(|branch| {
+        let fork = branch.fork_of_history(&history.state)?;
+        Ok::<_, Error>(fork.or(intraday.fork_from(branch)?).is_some())
+    })?;
+    if has_forked || intraday.state.cursor.is_some_and(|cursor| cursor.log != log.id()) {
+        return refuse(
+            "the log has been restored or replaced. Start the daemons first, and run `tickwell rdb \
+             --flush` if the RDB asks for it"
+                .into(),
+        );
+    }
+    let merged = history.state.held.iter().map(|(&source, held)| (source, held.clone()));
+    let written = intraday.state.days.iter().map(|day| (day.source, intraday.on_disk(day)));
+    for (Source { day, .. }, held) in
+        merged.chain(written).filter(|(own, _)| own.log == log.id() && own.day >= plan.day)
+    {
+        let logged = Held { rows: plan.rows.get(&day).cloned().unwrap_or_default(), next: None };
+        if held.exceeds(&logged) {
+            return refuse(format!(
+                "the log no longer has all the rows of {day}, so give a later day than that"
+            ));
+        }
+    }
+    let is_later = |source: &Source| source.log == log.id() && source.day > plan.day;
+    match history.parts.iter().find(|part| part.joined_days.iter().any(is_later)) {
+        Some(part) => refuse(format!(
+            "{} has the rows of a later day joined with others. Back it up, and `tickwell db drop` it \
+             first; `tickwell log replay` brings back the other days that the log has",
+            part.dir
+        )),
+        None => Ok(()),
+    }
+}
+
+/// The day itself keeps the rows that it has, and takes the rest when it ends again.
+fn reopen(db: &Database, manifest: &mut Manifest<HistoryState>, log: &OpenLog, plan: &Plan) {
+    let Manifest { parts, state, .. } = manifest;
+    let (id, scheme) = (log.id(), db.history.settings().scheme);
+    let is_later = |source: Source| source.log == id && source.day > plan.day;
+    let mut emptied = BTreeSet::new();
+    parts.retain(|part| {
+        let is_refiled = part.source.is_some_and(is_later);
+        emptied.extend(is_refiled.then_some(part.partition));
+        !is_refiled
+    });
+    let held = state.held.clone();
+    for (&source, held) in held.iter().filter(|(own, _)| own.log == id) {
+        if source.day >= plan.day {
+            emptied.extend(scheme.partition_of_day(source.day));
+        }
+        let next = held.next.map(|next| next.min(plan.day)).filter(|&next| next > source.day);
+        state.held.set(source, (!is_later(source)).then(|| Held { next, ..held.clone() }));
+    }
+    for &day in plan.rows.keys().filter(|&&day| day > plan.day) {
+        *state.superseded.entry(Source { log: id, day }).or_default() += 1;
+    }
+    for ended in state.whole_days() {
+        scheme.partition_of_day(ended.day).map(|partition| emptied.remove(&partition));
+    }
+    for partition in emptied.iter().filter(|&&own| parts.in_partition(own).next().is_none()) {
+        state.partitions.remove(partition);
+        state.joined.remove(partition);
+    }
+    let kept = log.incarnations.iter().filter(|own| own.day <= plan.day);
+    state.incarnations.insert(id, kept.copied().collect());
+}
+
+/// Tells `retain` and `archive_after`, for the data on this machine, that the clock is right.
+pub fn confirm(db: &Database) -> Result<()> {
+    for dir in [&db.config.log_dir, &db.config.hdb_dir] {
+        if db.disk().exists(dir)? {
+            Ageing::new(db.disk().clone(), dir).confirm(&db.config.day, calendar::now())?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,259 @@
+//! Bringing back the parts that the HDB lacks, or has only in damaged form.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::path::Path;
+
+use tickwell_core::{Incarnation, Schema};
+use tickwell_disk::if_present;
+use tickwell_store::history::{Branch, History, HistoryState, REFERENCE_PARTITION};
+use tickwell_store::{Draft, Harm, Manifest, PartEntry, PartId, Source, Store, StoredPart};
+
+use crate::branch::OpenLog;
+use crate::days::day_of;
+use crate::import_db::repeats::{is_here, remember};
+use crate::replay::replaceable_tables;
+use crate::reshape::Reshaped;
+use crate::rewrite::{bytes_of, rows_of};
+use crate::{Database, Error, Progress, Result, check};
+
+type Listing = Manifest<HistoryState>;
+
+/// Puts back a lost sym file, and rebuilds a lost manifest from the parts that are left.
+pub fn restore_manifest(
+    db: &Database,
+    backup: &Database,
+    done: &mut dyn FnMut(&str),
+) -> Result<()> {
+    let [ours, theirs] = [db, backup].map(|own| own.history.sym_file().lock().path().to_owned());
+    db.disk().create_dirs(&db.config.hdb_dir)?;
+    if let Some(names) = if_present(db.disk().read(&theirs))?
+        && !db.disk().exists(&ours)?
+    {
+        db.disk().replace(&ours, &names)?;
+    }
+    match db.history.manifest() {
+        Err(tickwell_store::Error::Refused(_)) => check::restore_manifest(db, done),
+        other => Ok(other.map(drop)?),
+    }
+}
+
+/// Gives the reference tables that are now only as new as the backup.
+pub fn restore(
+    db: &Database,
+    dir: &Path,
+    theirs: &Listing,
+    done: &mut dyn FnMut(&str),
+) -> Result<BTreeSet<String>> {
+    // Of our domain, so that its runs can be merged as they are.
+    let settings = db.at(dir).history.settings().clone();
+    let other = History::new(db.disk().clone(), settings, db.history.domain().clone());
+    let store = db.writer()?;
+    let ours = store.manifest();
+    let mut theirs = in_our_terms(db, &ours, theirs.clone())?;
+    let damaged = damaged_parts(&db.history, ours.parts.iter().collect());
+    let is_needed =
+        |part: &&PartEntry| ours.parts.get(part.id).is_none() || damaged.contains(&part.id);
+    let useless = damaged_parts(&other, theirs.parts.iter().filter(is_needed).collect());
+    for part in theirs.parts.clone().iter().filter(|part| useless.contains(&part.id)) {
+        done(&format!("left out the backup's {}, which is damaged", part.dir));
+        theirs.parts.remove(part.id);
+    }
+
+    let (mut dropped, mut taken) = (HashSet::new(), Vec::new());
+    let (mut our_tables, logged) = (by_table(&ours), logged_days(db));
+    for (table, their_parts) in by_table(&theirs) {
+        let mut our_parts = our_tables.remove(table).unwrap_or_else(|| without_parts(&ours));
+        let is_covered = |part: &PartEntry| {
+            their_parts.parts.get(part.id).is_some()
+                || (part.partition == REFERENCE_PARTITION && damaged.contains(&part.id))
+                || is_here(&their_parts, &ours, part).unwrap_or(false)
+        };
+        let mut drop_where = |own: &mut Listing, goes: &dyn Fn(&PartEntry) -> bool| {
+            own.parts.retain(|part| !(goes(part) && is_covered(part) && dropped.insert(part.id)));
+        };
+        drop_where(&mut our_parts, &|part| damaged.contains(&part.id));
+        // Where only some of a part's rows are here, those give way to it.
+        for part in their_parts.parts.iter().filter(|part| ours.parts.get(part.id).is_none()) {
+            if is_here(&our_parts, &their_parts, part).is_err() {
+                let days: BTreeSet<Source> = part.sources().collect();
+                drop_where(&mut our_parts, &|own| {
+                    own.partition == part.partition || own.sources().any(|day| days.contains(&day))
+                });
+            }
+        }
+        for part in their_parts.parts.iter().filter(|part| our_parts.parts.get(part.id).is_none()) {
+            match is_here(&our_parts, &their_parts, part) {
+                Ok(true) => {}
+                Ok(false) => taken.push(part.clone()),
+                Err(why) => return Err(Error::Refused(format!("nothing was restored: {why}"))),
+            }
+        }
+    }
+    // Nothing is written to a segment that is away, so what the log can give again must go too.
+    for part in ours.parts.iter().filter(|part| damaged.contains(&part.id)) {
+        let can_be_replayed = |source: Source| {
+            logged.contains(&source)
+                && replaceable_tables(db, &ours, source).any(|own| own == part.table)
+        };
+        if let Err(why) = db.history.root().check_segment(part.segment, &ours.parts)
+            && !part.is_archived()
+            && dropped.insert(part.id)
+            && !part.source.is_some_and(can_be_replayed)
+        {
+            return Err(Error::Refused(format!(
+                "nothing was restored: {why} Neither the backup nor the log has {}: if it is lost \
+                 for good, `tickwell db drop` it first",
+                part.dir
+            )));
+        }
+    }
+
+    // First, since a copy may have the name of a file that it replaces.
+    if !dropped.is_empty() {
+        store.draft().commit(|own| own.parts.retain(|part| !dropped.contains(&part.id)))?;
+    }
+    write(db, &store, &other, &theirs, &taken, dir)?;
+    if !taken.is_empty() {
+        let partitions = BTreeSet::from_iter(taken.iter().map(|part| part.partition));
+        let count = partitions.iter().filter(|&&own| own != REFERENCE_PARTITION).count();
+        done(&format!("restored {} rows of history, in {count} partitions", rows_of(&taken)));
+    }
+    let lost = ours.parts.in_partition(REFERENCE_PARTITION).filter(|own| dropped.contains(&own.id));
+    Ok(lost.map(|part| part.table.clone()).collect())
+}
+
+/// The backup's listing, with its days counted as this HDB now counts them.
+fn in_our_terms(db: &Database, ours: &Listing, mut theirs: Listing) -> Result<Listing> {
+    let own_log = OpenLog::find(db.log()).ok().flatten();
+    for (&log, known) in &theirs.state.incarnations.clone() {
+        let incarnations = ours.state.incarnations_of(log).to_vec();
+        let has_gone_on = incarnations.last().is_some_and(|last| !known.contains(last));
+        let Some(end) = Incarnation::parting(known, &incarnations).filter(|_| has_gone_on) else {
+            continue;
+        };
+        let count = |at| {
+            let own = own_log.as_ref().filter(|own| own.id() == log);
+            Ok(own.and_then(|own| own.log.rows_through(at, own.tail).ok()).unwrap_or_default())
+        };
+        let branch = Branch { log, incarnations, end, rows_through: &count };
+        let Some(fork) = branch.fork_of_history(&theirs.state).ok().flatten() else { continue };
+        // Without a count, the end of the day is the only sure sign of a fork.
+        let is_counted = end.position == 0 || !fork.common.rows.is_empty();
+        let has_abandoned = ours.state.logs().any(|own| own == fork.abandoned);
+        let is_refiled = |source: &Source| {
+            let times = |own: &Listing| own.state.superseded.get(source).copied().unwrap_or(0);
+            source.log == log && times(ours) > times(&theirs) && !has_abandoned
+        };
+        let refiled: BTreeSet<Source> =
+            ours.state.superseded.keys().copied().filter(is_refiled).collect();
+        if !refiled.is_empty() {
+            theirs.parts.retain(|part| !part.source.is_some_and(|own| refiled.contains(&own)));
+            theirs.state.held.retain(|own, _| !refiled.contains(own));
+            let reopened = Source { log, day: end.day };
+            theirs.state.held.get_mut(&reopened).map(|held| held.next.take());
+        } else if is_counted || theirs.state.has_ended(log, end.day) {
+            fork.abandon(&mut theirs);
+        }
+    }
+    Ok(theirs)
+}
+
+/// Those with rows that no repair can give.
+fn damaged_parts(history: &History, parts: Vec<&PartEntry>) -> HashSet<PartId> {
+    let progress = Progress::bytes("checking", bytes_of(parts.iter().copied()));
+    let is_damaged = |part: &&PartEntry| {
+        let flaws = StoredPart::new(history.root(), PartEntry::clone(part)).verify();
+        progress.add(part.bytes);
+        flaws.iter().any(|flaw| flaw.harm != Harm::Derived)
+    };
+    parts.into_iter().filter(is_damaged).map(|part| part.id).collect()
+}
+
+fn without_parts(listing: &Listing) -> Listing {
+    Listing { parts: Default::default(), ..listing.clone() }
+}
+
+fn by_table(listing: &Listing) -> BTreeMap<&str, Listing> {
+    let mut tables = BTreeMap::new();
+    for part in &listing.parts {
+        let own = tables.entry(part.table.as_str()).or_insert_with(|| without_parts(listing));
+        own.parts.push(part.clone());
+    }
+    tables
+}
+
+fn logged_days(db: &Database) -> BTreeSet<Source> {
+    let Ok(Some(log)) = OpenLog::find(db.log()) else { return BTreeSet::new() };
+    let days = log.log.days().unwrap_or_default();
+    days.into_iter().map(|day| Source { log: log.id(), day }).collect()
+}
+
+/// One commit adds the parts, and all that the backup's HDB remembered.
+fn write(
+    db: &Database,
+    store: &Store<HistoryState>,
+    other: &History,
+    theirs: &Listing,
+    taken: &[PartEntry],
+    dir: &Path,
+) -> Result<()> {
+    let (ours, mut draft) = (store.manifest(), store.draft());
+    let schema = db.config.schema.widened_by(&ours.schema);
+    let progress = Progress::bytes("restoring", bytes_of(taken));
+    for part in taken {
+        write_part(db, &mut draft, other, theirs, &schema, part)?;
+        progress.add(part.bytes);
+    }
+    let is_new = ours.state.held.is_empty() && ours.parts.is_empty();
+    let scheme = db.history.settings().scheme;
+    Ok(db.history.commit(draft, |Manifest { state, schema: stored, .. }| {
+        remember(state, &theirs.state, &Vec::from_iter(taken), dir);
+        for (&source, held) in theirs.state.held.iter() {
+            state.held.get_or_default(source).extend_to(held);
+            let partition = held.next.and(scheme.partition_of_day(source.day));
+            state.partitions.extend(partition.filter(|own| theirs.state.partitions.contains(own)));
+        }
+        for (&first, &last) in theirs.state.joined.iter() {
+            let own = state.joined.get_or_default(first);
+            *own = last.max(*own);
+        }
+        state.next_sequence = state.next_sequence.max(theirs.state.next_sequence);
+        if is_new {
+            state.superseded = theirs.state.superseded.clone();
+            let tables = theirs.schema.tables.iter().filter_map(|own| schema.table(&own.name));
+            *stored = stored.widened_by(&Schema { tables: tables.cloned().collect() });
+        }
+    })?)
+}
+
+/// Byte for byte where it can be. Otherwise it is converted to the tables as they are now, and
+/// placed as the settings say.
+fn write_part(
+    db: &Database,
+    draft: &mut Draft<HistoryState>,
+    other: &History,
+    theirs: &Listing,
+    schema: &Schema,
+    entry: &PartEntry,
+) -> Result<()> {
+    let table = schema.table(&entry.table).or(theirs.schema.table(&entry.table));
+    let table = table.ok_or_else(|| Error::Refused(format!("{} has no schema", entry.table)))?;
+    let part = StoredPart::new(other.root(), entry.clone());
+    let reshaped = Reshaped::new(db, part, table, day_of(&db.config.day, &theirs.state, entry))?;
+    let ours = draft.store().manifest();
+    let has_its_place = match entry.partition {
+        REFERENCE_PARTITION => {
+            ours.parts.in_partition(entry.partition).all(|own| own.table != entry.table)
+        }
+        own => {
+            ours.state.joined_into(own) == own
+                && (entry.is_archived() || db.config.hdb.segments.is_empty())
+        }
+    };
+    if reshaped.is_unchanged() && has_its_place {
+        draft.declare(table);
+        return Ok(draft.copy(other.root(), entry, &|_| {})?);
+    }
+    let inputs = reshaped.inputs(db, draft)?;
+    Ok(db.history.add_from(draft, table, entry.partition, &inputs, std::slice::from_ref(entry))?)
+}

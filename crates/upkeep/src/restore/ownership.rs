@@ -1,0 +1,43 @@
+//! Giving the data's owner the files that root has left among them.
+
+use std::fs;
+use std::io;
+use std::os::unix::fs::{MetadataExt, lchown};
+use std::path::Path;
+
+use tickwell_server::Config;
+
+use crate::{Error, Result};
+
+/// The owner is that of `data_dir`, or else of the first of the other directories that is not
+/// root's. It does nothing unless it runs as root. Says how many files it changed.
+pub fn give_to_owner(config: &Config) -> Result<u64> {
+    let Config { data_dir, log_dir, intraday_dir, hdb_dir, parquet_dir, hdb, .. } = config;
+    let dirs = || [log_dir, intraday_dir, hdb_dir, parquet_dir].into_iter().chain(&hdb.segments);
+    let owners = [data_dir].into_iter().chain(dirs()).filter_map(|dir| dir.metadata().ok());
+    let owner = owners.map(|own| (own.uid(), own.gid())).find(|&(user, _)| user != 0);
+    let Some(owner) = owner.filter(|_| rustix::process::geteuid().is_root()) else { return Ok(0) };
+    let mut changed = 0;
+    for dir in dirs().filter_map(|dir| dir.canonicalize().ok()) {
+        changed += give(&dir, owner).map_err(|cause| {
+            Error::Refused(format!("cannot give {} to its owner: {cause}", dir.display()))
+        })?;
+    }
+    Ok(changed)
+}
+
+/// Neither a symbolic link nor a second name for a file leads it out of the directory.
+fn give(path: &Path, (user, group): (u32, u32)) -> io::Result<u64> {
+    let own = fs::symlink_metadata(path)?;
+    let mut changed = 0;
+    if own.uid() == 0 && (own.is_dir() || (own.is_file() && own.nlink() == 1)) {
+        lchown(path, Some(user), Some(group))?;
+        changed += 1;
+    }
+    if own.is_dir() {
+        for entry in fs::read_dir(path)? {
+            changed += give(&entry?.path(), (user, group))?;
+        }
+    }
+    Ok(changed)
+}
