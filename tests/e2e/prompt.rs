@@ -17,13 +17,17 @@ struct Terminal {
 
 impl Terminal {
     fn open(system: &System) -> Terminal {
+        Terminal::running(system, &["query", "--to", "rdb"], "q)")
+    }
+
+    fn running(system: &System, arguments: &[&str], question: &str) -> Terminal {
         let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
         let keys = File::from(openpt(flags).unwrap());
         unlockpt(&keys).unwrap();
         tcsetwinsize(&keys, Winsize { ws_row: 20, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 })
             .unwrap();
         let line = || ioctl_tiocgptpeer(&keys, flags).unwrap();
-        let mut command = system.command(&["query", "--to", "rdb"]);
+        let mut command = system.command(arguments);
         command.env("TERM", "xterm").env("XDG_STATE_HOME", system.path("state"));
         let prompt =
             Background(command.stdin(line()).stdout(line()).stderr(line()).spawn().unwrap());
@@ -36,7 +40,7 @@ impl Terminal {
             }
         });
         let terminal = Terminal { prompt, keys, unread };
-        terminal.expect("q)");
+        terminal.expect(question);
         terminal
     }
 
@@ -82,4 +86,18 @@ fn it_completes_explains_and_remembers() {
     assert!(terminal.prompt.0.wait().unwrap().success());
 
     Terminal::open(&system).enter("\x1b[A", "4200");
+}
+
+#[test]
+fn eod_asks_before_it_goes_far_past_the_clock() {
+    let system = System::up("");
+    let eod = ["eod", "--to", "2262-01-08"];
+    for (answer, reply, day) in
+        [("n", "nothing was", "2026.01.05"), ("y", "has begun", "2262.01.08")]
+    {
+        let mut terminal = Terminal::running(&system, &eod, "Go ahead?");
+        writeln!(terminal.keys, "{answer}").unwrap();
+        terminal.expect(reply);
+        system.expect(Tp, ".u.d", day);
+    }
 }

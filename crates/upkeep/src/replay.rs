@@ -59,8 +59,8 @@ pub fn run(db: &Database, log: &Log, day: Date, is_named: bool) -> Result<Replay
         if fork.rename(source) != source {
             return run_abandoned(db, &store, &open, &fork, source);
         }
-    } else if open.agrees_until(store.manifest().state.incarnations_of(open.id())) < open.end()
-        || store.manifest().state.incarnations_of(open.id()).is_empty()
+    } else if log.dir() == db.config.log_dir
+        || open.agrees_until(store.manifest().state.incarnations_of(open.id())) < open.end()
     {
         open.as_branch(|branch| db.history.follow(&store, branch))?;
     }

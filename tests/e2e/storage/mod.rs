@@ -1,10 +1,13 @@
 //! Rows on their way through the RDB's memory and directory to the HDB, and the gateway over both.
 
+mod days;
 mod end_of_day;
 mod faults;
 mod gateway;
 mod golden;
 mod history;
+mod ledger;
+mod restores;
 mod schema;
 mod upkeep;
 mod writedown;

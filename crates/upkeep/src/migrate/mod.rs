@@ -12,13 +12,12 @@ use std::sync::Arc;
 pub use plan::{Plan, plan};
 use tickwell_core::{Date, Schema};
 use tickwell_log::{Options, Writer};
-use tickwell_server::Daemon;
 use tickwell_store::{Manifest, State, Store, StoredPart};
 
 use crate::days::day_of;
 use crate::reshape::Reshaped;
 use crate::rewrite::in_batches;
-use crate::{Database, Error, Result};
+use crate::{Database, Result};
 
 const COMMAND: &str = "db migrate";
 

@@ -85,26 +85,25 @@ pub fn restore(
             match is_here(&our_parts, &their_parts, part) {
                 Ok(true) => {}
                 Ok(false) => taken.push(part.clone()),
-                Err(why) => return Err(Error::Refused(format!("nothing was restored: {why}"))),
+                Err(why) => return Err(Error::Refused(format!("history was not restored: {why}"))),
             }
         }
     }
     // Nothing is written to a segment that is away, so what the log can give again must go too.
-    for part in ours.parts.iter().filter(|part| damaged.contains(&part.id)) {
-        let can_be_replayed = |source: Source| {
-            logged.contains(&source)
-                && replaceable_tables(db, &ours, source).any(|own| own == part.table)
-        };
-        if let Err(why) = db.history.root().check_segment(part.segment, &ours.parts)
-            && !part.is_archived()
-            && dropped.insert(part.id)
-            && !part.source.is_some_and(can_be_replayed)
-        {
-            return Err(Error::Refused(format!(
-                "nothing was restored: {why} Neither the backup nor the log has {}: if it is lost \
-                 for good, `tickwell db drop` it first",
-                part.dir
-            )));
+    for segment in ours.parts.segments() {
+        let Err(why) = db.history.root().check_segment(segment, &ours.parts) else { continue };
+        for part in ours.parts.in_segment(segment).filter(|part| dropped.insert(part.id)) {
+            let can_be_replayed = |source: Source| {
+                logged.contains(&source)
+                    && replaceable_tables(db, &ours, source).any(|own| own == part.table)
+            };
+            if !part.source.is_some_and(can_be_replayed) {
+                return Err(Error::Refused(format!(
+                    "{why} Neither the backup nor the log has {}, so history was not restored: if it \
+                     is lost for good, `tickwell db drop` it first",
+                    part.dir
+                )));
+            }
         }
     }
 

@@ -9,7 +9,7 @@ use super::mishaps::Layout;
 use super::*;
 use crate::check::repair;
 use crate::drop::Partitions;
-use crate::{Load, archive, backup, defrag, import_db, migrate, numbering};
+use crate::{Load, archive, backup, day, defrag, import_db, migrate, numbering, restore};
 
 /// After every scheme's partitions have ended.
 const NEXT_YEAR: Date = Date(FIRST_DAY.0 + 365);
@@ -230,6 +230,50 @@ fn backup_leaves_the_old_copy_or_the_new() {
             });
             backup(&start).unwrap();
         }
+    }
+}
+
+#[test]
+fn restore_can_be_run_again() {
+    for layout in Layout::all() {
+        let start = World::on(&FakeDisk::default(), &layout.settings());
+        (0..2).for_each(|day| start.publish(day, true));
+        start.replay().unwrap();
+        start.publish(2, true);
+        backup::run(&start.db(), Path::new("/copy"), false).unwrap();
+        for dir in ["/data", "/a", "/b"] {
+            start.disk.remove_tree(Path::new(dir)).unwrap();
+        }
+        start.disk.sync_dir(Path::new("/")).unwrap();
+        layout.survives(
+            &start,
+            |world| restore::run(&world.db(), Path::new("/copy"), &mut |_| {}),
+            |_| {},
+            |world| assert_eq!((world.rows(), world.lot()), (layout.rows(0..3), 2)),
+        );
+    }
+}
+
+#[test]
+fn day_set_refiles_all_or_nothing() {
+    for layout in Layout::all() {
+        let (start, day) = (World::merged(&layout.settings()), FIRST_DAY.plus_days(1));
+        let set = |world: &World| match day::today(&world.db())? == day {
+            true => Ok(()),
+            false => day::take_back(&world.db(), day, |_| Ok(())).map(drop),
+        };
+        let has_every_row = |world: &World| {
+            let world = world.fork();
+            day::advance(&world.db(), FIRST_DAY.plus_days(5)).unwrap();
+            world.replay().unwrap();
+            let mut rows = [world.rows(), layout.rows(0..3)];
+            rows.iter_mut().for_each(|rows| rows.sort());
+            assert_eq!((&rows[0], world.lot()), (&rows[1], 2));
+        };
+        layout.survives(&start, set, has_every_row, |world| {
+            assert_eq!(day::today(&world.db()).unwrap(), day);
+            has_every_row(world);
+        });
     }
 }
 
