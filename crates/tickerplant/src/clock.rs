@@ -17,17 +17,13 @@ pub(crate) struct SteadyClock {
     now: i64,
     /// While the system's clock is not followed: what it last said, and when.
     astray: Option<(i64, Instant)>,
-    /// A jump back to this time or later undoes a jump that was made at the start.
-    returns_from: Option<i64>,
+    /// The start skipped days on the word of one reading, which a jump back may be correcting.
+    is_in_doubt: bool,
 }
 
 impl SteadyClock {
-    pub fn new(now: i64) -> SteadyClock {
-        SteadyClock { now, astray: None, returns_from: None }
-    }
-
-    pub fn may_return_to(&mut self, time: i64) {
-        self.returns_from = Some(time);
+    pub fn new(now: i64, is_in_doubt: bool) -> SteadyClock {
+        SteadyClock { now, astray: None, is_in_doubt }
     }
 
     /// The time, given a reading of the system's clock and the day that the log is in.
@@ -51,7 +47,7 @@ impl SteadyClock {
         // A jump into the log's day is a clock being put right, or one that `eod --to` has accepted.
         let is_sound = reading.abs_diff(self.now) <= LONGEST_STEP_NANOS
             || distance(reading) <= distance(self.now).min(LONGEST_STEP_NANOS)
-            || self.returns_from.take_if(|from| (*from..self.now).contains(&reading)).is_some();
+            || (reading < self.now && std::mem::take(&mut self.is_in_doubt));
         if is_sound {
             tracing::info!("following the system's clock, at {}", calendar.date_at(reading));
             self.now = reading;

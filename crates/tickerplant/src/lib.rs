@@ -87,15 +87,15 @@ fn open_log(log: &Log, config: &Config, now: i64) -> Result<(Writer, SteadyClock
     config.schema.check_extends(writer.schema()).map_err(|difference| {
         Fault::permanent(format!("the tables are not those of the log: {difference}"))
     })?;
-    let (mut clock, day) = (SteadyClock::new(now), writer.day());
+    let (day, mut has_jumped) = (writer.day(), false);
     if config.day.end_of(day).is_some_and(|end| end <= now) {
         tracing::info!("{day} ended while the tickerplant was down; beginning {today}");
-        if today > config.day.day_after(day) {
+        has_jumped = today > config.day.day_after(day);
+        if has_jumped {
             tracing::warn!(
                 "the day jumps from {day} to {today}: if the clock is wrong, put it right and run \
                  `tickwell day set`"
             );
-            clock.may_return_to(config.day.start_of(day));
         }
         writer.end_day(today);
     }
@@ -104,7 +104,7 @@ fn open_log(log: &Log, config: &Config, now: i64) -> Result<(Writer, SteadyClock
         writer.change_schema(config.schema.clone());
     }
     writer.commit().map_err(fault)?;
-    Ok((writer, clock))
+    Ok((writer, SteadyClock::new(now, has_jumped)))
 }
 
 /// Whether a restart could cure an error of the log.

@@ -168,9 +168,11 @@ fn check_descent(
     earlier_copy: &Manifest<HistoryState>,
 ) -> Result<()> {
     let is_absent = *manifest == Manifest::default();
-    let is_known = |day: Source| {
-        manifest.state.held.contains_key(&day)
-            || is_superseded(&manifest.state, &earlier_copy.state, day)
+    let (state, copied) = (&manifest.state, &earlier_copy.state);
+    let is_known = |source @ Source { log, day }: Source| {
+        let branches = copied.incarnations_of(log).iter().map(|own| LogId(own.id));
+        [log].into_iter().chain(branches).any(|log| state.held.contains_key(&Source { log, day }))
+            || state.has_refiled(source, copied)
     };
     let is_forgotten = |part: &&PartEntry| is_absent || !part.sources().all(is_known);
     match earlier_copy.parts.iter().find(is_forgotten) {
@@ -183,11 +185,6 @@ fn check_descent(
             db.config.hdb_dir.display()
         ))),
     }
-}
-
-/// Whether the day's rows have been moved to another day or branch since the copy was made.
-fn is_superseded(state: &HistoryState, earlier_copy: &HistoryState, day: Source) -> bool {
-    state.superseded.get(&day) > earlier_copy.superseded.get(&day)
 }
 
 /// The copy's log is about to be replaced, and may have the only copy of rows that the database has
@@ -204,7 +201,7 @@ fn check_log(db: &Database, copy: &Database, state: &HistoryState) -> Result<()>
         let is_within = |limit: Point| day < limit.day || limit == old.end();
         if (log.id() == old.id() && logged.contains(&day) && is_within(in_log))
             || (state.holds_whole(source) && is_within(in_history))
-            || is_superseded(state, &earlier_copy, source)
+            || state.has_refiled(source, &earlier_copy)
         {
             continue;
         }

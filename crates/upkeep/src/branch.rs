@@ -1,8 +1,9 @@
-//! A log on this machine, as the store holds it against its own rows.
+//! Holding a log, or a copy of the database, against the rows that are here.
 
 use tickwell_core::{Date, Incarnation, LogId, Point};
 use tickwell_log::{Log, RowCounts, Tail};
-use tickwell_store::history::{Branch, Fork};
+use tickwell_store::history::{Branch, Fork, Held, HistoryState};
+use tickwell_store::{Manifest, Source};
 
 use crate::{Database, Result};
 
@@ -68,7 +69,46 @@ impl OpenLog {
         if at == self.end() || is_only_older {
             return Ok(None);
         }
-        let fork = self.as_branch(|branch| branch.fork_at(&self.incarnations, at))?;
+        // Only the day of the fork needs its rows counted, and this copy may begin after it.
+        let counter = if self.log.days()?.contains(&at.day) { self } else { &own };
+        let fork = counter.as_branch(|branch| branch.fork_at(&self.incarnations, at))?;
         Ok(Some((own, fork)))
     }
+}
+
+/// The manifest of a copy of this HDB, with its days counted as they are here now: without those
+/// that `day set` has refiled, and with those that a restored log has abandoned marked as such.
+pub(crate) fn as_counted_here(
+    db: &Database,
+    ours: &HistoryState,
+    mut theirs: Manifest<HistoryState>,
+) -> Manifest<HistoryState> {
+    let before = theirs.state.clone();
+    let is_refiled = |day: Source| ours.has_refiled(day, &before);
+    theirs.parts.retain(|part| !part.source.is_some_and(is_refiled));
+    for (&source, held) in before.held.iter() {
+        let next = held.next.filter(|&day| !is_refiled(Source { day, ..source }));
+        let held = Held { next, ..held.clone() };
+        theirs.state.held.set(source, (!is_refiled(source)).then_some(held));
+    }
+    let own_log = OpenLog::find(db.log()).ok().flatten();
+    for (&log, known) in &before.incarnations {
+        let incarnations = ours.incarnations_of(log).to_vec();
+        let has_gone_on = incarnations.last().is_some_and(|last| !known.contains(last));
+        let Some(end) = Incarnation::parting(known, &incarnations).filter(|_| has_gone_on) else {
+            continue;
+        };
+        let has_ended = theirs.state.has_ended(log, end.day);
+        let count = |at| {
+            let own = own_log.as_ref().filter(|own| own.id() == log);
+            let counted = own.and_then(|own| own.log.rows_through(at, own.tail).ok());
+            // With no count, only the end of the day is a sure sign of a fork.
+            counted.or(has_ended.then(RowCounts::new)).ok_or(tickwell_store::Error::Stopped)
+        };
+        let branch = Branch { log, incarnations, end, rows_through: &count };
+        if let Ok(Some(fork)) = branch.fork_of_history(&theirs.state) {
+            fork.abandon(&mut theirs);
+        }
+    }
+    theirs
 }

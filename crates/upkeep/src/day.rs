@@ -60,6 +60,7 @@ pub fn take_back<E: From<Error>>(
     let carry_out = || {
         if let Some(intraday) = &intraday {
             let is_later = |source: Source| source.day >= day;
+            db.history.accept(&store, &in_hand.state)?;
             intraday.draft().commit(|Manifest { parts, state, .. }| {
                 parts.retain(|part| !part.source.is_some_and(is_later));
                 state.days.retain(|own| !is_later(own.source));
@@ -69,7 +70,9 @@ pub fn take_back<E: From<Error>>(
         }
         store.draft().commit(|manifest| reopen(db, manifest, &log, &plan))?;
         let progress = Progress::bytes("refiling the log", None);
-        Ok::<_, Error>(log.log.refile(&lock, day, &|bytes| progress.add(bytes))?)
+        let originals = log.log.refile(&lock, day, &|bytes| progress.add(bytes))?;
+        OpenLog::open(db.log())?.as_branch(|branch| db.history.follow(&store, branch))?;
+        Ok::<_, Error>(originals)
     };
     Ok(carry_out()?)
 }

@@ -57,6 +57,11 @@ pub fn run(db: &Database, log: &Log, day: Date, is_named: bool) -> Result<Replay
     if let Some((own, fork)) = open.abandoned_by(db)? {
         own.as_branch(|branch| db.history.follow(&store, branch))?;
         if fork.rename(source) != source {
+            // Unless it is named, a day that `day set` has refiled is not brought back.
+            let state = &store.manifest().state;
+            if state.superseded.contains_key(&source) && !is_named {
+                return Ok(Replayed { day, has_ended: true, added: BTreeMap::new() });
+            }
             return run_abandoned(db, &store, &open, &fork, source);
         }
     } else if log.dir() == db.config.log_dir
@@ -117,11 +122,10 @@ fn run_abandoned(
     source: Source,
 ) -> Result<Replayed> {
     let (state, renamed) = (&store.manifest().state, fork.rename(source));
-    let is_refiled = state.superseded.contains_key(&source) && !state.held.contains_key(&renamed);
     let mut scratch = store.draft();
     let (recent, upto) = read_day(db, &log.log, log.tail, source, &mut scratch)?;
     let mut added = BTreeMap::new();
-    for (table, rows) in upto.rows.iter().filter(|_| !is_refiled) {
+    for (table, rows) in &upto.rows {
         let common = if source.day == fork.at.day { fork.common.rows_of(table) } else { 0 };
         let new = rows.saturating_sub(state.first_missing(renamed, table).max(common));
         added.extend((new > 0).then(|| (table.clone(), new)));

@@ -170,7 +170,7 @@ fn restore_makes_a_database_out_of_nothing_and_mends_damage() {
     assert!(system.restore().contains("from the backup"));
     system.start(&Daemon::ALL);
     system.audit();
-    system.expect(Hdb, "exec n from lot", ",3");
+    system.expect(Hdb, "exec n from lot", "enlist 3");
 }
 
 #[test]
@@ -247,7 +247,7 @@ fn any_run_of_restores_and_slips_keeps_each_row_once() {
                     system.eod();
                     system.stop_all();
                     ["data/hdb", "data/intraday"].into_iter().for_each(|dir| system.remove(dir));
-                    ["one", "two"].map(|dir| std::fs::remove_dir_all(system.path(dir)).ok());
+                    _ = ["one", "two"].map(|dir| std::fs::remove_dir_all(system.path(dir)).ok());
                     system.restore();
                     system.start(&Daemon::ALL);
                 }

@@ -36,6 +36,7 @@ pub fn flush(config: &Arc<Config>) -> Result<Vec<Date>, Fault> {
     if refusal.is_none()
         && fork.is_none()
         && log.fork_of_history(&writer.manifest().state)?.is_none()
+        && history.accept(&writer, &manifest.state).is_ok()
         && database.check_history().is_ok()
     {
         return Err(Fault::permanent(

@@ -26,11 +26,11 @@ impl Database {
     /// Gives the HDB what is written of a day. False if another writer has the HDB for now.
     pub fn merge(&self, day: &IntradayDay, stop: &Arc<AtomicBool>) -> Result<bool> {
         let Some(writer) = self.history.try_writer()? else { return Ok(false) };
-        let (manifest, Source { log, day: date }) = (self.store.manifest(), day.source);
+        let (manifest, date) = (self.store.manifest(), day.source.day);
         if !writer.manifest().state.held.contains_key(&day.source) {
             self.check_room(&manifest, day.source)?;
         }
-        self.history.accept(&writer, log, manifest.state.incarnations_of(log))?;
+        self.history.accept(&writer, &manifest.state)?;
         let recent = self.store.day(day.source, &self.config.schema, self.config.day.span(date));
         self.history.absorb(&writer.stopped_by(stop.clone()), &recent, &day.written)?;
         Ok(true)

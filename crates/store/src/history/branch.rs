@@ -6,9 +6,10 @@
 
 use std::collections::BTreeMap;
 
-use tickwell_core::{Date, Incarnation, LogId, Point};
+use tickwell_core::{Cursor, Date, Incarnation, LogId, Point};
 
 use super::{Held, History, HistoryState};
+use crate::intraday::IntradayState;
 use crate::{Error, Manifest, PartEntry, Recent, Result, Source, Store};
 
 /// By table, how many rows a day of the log has up to a point.
@@ -103,7 +104,6 @@ impl Fork {
         {
             state.held.get_or_default(self.rename(source)).extend_to(held);
             state.held.remove(&source);
-            *state.superseded.entry(source).or_default() += 1;
             if source.day == self.at.day {
                 state.held.insert(source, held.shared_with(&self.common));
             }
@@ -114,6 +114,11 @@ impl Fork {
 impl HistoryState {
     pub fn incarnations_of(&self, log: LogId) -> &[Incarnation] {
         self.incarnations.get(&log).map_or(&[], Vec::as_slice)
+    }
+
+    /// Whether `day set` has moved that day's rows since this was copied as `copy`.
+    pub fn has_refiled(&self, day: Source, copy: &HistoryState) -> bool {
+        self.superseded.get(&day) > copy.superseded.get(&day)
     }
 
     /// Whether it has the end of that day of the log, or anything of a later one.
@@ -143,27 +148,29 @@ impl History {
     }
 
     /// As [`History::follow`] for an RDB's rows, when the log is not at hand. It refuses a fork.
-    pub fn accept(
-        &self,
-        store: &Store<HistoryState>,
-        log: LogId,
-        incarnations: &[Incarnation],
-    ) -> Result<()> {
+    pub fn accept(&self, store: &Store<HistoryState>, rdb: &IntradayState) -> Result<()> {
+        let Some(cursor @ Cursor { log, .. }) = rdb.cursor else { return Ok(()) };
         let state = &store.manifest().state;
-        let known = state.incarnations_of(log);
-        if has_met(known, incarnations) {
+        let (known, own) = (state.incarnations_of(log), rdb.incarnations_of(log));
+        // Each is past a fork if it has rows beyond the start of a run that it never met.
+        let is_fork = |at: &Point| {
+            let has_that_day = state.held.contains_key(&Source { log, day: at.day });
+            match (has_met(known, own), has_met(own, known)) {
+                (true, _) => Point::from(cursor) > *at,
+                (false, true) => state.has_ended(log, at.day),
+                (false, false) => has_that_day || state.has_ended(log, at.day),
+            }
+        };
+        if let Some(at) = Incarnation::parting(known, own).filter(is_fork) {
+            return Err(Error::Refused(format!(
+                "the log was restored from an older copy, and the RDB and the HDB differ after {at}: \
+                 stop the RDB and run `tickwell rdb --flush`, which keeps the rows of both"
+            )));
+        }
+        if has_met(known, own) {
             return Ok(());
         }
-        if let Some(at) = Incarnation::parting(known, incarnations) {
-            let has_that_day = state.held.contains_key(&Source { log, day: at.day });
-            if state.has_ended(log, at.day) || (has_that_day && !has_met(incarnations, known)) {
-                return Err(Error::Refused(format!(
-                    "the log is an older copy, which parts from the HDB after {at}: stop the RDB \
-                     and run `tickwell rdb --flush`, which keeps the rows of both"
-                )));
-            }
-        }
-        store.draft().commit(|own| _ = own.state.incarnations.insert(log, incarnations.to_vec()))
+        store.draft().commit(|manifest| _ = manifest.state.incarnations.insert(log, own.to_vec()))
     }
 
     /// As [`History::absorb`], for a day of the branch that the log has abandoned.

@@ -27,7 +27,7 @@ pub struct HistoryState {
     pub unfinished: Option<String>,
     /// Of each log that rows have come from.
     pub incarnations: BTreeMap<LogId, Vec<Incarnation>>,
-    /// How often each day's rows have been moved to another day or branch of the log.
+    /// How often `day set` has moved each day's rows to another.
     pub superseded: BTreeMap<Source, u32>,
 }
 

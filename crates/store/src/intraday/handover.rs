@@ -32,11 +32,11 @@ impl Store<IntradayState> {
         let manifest = self.manifest();
         for day in &manifest.state.days {
             let rows = self.day(day.source, &history.settings().schema, span(day.source.day));
-            let (log, upto) = (day.source.log, manifest.on_disk(day));
+            let upto = manifest.on_disk(day);
             if let Some(fork) = fork {
                 history.absorb_abandoned(writer, fork, &rows, &upto)?;
             } else {
-                history.accept(writer, log, manifest.state.incarnations_of(log))?;
+                history.accept(writer, &manifest.state)?;
                 history.absorb(writer, &rows, &upto)?;
             }
         }

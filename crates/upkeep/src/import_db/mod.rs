@@ -14,6 +14,7 @@ use tickwell_server::Config;
 use tickwell_store::history::{History, HistoryState, Scheme, Settings};
 use tickwell_store::{AnyPart, Draft, Manifest, PartEntry, Root, Selection, StoredPart};
 
+use crate::branch::as_counted_here;
 use crate::days::{day_of, days_of};
 use crate::reshape::Reshaped;
 use crate::{Database, Error, Progress, Result};
@@ -33,6 +34,7 @@ pub fn run(db: &Database, dir: &Path) -> Result<Imported> {
     let (other, theirs) = open(db, dir)?;
     let store = db.writer()?;
     let ours = store.manifest();
+    let theirs = as_counted_here(db, &ours.state, theirs);
     let (mut imported, mut taken) = (Imported::default(), Vec::new());
     for entry in &theirs.parts {
         if is_here(&ours, &theirs, entry)? {

@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::path::Path;
 
-use tickwell_core::{Incarnation, Schema};
+use tickwell_core::Schema;
 use tickwell_disk::if_present;
-use tickwell_store::history::{Branch, History, HistoryState, REFERENCE_PARTITION};
+use tickwell_store::history::{History, HistoryState, REFERENCE_PARTITION};
 use tickwell_store::{Draft, Harm, Manifest, PartEntry, PartId, Source, Store, StoredPart};
 
-use crate::branch::OpenLog;
+use crate::branch::{OpenLog, as_counted_here};
 use crate::days::day_of;
 use crate::import_db::repeats::{is_here, remember};
 use crate::replay::replaceable_tables;
@@ -49,7 +49,7 @@ pub fn restore(
     let other = History::new(db.disk().clone(), settings, db.history.domain().clone());
     let store = db.writer()?;
     let ours = store.manifest();
-    let mut theirs = in_our_terms(db, &ours, theirs.clone())?;
+    let mut theirs = as_counted_here(db, &ours.state, theirs.clone());
     let damaged = damaged_parts(&db.history, ours.parts.iter().collect());
     let is_needed =
         |part: &&PartEntry| ours.parts.get(part.id).is_none() || damaged.contains(&part.id);
@@ -119,42 +119,6 @@ pub fn restore(
     }
     let lost = ours.parts.in_partition(REFERENCE_PARTITION).filter(|own| dropped.contains(&own.id));
     Ok(lost.map(|part| part.table.clone()).collect())
-}
-
-/// The backup's listing, with its days counted as this HDB now counts them.
-fn in_our_terms(db: &Database, ours: &Listing, mut theirs: Listing) -> Result<Listing> {
-    let own_log = OpenLog::find(db.log()).ok().flatten();
-    for (&log, known) in &theirs.state.incarnations.clone() {
-        let incarnations = ours.state.incarnations_of(log).to_vec();
-        let has_gone_on = incarnations.last().is_some_and(|last| !known.contains(last));
-        let Some(end) = Incarnation::parting(known, &incarnations).filter(|_| has_gone_on) else {
-            continue;
-        };
-        let count = |at| {
-            let own = own_log.as_ref().filter(|own| own.id() == log);
-            Ok(own.and_then(|own| own.log.rows_through(at, own.tail).ok()).unwrap_or_default())
-        };
-        let branch = Branch { log, incarnations, end, rows_through: &count };
-        let Some(fork) = branch.fork_of_history(&theirs.state).ok().flatten() else { continue };
-        // Without a count, the end of the day is the only sure sign of a fork.
-        let is_counted = end.position == 0 || !fork.common.rows.is_empty();
-        let has_abandoned = ours.state.logs().any(|own| own == fork.abandoned);
-        let is_refiled = |source: &Source| {
-            let times = |own: &Listing| own.state.superseded.get(source).copied().unwrap_or(0);
-            source.log == log && times(ours) > times(&theirs) && !has_abandoned
-        };
-        let refiled: BTreeSet<Source> =
-            ours.state.superseded.keys().copied().filter(is_refiled).collect();
-        if !refiled.is_empty() {
-            theirs.parts.retain(|part| !part.source.is_some_and(|own| refiled.contains(&own)));
-            theirs.state.held.retain(|own, _| !refiled.contains(own));
-            let reopened = Source { log, day: end.day };
-            theirs.state.held.get_mut(&reopened).map(|held| held.next.take());
-        } else if is_counted || theirs.state.has_ended(log, end.day) {
-            fork.abandon(&mut theirs);
-        }
-    }
-    Ok(theirs)
 }
 
 /// Those with rows that no repair can give.

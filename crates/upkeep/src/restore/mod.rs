@@ -5,14 +5,13 @@
 mod history;
 mod ownership;
 
-use std::collections::BTreeSet;
 use std::path::Path;
 
 pub use ownership::give_to_owner;
-use tickwell_core::Date;
+use tickwell_core::{Cursor, Date};
 use tickwell_store::history::HistoryState;
 use tickwell_store::intraday::{self, IntradayState};
-use tickwell_store::{Manifest, Store};
+use tickwell_store::{Manifest, Source, Store};
 
 use crate::branch::OpenLog;
 use crate::check::{self, Report};
@@ -67,7 +66,12 @@ pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<Repo
         restored?.iter().for_each(|step| done(step));
     }
     let stale = history::restore(db, dir, &theirs, done)?;
-    let log = catch_up(db, &intraday.manifest(), their_log.as_ref(), done)?;
+    let ours = db.history.manifest()?.state;
+    let is_refiled =
+        |log: &OpenLog, day| ours.has_refiled(Source { log: log.id(), day }, &theirs.state);
+    let their_end = their_log.as_ref().filter(|own| !is_refiled(own, own.end().day));
+    let cursors = [intraday.manifest().state.cursor, their_end.map(|own| own.tail.cursor)];
+    let log = catch_up(db, &ours, cursors, done)?;
     keep_written_rows(db, &intraday, log.as_ref(), done)?;
 
     let mut replay = |log: &OpenLog, day: Date, is_named: bool| {
@@ -81,9 +85,9 @@ pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<Repo
         Ok(())
     };
     if let Some(theirs) = &their_log {
-        for day in theirs.log.days()? {
+        for day in theirs.log.days()?.into_iter().filter(|&day| !is_refiled(theirs, day)) {
             if !log.as_ref().map_or(Ok(false), |own| has_all_of(own, theirs, day))? {
-                replay(theirs, day, false)?;
+                replay(theirs, day, true)?;
             }
         }
     }
@@ -106,20 +110,14 @@ pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<Repo
 /// Opens the log as a tickerplant would, and ends its day if the other files have ended it.
 fn catch_up(
     db: &Database,
-    intraday: &Manifest<IntradayState>,
-    theirs: Option<&OpenLog>,
+    history: &HistoryState,
+    cursors: [Option<Cursor>; 2],
     done: &mut dyn FnMut(&str),
 ) -> Result<Option<OpenLog>> {
     let Some(log) = OpenLog::find(db.log())? else { return Ok(None) };
-    let history: HistoryState = db.history.manifest()?.state;
-    let cursors = intraday.state.cursor.into_iter().chain(theirs.map(|own| own.tail.cursor));
-    let days = cursors.filter(|cursor| cursor.log == log.id()).map(|cursor| cursor.day);
+    let days = cursors.iter().flatten().filter(|own| own.log == log.id()).map(|own| own.day);
     let merged = history.last_day(log.id()).map(|(day, held)| held.next.unwrap_or(day));
-    // A backup from before a `day set` has days that are not to come back.
-    let is_taken_back = |&day: &Date| {
-        history.superseded.contains_key(&tickwell_store::Source { log: log.id(), day })
-    };
-    let today = days.filter(|day| !is_taken_back(day)).chain(merged).fold(log.end().day, Date::max);
+    let today = days.chain(merged).fold(log.end().day, Date::max);
     day::advance(db, today)?;
     if today > log.end().day {
         done(&format!("the log was still in {}, and now goes on in {today}", log.end().day));
@@ -164,8 +162,8 @@ fn forget_lost_day(
     intraday: &Store<IntradayState>,
     done: &mut dyn FnMut(&str),
 ) -> Result<()> {
-    let held: BTreeSet<_> = db.history.manifest()?.state.held.keys().copied().collect();
-    if let Some(lost) = intraday.manifest().state.merged.filter(|day| !held.contains(day)) {
+    let held = db.history.manifest()?.state.held;
+    if let Some(lost) = intraday.manifest().state.merged.filter(|day| !held.contains_key(day)) {
         done(&format!("{} had been merged, and is in neither the backup nor the log", lost.day));
         intraday.draft().commit(|manifest| manifest.state.merged = None)?;
     }
