@@ -52,7 +52,7 @@ impl Report {
         self.findings.iter().filter(|finding| finding.is_fault).count()
     }
 
-    fn fault(&mut self, what: impl ToString, remedy: impl ToString) {
+    pub(crate) fn fault(&mut self, what: impl ToString, remedy: impl ToString) {
         let (what, remedy) = (what.to_string(), remedy.to_string());
         self.findings.push(Finding { is_fault: true, what, remedy, mend: None });
     }

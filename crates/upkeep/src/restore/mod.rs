@@ -74,12 +74,13 @@ pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<Repo
     let log = catch_up(db, &ours, cursors, done)?;
     keep_written_rows(db, &intraday, log.as_ref(), done)?;
 
+    let mut refusals = Vec::new();
     let mut replay = |log: &OpenLog, day: Date, is_named: bool| {
         match replay::run(db, &log.log, day, is_named) {
             Ok(replayed) if replayed.added.is_empty() => {}
             Ok(replayed) => done(&format!("from {}: {replayed}", log.log.dir().display())),
-            // The HDB has more of the day than the log does.
-            Err(Error::Refused(why)) if is_named => tracing::warn!("{why}"),
+            // The other days may still be restored.
+            Err(Error::Refused(why)) => refusals.push(why),
             Err(error) => return Err(error),
         }
         Ok(())
@@ -104,7 +105,9 @@ pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<Repo
     }
     forget_lost_day(db, &intraday, done)?;
     drop(intraday);
-    check::repair(db, done)
+    let mut report = check::repair(db, done)?;
+    refusals.iter().for_each(|why| report.fault(why, "then run `tickwell db restore` again"));
+    Ok(report)
 }
 
 /// Opens the log as a tickerplant would, and ends its day if the other files have ended it.
