@@ -6,6 +6,7 @@ mod error;
 mod evolution;
 pub mod layout;
 mod position;
+pub mod room;
 mod schema;
 pub mod simd;
 pub mod stored;

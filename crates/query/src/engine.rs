@@ -9,7 +9,7 @@ use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
 use tickwell_core::{Schema, Value};
 
 use crate::eval::{Context, Globals};
-use crate::guard::{Guard, Shared, Workers};
+use crate::guard::{Guard, Overdrawn, Shared, Workers};
 use crate::interrupt::Interrupted;
 use crate::{Budget, Cancel, Error, ErrorKind, Limits, Reservation, Result};
 
@@ -17,7 +17,7 @@ use crate::{Budget, Cancel, Error, ErrorKind, Limits, Reservation, Result};
 pub struct Engine {
     limits: Limits,
     pub(crate) workers: Workers,
-    memory: Shared,
+    memory: Arc<Shared>,
     /// What the scripts define.
     stored: RwLock<Arc<Globals>>,
 }
@@ -27,6 +27,28 @@ pub struct Engine {
 pub struct Session {
     /// The partitions that `.Q.view` chose.
     pub(crate) view: Mutex<Option<Vec<i32>>>,
+    view_memory: Mutex<Option<Reservation>>,
+}
+
+impl Session {
+    /// A view outlives its query, so it is kept small, and goes on counting against the budget.
+    pub(crate) fn set_view(&self, mut view: Option<Vec<i32>>, budget: &Arc<Budget>) -> Result<()> {
+        const MOST_PARTITIONS: usize = 1 << 20;
+        let mut memory = budget.reservation();
+        if let Some(partitions) = &mut view {
+            partitions.sort_unstable();
+            partitions.dedup();
+            partitions.shrink_to_fit();
+            if partitions.len() > MOST_PARTITIONS {
+                return Err(Error::length(format!(
+                    "a view has {MOST_PARTITIONS} partitions at most"
+                )));
+            }
+            memory.resize(size_of_val(&partitions[..]));
+        }
+        (*self.view.lock(), *self.view_memory.lock()) = (view, Some(memory));
+        Ok(())
+    }
 }
 
 /// A daemon's own functions, such as `.tick.status`. The unit type has none.
@@ -54,7 +76,7 @@ impl Engine {
     pub fn new(limits: Limits) -> Result<Engine> {
         crate::guard::keep_freed_memory();
         let workers = Workers::new(limits.threads)?;
-        let memory = Shared { budget: Budget::new(limits.max_memory), running: 0.into() };
+        let memory = Shared::new(limits.max_memory);
         Ok(Engine { limits, workers, memory, stored: RwLock::default() })
     }
 
@@ -129,9 +151,12 @@ impl Engine {
         let guard = Guard::new(&self.limits, request.cancel, &self.memory);
         let work = || {
             let outcome = guard.enter(0, || work(&Context::new(self, request, &guard, stored)));
-            Ok((outcome?, guard.settle()))
+            Ok((outcome?, guard.held_bytes()))
         };
         catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|cause| {
+            if let Some(&Overdrawn(wanted)) = cause.downcast_ref() {
+                return Err(guard.out_of_memory(wanted));
+            }
             if cause.is::<Interrupted>() {
                 guard.check()?;
             }

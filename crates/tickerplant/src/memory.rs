@@ -61,9 +61,10 @@ impl Memory {
         }
     }
 
-    pub fn for_connection(&self) -> Reservation {
+    /// A user's name is kept in a few places, and an anonymous client chooses its own.
+    pub fn for_connection(&self, user: &str) -> Reservation {
         let mut reservation = self.budget.reservation();
-        reservation.resize(CONNECTION_BYTES);
+        reservation.resize(CONNECTION_BYTES + 3 * user.len());
         reservation
     }
 

@@ -26,7 +26,7 @@ pub(crate) struct TpSession {
 
 impl TpSession {
     pub fn new(plant: Arc<Plant>, peer: Peer) -> TpSession {
-        let _memory = plant.memory.for_connection();
+        let _memory = plant.memory.for_connection(&peer.user);
         TpSession { plant, peer, subscription: None, unflushed: None, _memory }
     }
 

@@ -164,6 +164,18 @@ fn subscribing_takes_bounded_memory() {
 }
 
 #[test]
+fn a_view_of_partitions_is_kept_small() {
+    let system = started(Hdb, "");
+    let _viewers = [(); 8].map(|()| {
+        let mut client = system.connect(Hdb);
+        client.query(".Q.view 4000000#2026.01.05").unwrap();
+        client
+    });
+    assert!(system.query_error(Hdb, ".Q.view 2000.01.01+til 1100000").starts_with("length:"));
+    assert_within(&system, Hdb, BOUND, "views");
+}
+
+#[test]
 fn showing_refusals_takes_bounded_memory() {
     let system = started(Tp, "");
     let refused = Value::list([Value::symbol("upd"), Value::symbol("t"), q("4000#\"\\001\"")]);

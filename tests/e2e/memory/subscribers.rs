@@ -75,7 +75,21 @@ parted_column = "sym"
 
 #[test]
 fn a_long_update_is_filtered_as_a_short_one_is() {
+    filter_a_long_update(&started(Tp, MIXED));
+}
+
+#[test]
+fn capture_and_subscribers_go_on_while_a_client_holds_the_whole_budget() {
     let system = started(Tp, MIXED);
+    let mut greedy = Client::new(&system, Tp);
+    greedy.send(&text("til 8384000"));
+    let mut header = [0; 8];
+    greedy.0.read_exact(&mut header).unwrap();
+    assert!(Header::parse(&header).unwrap().len > 63 * MIB);
+    filter_a_long_update(&system);
+}
+
+fn filter_a_long_update(system: &System) {
     let rows = q("n:40000;i:til n;([]time:2026.01.05D0+i;note:(i mod 7)#\\:\"abcdefg\";\
          venue:`X``LONGER i mod 3;sym:`A`B`C`D((i*i)div 1000)mod 4;depth:(i mod 3)#\\:1 2 3f;\
          size:`short$i mod 100),([]time:2#2026.01.05D01;note:(300000#\"x\";\"no\");\
@@ -83,10 +97,10 @@ fn a_long_update_is_filtered_as_a_short_one_is() {
     let table = rows.as_table().unwrap();
     let filters: [&[&str]; 4] = [&["A"], &["B", "D"], &["A", "B", "C", "D"], &["Z"]];
     let call = |names: &[&str], from| format!(".tick.sub[`t;`{};{from}]", names.join("`"));
-    let mut live = filters.map(|names| subscriber(&system, &call(names, "::")));
+    let mut live = filters.map(|names| subscriber(system, &call(names, "::")));
     system.publish("t", rows.clone());
     system.query(Tp, ".u.endofday[]");
-    let mut replayed = filters.map(|names| subscriber(&system, &call(names, "2026.01.05")));
+    let mut replayed = filters.map(|names| subscriber(system, &call(names, "2026.01.05")));
     for (client, names) in live.iter_mut().chain(&mut replayed).zip(filters.iter().cycle()) {
         let symbols = table.column("sym").unwrap().items().enumerate();
         let passes = |name: &Value| names.iter().any(|own| name.as_text() == Some(own.as_bytes()));

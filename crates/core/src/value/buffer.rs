@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use bytemuck::Pod;
 
+use crate::room;
+
 /// Bytes that something else owns, such as a mapped file.
 pub type Region = Arc<dyn AsRef<[u8]> + Send + Sync>;
 
@@ -54,7 +56,10 @@ impl<T: Pod> Buffer<T> {
     }
 
     pub fn into_vec(self) -> Vec<T> {
-        self.try_into_vec().unwrap_or_else(|shared| shared.to_vec())
+        self.try_into_vec().unwrap_or_else(|shared| {
+            room::expect::<T>(shared.len());
+            shared.to_vec()
+        })
     }
 }
 
@@ -78,7 +83,7 @@ impl<T> From<Vec<T>> for Buffer<T> {
 
 impl<T> FromIterator<T> for Buffer<T> {
     fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Buffer<T> {
-        Vec::from_iter(items).into()
+        room::collect(items).into()
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Atom, Domain, Ragged, Symbols, Value, Vector};
-use crate::{ColumnType, Error, Result, Type, match_type};
+use crate::{ColumnType, Error, Result, Type, match_type, room};
 
 pub struct ColumnBuilder {
     ty: ColumnType,
@@ -98,6 +98,7 @@ impl ColumnBuilder {
 
     /// A copy of the rows so far.
     pub fn finish(&self) -> Value {
+        room::expect::<u8>(self.bytes());
         let ty = self.ty.item();
         let items = match_type!(ty,
             E => Vector::new(ty, bytemuck::pod_collect_to_vec::<u8, E>(&self.bytes)),

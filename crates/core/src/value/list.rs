@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Buffer, Extent, Value, Vector};
-use crate::Type;
+use crate::{Type, room};
 
 /// Items of any type. Vectors of one type, such as a column of strings, can be held packed, which
 /// costs no allocation a row; only [`List::ragged`] shows the difference.
@@ -143,7 +143,9 @@ impl List {
 
     pub(super) fn slice(&self, range: Range<usize>) -> Value {
         match &self.0 {
-            Repr::Values(items, _) => Value::from_items(items[range].to_vec()),
+            Repr::Values(items, _) => {
+                Value::from_items(room::collect(items[range].iter().cloned()))
+            }
             Repr::Ragged(ragged) => {
                 let offsets = ragged.offsets.slice(range.start..range.end + 1);
                 Ragged { offsets, items: ragged.items.clone() }.into()
@@ -154,7 +156,7 @@ impl List {
     pub(super) fn take(&self, indexes: &[usize]) -> Value {
         match &self.0 {
             Repr::Ragged(ragged) if ragged.is_cheap_to_copy(indexes) => ragged.take(indexes).into(),
-            _ => Value::from_items(indexes.iter().map(|&at| self.get(at)).collect()),
+            _ => Value::from_items(room::collect(indexes.iter().map(|&at| self.get(at)))),
         }
     }
 

@@ -30,7 +30,7 @@ pub use table::{Dict, Table};
 pub use vector::{MISSING, Vector};
 
 use crate::stored::StoredTable;
-use crate::{ColumnType, Date, Type};
+use crate::{ColumnType, Date, Type, room};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub enum Value {
@@ -78,6 +78,7 @@ impl Value {
     }
 
     fn vector_of(ty: Type, items: &[Value]) -> Option<Value> {
+        room::expect::<u8>(items.len() * ty.width());
         let mut column = ColumnBuilder::new(ColumnType::Scalar(ty));
         for item in items {
             column.push_atom(item.as_atom().filter(|atom| atom.ty() == ty)?);
@@ -89,7 +90,8 @@ impl Value {
         let names = keys.as_vector()?.symbols().filter(|names| !names.codes.is_empty())?;
         let rows = items.iter().map(|item| item.as_dict().filter(|row| row.keys() == keys));
         let rows: Vec<&Dict> = rows.collect::<Option<_>>()?;
-        let column = |at| Value::from_items(rows.iter().map(|row| row.values().item(at)).collect());
+        let column =
+            |at| Value::from_items(room::collect(rows.iter().map(|row| row.values().item(at))));
         let columns = names.names().enumerate().map(|(at, name)| (name.clone(), column(at)));
         Table::from_columns(columns).ok().map(Value::Table)
     }
@@ -109,7 +111,11 @@ impl Value {
             .or_else(|| List::concat_ragged(&lists))
             .or_else(|| Table::concat(&tables()?).map(Value::Table))
             .unwrap_or_else(|| {
-                Value::from_items(lists.iter().flat_map(|list| list.items()).collect())
+                let count = lists.iter().map(|list| list.items().len()).sum();
+                room::expect::<Value>(count);
+                let mut items = Vec::with_capacity(count);
+                lists.iter().for_each(|list| items.extend(list.items()));
+                Value::from_items(items)
             })
     }
 
@@ -161,7 +167,7 @@ impl Value {
             Value::Vector(vector) => vector.take(indexes).into(),
             Value::List(list) => list.take(indexes),
             Value::Table(table) => table.take(indexes).into(),
-            _ => Value::from_items(vec![self.clone(); indexes.len()]),
+            _ => Value::from_items(room::collect(indexes.iter().map(|_| self.clone()))),
         }
     }
 

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Buffer, Domain, Symbol};
+use crate::room;
 
 #[derive(Clone)]
 pub struct Symbols {
@@ -15,7 +16,11 @@ impl Symbols {
     pub fn from_names(names: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Symbols {
         let domain = Domain::new();
         let mut interner = domain.interner();
-        let codes = names.into_iter().map(|name| interner.intern(name.as_ref())).collect();
+        let codes = names
+            .into_iter()
+            .map(|name| interner.intern(name.as_ref()))
+            .inspect(|_| room::check())
+            .collect();
         drop(interner);
         Symbols { codes, domain }
     }
@@ -32,6 +37,7 @@ impl Symbols {
     /// Translates every item, asking about each distinct one only once where that saves time.
     pub fn map_names(&self, mut translate: impl FnMut(&Symbol) -> u32) -> Vec<u32> {
         const UNSEEN: u64 = u64::MAX;
+        room::expect::<u32>(self.codes.len());
         let limit = self.domain.code_limit();
         if limit / 16 > self.codes.len() {
             return self.names().map(translate).collect();

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use foldhash::HashMap;
 
 use super::{Symbol, Symbols, Value};
-use crate::{Error, Result};
+use crate::{Error, Result, room};
 
 /// Named lists of one length.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -121,6 +121,7 @@ impl Table {
 
     /// The row at `index`, all nulls past the end.
     pub fn row(&self, index: usize) -> Dict {
+        room::check();
         let items: Vec<Value> = self.columns.iter().map(|column| column.item(index)).collect();
         // Making a table of nested rows again would double the work at every level.
         let nested = matches!(items.first(), Some(Value::Dict(_)));

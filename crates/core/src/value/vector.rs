@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Atom, Buffer, Data, Domain, Element, Region, Symbols};
-use crate::{Attribute, Type, match_data, match_type, simd};
+use crate::{Attribute, Type, match_data, match_type, room, simd};
 
 /// An index past the end of every list. Taking it gives a null.
 pub const MISSING: usize = usize::MAX;
@@ -141,7 +141,7 @@ impl Vector {
     /// The items at `indexes`, with a null for each one past the end.
     pub fn take(&self, indexes: &[usize]) -> Vector {
         fn gather<T: Copy>(items: &[T], indexes: &[usize], null: T) -> Vec<T> {
-            indexes.iter().map(|&index| items.get(index).copied().unwrap_or(null)).collect()
+            room::collect(indexes.iter().map(|&index| items.get(index).copied().unwrap_or(null)))
         }
         if let (Type::Char, Data::U8(text)) = (self.ty, &self.data) {
             return Vector::new(self.ty, gather(text, indexes, b' '));
@@ -190,6 +190,7 @@ impl Vector {
         if vectors.iter().any(|vector| vector.ty != ty) {
             return None;
         }
+        room::expect::<u8>(vectors.iter().map(|vector| vector.bytes().len()).sum());
         Some(match_type!(ty,
             E => {
                 let pieces: Vec<&[E]> = vectors.iter().filter_map(|vector| vector.items()).collect();

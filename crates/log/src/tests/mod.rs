@@ -2,6 +2,7 @@
 
 mod crashes;
 mod cursors;
+mod long;
 mod recovery;
 mod refile;
 mod salvage;

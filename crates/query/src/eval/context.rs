@@ -160,6 +160,10 @@ impl<'a> Context<'a> {
         })
     }
 
+    pub(crate) fn set_view(&self, view: Option<Vec<i32>>) -> Result<()> {
+        self.session.set_view(view, self.engine.budget())
+    }
+
     /// The partitions within the connection's `.Q.view`.
     pub fn partitions(&self) -> Result<Vec<i32>> {
         let mut partitions = self.catalog.partitions()?;

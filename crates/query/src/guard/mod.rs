@@ -1,5 +1,6 @@
 //! The limits that one running query is held to.
 
+mod account;
 mod allocator;
 mod budget;
 mod pages;
@@ -8,9 +9,11 @@ mod workers;
 
 use std::cell::Cell;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicIsize, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use account::Account;
+pub(crate) use account::{Overdrawn, Shared};
 pub use allocator::Metered;
 pub use budget::{Budget, Reservation};
 pub use pages::{keep_freed_memory, keep_little_memory, release_freed_memory};
@@ -27,8 +30,6 @@ const DEEPEST_VALUE: usize = 100;
 const STEPS_PER_CHECK: u32 = 64;
 /// A result of this size took long enough that the clock is read at once.
 const LARGE_BYTES: usize = 16 << 10;
-/// So is it once a thread has allocated this much, however few its steps.
-const UNBOOKED_BYTES: isize = 1 << 20;
 
 #[derive(Debug, Clone)]
 pub struct Limits {
@@ -74,37 +75,25 @@ thread_local! {
     static STEPS: Cell<u32> = const { Cell::new(0) };
 }
 
-/// The memory that a daemon's queries share.
-pub(crate) struct Shared {
-    pub budget: Arc<Budget>,
-    pub running: AtomicUsize,
-}
-
 pub(crate) struct Guard<'a> {
     limits: &'a Limits,
     cancel: &'a Cancel,
     deadline: Option<Instant>,
     alarm: Alarm,
-    /// Bytes that this query holds.
-    own_bytes: AtomicIsize,
-    shared: &'a Shared,
+    account: Arc<Account>,
 }
 
 impl<'a> Guard<'a> {
-    pub fn new(limits: &'a Limits, cancel: &'a Cancel, shared: &'a Shared) -> Guard<'a> {
+    pub fn new(limits: &'a Limits, cancel: &'a Cancel, shared: &Arc<Shared>) -> Guard<'a> {
         let deadline = limits.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let alarm = Alarm::new(deadline, cancel);
-        shared.running.fetch_add(1, Relaxed);
-        Guard { limits, cancel, deadline, alarm, own_bytes: AtomicIsize::new(0), shared }
+        Guard { limits, cancel, deadline, alarm, account: Account::open(shared) }
     }
 
     /// Runs `work` on this thread, `depth` calls down, and charges what it allocates to the query.
     pub fn enter<T>(&self, depth: usize, work: impl FnOnce() -> T) -> T {
-        allocator::take_balance();
         CALL_DEPTH.set(depth);
-        let result = stack::begin(|| self.alarm.over(work));
-        self.settle();
-        result
+        self.account.charge(|| stack::begin(|| self.alarm.over(work)))
     }
 
     pub fn depth() -> usize {
@@ -128,7 +117,7 @@ impl<'a> Guard<'a> {
     pub fn step(&self) -> Result<()> {
         let steps = STEPS.get().wrapping_add(1);
         STEPS.set(steps);
-        let due = steps.is_multiple_of(STEPS_PER_CHECK) || allocator::balance() > UNBOOKED_BYTES;
+        let due = steps.is_multiple_of(STEPS_PER_CHECK) || Account::is_behind();
         if due || self.alarm.has_rung() { self.check() } else { Ok(()) }
     }
 
@@ -144,21 +133,9 @@ impl<'a> Guard<'a> {
         self.reserve(0)
     }
 
-    /// Fails if the budget has no room for `bytes` more. A query that holds next to nothing is let
-    /// through, so that a greedy one does not take its neighbours down with it. All such queries
-    /// together may overdraw the budget by about a sixteenth.
+    /// Fails if the budget has no room for `bytes` more.
     pub fn reserve(&self, bytes: usize) -> Result<()> {
-        let wanted = self.settle().saturating_add(bytes);
-        let Shared { budget, running } = self.shared;
-        let is_small = || wanted <= budget.limit() / 16 / running.load(Relaxed).max(16);
-        let mut fits = budget.used().saturating_add(bytes) <= budget.limit();
-        if fits && bytes >= LARGE_BYTES {
-            // Booked until this thread next settles, so that no other query counts on the same room.
-            allocator::promise(bytes);
-            self.own_bytes.fetch_add(bytes.cast_signed(), Relaxed);
-            fits = budget.add(bytes.cast_signed());
-        }
-        if fits || is_small() { Ok(()) } else { Err(self.out_of_memory(wanted)) }
+        self.account.reserve(bytes).map_err(|Overdrawn(wanted)| self.out_of_memory(wanted))
     }
 
     /// Refuses a value that would be too large or too deep if it were written out in full. Lists
@@ -175,7 +152,7 @@ impl<'a> Guard<'a> {
         if extent.bytes >= LARGE_BYTES { self.check() } else { self.step() }
     }
 
-    fn out_of_memory(&self, wanted: usize) -> Error {
+    pub fn out_of_memory(&self, wanted: usize) -> Error {
         let budget = self.limits.max_memory;
         let cause = format!(
             "the query needs at least {wanted} bytes of memory, and running queries share \
@@ -184,20 +161,7 @@ impl<'a> Guard<'a> {
         Error::new(ErrorKind::Memory, cause)
     }
 
-    /// Books what this thread has allocated and freed, and gives the bytes that the query holds.
-    pub fn settle(&self) -> usize {
-        let change = allocator::take_balance();
-        if change == 0 {
-            return self.own_bytes.load(Relaxed).max(0) as usize;
-        }
-        self.shared.budget.add(change);
-        (self.own_bytes.fetch_add(change, Relaxed) + change).max(0) as usize
-    }
-}
-
-impl Drop for Guard<'_> {
-    fn drop(&mut self) {
-        self.shared.budget.add(-*self.own_bytes.get_mut());
-        self.shared.running.fetch_sub(1, Relaxed);
+    pub fn held_bytes(&self) -> usize {
+        self.account.settle()
     }
 }

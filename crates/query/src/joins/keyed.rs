@@ -1,7 +1,7 @@
 //! Joins on equal keys.
 
 use foldhash::HashSet;
-use tickwell_core::{Table, Value};
+use tickwell_core::{Table, Value, room};
 
 use super::{Joined, column_names, find_rows};
 use crate::eval::Context;
@@ -75,7 +75,7 @@ pub fn union_join(cx: &Context, left: Value, right: Value) -> Result<Value> {
         joined.names.len() + other.names.iter().filter(|it| joined.position(it).is_none()).count();
     cx.reserve_items(own_rows + other.rows(), size_of::<usize>() * width)?;
     if keys == 0 {
-        return append(joined, &other, &(0..other.rows()).collect::<Vec<_>>())?.finish();
+        return append(joined, &other, &room::collect(0..other.rows()))?.finish();
     }
     let [own_keys, other_keys] = [&joined, &other].map(|side| side.columns[..keys].to_vec());
     let found = find_rows(&joined.names[..keys], own_keys, other_keys)?;

@@ -10,7 +10,7 @@ mod runs;
 mod window;
 
 use foldhash::HashMap;
-use tickwell_core::{Symbol, Table, Value};
+use tickwell_core::{Symbol, Table, Value, room};
 
 pub use self::asof::AsOf;
 pub use self::right::call_with_select;
@@ -89,7 +89,7 @@ impl Joined {
             return self.columns[at] = column;
         }
         let rows = column.count();
-        let mut sources: Vec<usize> = (0..rows).collect();
+        let mut sources: Vec<usize> = room::collect(0..rows);
         unmatched.iter().enumerate().for_each(|(kept, &row)| sources[row] = rows + kept);
         self.columns[at] =
             Value::concat([&column, &self.columns[at].take(unmatched)]).take(&sources);
@@ -106,6 +106,7 @@ fn column_names(word: &str, names: &Value) -> Result<Vec<Symbol>> {
         Value::Atom(tickwell_core::Atom::Symbol(name)) => Some(name),
         _ => None,
     };
+    room::expect::<Symbol>(2 * names.count());
     let all: Option<Vec<Symbol>> = names.items().map(name).collect();
     all.filter(|all| !all.is_empty()).ok_or_else(|| {
         Error::ty(format!("{word} wants the names of columns, got {}", names.describe()))

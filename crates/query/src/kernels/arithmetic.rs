@@ -260,6 +260,7 @@ pub fn choose(flags: &Value, yes: &Value, no: &Value) -> Result<Value> {
                 .into()
         }
         Type::Symbol => {
+            tickwell_core::room::expect::<u32>(4 * flags.len());
             let lists = [&yes, &no].map(|side| Value::from_items(vec![side.clone()]));
             let [yes_list, no_list] = [(&yes, &lists[0]), (&no, &lists[1])]
                 .map(|(side, enlisted)| if side.is_list() { side } else { enlisted });

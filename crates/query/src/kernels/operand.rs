@@ -1,7 +1,7 @@
 //! An atom or a vector as plain numbers, so that one loop serves both.
 
 use bytemuck::Pod;
-use tickwell_core::{Atom, Buffer, Data, Element, Type, Value, Vector, simd};
+use tickwell_core::{Atom, Buffer, Data, Element, Type, Value, Vector, room, simd};
 
 /// The machine types that hold q's numbers. Conversions keep nulls, round, and saturate at the
 /// infinities. Arithmetic keeps nulls, and wraps.
@@ -224,13 +224,14 @@ impl<T: Pod> Operand<T> {
 
     /// [`Operand::map`] for work that would gain nothing from wider instructions.
     pub fn map_each<U: Copy>(&self, f: impl FnMut(T) -> U) -> Operand<U> {
-        self.with_items(self.items().iter().copied().map(f).collect())
+        self.with_items(room::collect(self.items().iter().copied().map(f)))
     }
 
     /// [`Operand::zip`], likewise.
     pub fn zip_each<U: Copy>(&self, other: &Operand<T>, f: impl Fn(T, T) -> U) -> Operand<U> {
         let shape = if matches!(self, Operand::One(_)) { other } else { self };
         let pairs = self.items().iter().cycle().zip(other.items().iter().cycle());
+        room::expect::<U>(shape.items().len());
         shape.with_items(pairs.take(shape.items().len()).map(|(&a, &b)| f(a, b)).collect())
     }
 }

@@ -1,6 +1,6 @@
 //! Running totals of a vector, which skip nulls.
 
-use tickwell_core::{Element, Type, Value};
+use tickwell_core::{Element, Type, Value, room};
 
 use super::arithmetic;
 use super::operand::{Number, Operand, has_numbers, is_fractional, item_type, match_number};
@@ -80,7 +80,7 @@ pub fn fills(value: &Value) -> Result<Value> {
         last = if null == 0 { at } else { last };
         last
     });
-    Ok(value.take(&sources.collect::<Vec<_>>()))
+    Ok(value.take(&room::collect(sources)))
 }
 
 /// The exponential moving average, with one weight or one for each item.
@@ -93,5 +93,6 @@ pub fn ema(weights: &Value, value: &Value) -> Result<Value> {
             average = (1.0 - weight) * average + weight * item;
             average
         });
+    room::expect::<f64>(items.items().len());
     Ok(items.with_items(averages.collect()).into_value(Type::Float))
 }

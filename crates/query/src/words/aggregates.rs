@@ -1,6 +1,6 @@
 //! Aggregates of anything. Those of plain vectors are defined once, in `sql`.
 
-use tickwell_core::{Dict, Type, Value, Vector};
+use tickwell_core::{Dict, Type, Value, Vector, room};
 
 use super::arguments::{self, as_list, length, same_length};
 use super::{Class, Word};
@@ -98,7 +98,7 @@ fn across_items(cx: &Context, name: &str, list: Value) -> Result<Value> {
             let middle = [(count as usize - 1) / 2, count as usize / 2];
             call("%", fold("+", sorted.take(&middle))?, 2.into())
         }
-        _ => match Zip::new(cx, list.items().collect())? {
+        _ => match Zip::new(cx, room::collect(list.items()))? {
             rows if rows.count.is_none() => Err(arguments::unfit(name, &list)),
             rows => rows.map(cx, |it| cx.nested(|| aggregate(cx, name, Value::from_items(it)))),
         },

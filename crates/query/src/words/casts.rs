@@ -16,6 +16,7 @@ fn dollar(cx: &Context, x: Value, y: Value) -> Result<Value> {
     let field = match &x {
         Value::Vector(_) | Value::List(_) => {
             let whole = item_type(&y) == Some(Type::Char) && x.count() != y.count();
+            cx.reserve_many(x.count(), size_of::<Value>())?;
             let y = if whole { Value::list(vec![y; x.count()]) } else { y };
             return Zip::new(cx, vec![x, y])?.map(cx, |row| cx.call("$", row));
         }

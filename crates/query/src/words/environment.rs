@@ -2,7 +2,7 @@
 
 use tickwell_core::stored::PartitionColumn;
 use tickwell_core::temporal::{NANOS_PER_HOUR, NANOS_PER_SECOND, UNIX_NANOS_AT_EPOCH};
-use tickwell_core::{Atom, Guid, Type, Value, Vector};
+use tickwell_core::{Atom, Guid, Type, Value, Vector, room};
 
 use super::arguments::{self, item_type, unfit};
 use super::atomic::pervade;
@@ -129,10 +129,10 @@ fn rows_at(cx: &Context, args: Vec<Value>) -> Result<Value> {
 fn view(cx: &Context, chosen: Value) -> Result<Value> {
     let column = cx.catalog.partition_column();
     let column = column.ok_or_else(|| Error::domain(".Q.view needs a partitioned database"))?;
-    *cx.session.view.lock() = match item_type(&chosen) {
+    let view = match item_type(&chosen) {
         None if chosen == Value::Null => None,
         Some(ty) if ty == column.ty || (ty, column.ty) == (Type::Long, Type::Int) => {
-            Some(Operand::<i32>::of(&chosen).items().to_vec())
+            Some(room::collect(Operand::<i32>::of(&chosen).items().iter().copied()))
         }
         _ => {
             return Err(Error::ty(format!(
@@ -142,7 +142,7 @@ fn view(cx: &Context, chosen: Value) -> Result<Value> {
             )));
         }
     };
-    Ok(Value::Null)
+    cx.set_view(view).map(|()| Value::Null)
 }
 
 /// Hours since 2000, except that an hour whose rows were joined into an earlier partition gives that.
@@ -186,6 +186,7 @@ fn hour(cx: &Context, x: Value) -> Result<Value> {
 
 fn guid(id: &Value) -> Result<Value> {
     if item_type(id) == Some(Type::Symbol) && id.is_list() {
+        room::expect::<Value>(2 * id.count());
         return Ok(Value::from_items(id.items().map(|it| guid(&it)).collect::<Result<_>>()?));
     }
     let guid = Guid::from_text(arguments::text(".tick.guid", id)?);

@@ -1,6 +1,6 @@
 //! Finding items in lists, and lists as sets.
 
-use tickwell_core::{Dict, Table, Type, Value, Vector};
+use tickwell_core::{Dict, Table, Type, Value, Vector, room};
 
 use super::arguments::{self, as_list, item_type, longs, on_values, unfit};
 use super::atomic::pervade;
@@ -90,6 +90,7 @@ pub(crate) fn as_rows(table: &Table, sought: &Value) -> Result<Table> {
                 _ => arguments::same_length(names.len(), row.count()).map(|()| row.item(at)),
             };
             let column = |at| {
+                room::expect::<Value>(2 * sought.count());
                 Ok(Value::from_items(
                     sought
                         .items()
@@ -177,7 +178,7 @@ pub(crate) fn bin(cx: &Context, sorted: Value, sought: Value, side: Side) -> Res
 /// `bin` in a table is an as-of join, so only rows that agree in the other columns need be in order.
 fn latest_rows(cx: &Context, table: &Table, sought: &Value) -> Result<Value> {
     const ROW: &str = "#row";
-    let numbers = (ROW.into(), longs((0..table.rows()).collect()));
+    let numbers = (ROW.into(), longs(room::collect(0..table.rows())));
     let columns = table.iter().map(|(name, column)| (name.clone(), column.clone()));
     let numbered = Table::from_columns(columns.chain([numbers]))?;
     let found = cx.call("asof", vec![numbered.into(), sought.clone()])?;

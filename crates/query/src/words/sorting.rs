@@ -1,6 +1,6 @@
 //! Sorting, ranking and grouping.
 
-use tickwell_core::{Attribute, Dict, Table, Value};
+use tickwell_core::{Attribute, Dict, Table, Value, room};
 
 use super::arguments::{self, longs, rows, unfit};
 use super::rows::nested;
@@ -96,7 +96,7 @@ fn distinct(cx: &Context, x: Value) -> Result<Value> {
 fn group(cx: &Context, x: Value) -> Result<Value> {
     let (list, labels) = match &x {
         Value::Dict(dict) => (dict.values(), dict.keys().clone()),
-        _ => (&x, longs((0..x.count()).collect())),
+        _ => (&x, longs(room::collect(0..x.count()))),
     };
     let classes = classify(cx, "group", list)?;
     let (offsets, members) = classes.members();

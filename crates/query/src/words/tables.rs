@@ -2,7 +2,9 @@
 
 use foldhash::HashSet;
 use tickwell_core::stored::{RowOrder, StoredTable};
-use tickwell_core::{Attribute, ColumnType, Dict, MISSING, Symbol, Table, Type, Value, Vector};
+use tickwell_core::{
+    Attribute, ColumnType, Dict, MISSING, Symbol, Table, Type, Value, Vector, room,
+};
 
 use super::arguments::{self, item_type, same_length, unfit};
 use super::rows::{self, Side};
@@ -100,7 +102,7 @@ pub(crate) fn flip(cx: &Context, x: Value) -> Result<Value> {
         }
         Value::Dict(dict) if item_type(dict.keys()) == Some(Type::Symbol) => {
             let names = arguments::names("flip", dict.keys())?;
-            Ok(spread_atoms(cx, names, dict.values().items().collect())?.into())
+            Ok(spread_atoms(cx, names, room::collect(dict.values().items()))?.into())
         }
         Value::List(list) if list.is_empty() => Ok(x),
         Value::List(list) if list.iter().any(|item| item.is_list()) => {
@@ -109,7 +111,8 @@ pub(crate) fn flip(cx: &Context, x: Value) -> Result<Value> {
             if let Some(rows) = rows::joined(cx, list.iter().map(side))? {
                 return Ok(rows);
             }
-            Zip::new(cx, list.iter().collect())?.map(cx, |row| cx.admit(Value::from_items(row)))
+            Zip::new(cx, room::collect(list.iter()))?
+                .map(cx, |row| cx.admit(Value::from_items(row)))
         }
         _ => Err(Error::rank(format!("{} cannot be flipped", x.describe()))),
     }
@@ -207,7 +210,7 @@ fn xcol(cx: &Context, new: Value, table: Value) -> Result<Value> {
             let old = pick(&table, &arguments::names("xcol", dict.keys())?)?;
             (old.names().iter().filter_map(|name| table.position(name)).collect(), dict.values())
         }
-        _ => ((0..new.count()).collect::<Vec<_>>(), &new),
+        _ => (room::collect(0..new.count()), &new),
     };
     for (at, name) in places.into_iter().zip(arguments::names("xcol", new)?) {
         *names.get_mut(at).ok_or_else(|| Error::length("xcol has more names than columns"))? = name;
@@ -231,7 +234,7 @@ fn ungroup(cx: &Context, table: Value) -> Result<Value> {
             pairs.try_for_each(|(&a, b)| same_length(a as usize, b as usize))?;
             match list.ragged() {
                 Some(ragged) => Ok(ragged.items().slice(ragged.span(0..ragged.rows())).into()),
-                None => cx.concat(&list.iter().collect::<Vec<_>>()),
+                None => cx.concat(&room::collect(list.iter())),
             }
         }
     };
