@@ -64,6 +64,12 @@ groups:
         annotations:
           summary: "Queries on the {{ $labels.daemon }} are slow"
 
+      - alert: TickwellCertificateExpiring
+        expr: tickwell_certificate_expiry_timestamp_seconds - time() < 14 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: "The {{ $labels.daemon }}'s certificate expires within two weeks"
+
       - alert: TickwellFailedLogins
         expr: increase(tickwell_failed_logins_total[10m]) > 20
         labels: { severity: warning }

@@ -210,7 +210,8 @@ fn clients_that_retry_an_old_password_do_not_lock_out_the_right_one() {
 fn an_address_beyond_loopback_needs_users_or_plain_consent() {
     // Nothing here gets as far as listening.
     for key in ["tp.listen", "tp.http"] {
-        let exposed = format!("{key} = '0.0.0.0:1'\n");
+        let port = Port::free();
+        let exposed = format!("{key} = '0.0.0.0:{}'\n", port.number);
         let system = System::new(&exposed);
         assert!(system.run(&["config", "check"]).failure(1).contains(key));
         assert!(system.run(&["tp"]).failure(78).contains("allow_anonymous"));

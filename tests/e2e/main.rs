@@ -12,6 +12,7 @@ mod http;
 mod kills;
 mod market_data;
 mod memory;
+mod operating;
 mod prompt;
 mod queries;
 mod query_settings;

@@ -1,6 +1,7 @@
 //! What a daemon tells its service manager, heard on a socket of the test's own.
 
-use std::os::unix::net::UnixDatagram;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::time::Duration;
 
 use crate::harness::*;
@@ -36,6 +37,16 @@ fn each_daemon_is_ready_when_it_serves_and_feeds_the_watchdog_until_it_stops() {
         await_message(&socket, "STOPPING=1");
         assert_eq!(system.wait(daemon).code(), Some(0));
     }
+}
+
+#[test]
+fn an_abstract_socket_hears_too() {
+    let system = System::new("");
+    let name = format!("tickwell-notify-{}", system.address(Tp));
+    let socket = UnixDatagram::bind_addr(&SocketAddr::from_abstract_name(&name).unwrap()).unwrap();
+    socket.set_read_timeout(Some(Duration::from_millis(50))).unwrap();
+    system.spawn(Tp, system.command(&["tp"]).env("NOTIFY_SOCKET", format!("@{name}")));
+    await_message(&socket, "READY=1");
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod confirmation;
 mod file_options;
 mod interrupt;
 mod output;
+mod preflight;
 mod supervisor;
 
 use std::alloc::System;

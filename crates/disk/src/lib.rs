@@ -1,5 +1,6 @@
 //! The one way to the filesystem, so that tests can put a failing disk beneath the real code.
 
+mod dry_run;
 mod encoding;
 mod error;
 #[cfg(any(test, feature = "fake"))]
@@ -16,6 +17,7 @@ use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::Path;
 
+pub use dry_run::DryRunDisk;
 pub use encoding::{Envelope, Format, checksum, decode, encode};
 pub use error::{Error, Result};
 #[cfg(any(test, feature = "fake"))]

@@ -4,6 +4,7 @@
 //! `memory` holds the rows and decides when they must go, with no I/O. `disk` has the steps that
 //! move them. A [`database::Database`] joins the two, and `daemon` gives each step a thread.
 
+mod check;
 mod daemon;
 mod database;
 mod disk;
@@ -11,4 +12,5 @@ mod memory;
 #[cfg(test)]
 mod tests;
 
+pub use check::check;
 pub use daemon::{flush, run};

@@ -20,8 +20,9 @@ mod update;
 
 use std::sync::Arc;
 
+use tickwell_core::Cursor;
 use tickwell_disk::{Disk, RealDisk};
-use tickwell_log::{Log, Options, Writer};
+use tickwell_log::{Log, Options, Reader, Start, Writer};
 use tickwell_server::{Config, Fault, Listener, calendar, connection};
 use tokio_util::sync::CancellationToken;
 
@@ -72,6 +73,19 @@ async fn run_on(
     .await;
     drop(stops_keeper);
     keeper.await.map_err(Fault::transient)?.map_err(fault)
+}
+
+/// Opens the log on `disk` as a start does. Gives the error, if any, that a follower at `cursor`
+/// would then get.
+pub fn check(
+    disk: Arc<dyn Disk>,
+    config: &Config,
+    cursor: Option<Cursor>,
+) -> Result<Option<String>, Fault> {
+    let log = Log::new(disk, &config.log_dir);
+    let tail = open_log(&log, config, calendar::now())?.0.written();
+    let refusal = cursor.and_then(|cursor| Reader::open(&log, Start::After(cursor), tail).err());
+    Ok(refusal.filter(tickwell_log::Error::is_lasting).map(|error| error.to_string()))
 }
 
 /// Recovers the log, and brings it up to the configured schema and to the clock's day.

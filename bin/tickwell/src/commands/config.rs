@@ -6,9 +6,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use tickwell_core::{ColumnType, TableSchema, Type};
-use tickwell_query::{Engine, Limits};
+use tickwell_server::access::Users;
 use tickwell_server::config::DEFAULT_TEXT;
-use tickwell_server::{Config, access};
+use tickwell_server::{Config, Daemon};
+
+use crate::preflight;
 
 #[derive(clap::Args)]
 pub struct InitArgs {
@@ -18,11 +20,24 @@ pub struct InitArgs {
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Validate a configuration, and say what it sets up
-    Check {
-        /// The file to check, in place of --config
-        file: Option<PathBuf>,
-    },
+    /// Find what would keep the daemons from starting, and say what is set up. Changes nothing
+    Check(CheckArgs),
+}
+
+#[derive(clap::Args)]
+pub struct CheckArgs {
+    /// The file to check, in place of --config
+    file: Option<PathBuf>,
+    /// The daemons that this host runs, such as tp,rdb [default: found out]
+    #[arg(long, value_name = "DAEMONS", value_delimiter = ',', value_parser = daemon)]
+    only: Vec<Daemon>,
+    /// As root: the user whom they run as [default: their units', else the data's owner]
+    #[arg(long, value_name = "NAME")]
+    user: Option<String>,
+}
+
+fn daemon(name: &str) -> Result<Daemon, &'static str> {
+    Daemon::from_name(name).ok_or("it is not one of tp, rdb, hdb and gateway")
 }
 
 pub fn init(args: InitArgs, path: Option<&Path>) -> Result<()> {
@@ -42,10 +57,10 @@ pub fn init(args: InitArgs, path: Option<&Path>) -> Result<()> {
     Ok(writeln!(out, "Wrote {name}. Put your tables in it, then run `tickwell up`.")?)
 }
 
-pub fn run(Command::Check { file }: Command, path: Option<&Path>) -> Result<()> {
-    let config = Config::load(file.as_deref().or(path))?;
-    let users = access::check(&config)?;
-    Engine::new(Limits::default())?.load_scripts(&config.query.scripts)?;
+pub fn run(Command::Check(args): Command, path: Option<&Path>) -> Result<()> {
+    let config = Config::load(args.file.as_deref().or(path))?;
+    let findings = preflight::check(&config, &args.only, args.user.as_deref())?;
+    let users = Users::read(&config.access.users_file)?.all().len();
     let mut out = std::io::stdout().lock();
     let name = config.path.as_deref().map_or("The embedded default".into(), Path::to_string_lossy);
     writeln!(out, "{name} is valid.")?;
@@ -68,7 +83,9 @@ pub fn run(Command::Check { file }: Command, path: Option<&Path>) -> Result<()> 
         let columns = table.columns.iter().map(|column| format!("{}:{}", column.name, column.ty));
         writeln!(out, "  table    {} ({})", table.name, columns.collect::<Vec<_>>().join(" "))?;
     }
-    let mut warnings = config.schema.tables.iter().flat_map(|table| warnings(&config, table));
+    writeln!(out, "  checked  {}", findings.scope)?;
+    let awkward = config.schema.tables.iter().flat_map(|table| warnings(&config, table));
+    let mut warnings = findings.warnings.into_iter().chain(awkward);
     Ok(warnings.try_for_each(|warning| writeln!(out, "warning: {warning}"))?)
 }
 

@@ -64,9 +64,10 @@ pub fn run(daemon: Daemon, args: Args, path: Option<&Path>) -> Result<()> {
 
 async fn serve(daemon: Daemon, config: Arc<Config>) -> Result<(), Fault> {
     let shutdown = process::shutdown_signal()?;
-    // A request to reload must not kill a daemon that has nothing to reload, or is still starting.
-    let _hangups = signal(SignalKind::hangup())?;
+    // A request to reload must not kill a daemon that is still starting.
+    let hangups = signal(SignalKind::hangup())?;
     let listener = Listener::open(daemon, &config).await?;
+    listener.reload_on(hangups, config.clone());
     match daemon {
         Daemon::Tp => tickwell_tickerplant::run(config, listener, shutdown).await?,
         Daemon::Rdb => tickwell_rdb::run(config, listener, shutdown).await?,

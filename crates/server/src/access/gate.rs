@@ -21,6 +21,7 @@ use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use super::tls::{self, Acceptor, ReadHalf, WriteHalf};
+use super::users::LONGEST_NAME;
 use super::{Audit, Error, Peer, User, Users, check_exposure};
 use crate::monitor::METRICS;
 use crate::{Config, Daemon, Throttle};
@@ -42,7 +43,8 @@ type Check = (Arc<Account>, Vec<u8>, oneshot::Sender<bool>);
 
 pub struct Gate {
     users_file: PathBuf,
-    tls: Option<Acceptor>,
+    pub(crate) tls: Option<Acceptor>,
+    pub(crate) audit: Arc<Audit>,
     roll: Mutex<Roll>,
     turns: Mutex<HashMap<(IpAddr, String), Weak<Turn>>>,
     strangers: Semaphore,
@@ -69,23 +71,31 @@ struct Account {
 }
 
 impl Gate {
+    /// It only reads.
     pub fn open(daemon: Daemon, config: &Config) -> Result<Gate, Error> {
         let users = Users::read(&config.access.users_file)?;
         check_exposure(daemon, config, &users)?;
-        Audit::new(daemon, config).check()?;
+        let acceptor = |settings| Acceptor::new(settings, daemon, config.address(daemon).host);
         let mut roll = Roll::default();
         roll.replace(&users);
         let (hasher, checks) = mpsc::channel();
         std::thread::spawn(|| check_passwords(checks));
         Ok(Gate {
             users_file: config.access.users_file.clone(),
-            tls: config.tls.as_ref().map(Acceptor::new).transpose()?,
+            tls: config.tls.as_ref().map(acceptor).transpose()?,
+            audit: Arc::new(Audit::new(daemon, config)),
             roll: Mutex::new(roll),
             turns: Mutex::default(),
             strangers: Semaphore::new(MOST_WAITING_STRANGERS),
             hasher,
             complaints: Mutex::default(),
         })
+    }
+
+    /// What is wrong at the door, though the daemon can run. It may wait for a disk.
+    pub fn dangers(&self) -> impl Iterator<Item = String> {
+        let dates = self.tls.as_ref().and_then(|tls| tls.certificate().check_dates().err());
+        dates.map(|error| error.to_string()).into_iter().chain(self.audit.trouble())
     }
 
     /// Puts TLS on a connection, if that is configured.
@@ -125,7 +135,8 @@ impl Gate {
 
         let fail = |why| {
             METRICS.failed_logins.inc();
-            self.complain(format_args!("failed login as {name:.64?} from {address}: {why}"));
+            let name = &name[..name.floor_char_boundary(LONGEST_NAME)];
+            self.complain(format_args!("failed login as {name:?} from {address}: {why}"));
         };
         let turn = self.turn(address.ip(), name);
         let place = account.is_none().then(|| self.strangers.try_acquire());

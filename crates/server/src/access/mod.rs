@@ -1,6 +1,7 @@
 //! Who may connect, how, and what each may then do. The same rules hold on every port.
 
 mod audit;
+mod certificate;
 mod dial;
 mod gate;
 mod roles;
@@ -19,16 +20,6 @@ use crate::{Config, Daemon};
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Error(String);
-
-/// Refuses what would keep a daemon from starting. Gives the number of users.
-pub fn check(config: &Config) -> Result<usize, Error> {
-    let users = Users::read(&config.access.users_file)?;
-    config.daemons().try_for_each(|daemon| check_exposure(daemon, config, &users))?;
-    if let Some(settings) = config.tls.as_ref().filter(|tls| tls.key.is_some()) {
-        tls::Acceptor::new(settings)?;
-    }
-    Ok(users.all().len())
-}
 
 fn check_exposure(daemon: Daemon, config: &Config, users: &Users) -> Result<(), Error> {
     let Some(endpoint) = config.endpoint(daemon) else { return Ok(()) };

@@ -1,17 +1,16 @@
 //! TLS on the connections that a daemon takes.
 
 use std::io;
-use std::path::Path;
 use std::sync::Arc;
 
-use rustls::ServerConfig;
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 
 use super::Error;
+use super::certificate::Certificate;
+use crate::Daemon;
 use crate::config::Tls;
 
 pub type ReadHalf = Box<dyn AsyncRead + Send + Unpin>;
@@ -21,29 +20,40 @@ pub type WriteHalf = Box<dyn AsyncWrite + Send + Unpin>;
 const HANDSHAKE_RECORD: u8 = 0x16;
 
 pub struct Acceptor {
-    tls: TlsAcceptor,
-    allow_plain: bool,
+    settings: Tls,
+    /// The name by which the others dial this daemon.
+    host: String,
+    /// How much a connection may hold for a client that is not reading.
+    buffer_bytes: usize,
+    certificate: Mutex<Arc<Certificate>>,
 }
 
 impl Acceptor {
-    pub fn new(settings: &Tls) -> Result<Acceptor, Error> {
-        let (Some(certificate), Some(key)) = (&settings.certificate, &settings.key) else {
-            return Err(Error("a daemon needs both tls.certificate and tls.key".into()));
-        };
-        let unreadable =
-            |path: &Path, error| Error(format!("TLS: cannot read {}: {error}", path.display()));
-        let chain = CertificateDer::pem_file_iter(certificate).and_then(Iterator::collect);
-        let chain = chain.map_err(|error| unreadable(certificate, error))?;
-        let secret = PrivateKeyDer::from_pem_file(key).map_err(|error| unreadable(key, error))?;
-        #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds quickly")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let config = ServerConfig::builder_with_provider(provider)
-            .with_safe_default_protocol_versions()
-            .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, secret))
-            .map_err(|error| {
-                Error(format!("tls.certificate and tls.key are not a usable pair: {error}"))
-            })?;
-        Ok(Acceptor { tls: Arc::new(config).into(), allow_plain: settings.allow_plain })
+    /// It takes a certificate that is out of date, since a wrong clock must not stop capture.
+    pub fn new(settings: &Tls, daemon: Daemon, host: String) -> Result<Acceptor, Error> {
+        // The tickerplant may have thousands of subscribers, and the others send large results.
+        let buffer_bytes = if daemon == Daemon::Tp { 16 << 10 } else { 64 << 10 };
+        let certificate = Mutex::new(Arc::new(Certificate::read(settings, &host)?));
+        Ok(Acceptor { settings: settings.clone(), host, buffer_bytes, certificate })
+    }
+
+    /// The one that new connections are shown.
+    pub fn certificate(&self) -> Arc<Certificate> {
+        self.certificate.lock().clone()
+    }
+
+    /// Takes up the files as they are now, both to show and to trust. After an error nothing has
+    /// changed.
+    pub fn reload(&self) -> Result<(), Error> {
+        let new = Certificate::read(&self.settings, &self.host)?;
+        new.check_dates()?;
+        let old = self.certificate();
+        if old.check_dates().and(old.check_trusted()).is_ok() {
+            new.check_trusted()?;
+        }
+        self.settings.read_trust().map_err(Error)?;
+        *self.certificate.lock() = Arc::new(new);
+        Ok(())
     }
 
     pub async fn accept(&self, socket: TcpStream) -> io::Result<(ReadHalf, WriteHalf)> {
@@ -51,10 +61,13 @@ impl Acceptor {
         match (socket.peek(&mut first).await?, first) {
             (0, _) => Err(io::ErrorKind::UnexpectedEof.into()),
             (_, [HANDSHAKE_RECORD]) => {
-                let (reader, writer) = tokio::io::split(self.tls.accept(socket).await?);
+                let acceptor = TlsAcceptor::from(self.certificate().server.clone());
+                let mut stream = acceptor.accept(socket).await?;
+                stream.get_mut().1.set_buffer_limit(Some(self.buffer_bytes));
+                let (reader, writer) = tokio::io::split(stream);
                 Ok((Box::new(reader), Box::new(writer)))
             }
-            _ if self.allow_plain => Ok(plain(socket)),
+            _ if self.settings.allow_plain => Ok(plain(socket)),
             _ => Err(io::Error::other("it does not use TLS, and tls.allow_plain is not set")),
         }
     }

@@ -17,7 +17,7 @@ use crate::config::Access;
 /// The account with which the daemons reach each other.
 pub const SERVICE_USER: &str = "tickwell";
 const VERSION: u32 = 1;
-const LONGEST_NAME: usize = 64;
+pub(super) const LONGEST_NAME: usize = 64;
 const LONGEST_PASSWORD: usize = 1024;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,6 +1,6 @@
 //! The rules that span several keys.
 
-use std::path::Path;
+use std::path::{Component, Path, PathBuf};
 
 use jiff::civil::Time;
 use tickwell_core::{ColumnType, TableSchema, Type};
@@ -93,9 +93,15 @@ fn check_directories(config: &Config) -> Result<(), String> {
         ("parquet_dir", &config.parquet_dir),
     ];
     directories.extend(config.hdb.segments.iter().map(|path| ("hdb.segments", path.as_path())));
-    for (at, &(key, path)) in directories.iter().enumerate() {
+    let real: Vec<_> = directories.iter().map(|&(key, path)| (key, real_path(path))).collect();
+    check_apart(&directories).and_then(|()| check_apart(&real))
+}
+
+fn check_apart(directories: &[(&str, impl AsRef<Path>)]) -> Result<(), String> {
+    for (at, (key, path)) in directories.iter().enumerate() {
+        let path = path.as_ref();
         let overlaps = |other: &Path| path.starts_with(other) || other.starts_with(path);
-        if let Some((earlier, _)) = directories[..at].iter().find(|(_, other)| overlaps(other)) {
+        if let Some((earlier, _)) = directories[..at].iter().find(|it| overlaps(it.1.as_ref())) {
             return Err(format!(
                 "{earlier} and {key} overlap at {}: give each a directory of its own",
                 path.display()
@@ -103,6 +109,26 @@ fn check_directories(config: &Config) -> Result<(), String> {
         }
     }
     Ok(())
+}
+
+/// Where an absolute path leads through links and `..`, even if it does not exist yet.
+pub fn real_path(path: &Path) -> PathBuf {
+    /// As many as Linux follows.
+    const MOST_LINKS: u32 = 40;
+    fn follow(mut real: PathBuf, rest: &Path, links: &mut u32) -> PathBuf {
+        for part in rest.components() {
+            match (part, real.join(part).read_link()) {
+                (Component::ParentDir, _) => drop(real.pop()),
+                (Component::Normal(_), Ok(target)) if *links < MOST_LINKS => {
+                    *links += 1;
+                    real = follow(real, &target, links);
+                }
+                _ => real.push(part),
+            }
+        }
+        real
+    }
+    follow(PathBuf::new(), path, &mut 0)
 }
 
 fn check_table(config: &Config, table: &TableSchema) -> Result<(), String> {

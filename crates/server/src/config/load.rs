@@ -118,9 +118,11 @@ pub(super) fn build(
         let sources = sources
             .add_source(File::from_str(&text, FileFormat::Toml))
             .add_source(environment.source(Some(overrides)));
-        sources.build()?.try_deserialize::<Written>()
+        let merged = sources.build()?;
+        let keys = Keys::of(&merged.cache);
+        merged.try_deserialize::<Written>().map(|written| (written, keys))
     };
-    let written = read(overrides.clone()).map_err(|error| {
+    let (written, keys) = read(overrides.clone()).map_err(|error| {
         let why = explain(&error);
         let alone = |name: &String| [(name.clone(), overrides[name].clone())].into();
         let culprit = overrides.keys().find(|name| read(alone(name)).is_err());
@@ -129,7 +131,7 @@ pub(super) fn build(
             None => why,
         }
     })?;
-    let config = written.resolve(base)?;
+    let config = written.resolve(base, keys)?;
     check::check(&config)?;
     Ok(config)
 }
@@ -148,7 +150,7 @@ fn explain(error: &config::ConfigError) -> String {
 }
 
 impl Written {
-    fn resolve(mut self, base: &Path) -> Result<Config, String> {
+    fn resolve(mut self, base: &Path, keys: Keys) -> Result<Config, String> {
         let data_dir = resolve(base, self.data_dir.as_deref().unwrap_or("data".as_ref()));
         let directory = |given: Option<PathBuf>, name: &str| {
             given.map_or_else(|| data_dir.join(name), |path| resolve(base, &path))
@@ -162,13 +164,7 @@ impl Written {
         for path in paths {
             *path = resolve(base, path);
         }
-        if let Some(tls) = &mut self.tls {
-            let trust = match &tls.authority {
-                Some(authority) => tickwell_client::Tls::trusting(authority),
-                None => tickwell_client::Tls::trusting_system(tls.certificate.as_deref()),
-            };
-            tls.trust = Some(trust.map_err(|error| error.to_string())?);
-        }
+        self.tls.iter().try_for_each(Tls::read_trust)?;
         if self.day.weekdays.is_empty() {
             return Err("day.weekdays names no day: leave it out to trade on all".into());
         }
@@ -198,6 +194,7 @@ impl Written {
             tls: self.tls,
             schema: schemas.into_iter().collect(),
             tables,
+            keys,
         })
     }
 }

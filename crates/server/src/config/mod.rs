@@ -1,5 +1,6 @@
 //! The configuration: one file for every daemon and command.
 
+mod changes;
 mod check;
 mod load;
 mod sections;
@@ -10,6 +11,8 @@ pub mod units;
 
 use std::path::PathBuf;
 
+pub use changes::Keys;
+pub use check::real_path;
 pub use sections::*;
 pub use tables::{SymbolThresholds, TableSettings};
 use tickwell_core::Schema;
@@ -48,6 +51,7 @@ pub struct Config {
     pub schema: Schema,
     /// In the order of `schema.tables`.
     pub tables: Vec<TableSettings>,
+    pub keys: Keys,
 }
 
 /// Where one daemon is found.

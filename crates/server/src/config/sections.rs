@@ -2,10 +2,12 @@
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::civil::Weekday;
 use jiff::tz::TimeZone;
+use parking_lot::Mutex;
 use serde::Deserialize;
 use tickwell_core::Date;
 
@@ -319,7 +321,7 @@ pub struct Tls {
     pub key: Option<PathBuf>,
     pub authority: Option<PathBuf>,
     pub allow_plain: bool,
-    /// Whom to trust when dialling, read from those files with the configuration.
+    /// Whom to trust when dialling, read from those files with the configuration and on SIGHUP.
     #[serde(skip)]
-    pub(crate) trust: Option<tickwell_client::Tls>,
+    pub(crate) trust: Arc<Mutex<Option<tickwell_client::Tls>>>,
 }

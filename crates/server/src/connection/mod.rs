@@ -54,12 +54,13 @@ pub async fn serve<S: Session>(
     helpers.spawn(gate.clone().watch_users());
     let monitor = Monitor {
         daemon,
+        gate: gate.clone(),
         config: config.clone(),
         inside: Inside::new(new_session.clone(), budget),
     };
     helpers.spawn(systemd::feed_watchdog(monitor.clone()));
     if let Some(socket) = http {
-        helpers.spawn(http::serve(socket, gate.clone(), monitor));
+        helpers.spawn(http::serve(socket, monitor));
     }
     let limit = connection_limit(&config);
     let (mut connections, mut complaints) = (JoinSet::new(), Throttle::default());

@@ -8,8 +8,7 @@ use hyper::header::{self, AsHeaderName, HeaderMap};
 use hyper::http::uri::Authority;
 
 use super::Refusal;
-use crate::Config;
-use crate::access::{Gate, Peer};
+use crate::access::Peer;
 use crate::monitor::Monitor;
 
 pub fn text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
@@ -50,8 +49,7 @@ fn is_ours(host: &str, monitor: &Monitor) -> bool {
 pub async fn log_in(
     headers: &HeaderMap,
     address: SocketAddr,
-    gate: &Gate,
-    config: &Config,
+    Monitor { gate, config, .. }: &Monitor,
 ) -> Result<Peer, Refusal> {
     let login = text(headers, header::AUTHORIZATION).and_then(|value| {
         let (_, login) =

@@ -1,10 +1,10 @@
 //! A daemon's `http` port: health and metrics, and on the gateway the console too.
 
+mod admission;
 mod api;
 mod guard;
 
 use std::convert::Infallible;
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,17 +15,14 @@ use hyper::server::conn::http1;
 use hyper::{Method, StatusCode};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::task::JoinSet;
 
 use crate::Daemon;
-use crate::access::Gate;
 use crate::monitor::Monitor;
+use admission::{Admission, Client, Connections, Serving};
 
 type Request = hyper::Request<Incoming>;
-type Response = hyper::Response<Full<Bytes>>;
+type Response = hyper::Response<Bytes>;
 
-/// They come out of the descriptors that kdb+ connections leave.
-const MOST_CONNECTIONS: usize = 64;
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 
 const TEXT: &str = "text/plain; charset=utf-8";
@@ -47,53 +44,64 @@ const CONSOLE: [[&str; 3]; 7] = [
 ];
 
 struct Site {
-    gate: Arc<Gate>,
     monitor: Monitor,
+    admission: Admission,
 }
 
 /// Serves until it is dropped.
-pub(crate) async fn serve(listener: TcpListener, gate: Arc<Gate>, monitor: Monitor) {
-    let (site, mut connections) = (Arc::new(Site { gate, monitor }), JoinSet::new());
+pub(crate) async fn serve(listener: TcpListener, monitor: Monitor) {
+    let site = Arc::new(Site { admission: Admission::new(&monitor.config), monitor });
+    let mut connections = Connections::default();
     loop {
-        let Ok((socket, address)) = listener.accept().await else {
-            tokio::time::sleep(ACCEPT_RETRY).await;
-            continue;
-        };
-        while connections.try_join_next().is_some() {}
-        if connections.len() < MOST_CONNECTIONS {
-            connections.spawn(site.clone().converse(socket, address));
+        match listener.accept().await {
+            Ok((socket, address)) => {
+                let converse = |client| site.clone().converse(socket, client);
+                site.admission.admit(&mut connections, address, converse).await;
+            }
+            Err(error) => {
+                site.admission.complain(format_args!("cannot accept an HTTP connection: {error}"));
+                tokio::time::sleep(ACCEPT_RETRY).await;
+            }
         }
     }
 }
 
 impl Site {
-    async fn converse(self: Arc<Site>, socket: TcpStream, address: SocketAddr) {
+    async fn converse(self: Arc<Site>, socket: TcpStream, client: Arc<Client>) {
         let patience = self.monitor.config.limits.handshake_timeout;
         let Ok(Ok((reader, writer))) =
-            tokio::time::timeout(patience, self.gate.secure(socket)).await
+            tokio::time::timeout(patience, self.monitor.gate.secure(socket)).await
         else {
             return;
         };
         let service = hyper::service::service_fn(|request| async {
-            Ok::<_, Infallible>(
-                self.route(request, address).await.unwrap_or_else(Refusal::into_response),
-            )
+            let mut response =
+                self.route(request, &client).await.unwrap_or_else(Refusal::into_response);
+            if self.admission.is_crowded() {
+                response
+                    .headers_mut()
+                    .insert(header::CONNECTION, HeaderValue::from_static("close"));
+            }
+            Ok::<_, Infallible>(response.map(Full::new))
         });
         let mut server = http1::Builder::new();
         server.timer(TokioTimer::new()).header_read_timeout(patience).max_buf_size(64 << 10);
+        // Bodies are then written from where they lie, and dropped only once they are sent.
+        server.writev(true);
         if let Err(error) =
             server.serve_connection(TokioIo::new(tokio::io::join(reader, writer)), service).await
         {
-            tracing::debug!("the HTTP connection from {address} ended: {error}");
+            tracing::debug!("the HTTP connection from {} ended: {error}", client.address);
         }
     }
 
-    async fn route(&self, request: Request, address: SocketAddr) -> Result<Response, Refusal> {
-        let Site { gate, monitor } = self;
+    async fn route(&self, request: Request, client: &Arc<Client>) -> Result<Response, Refusal> {
+        let monitor = &self.monitor;
         guard::check_site(request.headers(), monitor)?;
         let (path, reads) =
             (request.uri().path(), matches!(*request.method(), Method::GET | Method::HEAD));
         if reads && path == "/healthz" {
+            let _serving = client.serve();
             return Ok(match &monitor.dangers().await[..] {
                 [] => respond(StatusCode::OK, TEXT, "ok\n"),
                 dangers => {
@@ -101,18 +109,50 @@ impl Site {
                 }
             });
         }
-        let peer = guard::log_in(request.headers(), address, gate, &monitor.config).await?;
+        let peer = guard::log_in(request.headers(), client.address, monitor).await?;
         let has_console = monitor.daemon == Daemon::Gateway;
         let file = CONSOLE.iter().find(|[own, ..]| has_console && *own == path);
         match (path, file) {
             ("/metrics", _) if reads => {
+                let _serving = client.serve();
                 Ok(respond(StatusCode::OK, PROMETHEUS, monitor.metrics().await))
             }
-            ("/api/status", _) if reads && has_console => api::status(monitor).await,
-            ("/api/query", _) if has_console => api::query(request, peer, monitor).await,
+            ("/api/status", _) if reads && has_console => {
+                self.for_console(client, api::status(monitor)).await
+            }
+            ("/api/query", _) if has_console => {
+                self.for_console(client, api::query(request, peer, monitor)).await
+            }
             (_, Some([_, kind, text])) if reads => Ok(respond(StatusCode::OK, kind, *text)),
             _ => Err(Refusal::new(StatusCode::NOT_FOUND, "there is no such page")),
         }
+    }
+
+    /// Holds one of the console's places until the answer, which may be large, has been sent.
+    async fn for_console(
+        &self,
+        client: &Arc<Client>,
+        answer: impl Future<Output = Result<Response, Refusal>>,
+    ) -> Result<Response, Refusal> {
+        struct Held {
+            body: Bytes,
+            _serving: Serving,
+        }
+
+        impl AsRef<[u8]> for Held {
+            fn as_ref(&self) -> &[u8] {
+                &self.body
+            }
+        }
+
+        let _serving = self.admission.serve_console(client).ok_or_else(|| {
+            Refusal::new(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "too many requests are running: try again",
+            )
+        })?;
+        let response = answer.await.unwrap_or_else(Refusal::into_response);
+        Ok(response.map(|body| Bytes::from_owner(Held { body, _serving })))
     }
 }
 
@@ -138,7 +178,7 @@ impl Refusal {
 }
 
 fn respond(status: StatusCode, kind: &'static str, body: impl Into<Bytes>) -> Response {
-    let mut response = Response::new(Full::new(body.into()));
+    let mut response = Response::new(body.into());
     *response.status_mut() = status;
     let headers = [
         (header::CONTENT_TYPE, kind),

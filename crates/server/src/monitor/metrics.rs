@@ -82,7 +82,10 @@ impl Monitor {
         let labels = [("daemon".into(), self.daemon.name().into())];
         let mut registry = Registry::with_prefix_and_labels("tickwell", labels.into_iter());
         let status = self.vital_status().await;
-        let healthy = status.as_ref().is_ok_and(|status| self.dangers_in(status).is_empty());
+        let healthy = match &status {
+            Ok(status) => self.dangers_in(status).await.is_empty(),
+            Err(_) => false,
+        };
         registry.register(
             "healthy",
             "Whether /healthz passes",
@@ -142,6 +145,13 @@ impl Monitor {
         };
         let bound = ConstGauge::new((rows_bytes + OVERHEAD_BYTES) as i64);
         registry.register("memory_bound_bytes", "What memory should stay under", bound);
+        if let Some(tls) = &self.gate.tls {
+            registry.register(
+                "certificate_expiry_timestamp_seconds",
+                "When the certificate in use expires, in Unix time",
+                ConstGauge::new(tls.certificate().expiry().as_second()),
+            );
+        }
         let free = Gauges::default();
         for (directory, bytes) in self.free_disk() {
             let labels = vec![("directory", label(&directory.to_string_lossy()))];

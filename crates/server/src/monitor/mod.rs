@@ -14,9 +14,9 @@ pub use metrics::METRICS;
 pub use pulse::Pulse;
 use tickwell_core::{Dict, Value};
 
-use crate::access::Peer;
+use crate::access::{Gate, Peer};
 use crate::connection::Inside;
-use crate::{Config, Daemon};
+use crate::{Config, Daemon, permissions};
 
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(5);
 /// No client can have this address.
@@ -28,6 +28,7 @@ pub(crate) struct Monitor {
     pub daemon: Daemon,
     pub config: Arc<Config>,
     pub inside: Inside,
+    pub gate: Arc<Gate>,
 }
 
 impl Monitor {
@@ -51,12 +52,12 @@ impl Monitor {
     /// Every reason to think that capture, or the answer to a query, is in danger.
     pub async fn dangers(&self) -> Vec<String> {
         match self.vital_status().await {
-            Ok(status) => self.dangers_in(&status),
+            Ok(status) => self.dangers_in(&status).await,
             Err(why) => vec![why],
         }
     }
 
-    fn dangers_in(&self, status: &Dict) -> Vec<String> {
+    async fn dangers_in(&self, status: &Dict) -> Vec<String> {
         let is_false = |key| status.get(key) == Some(false.into());
         let trouble = status.get("trouble").unwrap_or_default();
         let trouble = trouble.as_text().filter(|text| !text.is_empty());
@@ -70,6 +71,19 @@ impl Monitor {
         } else if is_false("ready") {
             dangers.push("catching up with the tickerplant's log".into());
         }
+        let monitor = self.clone();
+        let on_disk = tokio::task::spawn_blocking(move || monitor.dangers_on_disk());
+        match tokio::time::timeout(ANSWER_TIMEOUT, on_disk).await {
+            Ok(Ok(more)) => dangers.extend(more),
+            _ => dangers.push(format!("a disk has not answered in {ANSWER_TIMEOUT:?}")),
+        }
+        dangers
+    }
+
+    fn dangers_on_disk(&self) -> Vec<String> {
+        let directories = self.config.written_by(self.daemon).into_iter();
+        let unwritable = directories.filter_map(|dir| permissions::check_directory(dir).err());
+        let mut dangers: Vec<String> = unwritable.chain(self.gate.dangers()).collect();
         let least = self.config.limits.min_free_disk as u64;
         for (directory, free) in self.free_disk().filter(|&(_, free)| free < least) {
             let directory = directory.display();
@@ -81,15 +95,12 @@ impl Monitor {
         dangers
     }
 
-    /// Of each directory that this daemon writes to.
+    /// Of each directory that this daemon fills.
     fn free_disk(&self) -> impl Iterator<Item = (&Path, u64)> {
-        let Config { log_dir, intraday_dir, hdb_dir, hdb, .. } = &*self.config;
-        let directories = match self.daemon {
-            Daemon::Tp => vec![log_dir],
-            Daemon::Rdb => [intraday_dir, hdb_dir].into_iter().chain(&hdb.segments).collect(),
-            Daemon::Hdb | Daemon::Gateway => Vec::new(),
-        };
-        directories.into_iter().filter_map(|directory| {
+        // The HDB's ageing only makes room.
+        let captures = matches!(self.daemon, Daemon::Tp | Daemon::Rdb);
+        let directories = self.config.written_by(self.daemon).into_iter().filter(move |_| captures);
+        directories.filter_map(|directory| {
             let disk = directory.ancestors().find_map(|path| rustix::fs::statvfs(path).ok())?;
             Some((directory.as_path(), disk.f_bavail.saturating_mul(disk.f_frsize)))
         })

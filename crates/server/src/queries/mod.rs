@@ -14,7 +14,6 @@ use tickwell_query::Engine;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
-use crate::access::Audit;
 use crate::connection::Codec;
 use crate::{Config, Fault, Listener, connection};
 
@@ -48,6 +47,23 @@ pub trait Backend: Send + Sync + 'static {
     }
 }
 
+/// One with the configured limits, and the scripts loaded.
+pub fn engine(config: &Config) -> Result<Engine, Fault> {
+    let crate::config::Query {
+        ref scripts,
+        timeout,
+        max_memory,
+        max_result_bytes,
+        max_depth,
+        threads,
+    } = config.query;
+    let limits =
+        tickwell_query::Limits { timeout, max_memory, max_result_bytes, max_depth, threads };
+    let engine = Engine::new(limits).map_err(Fault::transient)?;
+    engine.load_scripts(scripts).map_err(Fault::permanent)?;
+    Ok(engine)
+}
+
 pub struct Queries<B> {
     config: Arc<Config>,
     engine: Engine,
@@ -58,20 +74,9 @@ pub struct Queries<B> {
 
 impl<B: Backend> Queries<B> {
     pub fn new(config: &Arc<Config>, backend: Arc<B>) -> Result<Arc<Queries<B>>, Fault> {
-        let crate::config::Query {
-            ref scripts,
-            timeout,
-            max_memory,
-            max_result_bytes,
-            max_depth,
-            threads,
-        } = config.query;
-        let limits =
-            tickwell_query::Limits { timeout, max_memory, max_result_bytes, max_depth, threads };
-        let engine = Engine::new(limits).map_err(Fault::transient)?;
-        engine.load_scripts(scripts).map_err(Fault::permanent)?;
+        let engine = engine(config)?;
         let functions = [&[".tick.status", ".tick.reload"], B::FUNCTIONS].concat();
-        let codec = Codec::new(config, engine.budget(), max_result_bytes);
+        let codec = Codec::new(config, engine.budget(), config.query.max_result_bytes);
         Ok(Arc::new(Queries { config: config.clone(), engine, codec, backend, functions }))
     }
 
@@ -81,8 +86,7 @@ impl<B: Backend> Queries<B> {
             .inspect_err(|error| tracing::warn!("SIGHUP will not reload: {error}"));
         let reloads = hangups.ok().map(|hangups| tokio::spawn(self.clone().reload_on(hangups)));
         let queries = self.clone();
-        let (audit, config) =
-            (Arc::new(Audit::new(listener.daemon, &self.config)), self.config.clone());
+        let (audit, config) = (listener.gate.audit.clone(), self.config.clone());
         let new_session = move |peer| QuerySession::new(queries.clone(), audit.clone(), peer);
         connection::serve(listener, config, self.engine.budget().clone(), shutdown, new_session)
             .await;

@@ -1,0 +1,82 @@
+//! Whether a daemon could listen where it is told to. Nothing is dialled, and nothing listens.
+
+use std::io::ErrorKind;
+use std::net::SocketAddr;
+use std::path::Path;
+
+use anyhow::Result;
+use tickwell_server::config::Address;
+use tickwell_server::{Config, Daemon};
+
+use super::account::Account;
+
+pub fn is_local(address: &Address) -> bool {
+    Address { port: 0, ..address.clone() }.bind().is_ok()
+}
+
+/// Why it could not, given the daemons that are `here`.
+pub fn check(
+    daemon: Daemon,
+    config: &Config,
+    here: &[Daemon],
+    account: &Account,
+) -> Result<impl Iterator<Item = String>> {
+    let all: Vec<_> = here.iter().flat_map(|&daemon| addresses(daemon, config)).collect();
+    let mut faults = Vec::new();
+    for (key, address) in addresses(daemon, config) {
+        let mut earlier = all.iter().take_while(|(other, _)| *other != key);
+        let why = match account.run(|| address.bind().map(drop))? {
+            _ if let Some((other, _)) = earlier.find(|(_, other)| clash(&address, other)) => {
+                Some(format!("{other} has that port"))
+            }
+            Ok(()) => None,
+            Err(error) if error.kind() == ErrorKind::AddrInUse => stranger_on(address.port),
+            Err(error) if error.kind() == ErrorKind::AddrNotAvailable => Some(
+                "it is not an address of this host. If the daemon runs on another, name this \
+                 host's daemons with --only"
+                    .into(),
+            ),
+            Err(error) => Some(error.to_string()),
+        };
+        faults.extend(why.map(|why| format!("cannot listen on {address} ({key}): {why}")));
+    }
+    Ok(faults.into_iter())
+}
+
+fn addresses(daemon: Daemon, config: &Config) -> Vec<(String, Address)> {
+    let Some(endpoint) = config.endpoint(daemon) else { return Vec::new() };
+    let both = [("listen", Some(endpoint.listen)), ("http", endpoint.http)].into_iter();
+    both.filter_map(|(key, address)| Some((format!("{daemon}.{key}"), address?))).collect()
+}
+
+fn clash(one: &Address, other: &Address) -> bool {
+    // `[::]` takes IPv4 too.
+    let covers = |a: SocketAddr, b: SocketAddr| {
+        a.ip() == b.ip() || (a.ip().is_unspecified() && (a.is_ipv6() || b.is_ipv4()))
+    };
+    (one.port != 0 && one.port == other.port)
+        && matches!((one.resolve(), other.resolve()), (Ok(a), Ok(b)) if covers(a, b) || covers(b, a))
+}
+
+/// Names the program that listens on a port, if /proc shows it and it is not one of our daemons.
+fn stranger_on(port: u16) -> Option<String> {
+    const LISTENING: &str = "0A";
+    let tables = ["/proc/net/tcp", "/proc/net/tcp6"].map(std::fs::read_to_string);
+    let sockets = tables.iter().flatten().flat_map(|table| table.lines()).filter_map(|line| {
+        let fields: Vec<&str> = line.split_whitespace().collect();
+        let [_, local, _, LISTENING, _, _, _, _, _, inode, ..] = fields[..] else { return None };
+        local.ends_with(&format!(":{port:04X}")).then(|| format!("socket:[{inode}]"))
+    });
+    let sockets: Vec<String> = sockets.collect();
+    let entries = |dir: &Path| dir.read_dir().into_iter().flatten().flatten().map(|it| it.path());
+    let holders = entries(Path::new("/proc")).filter(|process| {
+        let mut open = entries(&process.join("fd")).filter_map(|fd| fd.read_link().ok());
+        open.any(|file| sockets.iter().any(|socket| file == Path::new(socket)))
+    });
+    let commands: Vec<String> = holders
+        .filter_map(|process| std::fs::read_to_string(process.join("cmdline")).ok())
+        .collect();
+    let is_ours = |command: &String| command.split('\0').any(|it| Daemon::from_name(it).is_some());
+    let program = commands.first().filter(|_| !commands.iter().any(is_ours))?.split('\0').next()?;
+    Some(format!("{program} is listening on that port"))
+}
