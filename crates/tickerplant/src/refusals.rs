@@ -9,7 +9,7 @@ use tickwell_server::connection::Peer;
 use tickwell_wire::Limits;
 
 const KEPT: usize = 1_000;
-const KEPT_MESSAGE_BYTES: usize = 4 << 10;
+pub(crate) const KEPT_MESSAGE_BYTES: usize = 4 << 10;
 const KEPT_CAUSE_BYTES: usize = 1 << 10;
 const KEPT_NAME_BYTES: usize = 256;
 /// A message is shown in this much at most, as its bytes are in hexadecimal.
@@ -37,7 +37,16 @@ impl Refusals {
         self.count
     }
 
-    pub fn add(&mut self, time: i64, peer: &Peer, table: &[u8], cause: &str, body: &[u8]) {
+    /// `body` may be only the start of a message of `bytes`.
+    pub fn add(
+        &mut self,
+        time: i64,
+        peer: &Peer,
+        table: &[u8],
+        cause: &str,
+        body: &[u8],
+        bytes: usize,
+    ) {
         let cut = |text: &str, bytes| text[..text.floor_char_boundary(bytes)].to_owned();
         let client = cut(&format!("{}@{}", peer.user, peer.address), KEPT_NAME_BYTES);
         let cause = cut(cause, KEPT_CAUSE_BYTES);
@@ -55,7 +64,7 @@ impl Refusals {
         let table = String::from_utf8_lossy(&table[..table.len().min(KEPT_NAME_BYTES)]);
         let table = cut(&table, KEPT_NAME_BYTES);
         let message = body[..body.len().min(KEPT_MESSAGE_BYTES)].to_vec();
-        self.latest.push_back(Refusal { time, client, table, cause, bytes: body.len(), message });
+        self.latest.push_back(Refusal { time, client, table, cause, bytes, message });
     }
 
     /// The most that their table takes, with the copies that it is made from.

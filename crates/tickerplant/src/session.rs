@@ -13,6 +13,7 @@ use tokio::sync::watch;
 use crate::calls::{Call, mentions_publishing, starts_an_update};
 use crate::host;
 use crate::plant::Plant;
+use crate::refusals::KEPT_MESSAGE_BYTES;
 use crate::subscription::Subscription;
 
 pub(crate) struct TpSession {
@@ -21,13 +22,22 @@ pub(crate) struct TpSession {
     subscription: Option<Subscription>,
     /// Set if the log is owed a flush, to the latest ticket that a reply waits for.
     unflushed: Option<Ticket>,
+    /// From when a message for the interpreter is decoded until it is run.
+    deferred: Option<Box<Deferred>>,
     _memory: Reservation,
+}
+
+struct Deferred {
+    call: host::Admitted,
+    /// The message's start and its length, in case it is refused.
+    start: Vec<u8>,
+    bytes: usize,
 }
 
 impl TpSession {
     pub fn new(plant: Arc<Plant>, peer: Peer) -> TpSession {
         let _memory = plant.memory.for_connection(&peer.user);
-        TpSession { plant, peer, subscription: None, unflushed: None, _memory }
+        TpSession { plant, peer, subscription: None, unflushed: None, deferred: None, _memory }
     }
 
     #[inline]
@@ -39,10 +49,35 @@ impl TpSession {
         }
     }
 
-    async fn interpret(&mut self, body: &[u8], reply: &mut Reply) -> Result<(), String> {
+    async fn defer(&mut self, body: &[u8], reply: &mut Reply) -> Result<(), String> {
         self.pause();
+        let call = host::admit(&self.plant, &self.peer, body).await?;
+        let start = body[..body.len().min(KEPT_MESSAGE_BYTES)].to_vec();
+        self.deferred = Some(Box::new(Deferred { call, start, bytes: body.len() }));
+        reply.defer();
+        Ok(())
+    }
+
+    /// Only what may have held rows is a refusal. A mistaken read is its caller's business.
+    fn note_refusal(&self, kind: Kind, cause: &str, body: &[u8], bytes: usize) {
+        if kind == Kind::Async || body.is_empty() || mentions_publishing(body) {
+            let table = match Call::recognise(body) {
+                Some(Call::Publish(update)) => update.table,
+                _ => &[],
+            };
+            let time = (self.plant.clock)();
+            self.plant.refusals.lock().add(time, &self.peer, table, cause, body, bytes);
+        }
+    }
+
+    async fn interpret(
+        &mut self,
+        call: host::Admitted,
+        freed_bytes: usize,
+        reply: &mut Reply,
+    ) -> Result<(), String> {
         let (answer, effects) =
-            host::evaluate(&self.plant, &self.peer, body, reply.recipient()).await;
+            host::evaluate(&self.plant, &self.peer, call, freed_bytes, reply.recipient()).await;
         self.acknowledge(reply, effects.ticket);
         let answer = answer?;
         for request in effects.subscriptions {
@@ -79,25 +114,25 @@ impl Session for TpSession {
                 self.acknowledge(reply, ticket);
                 reply.body(|out| put::atom(out, &Atom::Long(last)));
             }
-            None => return Box::pin(self.interpret(body, reply)).await,
+            None => return Box::pin(self.defer(body, reply)).await,
         }
         Ok(())
+    }
+
+    async fn finish(&mut self, freed_bytes: usize, reply: &mut Reply) -> Result<(), String> {
+        let Some(deferred) = self.deferred.take() else { return Ok(()) };
+        let Deferred { call, start, bytes } = *deferred;
+        let kind = if reply.is_wanted() { Kind::Sync } else { Kind::Async };
+        let outcome = Box::pin(self.interpret(call, freed_bytes, reply)).await;
+        outcome.inspect_err(|cause| self.note_refusal(kind, cause, &start, bytes))
     }
 
     fn is_update(&self, start: &[u8]) -> bool {
         starts_an_update(start) && self.peer.require(Role::Publish).is_ok()
     }
 
-    /// Only what may have held rows is a refusal. A mistaken read is its caller's business.
     fn refused(&mut self, kind: Kind, cause: &str, body: &[u8]) {
-        if !(kind == Kind::Async || body.is_empty() || mentions_publishing(body)) {
-            return;
-        }
-        let table = match Call::recognise(body) {
-            Some(Call::Publish(update)) => update.table,
-            _ => &[],
-        };
-        self.plant.refusals.lock().add((self.plant.clock)(), &self.peer, table, cause, body);
+        self.note_refusal(kind, cause, body, body.len());
     }
 
     fn pause(&mut self) {

@@ -64,12 +64,12 @@ fn compressed_updates_are_expanded_one_at_a_time() {
 fn large_updates_go_through_the_interpreter() {
     let system = started(Tp, "");
     system.query(Tp, "n:1000000;.u.upd[`trade;(n#`A`B;1.5*til n;til n)]");
-    let call = [Value::string("{.u.upd[x;y]}"), Value::symbol("trade"), trades(0..1_500_000)];
+    let call = [Value::string("{.u.upd[x;y]}"), Value::symbol("trade"), trades(0..2_800_000)];
     let bytes = message(Kind::Sync, &Value::list(call));
     assert_eq!(Client::new(&system, Tp).call(&bytes), Ok(Value::Null));
     let (symbols, numbers) = ("`A".repeat(200_000), " 15".repeat(200_000));
     system.query(Tp, &format!("upd[`trade;({symbols};{numbers};{numbers})]"));
-    assert_eq!(system.status(Tp, "rows"), 2_700_000.into());
+    assert_eq!(system.status(Tp, "rows"), 4_000_000.into());
     assert_within(&system, Tp, BOUND + bytes.len(), "interpreted updates");
 }
 

@@ -163,7 +163,7 @@ impl<'a> Lexer<'a> {
                 }
             }
         }
-        self.make_room(items.len() * 3 * size_of::<i64>())?;
+        self.make_room(items.len() * size_of::<i64>())?;
         literal::numbers(&items)
     }
 

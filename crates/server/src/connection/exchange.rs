@@ -164,7 +164,7 @@ impl<S: Session> Exchange<S> {
                 }
             }
         }
-        let outcome = match header.open(payload, &mut scratch, &self.limits) {
+        let mut outcome = match header.open(payload, &mut scratch, &self.limits) {
             Ok(body) if kind == Kind::Response => {
                 self.session.refused(kind, UNASKED_RESPONSE, body);
                 Err(UNASKED_RESPONSE.to_owned())
@@ -188,10 +188,15 @@ impl<S: Session> Exchange<S> {
                 Err(error.to_string()).inspect_err(|why| self.session.refused(kind, why, &[]))
             }
         };
+        drop((scratch, room));
+        if std::mem::take(&mut self.reply.is_deferred) {
+            self.input.release();
+            let finishing = pin!(self.session.finish(header.len, &mut self.reply));
+            outcome = self.link.attend(finishing, wanted).await?;
+        }
         if !self.link.read_ahead.is_empty() {
             self.input.extend(&std::mem::take(&mut self.link.read_ahead));
         }
-        drop((scratch, room));
         match outcome {
             Err(cause) => self.refuse(header, cause),
             Ok(()) if wanted => self.answer().await?,

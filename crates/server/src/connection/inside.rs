@@ -30,7 +30,10 @@ impl Inside {
             let mut session = new_session(peer);
             Box::pin(async move {
                 let mut reply = Reply::new(handshake::CAPABILITY);
-                let outcome = session.handle(&body, &mut reply).await;
+                let mut outcome = session.handle(&body, &mut reply).await;
+                if reply.is_deferred {
+                    outcome = session.finish(0, &mut reply).await;
+                }
                 session.pause();
                 outcome.map(|()| reply.response)
             })

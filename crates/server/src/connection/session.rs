@@ -22,6 +22,16 @@ pub trait Session: Send + 'static {
         reply: &mut Reply,
     ) -> impl Future<Output = Result<(), String>> + Send;
 
+    /// The rest of a message's handling, if `handle` called [`Reply::defer`]. The message has been
+    /// freed by now, and had this many bytes as it arrived. An error is not passed to `refused`.
+    fn finish(
+        &mut self,
+        _freed_bytes: usize,
+        _reply: &mut Reply,
+    ) -> impl Future<Output = Result<(), String>> + Send {
+        async { Ok(()) }
+    }
+
     /// Whether a compressed message that starts so has rows to capture. Such a one is never refused
     /// for want of memory, but may wait for its turn to be expanded.
     fn is_update(&self, _start: &[u8]) -> bool {
@@ -61,12 +71,13 @@ pub struct Reply {
     pub(super) recipient: Recipient,
     pub(super) response: Response,
     pub(super) ticket: Ticket,
+    pub(super) is_deferred: bool,
 }
 
 impl Reply {
     pub(super) fn new(capability: u8) -> Reply {
         let recipient = Recipient { is_waiting: true, capability };
-        Reply { recipient, response: Response::default(), ticket: 0 }
+        Reply { recipient, response: Response::default(), ticket: 0, is_deferred: false }
     }
 
     /// False for an async message, whose answer is dropped.
@@ -94,6 +105,11 @@ impl Reply {
     /// Answers with what a [`Codec`](super::Codec) has encoded. It is not copied.
     pub fn respond(&mut self, response: Response) {
         self.response = response;
+    }
+
+    /// Leaves the answer to [`Session::finish`], so that the message is not kept meanwhile.
+    pub fn defer(&mut self) {
+        self.is_deferred = true;
     }
 
     /// Holds this answer, and all that follow it, until [`Session::progress`] passes `ticket`.

@@ -6,6 +6,8 @@ use std::time::Duration;
 use tickwell_wire::{Node, Reader};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use crate::calls::starts_an_update;
+
 const RUNNING_CALLS: usize = 16;
 /// While all places are taken, only this many calls may keep theirs for long.
 const LONG_CALLS: usize = RUNNING_CALLS / 2;
@@ -34,7 +36,12 @@ impl Default for Admission {
 impl Admission {
     /// Waits for a place, in order of arrival.
     pub(super) async fn admit(&self, body: &[u8]) -> Option<OwnedSemaphorePermit> {
-        let places = if is_a_daemons_call(body) { &self.daemons } else { &self.running };
+        // A malformed update fails at once, and may meanwhile hold the turn of compressed ones.
+        let places = if is_a_daemons_call(body) || starts_an_update(body) {
+            &self.daemons
+        } else {
+            &self.running
+        };
         places.clone().acquire_owned().await.ok()
     }
 

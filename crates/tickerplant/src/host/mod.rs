@@ -12,11 +12,12 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
 use tickwell_core::{Atom, Date, Schema, Type, Value};
-use tickwell_query::{Cancel, Engine, Error, Host, Limits, Request};
+use tickwell_query::{Cancel, Engine, Error, Host, Limits, Request, Reservation};
 use tickwell_server::access::{Peer, Role};
 use tickwell_server::connection::{Recipient, Response, Ticket, reserve_more};
 use tickwell_server::{Config, Fault};
 use tokio::runtime::Handle;
+use tokio::sync::OwnedSemaphorePermit;
 use tokio_util::sync::CancellationToken;
 
 use crate::calls::{BARE_UPD, Call, LAST, PUB, UPD, mentions_publishing};
@@ -71,11 +72,30 @@ pub(crate) struct Effects {
     pub replay: Option<Date>,
 }
 
-/// The effects of the calls that were made stand even if the request then fails.
+/// A message that has been decoded, and has a place among those that are interpreted.
+pub(crate) struct Admitted {
+    call: Value,
+    memory: Reservation,
+    place: Option<OwnedSemaphorePermit>,
+    /// To stop a publisher early would leave it in doubt of its rows.
+    may_be_stopped: bool,
+}
+
+pub(crate) async fn admit(plant: &Plant, peer: &Peer, body: &[u8]) -> Result<Admitted, String> {
+    let place = plant.memory.admission.admit(body).await;
+    plant.memory.count_publishers(plant.state.lock().writer.publishers());
+    let (call, memory) = plant.memory.codec.decode(body)?;
+    let may_be_stopped = !mentions_publishing(body) || peer.require(Role::Publish).is_err();
+    Ok(Admitted { call, memory, place, may_be_stopped })
+}
+
+/// The effects of the calls that were made stand even if the request then fails. While it runs, the
+/// decoded call takes the place of the message, whose `freed_bytes` needed no budget.
 pub(crate) async fn evaluate(
     plant: &Arc<Plant>,
     peer: &Peer,
-    body: &[u8],
+    Admitted { call, mut memory, place, may_be_stopped }: Admitted,
+    freed_bytes: usize,
     to: Recipient,
 ) -> (Result<Response, String>, Effects) {
     /// Stops the evaluation if the client leaves.
@@ -88,12 +108,6 @@ pub(crate) async fn evaluate(
         }
     }
 
-    let place = plant.memory.admission.admit(body).await;
-    plant.memory.count_publishers(plant.state.lock().writer.publishers());
-    let (call, mut memory) = match plant.memory.codec.decode(body) {
-        Ok(decoded) => decoded,
-        Err(cause) => return (Err(cause), Effects::default()),
-    };
     let abandon = Abandon(Cancel::default(), CancellationToken::new());
     let (cancel, abandoned) = (abandon.0.clone(), abandon.1.clone());
     let host = TpHost {
@@ -107,18 +121,20 @@ pub(crate) async fn evaluate(
         let session = &tickwell_query::Session::default();
         let request = Request { catalog: &host, session, host: &host, cancel: &cancel };
         let Plant { engine, memory: Memory { codec, .. }, .. } = &*host.plant;
+        let spared = freed_bytes.min(memory.bytes());
+        memory.resize(memory.bytes() - spared);
         let answer = engine.run_keeping(&request, &call, &mut memory);
         drop(call);
+        // The answer may hold some of the call.
+        memory.resize(memory.bytes() + spared);
         let answer = answer.map_err(|error| error.to_string());
         let response = answer.and_then(|answer| codec.encode(answer, memory, to));
         drop(place);
         (response, host.effects.into_inner())
     });
-    // To stop a publisher early would leave it in doubt of its rows.
-    let may_be_stopped = || !mentions_publishing(body) || peer.require(Role::Publish).is_err();
     let outcome = tokio::select! {
         outcome = &mut evaluation => outcome,
-        cause = plant.memory.admission.overstayed(), if may_be_stopped() => {
+        cause = plant.memory.admission.overstayed(), if may_be_stopped => {
             drop(abandon);
             evaluation.await.map(|(answer, effects)| (answer.or(Err(cause)), effects))
         }
