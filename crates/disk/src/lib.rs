@@ -156,6 +156,11 @@ pub trait File: Send + Sync {
     /// After an error the unsynced bytes may be lost for good, even if a later sync succeeds.
     fn sync(&self) -> Result<()>;
 
+    /// Whether it has hard links, through which a change in place would be seen too.
+    fn has_other_names(&self) -> Result<bool> {
+        Ok(false)
+    }
+
     /// Has the disk start on these bytes now, so that the sync to come is short. Promises nothing.
     fn start_writeback(&self, _bytes: Range<u64>) {}
 

@@ -3,7 +3,7 @@
 
 use std::fs::{self, OpenOptions, TryLockError};
 use std::io::{self, ErrorKind};
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -149,6 +149,10 @@ impl File for RealFile {
 
     fn size(&self) -> Result<u64> {
         Ok(doing("measure", &self.path, self.file.metadata())?.len())
+    }
+
+    fn has_other_names(&self) -> Result<bool> {
+        Ok(doing("measure", &self.path, self.file.metadata())?.nlink() > 1)
     }
 
     fn resize(&self, size: u64) -> Result<()> {

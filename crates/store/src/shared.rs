@@ -75,7 +75,7 @@ impl<K: Ord + Clone, V: Clone, const PAGE: usize> SharedMap<K, V, PAGE> {
         };
         self.len += 1;
         // Keys that come in order leave their pages full.
-        if self.is_past_room(page, at) {
+        if page == self.pages.len() || at == PAGE {
             Arc::make_mut(&mut self.pages).push(Arc::new(vec![(key, value)]));
         } else if self.pages[page].len() < PAGE {
             self.page_mut(page).insert(at, (key, value));
@@ -88,10 +88,6 @@ impl<K: Ord + Clone, V: Clone, const PAGE: usize> SharedMap<K, V, PAGE> {
             Arc::make_mut(&mut self.pages).insert(page + 1, Arc::new(upper));
         }
         None
-    }
-
-    fn is_past_room(&self, page: usize, at: usize) -> bool {
-        page == self.pages.len() || at == PAGE
     }
 
     pub fn remove(&mut self, key: &K) -> Option<V> {

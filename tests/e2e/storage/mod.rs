@@ -7,6 +7,7 @@ mod gateway;
 mod golden;
 mod history;
 mod ledger;
+mod manifests;
 mod restores;
 mod schema;
 mod upkeep;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use tickwell_core::TableSchema;
 
 use super::{History, HistoryState, REFERENCE_PARTITION};
+use crate::archive::ARCHIVE_SEGMENT;
 use crate::{AnyPart, Draft, Manifest, PartEntry, Result, Store};
 
 impl History {
@@ -14,7 +15,8 @@ impl History {
         manifest: &Manifest<HistoryState>,
         is_chosen: impl Fn(i32) -> bool,
     ) -> BTreeSet<(i32, String)> {
-        let native = manifest.parts.iter().filter(|part| !part.is_archived());
+        let segments = manifest.parts.segments().filter(|&segment| segment != ARCHIVE_SEGMENT);
+        let native = segments.flat_map(|segment| manifest.parts.in_segment(segment));
         let chosen =
             native.filter(|it| it.partition != REFERENCE_PARTITION && is_chosen(it.partition));
         chosen.map(|part| (part.partition, part.table.clone())).collect()

@@ -87,7 +87,11 @@ impl<S: State> ManifestFile<S> {
     ) -> Result<Option<[Box<dyn File>; 2]>> {
         let files = [disk.open_to_write(&self.paths[0])?, disk.open_to_write(&self.paths[1])?];
         for file in &files {
-            if file.size()? != end || read_up_to(&**file, 0, COMMITS_AT)? != version.front {
+            // A snapshot of the directory may have been made with hard links.
+            if file.has_other_names()?
+                || file.size()? != end
+                || read_up_to(&**file, 0, COMMITS_AT)? != version.front
+            {
                 return Ok(None);
             }
         }
