@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{Attribute, ColumnSchema, ColumnType, Link, Schema, TableSchema, Type};
 
@@ -48,6 +48,19 @@ enum AttributeV1 {
     Unique,
     Parted,
     Grouped,
+}
+
+/// For a field that is a live [`Schema`]: `#[serde(with = "schema_v1")]`.
+pub mod schema_v1 {
+    use super::*;
+
+    pub fn serialize<S: Serializer>(schema: &Schema, to: S) -> Result<S::Ok, S::Error> {
+        SchemaV1::from(schema).serialize(to)
+    }
+
+    pub fn deserialize<'a, D: Deserializer<'a>>(from: D) -> Result<Schema, D::Error> {
+        SchemaV1::deserialize(from).map(Schema::from)
+    }
 }
 
 impl From<&Schema> for SchemaV1 {

@@ -1,6 +1,6 @@
 //! What tables there are, and what their columns hold.
 //!
-//! Logs and parts store these types, so a new field or variant needs a new format version.
+//! Files hold them as [`crate::layout`] says, so a new field or variant needs a new layout there.
 
 use std::cell::Cell;
 use std::fmt;

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use serde::{Deserialize, Serialize};
+use tickwell_core::layout::schema_v1;
 use tickwell_core::{Cursor, Date, Schema, TableSchema};
 
 use super::Flaw;
@@ -17,6 +18,7 @@ pub(crate) struct Opening {
     pub cursor: Cursor,
     /// The last position of the day before, so that salvage can tell how many updates it had.
     pub previous_day_position: u64,
+    #[serde(with = "schema_v1")]
     pub schema: Schema,
     pub publishers: Publishers,
 }
@@ -26,6 +28,7 @@ pub(crate) struct Opening {
 pub(crate) struct Front {
     pub cursor: Cursor,
     _previous_day_position: u64,
+    #[serde(with = "schema_v1")]
     pub schema: Schema,
 }
 
