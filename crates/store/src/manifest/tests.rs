@@ -58,7 +58,7 @@ impl Process {
 
 fn three_commits() -> (FakeDisk, Listing) {
     let disk = FakeDisk::default();
-    let last = (0..3).map(|id| Process::on(&disk).add(id..id + 1).unwrap()).last().unwrap();
+    let [.., last] = [0, 1, 2].map(|id| Process::on(&disk).add(id..id + 1).unwrap());
     (disk, last)
 }
 

@@ -67,7 +67,7 @@ impl Pruning {
             }
         }
         let kept = partitions.as_ref().and_then(|it| it.as_vector()?.items::<i32>());
-        pruning.partitions = sections_by_partition(table, kept.map(|kept| &kept[..]));
+        pruning.partitions = sections_by_partition(table, kept);
         Ok(pruning)
     }
 
