@@ -1,6 +1,6 @@
 //! Asking for room before a large allocation, from code that knows nothing of budgets.
 //!
-//! The query engine answers. If this thread's query has no room, it is stopped by unwinding, so
+//! The query engine answers. If this thread's query has no room, or no time left, it is stopped by unwinding, so
 //! nothing that outlives a query may be half changed at such a call. Elsewhere it has no effect.
 
 use std::sync::OnceLock;

@@ -2,7 +2,7 @@
 //!
 //! One thread watches every deadline, so [`poll`] reads no clock and fits in any loop. It stops the
 //! query by unwinding to the engine, which also gets it out of a hash table or a sort. So it must
-//! never be called while something that outlives the query is half changed.
+//! never be called while something that outlives the query is half changed, unless [`shielded`].
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -73,14 +73,7 @@ impl Alarm {
 
     /// Runs `work`, in which [`poll`] heeds this alarm.
     pub fn over<T>(&self, work: impl FnOnce() -> T) -> T {
-        struct Outer(Option<Arc<Signals>>);
-        impl Drop for Outer {
-            fn drop(&mut self) {
-                CURRENT.set(self.0.take());
-            }
-        }
-        let _outer = Outer(CURRENT.replace(Some(self.signals.clone())));
-        work()
+        heeding(Some(self.signals.clone()), work)
     }
 
     fn key(&self) -> Option<(Instant, usize)> {
@@ -110,6 +103,22 @@ fn watch() {
             None => SOONER.wait(&mut pending),
         }
     }
+}
+
+/// Runs `work` to its end, whatever becomes of the query.
+pub fn shielded<T>(work: impl FnOnce() -> T) -> T {
+    heeding(None, work)
+}
+
+fn heeding<T>(signals: Option<Arc<Signals>>, work: impl FnOnce() -> T) -> T {
+    struct Outer(Option<Arc<Signals>>);
+    impl Drop for Outer {
+        fn drop(&mut self) {
+            CURRENT.set(self.0.take());
+        }
+    }
+    let _outer = Outer(CURRENT.replace(signals));
+    work()
 }
 
 /// What a stopped query unwinds with.

@@ -51,6 +51,7 @@ fn no_loop_outlasts_the_time_limit() {
         format!("{shared}; d:enlist[x]!1#1; count d+d"),
         "f:28{{[a;b;c]}[x;x]}/0; count distinct 20#enlist f".into(),
         "count distinct {[a;b]}@/:til 100000".into(),
+        "t:30{([]a:x;b:x)}/1 2; count 1#t".into(),
         format!("(100000000#\"a\") like \"*{}b*\"", "?".repeat(63)),
         format!("(100000000#\"a\") ss \"{}b\"", "?".repeat(63)),
     ] {

@@ -143,7 +143,10 @@ impl Table {
         if tables.iter().any(|table| table.names != names) {
             return None;
         }
-        let column = |at: usize| Value::concat(tables.iter().map(|table| &table.columns[at]));
+        let column = |at: usize| {
+            room::check();
+            Value::concat(tables.iter().map(|table| &table.columns[at]))
+        };
         Some(Table { columns: (0..names.len()).map(column).collect(), names })
     }
 
@@ -158,6 +161,7 @@ impl Table {
     }
 
     fn map(&self, change: impl Fn(&Value) -> Value) -> Table {
+        room::check();
         Table { names: self.names.clone(), columns: self.columns.iter().map(change).collect() }
     }
 }

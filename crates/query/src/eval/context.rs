@@ -9,6 +9,7 @@ use tickwell_core::stored::{Catalog, StoredTable};
 use tickwell_core::{Dict, Function, Value};
 
 use crate::guard::Guard;
+use crate::interrupt::shielded;
 use crate::syntax::Name;
 use crate::{Engine, Host, Request, Result, Session, sql, words};
 
@@ -150,7 +151,8 @@ impl<'a> Context<'a> {
 
     /// A table of the catalog, within the connection's `.Q.view`.
     pub fn table(&self, name: &str) -> Result<Option<Value>> {
-        Ok(match (self.catalog.table(name)?, &*self.session.view.lock()) {
+        // What a reference table comes to is kept for later queries, so it is worth finishing.
+        Ok(match (shielded(|| self.catalog.table(name))?, &*self.session.view.lock()) {
             (Some(Value::Stored(table)), Some(view)) if table.partition_column.is_some() => {
                 let mut table = StoredTable::clone(&table);
                 table.sections.retain(|section| view.contains(&section.partition));

@@ -3,6 +3,7 @@
 use tickwell_core::{Atom, Function, Symbol, Value};
 
 use super::{Context, Scope};
+use crate::interrupt::shielded;
 use crate::kernels::temporal::Field;
 use crate::words::{self, environment};
 use crate::{Error, ErrorKind, Result, syntax};
@@ -65,7 +66,7 @@ impl Context<'_> {
         if !self.host.names().contains(&name) {
             return Err(Error::undefined(name, "function in this daemon", self.host.names()));
         }
-        self.host.call(name, args)
+        shielded(|| self.host.call(name, args))
     }
 
     fn lookup_whole(&self, name: &str, scope: &Scope) -> Result<Option<Value>> {

@@ -97,7 +97,11 @@ impl Drop for Account {
 }
 
 fn judge(bytes: usize) {
-    if bytes == 0 && !Account::is_behind() || std::thread::panicking() {
+    if std::thread::panicking() {
+        return;
+    }
+    crate::interrupt::poll();
+    if bytes == 0 && !Account::is_behind() {
         return;
     }
     let verdict = CURRENT.with_borrow(|account| Some(account.as_ref()?.reserve(bytes)));

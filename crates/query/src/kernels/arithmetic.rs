@@ -5,7 +5,7 @@ use tickwell_core::{Atom, Data, Domain, Element, Guid, Symbols, Type, Value, Vec
 use super::cast::cast;
 use super::compare::{self, common_type};
 use super::operand::{
-    Number, Operand, has_numbers, is_fractional, is_integral, item_type, match_number,
+    Number, Operand, has_numbers, in_strides, is_fractional, is_integral, item_type, match_number,
 };
 use super::select;
 use super::temporal::{is_duration, is_instant, unit_nanos};
@@ -345,7 +345,10 @@ pub fn whole(word: &str, value: &Value, round: impl Fn(f64) -> f64) -> Result<Va
 }
 
 /// A function of one float.
-pub fn float(word: &str, value: &Value, f: impl Fn(f64) -> f64) -> Result<Value> {
+pub fn float(word: &str, value: &Value, f: impl Fn(f64) -> f64 + Copy) -> Result<Value> {
     own_type(word, value)?;
-    Ok(Operand::of(value).map(f).into_value(Type::Float))
+    let floats = Operand::of(value);
+    let items = floats.items();
+    let results = in_strides(items.len(), |rows| simd::map(&items[rows], f));
+    Ok(floats.with_items(results).into_value(Type::Float))
 }

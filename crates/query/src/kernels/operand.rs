@@ -1,7 +1,11 @@
 //! An atom or a vector as plain numbers, so that one loop serves both.
 
+use std::ops::Range;
+
 use bytemuck::Pod;
 use tickwell_core::{Atom, Buffer, Data, Element, Type, Value, Vector, room, simd};
+
+use crate::interrupt::poll;
 
 /// The machine types that hold q's numbers. Conversions keep nulls, round, and saturate at the
 /// infinities. Arithmetic keeps nulls, and wraps.
@@ -223,17 +227,44 @@ impl<T: Pod> Operand<T> {
     }
 
     /// [`Operand::map`] for work that would gain nothing from wider instructions.
-    pub fn map_each<U: Copy>(&self, f: impl FnMut(T) -> U) -> Operand<U> {
-        self.with_items(room::collect(self.items().iter().copied().map(f)))
+    pub fn map_each<U: Copy>(&self, mut f: impl FnMut(T) -> U) -> Operand<U> {
+        let items = self.items();
+        self.with_items(in_strides(items.len(), |rows| {
+            room::collect(items[rows].iter().copied().map(&mut f))
+        }))
     }
 
     /// [`Operand::zip`], likewise.
     pub fn zip_each<U: Copy>(&self, other: &Operand<T>, f: impl Fn(T, T) -> U) -> Operand<U> {
         let shape = if matches!(self, Operand::One(_)) { other } else { self };
-        let pairs = self.items().iter().cycle().zip(other.items().iter().cycle());
-        room::expect::<U>(shape.items().len());
-        shape.with_items(pairs.take(shape.items().len()).map(|(&a, &b)| f(a, b)).collect())
+        shape.with_items(in_strides(shape.items().len(), |rows| {
+            room::expect::<U>(rows.len());
+            let pairs = self.cycled(rows.clone()).zip(other.cycled(rows.clone()));
+            pairs.take(rows.len()).map(|(&a, &b)| f(a, b)).collect()
+        }))
     }
+
+    /// Some of a vector's items, or an atom for each of them.
+    pub fn cycled(&self, rows: Range<usize>) -> impl Iterator<Item = &T> {
+        self.items().get(rows).unwrap_or(self.items()).iter().cycle()
+    }
+}
+
+/// What `make` gives for the rows below `count`. Very many are made a few at a time, so that slow work
+/// can be interrupted.
+pub fn in_strides<U>(count: usize, mut make: impl FnMut(Range<usize>) -> Vec<U>) -> Vec<U> {
+    const MOST_AT_ONCE: usize = crate::sql::sized(4 << 20);
+    const STRIDE: usize = crate::sql::sized(16 << 10);
+    if count <= MOST_AT_ONCE {
+        return make(0..count);
+    }
+    room::expect::<U>(count);
+    let mut all = Vec::with_capacity(count);
+    for start in (0..count).step_by(STRIDE) {
+        poll();
+        all.append(&mut make(start..count.min(start + STRIDE)));
+    }
+    all
 }
 
 fn numbers<T: Number>(data: &Data) -> Buffer<T> {

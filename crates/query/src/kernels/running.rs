@@ -3,7 +3,9 @@
 use tickwell_core::{Element, Type, Value, room};
 
 use super::arithmetic;
-use super::operand::{Number, Operand, has_numbers, is_fractional, item_type, match_number};
+use super::operand::{
+    Number, Operand, has_numbers, in_strides, is_fractional, item_type, match_number,
+};
 use crate::{Error, Result};
 
 /// The type of a vector's items, if they are numbers.
@@ -88,11 +90,13 @@ pub fn ema(weights: &Value, value: &Value) -> Result<Value> {
     number_type("ema", weights).and(number_type("ema", value))?;
     let (weights, items) = (Operand::<f64>::of(weights), Operand::<f64>::of(value));
     let mut average = items.items().first().copied().unwrap_or_default();
-    let averages =
-        items.items().iter().zip(weights.items().iter().cycle()).map(|(item, weight)| {
-            average = (1.0 - weight) * average + weight * item;
-            average
-        });
-    room::expect::<f64>(items.items().len());
-    Ok(items.with_items(averages.collect()).into_value(Type::Float))
+    let averages = in_strides(items.items().len(), |rows| {
+        room::collect(items.items()[rows.clone()].iter().zip(weights.cycled(rows)).map(
+            |(item, weight)| {
+                average = (1.0 - weight) * average + weight * item;
+                average
+            },
+        ))
+    });
+    Ok(items.with_items(averages).into_value(Type::Float))
 }

@@ -5,6 +5,7 @@ use tickwell_core::{Element, Type, Value, room, simd};
 use super::operand::{Number, Operand, is_fractional, match_number};
 use super::running::{number_type, total_type};
 use crate::Result;
+use crate::interrupt::poll;
 
 /// Folds each item with the `width - 1` before it.
 ///
@@ -148,6 +149,7 @@ pub fn mdev(width: usize, value: &Value) -> Result<Value> {
     room::expect::<f64>(items.len());
     let mut deviations = Vec::with_capacity(items.len());
     for start in (0..items.len()).step_by(stride) {
+        poll();
         let from = start.saturating_sub(width);
         let stretch = &items[from..items.len().min(start.saturating_add(stride))];
         let spreads = fold_windows(stretch, width, lift, Spread::join);

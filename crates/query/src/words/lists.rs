@@ -80,6 +80,7 @@ fn append_rows(cx: &Context, parts: &[Value]) -> Result<Value> {
     let mismatch = || Error::new(ErrorKind::Named("mismatch"), "the tables have different columns");
     let names = parts.first().and_then(Value::as_table).ok_or_else(mismatch)?.names();
     let arranged = |part: &Value| {
+        cx.step()?;
         let table = part.as_table().filter(|table| table.names().len() == names.len());
         Ok(tables::pick(table.ok_or_else(mismatch)?, names).map_err(|_| mismatch())?.into())
     };

@@ -7,6 +7,7 @@ use super::atomic::pervade;
 use super::casts::on_strings;
 use super::{Class, Word};
 use crate::eval::{Context, Zip};
+use crate::interrupt::{poll, poll_at};
 use crate::kernels::operand::{Operand, is_integral};
 use crate::kernels::pattern::Pattern;
 use crate::{Error, Result, display, text};
@@ -106,7 +107,10 @@ pub(super) fn trimmed(mut text: &[u8], left: bool, right: bool) -> &[u8] {
 /// Drops nulls from the ends of a vector; a string's are spaces.
 fn trim(x: &Value, left: bool, right: bool) -> Result<Value> {
     let Value::Vector(vector) = x else { return Ok(x.clone()) };
-    let kept = |at: &usize| !vector.get(*at).is_null();
+    let kept = |at: &usize| {
+        poll_at(*at);
+        !vector.get(*at).is_null()
+    };
     let start = if left { (0..vector.len()).find(kept).unwrap_or(vector.len()) } else { 0 };
     let end = if right {
         (start..vector.len()).rfind(kept).map_or(start, |at| at + 1)
@@ -185,6 +189,7 @@ fn replace(cx: &Context, args: Vec<Value>) -> Result<Value> {
 fn fields<'a>(text: &'a [u8], separator: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
     let mut start = 0;
     memchr::memmem::find_iter(text, separator)
+        .inspect(|_| poll())
         .chain([text.len()])
         .map(move |end| &text[std::mem::replace(&mut start, end + separator.len())..end])
 }
