@@ -38,8 +38,8 @@ impl Value {
 #[derive(Default)]
 struct Walk {
     steps: usize,
-    /// By the address of their parts.
-    known: BTreeMap<*const Value, Extent>,
+    /// By the address of their parts. It is seldom needed, and `None` costs nothing to drop.
+    known: Option<BTreeMap<*const Value, Extent>>,
 }
 
 impl Walk {
@@ -74,12 +74,12 @@ impl Walk {
 
     fn around_shared(&mut self, parts: &[Value]) -> Extent {
         const FEW_STEPS: usize = 32;
-        if let Some(&known) = self.known.get(&parts.as_ptr()) {
+        if let Some(&known) = self.known.as_ref().and_then(|known| known.get(&parts.as_ptr())) {
             return known;
         }
         let (before, extent) = (self.steps, self.around(parts));
         if self.steps - before > FEW_STEPS {
-            self.known.insert(parts.as_ptr(), extent);
+            self.known.get_or_insert_default().insert(parts.as_ptr(), extent);
         }
         extent
     }

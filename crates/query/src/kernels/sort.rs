@@ -5,7 +5,7 @@ use tickwell_core::{Data, Symbols, Value, room, simd};
 use super::operand::Operand;
 use super::{compare, hash};
 use crate::Result;
-use crate::interrupt::poll;
+use crate::interrupt::{poll, poll_at};
 
 /// Below this many items a comparison sort is quicker.
 const SMALL: usize = 256;
@@ -120,7 +120,7 @@ fn grade_keys(keys: Keys) -> Vec<usize> {
         for tied in words.chunk_by_mut(|a, b| a >> position_bits == b >> position_bits) {
             if tied.len() > 1 {
                 tied.sort_by_key(|&word| {
-                    poll();
+                    poll_at(position(word));
                     keys.items[position(word)]
                 });
             }
