@@ -179,7 +179,7 @@ impl Output {
         if !sendable.is_empty() {
             let written = writer.write(sendable).await;
             if self.lent.front().is_some_and(|(offset, _)| *offset == self.sent) {
-                confirm_sent(sendable, written.is_ok())?;
+                confirm_sent(sendable, *written.as_ref().unwrap_or(&0))?;
             }
             match written? {
                 0 => return Err(io::ErrorKind::WriteZero.into()),
@@ -246,11 +246,12 @@ impl Output {
 
 /// Fails if lent bytes lie in a file that has been cut short. Their message has begun, so hanging up
 /// is the only way left to refuse it.
-fn confirm_sent(bytes: &[u8], is_written: bool) -> io::Result<()> {
-    const RETRACED_BYTES: usize = 1 << 20;
-    if !is_written {
-        // The kernel does not say which page it could not read. Reading it here has it logged.
-        std::hint::black_box(tickwell_disk::checksum(&bytes[..bytes.len().min(RETRACED_BYTES)]));
+fn confirm_sent(bytes: &[u8], written: usize) -> io::Result<()> {
+    const PAGE_BYTES: usize = 4096;
+    const PAGES_AHEAD: usize = 64;
+    // A write stops short of a page that cannot be read, and does not say so. Reading it here does.
+    for byte in bytes[written..].iter().step_by(PAGE_BYTES).take(PAGES_AHEAD).chain(bytes.last()) {
+        std::hint::black_box(*byte);
     }
     confirm_bytes(bytes).map_err(io::Error::other)
 }
