@@ -149,7 +149,7 @@ fn subscribing_takes_bounded_memory() {
         assert!(system.query_error(Tp, call).starts_with("limit:"), "{call}");
     }
     let subscribe = |first: usize| {
-        let names = Value::symbols((first..first + 50_000).map(|name| format!("{name:020}")));
+        let names = Value::symbols((first..first + 1_500).map(|name| format!("{name:01000}")));
         let call = Value::list([Value::symbol(".u.sub"), Value::symbol(""), names]);
         let mut client = Client::new(&system, Tp);
         client.call(&message(Kind::Sync, &call)).map(|_| client)

@@ -90,10 +90,11 @@ fn capture_and_subscribers_go_on_while_a_client_holds_the_whole_budget() {
 }
 
 fn filter_a_long_update(system: &System) {
-    let rows = q("n:40000;i:til n;([]time:2026.01.05D0+i;note:(i mod 7)#\\:\"abcdefg\";\
-         venue:`X``LONGER i mod 3;sym:`A`B`C`D((i*i)div 1000)mod 4;depth:(i mod 3)#\\:1 2 3f;\
-         size:`short$i mod 100),([]time:2#2026.01.05D01;note:(300000#\"x\";\"no\");\
+    let many = q("n:40000;([]time:2026.01.05D0+til n;note:n#(\"\";\"abc\";\"defgh\");\
+         venue:n#`X``LONGER;sym:n#`A`B`A`C`D,(70#`A),130#`B;depth:n#(0#0f;1 2f;3 4 5f);size:n#1 2 3h)");
+    let long = q("([]time:2#2026.01.05D01;note:(300000#\"x\";\"no\");\
          venue:(`$100000#\"v\"),`X;sym:`A,`$90000#\"A\";depth:(50000#1f;1 2f);size:1 2h)");
+    let rows = Value::concat([&many, &long]);
     let table = rows.as_table().unwrap();
     let filters: [&[&str]; 4] = [&["A"], &["B", "D"], &["A", "B", "C", "D"], &["Z"]];
     let call = |names: &[&str], from| format!(".tick.sub[`t;`{};{from}]", names.join("`"));
