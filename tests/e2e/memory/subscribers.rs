@@ -47,6 +47,7 @@ fn crowd(subscribers: usize, rows: i64) {
             assert_eq!(pushed(client).rows(), *rows, "subscriber {at}");
         }
     }
+    drop(crowd);
     assert_within(&system, Tp, BOUND + large.len(), &format!("{subscribers} subscribers"));
 }
 
