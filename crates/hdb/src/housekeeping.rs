@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use tickwell_core::Date;
+use tickwell_log::Log;
 use tickwell_server::ageing::Ageing;
 use tickwell_server::config::Period;
 use tickwell_server::{Config, calendar};
@@ -77,8 +78,10 @@ impl Housekeeper {
             return Ok(());
         }
         let (manifest, mut memory) = (view.manifest(), self.memory.lock());
-        if memory.stamp.replace(manifest.stamp) != Some(manifest.stamp) {
-            (memory.begun, memory.done) = (self.days_begun(&manifest.state), None);
+        let has_changed = memory.stamp.replace(manifest.stamp) != Some(manifest.stamp);
+        memory.done.take_if(|_| has_changed);
+        if has_changed || manifest.state.held.is_empty() {
+            memory.begun = self.days_begun(&manifest.state);
         }
         let Memory { ageing, begun, done, .. } = &mut *memory;
         let today = ageing.day(&self.config.day, begun, calendar::now());
@@ -88,11 +91,15 @@ impl Housekeeper {
         Ok(())
     }
 
-    /// In order. Before the first has ended, only `day.first` can be known.
+    /// In order. Until one has ended, only the log and `day.first` can say.
     fn days_begun(&self, state: &HistoryState) -> Vec<Date> {
-        let begun = state.held.iter().flat_map(|(source, held)| [Some(source.day), held.next]);
-        let first = self.config.day.first.filter(|_| state.held.is_empty());
-        BTreeSet::from_iter(begun.chain([first]).flatten()).into_iter().collect()
+        let merged = state.held.iter().flat_map(|(source, held)| [Some(source.day), held.next]);
+        let mut days = BTreeSet::from_iter(merged.flatten());
+        if days.is_empty() {
+            let log = Log::new(self.history.root().disk.clone(), &self.config.log_dir);
+            days.extend(log.days().into_iter().flatten().chain(self.config.day.first));
+        }
+        days.into_iter().collect()
     }
 
     /// False if another writer has the HDB for now.

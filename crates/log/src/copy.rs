@@ -40,7 +40,21 @@ impl Log {
         let mut incarnations = self.incarnations()?;
         incarnations.retain(|own| own.start() <= tail.cursor.into());
         copy.write_incarnations(&incarnations)?;
+        copy.write_refiled(&self.refiled()?)?;
         MarkFile::open(&copy, Mark::of(tail)).map(drop)
+    }
+
+    /// Whether it has no segment, whatever else is left of it.
+    pub fn is_lost(&self) -> Result<bool> {
+        Ok(self.last_segment()?.is_none())
+    }
+
+    /// Clears away what is left of a lost log, so that a new one can begin.
+    pub fn forget_if_lost(&self) -> Result<()> {
+        if self.is_lost()? {
+            if_present(self.disk.remove_file(&Mark::path(self)))?;
+        }
+        Ok(())
     }
 
     /// Takes the place of a log that is lost, or mends one that is damaged: from the backup as far
@@ -54,19 +68,25 @@ impl Log {
         self.disk.create_dirs(self.dir())?;
         let (lock, tail) = (self.lock()?, backup.tail()?);
         self.finish_refile()?;
-        if self.last_segment()?.is_none() {
-            self.replace_end(|staged| backup.copy(Date(i32::MIN), tail, staged.dir(), progress))?;
-            return Ok(vec![format!("restored the log, up to {}", Point::from(tail.cursor))]);
+        let mut done = Vec::new();
+        if self.is_lost()? {
+            self.replace_end(|staged| {
+                backup.copy(Date(i32::MIN), tail, staged.dir(), progress)?;
+                // Its own mark shows any damage for what it is, and not as a torn tail.
+                let mark = Mark::read(backup)?;
+                mark.map_or(Ok(()), |mark| MarkFile::open(staged, mark).map(drop))
+            })?;
+            done.push(format!("restored the log, up to {}", Point::from(tail.cursor)));
         }
         let report = self.inspect(configured, |_, _| {})?;
         if report.damage.is_empty() {
-            return Ok(Vec::new());
+            return Ok(done);
         }
         let parting = Incarnation::parting(&backup.incarnations()?, &self.incarnations()?);
         let is_same =
             report.log == tail.cursor.log && parting.is_none_or(|at| at >= tail.cursor.into());
-        let mut done = Vec::new();
-        for day in backup.days()?.into_iter().filter(|_| is_same) {
+        let can_mend = is_same && done.is_empty();
+        for day in backup.days()?.into_iter().filter(|_| can_mend) {
             for segment in backup.segments(day)? {
                 let path = self.path(segment);
                 if report.damage.iter().any(|damage| damage.path == path) {

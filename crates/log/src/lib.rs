@@ -24,5 +24,6 @@ pub use incarnations::{RowCounts, Tally};
 pub use publishers::{LONGEST_PUBLISHER_NAME, MOST_PUBLISHERS, Publishers};
 pub use reader::{Reader, Span, Start};
 pub use record::{Column, Columns, Event, Flaw, Origin, Parser, Record, Update};
+pub use refile::Refiled;
 pub use salvage::{Damage, DayReport, Report};
 pub use writer::{Drain, Options, PendingSync, Writer};

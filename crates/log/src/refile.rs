@@ -3,10 +3,12 @@
 //! The new segments are made in a directory of their own. Renaming that is the commit, and whoever
 //! next takes the lock moves them into place if this process does not.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use serde::{Deserialize, Serialize};
 use tickwell_core::{Cursor, Date};
-use tickwell_disk::{Lock, if_present};
+use tickwell_disk::{Format, Lock, if_present};
 
 use crate::files::{read_opening, segment_head};
 use crate::incarnations::Incarnations;
@@ -18,10 +20,35 @@ use crate::{Error, Event, Log, Reader, Result, SegmentId, Start, Tail};
 
 const UNCOMMITTED: &str = "refile.new";
 const COMMITTED: &str = "refile";
+const REFILED: &str = "refiled";
 /// Within the committed directory, for the days that are taken back.
 const ORIGINALS: &str = "originals";
 
+const FORMAT: Format = Format { tag: *b"REFI", version: 1 };
+
+/// A day whose updates are now another's.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Refiled {
+    /// The date may come again, and be taken back again.
+    pub times: u32,
+    pub into: Date,
+}
+
 impl Log {
+    /// Every day that has been taken back.
+    pub fn refiled(&self) -> Result<BTreeMap<Date, Refiled>> {
+        let path = self.dir().join(REFILED);
+        let Some(bytes) = if_present(self.disk.read(&path))? else { return Ok(BTreeMap::new()) };
+        Ok(FORMAT.unseal(&path, &bytes)?.0)
+    }
+
+    pub(crate) fn write_refiled(&self, days: &BTreeMap<Date, Refiled>) -> Result<()> {
+        if !days.is_empty() {
+            self.disk.replace(&self.dir().join(REFILED), &FORMAT.seal(days))?;
+        }
+        Ok(())
+    }
+
     /// Makes `day` the last, and gives it the updates of those after it, of which there must be
     /// one. Cursors up to its old end stay good. Gives the directory that keeps the days as they were.
     pub fn refile(&self, _lock: &Lock, day: Date, progress: &dyn Fn(u64)) -> Result<PathBuf> {
@@ -56,6 +83,13 @@ impl Log {
         staged.disk.create_dirs(staged.dir())?;
         staged.write_incarnations(&incarnations)?;
         Incarnations::begin(staged, state.cursor)?.save(staged)?;
+        let mut refiled = self.refiled()?;
+        refiled.values_mut().for_each(|own| own.into = own.into.min(day));
+        for later in self.days()?.into_iter().filter(|&own| own > day) {
+            let times = refiled.get(&later).map_or(1, |own| own.times + 1);
+            refiled.insert(later, Refiled { times, into: day });
+        }
+        staged.write_refiled(&refiled)?;
 
         let mut reader = Reader::open(self, Start::Day(first_later), tail)?;
         state.schema = reader.schema().clone();
@@ -153,8 +187,12 @@ impl Log {
                 self.disk.sync_dir(&self.day_dir(day))?;
                 self.disk.sync_dir(&staged.day_dir(day))?;
             }
-            if self.disk.exists(&staged.incarnations_path())? {
-                self.move_durably(&staged.incarnations_path(), &self.incarnations_path())?;
+            let names = [staged.incarnations_path(), staged.dir().join(REFILED)];
+            for (from, to) in names.iter().zip([self.incarnations_path(), self.dir().join(REFILED)])
+            {
+                if self.disk.exists(from)? {
+                    self.move_durably(from, &to)?;
+                }
             }
             self.move_durably(&Mark::path(&staged), &Mark::path(self))?;
         }

@@ -9,11 +9,12 @@ use std::path::{Path, PathBuf};
 use tickwell_core::{Date, LogId, Point};
 use tickwell_disk::{Format, StateFile, if_present};
 use tickwell_log::Tail;
-use tickwell_store::history::{Held, HistoryState, Removal};
+use tickwell_store::history::{Held, HistoryState, REFERENCE_PARTITION, Removal};
 use tickwell_store::{Draft, Manifest, PartEntry, PartId, Source, StoredPart};
 
 use crate::branch::OpenLog;
-use crate::rewrite::bytes_of;
+use crate::import_db::repeats::has_twin;
+use crate::rewrite::{bytes_of, rows_of};
 use crate::{Database, Error, Progress, Result};
 
 /// Says which HDB a directory is a backup of, and the stamp of its manifest if the last run ended.
@@ -31,6 +32,15 @@ pub struct Backup {
     pub faults: Vec<String>,
 }
 
+/// The HDB that `dir` is a backup of.
+pub(crate) fn source_of(db: &Database, dir: &Path) -> Option<PathBuf> {
+    Some(label_of(dir).read(&**db.disk()).ok()??.0)
+}
+
+fn label_of(dir: &Path) -> StateFile<(PathBuf, Option<u64>)> {
+    StateFile::new(dir.join("backup"), LABEL)
+}
+
 pub fn run(db: &Database, dir: &Path, dry_run: bool) -> Result<Backup> {
     let (disk, copy) = (db.disk(), db.at(dir));
     if !disk.exists(&db.config.hdb_dir)? && db.logged_schema()?.is_none() {
@@ -39,7 +49,7 @@ pub fn run(db: &Database, dir: &Path, dry_run: bool) -> Result<Backup> {
             db.config.data_dir.display()
         )));
     }
-    let label = StateFile::<(PathBuf, Option<u64>)>::new(dir.join("backup"), LABEL);
+    let label = label_of(dir);
     check_target(db, &copy, &label)?;
     let (early, earlier_copy) = (db.history.manifest()?, copy.history.manifest()?);
     check_descent(db, dir, &early, &earlier_copy)?;
@@ -159,8 +169,8 @@ fn check_target(
     Err(Error::Refused(format!("{} {why}: give a new directory", dir.display())))
 }
 
-/// The HDB remembers a day that it has dropped. One that does not has been lost or replaced, and
-/// the copy may be all that is left of it.
+/// The HDB remembers the days and the files whose rows it has dropped. One that does not has lost
+/// them, and the copy may be all that is left.
 fn check_descent(
     db: &Database,
     dir: &Path,
@@ -169,17 +179,30 @@ fn check_descent(
 ) -> Result<()> {
     let is_absent = *manifest == Manifest::default();
     let (state, copied) = (&manifest.state, &earlier_copy.state);
-    let is_known = |source @ Source { log, day }: Source| {
+    let has_counted = |source @ Source { log, day }: Source, table: &str| {
+        let rows = copied.held.get(&source).map_or(0, |held| held.rows_of(table));
         let branches = copied.incarnations_of(log).iter().map(|own| LogId(own.id));
-        [log].into_iter().chain(branches).any(|log| state.held.contains_key(&Source { log, day }))
-            || state.has_refiled(source, copied)
+        let ids = [log].into_iter().chain(branches);
+        let mut held = ids.filter_map(|log| state.held.get(&Source { log, day }));
+        held.any(|held| held.rows_of(table) >= rows) || state.has_refiled(source, copied)
     };
-    let is_forgotten = |part: &&PartEntry| is_absent || !part.sources().all(is_known);
+    let knows_loads = copied.loaded.keys().all(|digest| state.loaded.contains_key(digest));
+    let is_remembered = |part: &PartEntry| match part.source {
+        Some(source) => has_counted(source, &part.table),
+        None if part.partition == REFERENCE_PARTITION => {
+            let own = manifest.parts.in_partition(REFERENCE_PARTITION);
+            rows_of(own.filter(|own| own.table == part.table)) >= part.rows
+                || (knows_loads && copied.held.keys().all(|&day| has_counted(day, &part.table)))
+        }
+        None => knows_loads && part.sources().all(|day| has_counted(day, &part.table)),
+    };
+    let is_forgotten =
+        |part: &&PartEntry| is_absent || !(has_twin(manifest, part) || is_remembered(part));
     match earlier_copy.parts.iter().find(is_forgotten) {
         None => Ok(()),
         Some(part) => Err(Error::Refused(format!(
-            "{} has {}, which {} neither has nor has dropped: mount or restore it, or give a new \
-             directory",
+            "{} has {}, which {} neither has nor has dropped: mount it, run `tickwell db \
+             restore`, or give a new directory",
             dir.display(),
             part.dir,
             db.config.hdb_dir.display()
@@ -193,13 +216,13 @@ fn check_log(db: &Database, copy: &Database, state: &HistoryState) -> Result<()>
     let (Ok(Some(old)), Some(log)) = (OpenLog::find(copy.log()), OpenLog::find(db.log())?) else {
         return Ok(());
     };
-    let (earlier_copy, logged) = (copy.history.manifest()?.state, log.log.days()?);
+    let earlier_copy = copy.history.manifest()?.state;
     let in_log = old.agrees_until(&log.incarnations).min(log.end());
     let in_history = old.agrees_until(state.incarnations_of(old.id()));
-    for day in old.log.days()? {
+    for &day in &old.days {
         let source = Source { log: old.id(), day };
         let is_within = |limit: Point| day < limit.day || limit == old.end();
-        if (log.id() == old.id() && logged.contains(&day) && is_within(in_log))
+        if (log.id() == old.id() && log.days.contains(&day) && is_within(in_log))
             || (state.holds_whole(source) && is_within(in_history))
             || state.has_refiled(source, &earlier_copy)
         {

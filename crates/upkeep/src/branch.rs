@@ -10,17 +10,21 @@ use crate::{Database, Result};
 pub(crate) struct OpenLog {
     pub log: Log,
     pub tail: Tail,
+    pub days: Vec<Date>,
     pub incarnations: Vec<Incarnation>,
 }
 
 impl OpenLog {
     /// `None` if there is no log there.
     pub fn find(log: Log) -> Result<Option<OpenLog>> {
-        match log.tail() {
-            Err(tickwell_log::Error::Absent(_)) => Ok(None),
-            // Read after the tail, so that the list reaches at least as far.
-            tail => Ok(Some(OpenLog { tail: tail?, incarnations: log.incarnations()?, log })),
-        }
+        let tail = match log.tail() {
+            Err(tickwell_log::Error::Absent(_)) => return Ok(None),
+            tail => tail?,
+        };
+        // Read after the tail, so that they reach at least as far.
+        let (mut days, incarnations) = (log.days()?, log.incarnations()?);
+        days.retain(|&day| day <= tail.cursor.day);
+        Ok(Some(OpenLog { log, tail, days, incarnations }))
     }
 
     pub fn open(log: Log) -> Result<OpenLog> {
@@ -46,8 +50,9 @@ impl OpenLog {
             let rows = self.log.rows_through(limit, self.tail);
             rows.map_err(|error| tickwell_store::Error::Refused(error.to_string()))
         };
-        let incarnations = self.incarnations.clone();
-        work(&Branch { log: self.id(), incarnations, end: self.end(), rows_through })
+        let (incarnations, end) = (self.incarnations.clone(), self.end());
+        let first_day = *self.days.first().unwrap_or(&end.day);
+        work(&Branch { log: self.id(), incarnations, first_day, end, rows_through })
     }
 
     /// How far this is the same as whatever came through the `other` incarnations.
@@ -69,9 +74,7 @@ impl OpenLog {
         if at == self.end() || is_only_older {
             return Ok(None);
         }
-        // Only the day of the fork needs its rows counted, and this copy may begin after it.
-        let counter = if self.log.days()?.contains(&at.day) { self } else { &own };
-        let fork = counter.as_branch(|branch| branch.fork_at(&self.incarnations, at))?;
+        let fork = self.as_branch(|branch| branch.fork_at(&self.incarnations, at))?;
         Ok(Some((own, fork)))
     }
 }
@@ -105,7 +108,7 @@ pub(crate) fn as_counted_here(
             // With no count, only the end of the day is a sure sign of a fork.
             counted.or(has_ended.then(RowCounts::new)).ok_or(tickwell_store::Error::Stopped)
         };
-        let branch = Branch { log, incarnations, end, rows_through: &count };
+        let branch = Branch { log, incarnations, first_day: end.day, end, rows_through: &count };
         if let Ok(Some(fork)) = branch.fork_of_history(&theirs.state) {
             fork.abandon(&mut theirs);
         }

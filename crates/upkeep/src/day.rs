@@ -15,7 +15,7 @@ use tickwell_store::intraday::IntradayState;
 use tickwell_store::{Manifest, Source};
 
 use crate::branch::OpenLog;
-use crate::{Database, Error, Progress, Result};
+use crate::{Database, Error, Progress, Result, replay};
 
 /// The rows of each of the log's days, from the one that is to be set.
 pub struct Plan {
@@ -49,8 +49,7 @@ pub fn take_back<E: From<Error>>(
 ) -> Result<PathBuf, E> {
     let lock = db.log().lock().map_err(Error::from)?;
     let (log, intraday) = (OpenLog::open(db.log())?, db.intraday_writer()?);
-    let days = log.log.days().map_err(Error::from)?.into_iter();
-    let days = days.filter(|own| (day..=log.end().day).contains(own));
+    let days = log.days.iter().copied().filter(|&own| own >= day);
     let rows = days.map(|own| Ok((own, log.rows_of(own)?))).collect::<Result<_>>()?;
     let plan = Plan { day, rows };
     let store = db.writer()?;
@@ -66,15 +65,33 @@ pub fn take_back<E: From<Error>>(
                 state.days.retain(|own| !is_later(own.source));
                 state.cursor = None;
             })?;
-            intraday.flush(&db.history, &store, None, |day| db.config.day.span(day))?;
+            intraday.flush(&db.history, &store, None, false, |day| db.config.day.span(day))?;
         }
         store.draft().commit(|manifest| reopen(db, manifest, &log, &plan))?;
         let progress = Progress::bytes("refiling the log", None);
         let originals = log.log.refile(&lock, day, &|bytes| progress.add(bytes))?;
-        OpenLog::open(db.log())?.as_branch(|branch| db.history.follow(&store, branch))?;
+        drop(store);
+        // Before the HDB says that they are refiled, after which a restore will not bring them back.
+        replay::run(db, &log.log, day, false)?;
+        note_refiled(db, &OpenLog::open(db.log())?)?;
         Ok::<_, Error>(originals)
     };
     Ok(carry_out()?)
+}
+
+/// Has the HDB remember the days that the log has refiled, if the log still has their rows.
+pub(crate) fn note_refiled(db: &Database, log: &OpenLog) -> Result<()> {
+    let store = db.writer()?;
+    let mut superseded = store.manifest().state.superseded.clone();
+    for (day, own) in log.log.refiled()?.into_iter().filter(|(_, own)| log.days.contains(&own.into))
+    {
+        let times = superseded.entry(Source { log: log.id(), day }).or_default();
+        *times = own.times.max(*times);
+    }
+    if superseded != store.manifest().state.superseded {
+        store.draft().commit(|manifest| manifest.state.superseded = superseded)?;
+    }
+    Ok(())
 }
 
 /// Every row that is to be given up must be in the log.
@@ -111,8 +128,7 @@ fn check(
     let is_later = |source: &Source| source.log == log.id() && source.day > plan.day;
     match history.parts.iter().find(|part| part.joined_days.iter().any(is_later)) {
         Some(part) => refuse(format!(
-            "{} has the rows of a later day joined with others. Back it up, and `tickwell db drop` it \
-             first; `tickwell log replay` brings back the other days that the log has",
+            "{} has the rows of a later day joined with others, so give a later day than those",
             part.dir
         )),
         None => Ok(()),
@@ -137,9 +153,6 @@ fn reopen(db: &Database, manifest: &mut Manifest<HistoryState>, log: &OpenLog, p
         }
         let next = held.next.map(|next| next.min(plan.day)).filter(|&next| next > source.day);
         state.held.set(source, (!is_later(source)).then(|| Held { next, ..held.clone() }));
-    }
-    for &day in plan.rows.keys().filter(|&&day| day > plan.day) {
-        *state.superseded.entry(Source { log: id, day }).or_default() += 1;
     }
     for ended in state.whole_days() {
         scheme.partition_of_day(ended.day).map(|partition| emptied.remove(&partition));

@@ -5,7 +5,7 @@ use rustix::process::{Pid, Resource, Rlimit, prlimit};
 use crate::harness::{Daemon, Hdb, Rdb, System, Tp};
 
 impl System {
-    fn flip_a_byte(&self, relative: &str) {
+    pub(super) fn flip_a_byte(&self, relative: &str) {
         let mut bytes = std::fs::read(self.path(relative)).unwrap();
         let middle = bytes.len() / 2;
         bytes[middle] ^= 1;

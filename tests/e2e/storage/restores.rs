@@ -261,3 +261,110 @@ fn any_run_of_restores_and_slips_keeps_each_row_once() {
         system.audit();
     }
 }
+
+#[test]
+fn a_backup_never_gives_up_rows_that_were_lost_and_not_dropped() {
+    let system = Ledger::up("");
+    system.write("old.csv", "time,sym,bid,ask,bsize,asize\n2026-01-02T10:00:00,A,1,2,3,4\n");
+    system.run(&["load", "quote", "old.csv"]).success();
+    system.send(4);
+    system.eod();
+    system.back_up();
+    system.stop_all();
+    let losses = [
+        ("data/hdb", &["log", "replay"][..]),
+        ("data/hdb/2026.01.05", &["db", "check", "--repair"]),
+    ];
+    for (lost, remedy) in losses {
+        system.remove(lost);
+        _ = ["manifest", "manifest.copy"]
+            .map(|own| std::fs::remove_file(system.path("data/hdb").join(own)));
+        system.run(remedy).success();
+        let refusal = system.run(&["db", "backup", "copy"]).failure(1);
+        assert!(refusal.contains("neither has nor has dropped"), "{refusal}");
+        system.restore();
+        system.back_up();
+    }
+    system.start(&Daemon::ALL);
+    system.audit();
+    assert_eq!(system.count(Hdb, "quote"), 1);
+}
+
+#[test]
+fn restore_after_losing_manifests_a_segment_or_todays_log_keeps_each_row_once() {
+    let by_symbol = "hdb.segments = ['one', 'two']\nhdb.segment_by = 'sym'";
+    let cases: [(&str, &[&str]); 4] = [
+        ("", &["data/hdb/manifest", "data/hdb/manifest.copy"]),
+        (by_symbol, &["data/hdb", "data/log"]),
+        (by_symbol, &["two"]),
+        (SCHEMES[1], &["data/log/2026.01.08"]),
+    ];
+    for (settings, lost) in cases {
+        let system = Ledger::up(settings);
+        for day in 0..4 {
+            system.send(6);
+            if day == 1 {
+                system.back_up();
+            }
+            system.stop_all();
+            system.start(&Daemon::ALL);
+            system.send(6);
+            if day < 3 {
+                system.eod();
+            }
+        }
+        system.stop_all();
+        for path in lost.iter().map(|path| system.path(path)) {
+            std::fs::remove_file(&path).or_else(|_| std::fs::remove_dir_all(&path)).unwrap();
+        }
+        system.restore();
+        system.start(&Daemon::ALL);
+        system.send(3);
+        system.audit();
+    }
+}
+
+#[test]
+fn a_backup_from_before_day_set_restores_whichever_directory_is_lost() {
+    for (lost, has_new_log) in [("log", false), ("log", true), ("hdb", false)] {
+        let system = Ledger::up("");
+        for _ in 0..3 {
+            system.send(3);
+            system.eod();
+        }
+        system.send(3);
+        system.back_up();
+        system.stop_all();
+        system.run(&["day", "set", "2026-01-06", "--yes"]).success();
+        system.start(&Daemon::ALL);
+        system.send(3);
+        system.stop_all();
+        system.remove(&format!("data/{lost}"));
+        if has_new_log {
+            system.start(&[Tp]);
+            system.stop(Tp);
+        }
+        system.restore();
+        system.start(&Daemon::ALL);
+        system.send(3);
+        system.audit();
+        assert!(system.dirs("data/hdb").iter().all(|day| **day < *"2026.01.07"));
+        system.back_up();
+    }
+}
+
+#[test]
+fn restoring_a_damaged_backup_fails_and_keeps_what_is_sound() {
+    let system = Ledger::up("");
+    (0..5).for_each(|_| system.send(2));
+    system.back_up();
+    system.stop_all();
+    system.remove("data");
+    system.flip_a_byte("copy/log/2026.01.05/000001.log");
+    let restore = system.run(&["db", "restore", "copy", "--yes"]);
+    assert!(restore.stdout.contains("000001.log is damaged"), "{restore:?}");
+    restore.failure(1);
+    system.start(&Daemon::ALL);
+    system.wait_for_rdb();
+    assert_eq!(system.count(Gateway, "trade"), 9);
+}

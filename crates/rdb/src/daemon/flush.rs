@@ -17,7 +17,7 @@ pub fn flush(config: &Arc<Config>) -> Result<Vec<Date>, Fault> {
     let Database { history, store, .. } = &database;
     let (writer, manifest) = (history.writer()?, store.manifest());
     let Some(cursor) = manifest.state.cursor else {
-        return Ok(store.flush(history, &writer, None, |day| config.day.span(day))?);
+        return Ok(store.flush(history, &writer, None, false, |day| config.day.span(day))?);
     };
     let failed = |error| Fault::permanent(format!("nothing was flushed: {error}"));
     let follow = |from| Head::follow(&mut config.remote(Daemon::Tp).connect()?, from);
@@ -27,14 +27,8 @@ pub fn flush(config: &Arc<Config>) -> Result<Vec<Date>, Fault> {
     };
     let count = |limit| rows_through(config, limit, || true);
     let log = head.map_err(failed)?.branch(&count);
-    let fork = match &refusal {
-        // Its cursor shows what the incarnations cannot, if they were never recorded.
-        Some(text) if text.starts_with("diverged:") => Some(manifest.fork_of_cursor(&log, cursor)?),
-        Some(_) => None,
-        None => manifest.fork_from(&log)?,
-    };
     if refusal.is_none()
-        && fork.is_none()
+        && manifest.fork_from(&log)?.is_none()
         && log.fork_of_history(&writer.manifest().state)?.is_none()
         && history.accept(&writer, &manifest.state).is_ok()
         && database.check_history().is_ok()
@@ -43,8 +37,6 @@ pub fn flush(config: &Arc<Config>) -> Result<Vec<Date>, Fault> {
             "nothing was flushed: the tickerplant has the RDB's log, so just start the RDB",
         ));
     }
-    if log.log == cursor.log {
-        history.follow(&writer, &log)?;
-    }
-    Ok(store.flush(history, &writer, fork.as_ref(), |day| config.day.span(day))?)
+    let has_diverged = refusal.is_some_and(|text| text.starts_with("diverged:"));
+    Ok(store.flush(history, &writer, Some(&log), has_diverged, |day| config.day.span(day))?)
 }

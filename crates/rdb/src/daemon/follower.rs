@@ -47,7 +47,7 @@ fn follow_once(rdb: &Rdb) -> Result<(), Break> {
     let view = database.history.view().ok();
     let head = Head::follow(&mut connection, from)?;
     check_branch(rdb, &head, view.as_ref().map(|view| &view.manifest().state))?;
-    let Head { log, end, schema, incarnations } = head;
+    let Head { log, end, schema, incarnations, .. } = head;
     let view = database.history.view().ok();
     let mut rows = database.rows.lock();
     rows.memory.expect_schema(schema);

@@ -11,6 +11,7 @@ use tickwell_store::history::{Branch, RowsThrough};
 /// The reply to `.tick.follow`.
 pub struct Head {
     pub log: LogId,
+    pub first_day: Date,
     /// How far it is synced.
     pub end: Point,
     pub schema: Schema,
@@ -28,6 +29,7 @@ impl Head {
             let incarnations = bytes("incarnations").map(|own| tickwell_disk::decode(&own));
             Some(Head {
                 log: LogId(long("log")?.cast_unsigned()),
+                first_day: Date(long("oldest").map_or(i32::MIN, |day| day as i32)),
                 end: Point { day: Date(long("day")? as i32), position: long("position")? as u64 },
                 schema: tickwell_disk::decode(&bytes("schema")?).ok()?.0,
                 incarnations: incarnations.transpose().ok()?.unwrap_or_default().0,
@@ -39,8 +41,8 @@ impl Head {
     }
 
     pub fn branch<'a>(&self, rows_through: RowsThrough<'a>) -> Branch<'a> {
-        let incarnations = self.incarnations.clone();
-        Branch { log: self.log, incarnations, end: self.end, rows_through }
+        let Head { log, first_day, end, .. } = *self;
+        Branch { log, incarnations: self.incarnations.clone(), first_day, end, rows_through }
     }
 }
 

@@ -19,6 +19,7 @@ pub type RowsThrough<'a> = &'a dyn Fn(Point) -> Result<BTreeMap<String, u64>>;
 pub struct Branch<'a> {
     pub log: LogId,
     pub incarnations: Vec<Incarnation>,
+    pub first_day: Date,
     pub end: Point,
     /// It reads the day, so it is called only when nothing else can tell.
     pub rows_through: RowsThrough<'a>,
@@ -51,10 +52,12 @@ impl Branch<'_> {
     }
 
     pub fn fork_at(&self, known: &[Incarnation], at: Point) -> Result<Fork> {
-        let rows = if at.position == 0 { BTreeMap::new() } else { (self.rows_through)(at)? };
         let writer = known.iter().rfind(|own| own.start() <= at).map(|own| own.id);
         let made_up = self.log.0 ^ (at.position << 24 | 1 << 23 | at.day.0 as u64);
         let abandoned = LogId(writer.unwrap_or(made_up));
+        // The log will not give the days that it no longer has, so those can stay as they are.
+        let at = at.max(Point { day: self.first_day, position: 0 });
+        let rows = if at.position == 0 { BTreeMap::new() } else { (self.rows_through)(at)? };
         Ok(Fork { log: self.log, at, common: Held { rows, next: None }, abandoned })
     }
 

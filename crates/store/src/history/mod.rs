@@ -107,10 +107,12 @@ impl History {
         if let Some(version) = read()? {
             return Ok(version);
         }
-        let entries = if_present(disk.list(dir))?.unwrap_or_default();
-        let has_partitions = entries.iter().any(|entry| {
-            entry.is_dir && entry.name.starts_with(|first: char| first.is_ascii_digit())
-        });
+        let mut has_partitions = false;
+        for segment in self.root.segments() {
+            has_partitions |= if_present(disk.list(segment))?.iter().flatten().any(|entry| {
+                entry.is_dir && entry.name.starts_with(|first: char| first.is_ascii_digit())
+            });
+        }
         if !has_partitions {
             return Ok(Arc::default());
         }

@@ -20,32 +20,44 @@ impl Store<IntradayState> {
         Recent { source, span, tables: tables.collect() }
     }
 
-    /// Merges every row into the HDB and forgets its place, so that an RDB starts afresh on the log
-    /// as it now is. `fork` is where the rows part from that, if they do. Gives the days.
+    /// Merges every row into the HDB and forgets its place, so that an RDB starts afresh on `log`.
+    /// `is_refused` says that the log has no such record as the cursor names. Gives the days.
     pub fn flush(
         &self,
         history: &History,
         writer: &Store<HistoryState>,
-        fork: Option<&Fork>,
+        log: Option<&Branch>,
+        is_refused: bool,
         span: impl Fn(Date) -> DaySpan,
     ) -> Result<Vec<Date>> {
         let manifest = self.manifest();
+        let fork = match log.zip(manifest.state.cursor).filter(|(log, own)| log.log == own.log) {
+            Some((log, cursor)) => {
+                let fork = match is_refused {
+                    true => Some(manifest.fork_of_cursor(log, cursor)?),
+                    false => manifest.fork_from(log)?,
+                };
+                let in_history = history.follow(writer, log)?;
+                fork.map_or_else(
+                    || manifest.fork_by_count(log, cursor, in_history),
+                    |own| Ok(Some(own)),
+                )?
+            }
+            None => history.accept(writer, &manifest.state).map(|()| None)?,
+        };
         for day in &manifest.state.days {
             let rows = self.day(day.source, &history.settings().schema, span(day.source.day));
-            let upto = manifest.on_disk(day);
-            if let Some(fork) = fork {
-                history.absorb_abandoned(writer, fork, &rows, &upto)?;
-            } else {
-                history.accept(writer, &manifest.state)?;
-                history.absorb(writer, &rows, &upto)?;
-            }
+            match &fork {
+                Some(fork) => history.absorb_abandoned(writer, fork, &rows, &manifest.on_disk(day)),
+                None => history.absorb(writer, &rows, &manifest.on_disk(day)),
+            }?;
         }
         self.clear()?;
         Ok(manifest.state.days.iter().map(|day| day.source.day).collect())
     }
 
     /// Drops every row, and the place in the log.
-    pub fn clear(&self) -> Result<()> {
+    fn clear(&self) -> Result<()> {
         self.draft().commit(|Manifest { parts, state, .. }| {
             parts.clear();
             *state = IntradayState { writedowns: state.writedowns, ..IntradayState::default() };
@@ -65,7 +77,7 @@ impl Manifest<IntradayState> {
     }
 
     /// The fork of rows whose cursor the log has refused.
-    pub fn fork_of_cursor(&self, log: &Branch, cursor: Cursor) -> Result<Fork> {
+    fn fork_of_cursor(&self, log: &Branch, cursor: Cursor) -> Result<Fork> {
         let known = self.state.incarnations_of(log.log);
         let fork = log.fork_of(known)?;
         if fork.at < cursor.into() {
@@ -73,6 +85,20 @@ impl Manifest<IntradayState> {
         }
         // Nothing shows where they part, so none of that day is taken to be in the log.
         log.fork_at(known, Point { day: cursor.day, position: 0 })
+    }
+
+    /// A log that has been salvaged has fewer rows before the cursor than are here. An RDB that starts
+    /// afresh passes over as many as the HDB has, so the rest must not count as the log's.
+    fn fork_by_count(
+        &self,
+        log: &Branch,
+        cursor: Cursor,
+        in_history: Option<Fork>,
+    ) -> Result<Option<Fork>> {
+        let known = self.state.incarnations_of(log.log);
+        let fork = in_history.map_or_else(|| log.fork_at(known, cursor.into()), Ok)?;
+        let that_day = self.state.days.iter().find(|day| day.source.day == fork.at.day);
+        Ok(that_day.is_some_and(|day| day.written.exceeds(&fork.common)).then_some(fork))
     }
 
     /// Where these rows part from the log, if they do.

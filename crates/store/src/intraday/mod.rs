@@ -49,7 +49,7 @@ impl IntradayState {
 }
 
 impl State for IntradayState {
-    const REMEDY: &str = "if the log has that day, stop the RDB and move its intraday directory aside, and it will rebuild from the log";
+    const REMEDY: &str = "if `tickwell log inspect` shows that day with no update lost, stop the RDB and move its intraday directory aside, and it will rebuild from the log";
 
     fn note_successor(&mut self, old: PartId, new: PartId) {
         let settled = self.days.iter_mut().flat_map(|day| &mut day.settled);

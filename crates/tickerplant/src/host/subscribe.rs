@@ -50,12 +50,14 @@ impl TpHost {
         tickwell_disk::encode(self.schema(), &mut schema);
         let mut incarnations = Vec::new();
         tickwell_disk::encode(&self.plant.state.lock().writer.incarnations(), &mut incarnations);
+        let days = self.plant.log.days().map_err(|error| error.to_string())?;
         let reply = Dict::from_entries([
             ("log", synced.log.0.cast_signed().into()),
             ("day", synced.day.into()),
             ("position", synced.position.cast_signed().into()),
             ("start", longs(reader.cursor())),
             ("schema", Vector::new(Type::Byte, schema).into()),
+            ("oldest", (*days.first().unwrap_or(&synced.day)).into()),
             ("incarnations", Vector::new(Type::Byte, incarnations).into()),
         ]);
         self.request(Style::Raw, reader, &[], Filter::All)?;

@@ -9,6 +9,7 @@ use tickwell_store::reference::as_stored;
 use tickwell_store::{Manifest, ManifestFile, Source};
 
 use super::{Mend, Report};
+use crate::import_db::repeats::{digest, is_loaded};
 use crate::{Database, Error, Result};
 
 /// `None` if there is no manifest to go by.
@@ -43,7 +44,7 @@ pub fn check(db: &Database, report: &mut Report) -> Result<Option<Manifest<Histo
         if db.disk().exists(&stray.path)? {
             report.warn(
                 format!("the manifest does not name {}, so no query reads it", stray.path.display()),
-                "delete it; or to have its rows, move it elsewhere and give that to `tickwell import db`",
+                "move it elsewhere, and give that to `tickwell import db`, which adds any rows that are not here",
             );
         }
     }
@@ -61,6 +62,10 @@ pub fn restore(db: &Database, mended: &mut dyn FnMut(&str)) -> Result<()> {
         }
         complete_days(db, &mut manifest.state);
         infer_joined_hours(&mut manifest);
+        // With nothing to remember of its loads, it would pass for any HDB that has lost them.
+        for part in manifest.parts.iter().filter(|part| is_loaded(part)) {
+            manifest.state.loaded.insert(digest(part), part.dir.clone());
+        }
         Ok(manifest)
     })?;
     mended(match rebuilt {

@@ -11,8 +11,23 @@ use super::Listing;
 use crate::rewrite::rows_of;
 use crate::{Error, Result};
 
-fn digest(part: &PartEntry) -> Vec<u8> {
+pub fn digest(part: &PartEntry) -> Vec<u8> {
     [&b"part"[..], &part.id.0.to_le_bytes()].concat()
+}
+
+/// Whether it is history that came by `load` or `import`, in whole or in part.
+pub fn is_loaded(part: &PartEntry) -> bool {
+    part.source.is_none() && part.partition != REFERENCE_PARTITION
+}
+
+/// Whether `listing` has the part, or one that was written again from it.
+pub fn has_twin(listing: &Listing, part: &PartEntry) -> bool {
+    let is_twin = |own: &PartEntry| {
+        (&own.table, own.rows, &own.bounds) == (&part.table, part.rows, &part.bounds)
+            && own.sources().eq(part.sources())
+            && part.partition != REFERENCE_PARTITION
+    };
+    listing.parts.get(part.id).is_some() || listing.parts.in_partition(part.partition).any(is_twin)
 }
 
 /// Refuses a part of which only some rows can be here, as when it joins a day with a later load.
@@ -115,14 +130,16 @@ pub fn remember(ours: &mut HistoryState, theirs: &HistoryState, taken: &[&PartEn
     let loaded = taken.iter().filter(|part| part.sources().next().is_none());
     ours.loaded
         .extend(loaded.map(|part| (digest(part), dir.join(&part.dir).display().to_string())));
+    // Or the rows that came through later runs of a log would seem to be of another branch. Days
+    // that are here with no incarnations may have come through runs that neither knows.
+    for (&log, later) in &theirs.incarnations {
+        let last = ours.incarnations_of(log).last();
+        if last.map_or(ours.last_day(log).is_none(), |last| later.contains(last)) {
+            ours.incarnations.insert(log, later.clone());
+        }
+    }
     for source in taken.iter().flat_map(|part| part.sources()).collect::<BTreeSet<_>>() {
         let own = ours.held.get_or_default(source);
         theirs.held.get(&source).into_iter().for_each(|held| own.extend_to(held));
-    }
-    // Or the rows that came through later runs of a log would seem to be of another branch.
-    for (&log, later) in &theirs.incarnations {
-        if ours.incarnations_of(log).last().is_none_or(|last| later.contains(last)) {
-            ours.incarnations.insert(log, later.clone());
-        }
     }
 }

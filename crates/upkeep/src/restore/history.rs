@@ -8,9 +8,9 @@ use tickwell_disk::if_present;
 use tickwell_store::history::{History, HistoryState, REFERENCE_PARTITION};
 use tickwell_store::{Draft, Harm, Manifest, PartEntry, PartId, Source, Store, StoredPart};
 
-use crate::branch::{OpenLog, as_counted_here};
+use crate::branch::OpenLog;
 use crate::days::day_of;
-use crate::import_db::repeats::{is_here, remember};
+use crate::import_db::repeats::{has_twin, is_here, remember};
 use crate::replay::replaceable_tables;
 use crate::reshape::Reshaped;
 use crate::rewrite::{bytes_of, rows_of};
@@ -31,49 +31,70 @@ pub fn restore_manifest(
     {
         db.disk().replace(&ours, &names)?;
     }
-    match db.history.manifest() {
-        Err(tickwell_store::Error::Refused(_)) => check::restore_manifest(db, done),
-        other => Ok(other.map(drop)?),
-    }
+    let is_lost = match Listing::read(&**db.disk(), &db.config.hdb_dir) {
+        Ok(None) => !db.history.root().survey()?.is_empty(),
+        Err(tickwell_store::Error::Disk(tickwell_disk::Error::Damaged { .. })) => true,
+        read => read.map(|_| false)?,
+    };
+    if is_lost { check::restore_manifest(db, done) } else { Ok(()) }
 }
 
 /// Gives the reference tables that are now only as new as the backup.
 pub fn restore(
     db: &Database,
     dir: &Path,
-    theirs: &Listing,
+    mut theirs: Listing,
     done: &mut dyn FnMut(&str),
+    faults: &mut Vec<String>,
 ) -> Result<BTreeSet<String>> {
     // Of our domain, so that its runs can be merged as they are.
     let settings = db.at(dir).history.settings().clone();
     let other = History::new(db.disk().clone(), settings, db.history.domain().clone());
     let store = db.writer()?;
     let ours = store.manifest();
-    let mut theirs = as_counted_here(db, &ours.state, theirs.clone());
     let damaged = damaged_parts(&db.history, ours.parts.iter().collect());
+    let logged = logged_days(db);
     let is_needed =
         |part: &&PartEntry| ours.parts.get(part.id).is_none() || damaged.contains(&part.id);
     let useless = damaged_parts(&other, theirs.parts.iter().filter(is_needed).collect());
     for part in theirs.parts.clone().iter().filter(|part| useless.contains(&part.id)) {
-        done(&format!("left out the backup's {}, which is damaged", part.dir));
+        if part.source.is_none_or(|day| !logged.contains(&day))
+            && !is_here(&ours, &theirs, part).unwrap_or(false)
+        {
+            faults.push(format!("the backup's {} is damaged, and was left out", part.dir));
+        }
         theirs.parts.remove(part.id);
     }
 
     let (mut dropped, mut taken) = (HashSet::new(), Vec::new());
-    let (mut our_tables, logged) = (by_table(&ours), logged_days(db));
-    for (table, their_parts) in by_table(&theirs) {
+    let mut our_tables = by_table(&ours);
+    for (table, mut their_parts) in by_table(&theirs) {
         let mut our_parts = our_tables.remove(table).unwrap_or_else(|| without_parts(&ours));
+        // The parts that both have say nothing of the others, even of the same day.
+        for part in &their_parts.parts.clone() {
+            let own = ours.parts.get(part.id);
+            if damaged.contains(&part.id) {
+                dropped.insert(part.id);
+                let (source, joined_days) =
+                    own.map(|it| (it.source, it.joined_days.clone())).unwrap_or_default();
+                taken.push(PartEntry { source, joined_days, ..part.clone() });
+            }
+            if our_parts.parts.remove(part.id) {
+                their_parts.parts.remove(part.id);
+            }
+        }
+        let before = our_parts.clone();
         let is_covered = |part: &PartEntry| {
-            their_parts.parts.get(part.id).is_some()
-                || (part.partition == REFERENCE_PARTITION && damaged.contains(&part.id))
-                || is_here(&their_parts, &ours, part).unwrap_or(false)
+            (part.partition == REFERENCE_PARTITION && damaged.contains(&part.id))
+                || has_twin(&their_parts, part)
+                || is_here(&their_parts, &before, part).unwrap_or(false)
         };
         let mut drop_where = |own: &mut Listing, goes: &dyn Fn(&PartEntry) -> bool| {
             own.parts.retain(|part| !(goes(part) && is_covered(part) && dropped.insert(part.id)));
         };
         drop_where(&mut our_parts, &|part| damaged.contains(&part.id));
         // Where only some of a part's rows are here, those give way to it.
-        for part in their_parts.parts.iter().filter(|part| ours.parts.get(part.id).is_none()) {
+        for part in &their_parts.parts {
             if is_here(&our_parts, &their_parts, part).is_err() {
                 let days: BTreeSet<Source> = part.sources().collect();
                 drop_where(&mut our_parts, &|own| {
@@ -81,7 +102,7 @@ pub fn restore(
                 });
             }
         }
-        for part in their_parts.parts.iter().filter(|part| our_parts.parts.get(part.id).is_none()) {
+        for part in their_parts.parts.iter().filter(|part| !has_twin(&our_parts, part)) {
             match is_here(&our_parts, &their_parts, part) {
                 Ok(true) => {}
                 Ok(false) => taken.push(part.clone()),
@@ -112,9 +133,9 @@ pub fn restore(
         store.draft().commit(|own| own.parts.retain(|part| !dropped.contains(&part.id)))?;
     }
     write(db, &store, &other, &theirs, &taken, dir)?;
+    taken.retain(|part| part.partition != REFERENCE_PARTITION);
     if !taken.is_empty() {
-        let partitions = BTreeSet::from_iter(taken.iter().map(|part| part.partition));
-        let count = partitions.iter().filter(|&&own| own != REFERENCE_PARTITION).count();
+        let count = BTreeSet::from_iter(taken.iter().map(|part| part.partition)).len();
         done(&format!("restored {} rows of history, in {count} partitions", rows_of(&taken)));
     }
     let lost = ours.parts.in_partition(REFERENCE_PARTITION).filter(|own| dropped.contains(&own.id));
@@ -147,8 +168,7 @@ fn by_table(listing: &Listing) -> BTreeMap<&str, Listing> {
 
 fn logged_days(db: &Database) -> BTreeSet<Source> {
     let Ok(Some(log)) = OpenLog::find(db.log()) else { return BTreeSet::new() };
-    let days = log.log.days().unwrap_or_default();
-    days.into_iter().map(|day| Source { log: log.id(), day }).collect()
+    log.days.iter().map(|&day| Source { log: log.id(), day }).collect()
 }
 
 /// One commit adds the parts, and all that the backup's HDB remembered.
@@ -181,8 +201,11 @@ fn write(
             *own = last.max(*own);
         }
         state.next_sequence = state.next_sequence.max(theirs.state.next_sequence);
+        for (&day, &times) in &theirs.state.superseded {
+            let own = state.superseded.entry(day).or_default();
+            *own = times.max(*own);
+        }
         if is_new {
-            state.superseded = theirs.state.superseded.clone();
             let tables = theirs.schema.tables.iter().filter_map(|own| schema.table(&own.name));
             *stored = stored.widened_by(&Schema { tables: tables.cloned().collect() });
         }

@@ -5,7 +5,7 @@
 mod history;
 mod ownership;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub use ownership::give_to_owner;
 use tickwell_core::{Cursor, Date};
@@ -13,9 +13,9 @@ use tickwell_store::history::HistoryState;
 use tickwell_store::intraday::{self, IntradayState};
 use tickwell_store::{Manifest, Source, Store};
 
-use crate::branch::OpenLog;
+use crate::branch::{OpenLog, as_counted_here};
 use crate::check::{self, Report};
-use crate::{Database, Error, Progress, Result, day, replay};
+use crate::{Database, Error, Progress, Result, backup, day, replay};
 
 /// What a backup holds.
 pub struct Contents {
@@ -23,6 +23,8 @@ pub struct Contents {
     pub rows: u64,
     /// The first and last day of its log.
     pub log_days: Option<(Date, Date)>,
+    /// The HDB that it is a copy of, if that is not this one.
+    pub other_source: Option<PathBuf>,
 }
 
 /// Refuses a directory that cannot be restored here, and changes nothing.
@@ -41,10 +43,11 @@ pub fn contents(db: &Database, dir: &Path) -> Result<Contents> {
     } else if let Err(why) = backup.history.check_scheme(&manifest) {
         format!("{why}: `tickwell import db` brings in a database of another scheme")
     } else {
-        let days = log.map(|log| log.log.days()).transpose()?.unwrap_or_default();
+        let days = log.map(|log| log.days).unwrap_or_default();
         return Ok(Contents {
             partitions: manifest.state.partitions.len(),
             rows: manifest.parts.rows(),
+            other_source: backup::source_of(db, dir).filter(|own| *own != db.config.hdb_dir),
             log_days: days.first().copied().zip(days.last().copied()),
         });
     };
@@ -60,12 +63,21 @@ pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<Repo
     let db = &db.reopened();
     db.history.check_settings(&db.history.manifest()?)?;
     let intraday = intraday::open(&db.history, &db.config.intraday_dir)?;
-    if let Some(theirs) = &their_log {
-        let progress = Progress::bytes("restoring the log", None);
-        let restored = db.log().restore_from(&theirs.log, &db.config.schema, &|n| progress.add(n));
-        restored?.iter().for_each(|step| done(step));
+    let mut faults = Vec::new();
+    if let Some(their_log) = &their_log {
+        let damage = their_log.log.inspect(&db.config.schema, |_, _| {})?.damage;
+        faults.extend(
+            damage
+                .iter()
+                .map(|own| format!("the backup's {} is damaged: {}", own.path.display(), own.why)),
+        );
+        restore_log(db, &intraday.manifest(), their_log, &theirs.state, done)?;
     }
-    let stale = history::restore(db, dir, &theirs, done)?;
+    if let Some(log) = OpenLog::find(db.log())? {
+        day::note_refiled(db, &log)?;
+    }
+    let counted = as_counted_here(db, &db.history.manifest()?.state, theirs.clone());
+    let stale = history::restore(db, dir, counted.clone(), done, &mut faults)?;
     let ours = db.history.manifest()?.state;
     let is_refiled =
         |log: &OpenLog, day| ours.has_refiled(Source { log: log.id(), day }, &theirs.state);
@@ -74,29 +86,34 @@ pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<Repo
     let log = catch_up(db, &ours, cursors, done)?;
     keep_written_rows(db, &intraday, log.as_ref(), done)?;
 
-    let mut refusals = Vec::new();
     let mut replay = |log: &OpenLog, day: Date, is_named: bool| {
         match replay::run(db, &log.log, day, is_named) {
             Ok(replayed) if replayed.added.is_empty() => {}
             Ok(replayed) => done(&format!("from {}: {replayed}", log.log.dir().display())),
             // The other days may still be restored.
-            Err(Error::Refused(why)) => refusals.push(why),
+            Err(Error::Refused(why)) => faults.push(why),
+            Err(why @ Error::Log(tickwell_log::Error::Damaged { .. })) => {
+                faults.push(why.to_string())
+            }
             Err(error) => return Err(error),
         }
         Ok(())
     };
     if let Some(theirs) = &their_log {
-        for day in theirs.log.days()?.into_iter().filter(|&day| !is_refiled(theirs, day)) {
-            if !log.as_ref().map_or(Ok(false), |own| has_all_of(own, theirs, day))? {
+        for day in theirs.days.iter().copied().filter(|&day| !is_refiled(theirs, day)) {
+            if !log.as_ref().is_some_and(|own| has_all_of(own, theirs, day)) {
                 replay(theirs, day, true)?;
             }
         }
     }
     if let Some(log) = &log {
-        let since = theirs.state.last_day(log.id()).map(|(day, held)| held.next.unwrap_or(day));
+        let since = counted.state.last_day(log.id()).map(|(day, held)| held.next.unwrap_or(day));
         let is_new = |day: Date| since.is_none_or(|since| day >= since);
         let in_hand = intraday.manifest().state.oldest_day().unwrap_or(log.end().day);
-        for day in log.log.days()?.into_iter().filter(|&day| day < in_hand) {
+        let held = db.history.manifest()?.state.held;
+        let is_due =
+            |&day: &Date| day < in_hand || held.contains_key(&Source { log: log.id(), day });
+        for day in log.days.iter().copied().filter(is_due) {
             replay(log, day, is_new(day))?;
             if is_new(day) && !stale.is_empty() {
                 replay::upsert_again(db, log, day, &stale)?;
@@ -106,8 +123,35 @@ pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<Repo
     forget_lost_day(db, &intraday, done)?;
     drop(intraday);
     let mut report = check::repair(db, done)?;
-    refusals.iter().for_each(|why| report.fault(why, "then run `tickwell db restore` again"));
+    faults.iter().for_each(|why| report.fault(why, ""));
+    if let Some(Err(why)) = db.logged_schema()?.map(|own| db.config.schema.check_extends(&own)) {
+        let remedy = "run `tickwell db migrate`, and then restore again";
+        report.fault(format!("the tables are not those of the log: {why}"), remedy);
+    }
     Ok(report)
+}
+
+fn restore_log(
+    db: &Database,
+    intraday: &Manifest<IntradayState>,
+    theirs: &OpenLog,
+    their_history: &HistoryState,
+    done: &mut dyn FnMut(&str),
+) -> Result<()> {
+    let (ours, log) = (db.history.manifest()?.state, db.log());
+    let last = Source { log: theirs.id(), day: theirs.end().day };
+    if log.is_lost()? && ours.has_refiled(last, their_history) {
+        let merged = ours.last_day(last.log).map(|(day, held)| held.next.unwrap_or(day));
+        let today = merged.max(intraday.state.cursor.map(|own| own.day)).unwrap_or(last.day);
+        log.forget_if_lost()?;
+        day::advance(db, today)?;
+        done(&format!("began a new log in {today}, since the backup's is from before a `day set`"));
+        return Ok(());
+    }
+    let progress = Progress::bytes("restoring the log", None);
+    let steps = log.restore_from(&theirs.log, &db.config.schema, &|bytes| progress.add(bytes))?;
+    steps.iter().for_each(|step| done(step));
+    Ok(())
 }
 
 /// Opens the log as a tickerplant would, and ends its day if the other files have ended it.
@@ -137,26 +181,26 @@ fn keep_written_rows(
 ) -> Result<()> {
     let Some(log) = log else { return Ok(()) };
     let (writer, manifest) = (db.writer()?, intraday.manifest());
-    let (fork, history_fork) = log.as_branch(|branch| {
-        Ok::<_, Error>((manifest.fork_from(branch)?, db.history.follow(&writer, branch)?))
-    })?;
-    let Some(cursor) = manifest.state.cursor else { return Ok(()) };
-    let is_gone = cursor.log != log.id() || !log.log.days()?.contains(&cursor.day);
-    if is_gone || fork.is_some() || history_fork.is_some() {
-        let span = |day| db.config.day.span(day);
-        for day in intraday.flush(&db.history, &writer, fork.as_ref(), span)? {
-            done(&format!("moved the RDB's rows of {day} into the HDB"));
+    log.as_branch(|branch| {
+        if let Some(cursor) = manifest.state.cursor
+            && (cursor.log != log.id()
+                || !log.days.contains(&cursor.day)
+                || manifest.fork_from(branch)?.is_some()
+                || branch.fork_of_history(&writer.manifest().state)?.is_some())
+        {
+            let span = |day| db.config.day.span(day);
+            for day in intraday.flush(&db.history, &writer, Some(branch), false, span)? {
+                done(&format!("moved the RDB's rows of {day} into the HDB"));
+            }
         }
-    }
-    Ok(())
+        Ok(db.history.follow(&writer, branch).map(drop)?)
+    })
 }
 
-/// Whether the database's log has all that the backup's has of a day, or has refiled it.
-fn has_all_of(own: &OpenLog, theirs: &OpenLog, day: Date) -> Result<bool> {
+/// Whether the database's log has all that the backup's has of a day.
+fn has_all_of(own: &OpenLog, theirs: &OpenLog, day: Date) -> bool {
     let at = theirs.agrees_until(&own.incarnations).min(own.end());
-    Ok(own.id() == theirs.id()
-        && own.log.days()?.contains(&day)
-        && (day < at.day || at == theirs.end()))
+    own.id() == theirs.id() && own.days.contains(&day) && (day < at.day || at == theirs.end())
 }
 
 /// Otherwise the RDB would wait for that day for ever, and let no log be deleted.

@@ -3,18 +3,19 @@
 use std::fs;
 use std::io;
 use std::os::unix::fs::{MetadataExt, lchown};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tickwell_server::Config;
 
 use crate::{Error, Result};
 
-/// The owner is that of `data_dir`, or else of the first of the other directories that is not
-/// root's. It does nothing unless it runs as root. Says how many files it changed.
-pub fn give_to_owner(config: &Config) -> Result<u64> {
+/// The owner is that of `data_dir`; or, if that is root, of the other directories or of the backup.
+/// It does nothing unless it runs as root. Says how many files it changed.
+pub fn give_to_owner(config: &Config, backup: &Path) -> Result<u64> {
     let Config { data_dir, log_dir, intraday_dir, hdb_dir, parquet_dir, hdb, .. } = config;
     let dirs = || [log_dir, intraday_dir, hdb_dir, parquet_dir].into_iter().chain(&hdb.segments);
-    let owners = [data_dir].into_iter().chain(dirs()).filter_map(|dir| dir.metadata().ok());
+    let places = [data_dir].into_iter().chain(dirs()).map(PathBuf::as_path).chain([backup]);
+    let owners = places.filter_map(|dir| dir.metadata().ok());
     let owner = owners.map(|own| (own.uid(), own.gid())).find(|&(user, _)| user != 0);
     let Some(owner) = owner.filter(|_| rustix::process::geteuid().is_root()) else { return Ok(0) };
     let mut changed = 0;
