@@ -6,8 +6,10 @@ use crate::harness::*;
 fn every_part_gives_figures_and_leaves_nothing_behind() {
     let system = System::new("");
     let arguments = ["bench", "--rows=36000", "--symbols=5", "--repeats=1", "--format=json"];
-    let figures: Vec<serde_json::Value> =
-        serde_json::from_str(&system.run(&arguments).success()).unwrap();
+    let bench = |more: &[&str]| -> Vec<serde_json::Value> {
+        serde_json::from_str(&system.run(&[&arguments[..], more].concat()).success()).unwrap()
+    };
+    let figures = [bench(&[]), bench(&["--only=ageing", "--days=4"])].concat();
     for name in [
         "in batches",
         "end of day",

@@ -124,7 +124,7 @@ impl<'a> Reader<'a> {
             let attribute = Attribute::from_code(self.byte()?).unwrap_or_default();
             let count = self.count()?;
             let len = match ty {
-                Type::Symbol => length_of_names(self.rest, count).ok_or(Error::Truncated)?,
+                Type::Symbol => present(length_of_names(self.rest, count))?,
                 _ => count.saturating_mul(ty.width()),
             };
             return Ok(Node::Vector(Items { ty, attribute, count, bytes: self.take(len)? }));
@@ -184,17 +184,17 @@ impl<'a> Reader<'a> {
 
     #[inline]
     fn take(&mut self, len: usize) -> Result<&'a [u8]> {
-        self.rest.split_off(..len).ok_or(Error::Truncated)
+        present(self.rest.split_off(..len))
     }
 
     #[inline]
     fn byte(&mut self) -> Result<u8> {
-        self.rest.split_off_first().copied().ok_or(Error::Truncated)
+        present(self.rest.split_off_first().copied())
     }
 
     #[inline]
     fn count(&mut self) -> Result<usize> {
-        let (count, rest) = self.rest.split_first_chunk().ok_or(Error::Truncated)?;
+        let (count, rest) = present(self.rest.split_first_chunk())?;
         let count = u32::from_le_bytes(*count) as usize;
         self.rest = rest;
         if count <= rest.len() { Ok(count) } else { Err(Error::Truncated) }
@@ -202,13 +202,20 @@ impl<'a> Reader<'a> {
 
     #[inline]
     fn name_length(&self) -> Result<usize> {
-        memchr::memchr(0, self.rest).ok_or(Error::Truncated)
+        present(memchr::memchr(0, self.rest))
     }
 
     fn name(&mut self) -> Result<&'a [u8]> {
         let len = self.name_length()?;
         Ok(&self.take(len + 1)?[..len])
     }
+}
+
+/// Unlike `ok_or`, it does not make and drop an error for each item that is there.
+#[inline]
+fn present<T>(item: Option<T>) -> Result<T> {
+    let Some(item) = item else { return Err(Error::Truncated) };
+    Ok(item)
 }
 
 /// The bytes up to and including the `count`th NUL.

@@ -9,7 +9,7 @@ use tickwell_core::Type;
 use crate::harness::*;
 
 /// The release that is to come, whose formats this source writes.
-const NEXT_RELEASE: &str = "0.2.0";
+const NEXT_RELEASE: &str = "0.1.1";
 
 /// Three rows of every type but the time, the symbol and the attributed columns.
 const VALUES: &str = "(010b;(0Ng;\"G\"$\"8c680a01-5a49-5aab-5a65-d4bfddb6a661\";0Ng);0x00ff01;\

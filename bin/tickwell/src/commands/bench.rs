@@ -13,27 +13,23 @@ use tickwell_server::{Config, Daemon};
 
 use crate::supervisor::Supervisor;
 
-const FULL_DAY_ROWS: NonZeroU64 = NonZeroU64::new(60_000_000).expect("it is not zero");
-const TEN_YEARS_DAYS: u64 = 2_520;
-
 #[derive(clap::Args)]
 pub struct Args {
     /// The rows of a day; the other loads are in proportion. Each row needs 200 bytes of disk
-    #[arg(long, default_value_t = FULL_DAY_ROWS)]
+    #[arg(long, default_value = "60000000")]
     rows: NonZeroU64,
     #[arg(long, default_value = "1000", help = "How many symbols trade")]
     symbols: NonZeroUsize,
     /// The trading days of history for `ageing`, each of which needs 1 MiB of disk and 260 inodes
-    /// [default: 2520, or fewer in proportion to --rows]
-    #[arg(long, value_parser = clap::value_parser!(u16).range(4..))]
-    days: Option<u16>,
+    #[arg(long, default_value = "2520", value_parser = clap::value_parser!(u16).range(4..))]
+    days: u16,
     /// How often to take each figure
     #[arg(long, default_value = "3")]
     repeats: NonZeroUsize,
     /// The RDB's max_bytes [default: the configured one]
     #[arg(long, value_name = "SIZE", value_parser = parse_bytes)]
     max_bytes: Option<usize>,
-    /// Measure only these
+    /// Measure only these [default: all but ageing]
     #[arg(long, value_name = "PARTS", value_delimiter = ',', value_parser = part())]
     only: Vec<Part>,
     /// Where to make the scratch directories [default: on the disk of data_dir]
@@ -65,9 +61,8 @@ fn part() -> impl TypedValueParser<Value = Part> {
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let beside_the_data =
         || config.data_dir.ancestors().find(|dir| dir.is_dir()).map(Path::to_owned);
-    let in_proportion = TEN_YEARS_DAYS * args.rows.min(FULL_DAY_ROWS).get() / FULL_DAY_ROWS;
     let plan = Plan {
-        days: args.days.map_or(in_proportion.max(4) as usize, usize::from),
+        days: args.days.into(),
         rows: args.rows.get(),
         symbols: args.symbols.get(),
         repeats: args.repeats.get(),
@@ -78,9 +73,11 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         tracing::warn!("this build is not optimised, so its figures mean little");
     }
     let mut figures = Vec::new();
-    for part in
-        Part::ALL.into_iter().filter(|part| args.only.is_empty() || args.only.contains(part))
-    {
+    let is_wanted = |part: &Part| match args.only[..] {
+        [] => *part != Part::Ageing,
+        _ => args.only.contains(part),
+    };
+    for part in Part::ALL.into_iter().filter(is_wanted) {
         let measured = part.measure::<Supervisor>(&plan)?;
         if args.format == Format::Table {
             measured.iter().try_for_each(|figure| writeln!(stdout(), "{figure}"))?;

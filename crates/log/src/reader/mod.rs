@@ -102,7 +102,7 @@ impl Reader {
     }
 
     /// The next record, if the buffer holds all of it.
-    #[inline]
+    #[inline(always)]
     pub fn buffered(&mut self) -> Result<Option<Record<'_>>> {
         if !self.has_buffered() {
             return Ok(None);

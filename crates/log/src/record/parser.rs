@@ -56,7 +56,7 @@ impl Parser {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn accept<'a>(&'a mut self, frame: Frame<'a>) -> Result<Record<'a>, Flaw> {
         let Frame { header, checksum, bytes } = frame;
         if header.kind == Kind::Opening {

@@ -176,7 +176,7 @@ impl<'a> Field<'a> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn copy(items: Items, out: &mut Out) -> Result {
     // Every reader of a boolean counts on it being 0 or 1.
     if items.ty == Type::Boolean && items.bytes.iter().fold(0, |all, byte| all | byte) > 1 {

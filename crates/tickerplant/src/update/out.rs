@@ -31,6 +31,11 @@ impl<'a, 'd> Out<'a, 'd> {
         if self.bytes.len() + bytes.len() < self.full {
             return self.bytes.extend_from_slice(bytes);
         }
+        self.extend_in_pieces(bytes);
+    }
+
+    #[cold]
+    fn extend_in_pieces(&mut self, bytes: &[u8]) {
         for piece in bytes.chunks(PIECE_BYTES / 4) {
             self.bytes.extend_from_slice(piece);
             self.drain_if_full();
