@@ -9,7 +9,7 @@ use rustix::fs::{Access, access};
 use crate::{Config, Daemon};
 
 /// The files of a directory that a writer opens, and does not replace.
-const CHANGED_IN_PLACE: [&str; 3] = ["lock", "sym", "journal"];
+const CHANGED_IN_PLACE: [&str; 4] = ["lock", "sym", "sym.lock", "journal"];
 
 impl Config {
     /// The directories that a daemon writes to.

@@ -10,16 +10,18 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use tickwell_log::Publishers;
-use tickwell_query::{Budget, Reservation, release_freed_memory};
+use tickwell_query::{Budget, Engine, Reservation, release_freed_memory};
 use tickwell_server::connection::Codec;
-use tickwell_server::{Config, process};
+use tickwell_server::{Config, Fault, process};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
-use crate::host::Admission;
+use crate::host::{self, Admission};
 use crate::subscription::{Filters, Style};
 
-pub(crate) const SHARED_BYTES: usize = 64 << 20;
-const FILTERS_BYTES: usize = 16 << 20;
+/// For the calls of the RDB and of monitors, besides some copies of the schema.
+const DAEMONS_BYTES: usize = 4 << 20;
+/// What the reply to `.tick.follow` has besides the schema.
+const FOLLOW_REPLY_BYTES: usize = 20 << 10;
 const MARKS_BYTES: usize = 4 << 20;
 /// An idle connection's task, socket and buffers.
 const CONNECTION_BYTES: usize = 8 << 10;
@@ -35,6 +37,8 @@ pub(crate) struct Memory {
     pub budget: Arc<Budget>,
     pub codec: Codec,
     pub admission: Admission,
+    /// Runs the calls of the RDB and of monitors, on a budget that no other call can use up.
+    pub daemons_engine: Engine,
     pub filters: Filters,
     /// For noting which rows of long updates pass their filters.
     pub marks: Arc<Budget>,
@@ -45,20 +49,22 @@ pub(crate) struct Memory {
 }
 
 impl Memory {
-    pub fn new(config: &Config, budget: &Arc<Budget>) -> Memory {
+    pub fn new(config: &Config, budget: &Arc<Budget>) -> Result<Memory, Fault> {
         // The reply to a subscription carries the schemas, and is never refused for want of room.
         let mut schema = Vec::new();
         tickwell_disk::encode(&config.schema, &mut schema);
-        Memory {
+        Ok(Memory {
             budget: budget.clone(),
-            codec: Codec::new(config, budget, SHARED_BYTES).always_allowing(2 * schema.len()),
+            codec: Codec::new(config, budget, budget.limit())
+                .always_allowing((2 * schema.len()).max(schema.len() + FOLLOW_REPLY_BYTES)),
+            daemons_engine: host::engine(config, DAEMONS_BYTES + 64 * schema.len())?,
             admission: Admission::default(),
-            filters: Filters::new(budget.part(FILTERS_BYTES)),
+            filters: Filters::new(budget.part(budget.limit() / 8 * 5)),
             marks: budget.part(MARKS_BYTES),
             file_readers: [(); 2].map(|()| Semaphore::new(FILE_READERS)),
             publishers: Mutex::new(budget.reservation()),
             counted_publishers: AtomicUsize::new(0),
-        }
+        })
     }
 
     /// A user's name is kept in a few places, and an anonymous client chooses its own.

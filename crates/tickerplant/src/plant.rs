@@ -110,7 +110,7 @@ impl Plant {
         let limits = &config.limits;
         let largest_message = limits.max_message_bytes.max(limits.max_decompressed_bytes);
         let place = writer.synced().place;
-        let engine = crate::host::engine(&config)?;
+        let engine = crate::host::engine(&config, config.tp.max_memory)?;
         Ok(Plant {
             max_record_bytes: largest_message.saturating_mul(2).min(LARGEST_RECORD_BYTES),
             state: Mutex::new(State {
@@ -136,7 +136,7 @@ impl Plant {
             acknowledged: watch::Sender::new(0),
             refusals: Mutex::default(),
             subscribers: Registry::default(),
-            memory: Memory::new(&config, engine.budget()),
+            memory: Memory::new(&config, engine.budget())?,
             engine,
             retention: Retention::new(&config, &log),
             config,

@@ -155,8 +155,8 @@ fn subscribing_takes_bounded_memory() {
         client.call(&message(Kind::Sync, &call)).map(|_| client)
     };
     let _alike = Vec::from_iter((0..20).map(|_| subscribe(0).unwrap()));
-    let unlike = Vec::from_iter((1..20).map(subscribe));
-    assert!(unlike[0].is_ok() && unlike[18].as_ref().is_err_and(|why| why.contains("filter")));
+    let unlike = Vec::from_iter((1..32).map(subscribe));
+    assert!(unlike[18].is_ok() && unlike[30].as_ref().is_err_and(|why| why.contains("filter")));
     system.query(Tp, ".u.sub[`trade;`A`B]");
     assert_within(&system, Tp, BOUND, "subscriptions and filters");
     drop(unlike);
@@ -185,4 +185,34 @@ fn showing_refusals_takes_bounded_memory() {
     let answers = at_once(&system, Tp, 8, &text("count .tick.rejects[]"));
     assert!(answers.contains(&Ok(1000.into())), "{answers:?}");
     assert_within(&system, Tp, BOUND, "refusals");
+}
+
+#[test]
+fn large_publishes_through_a_lambda_take_turns_and_none_is_refused() {
+    let (system, rows) = (started(Tp, "tp.max_memory = '16MiB'"), 250_000);
+    let data = q(&format!("({rows}#`A;{rows}#1.5;til {rows})"));
+    let call = Value::list([Value::string("{.u.upd[x;y]}"), Value::symbol("trade"), data]);
+    let answers = at_once(&system, Tp, 8, &message(Kind::Sync, &call));
+    assert_eq!(answers, vec![Ok(Value::Null); 8]);
+    assert_eq!(system.status(Tp, "rows"), (8 * rows as i64).into());
+}
+
+#[test]
+fn the_rdb_connects_while_another_client_holds_the_whole_budget() {
+    let columns = Vec::from_iter((0..100).map(|number| format!("c{number}:long")));
+    let table = |n| {
+        format!(
+            "[[tables]]\nname = 't{n}'\ncolumns = ['time:timestamp', 'sym:symbol', '{}']\n",
+            columns.join("', '")
+        )
+    };
+    let system = started(Tp, &(0..50).map(table).collect::<String>());
+    let mut greedy = Client::new(&system, Tp);
+    let hog = message(Kind::Async, &Value::string("x:66800000#\"a\";while[1;0]"));
+    (0..20).for_each(|_| greedy.send(&hog));
+    let is_full = || system.connect(Tp).query("count 2000000#0x00").is_err();
+    eventually("the budget to be taken", || is_full().then_some(()));
+    system.start(&[Rdb]);
+    system.wait_for_rdb();
+    assert!(!system.log(Rdb).contains("wsfull"), "{}", system.log(Rdb));
 }

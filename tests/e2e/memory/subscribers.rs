@@ -161,3 +161,21 @@ fn the_most_publishers_with_the_longest_names_are_not_copied_for_each_subscriber
     system.wait_for_rdb();
     assert_within(&system, Tp, BOUND, "100,000 publishers");
 }
+
+#[test]
+fn a_long_record_that_is_damaged_while_it_is_sent_is_never_finished() {
+    let system = started(Tp, "");
+    system.publish("trade", trades(0..1_000_000));
+    system.stop(Tp);
+    system.start(&[Tp]);
+    let mut client = subscriber(&system, ".tick.sub[`trade;`;2026.01.05]");
+    let mut header = [0; 8];
+    client.0.read_exact(&mut header).unwrap();
+    let path = system.path("data/log/2026.01.05/000001.log");
+    let log = std::fs::File::options().write(true).open(path).unwrap();
+    let near_the_end = log.metadata().unwrap().len() - 100;
+    std::os::unix::fs::FileExt::write_all_at(&log, b"damage", near_the_end).unwrap();
+    let mut body = vec![0; Header::parse(&header).unwrap().payload_len()];
+    assert!(client.0.read_exact(&mut body).is_err());
+    assert!(system.log(Tp).contains("damaged:"));
+}

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use account::Account;
 use anyhow::{Result, bail};
+use tickwell_core::Date;
 use tickwell_disk::DryRunDisk;
 use tickwell_server::{Config, Daemon, Fault, Listener, permissions, queries};
 use unit::Unit;
@@ -143,9 +144,14 @@ fn rehearse(
     if matches!(daemon, Daemon::Rdb | Daemon::Gateway) {
         faults.extend(config.read_login().err().map(Fault::Transient));
     }
-    let directories = config.written_by(daemon).into_iter();
+    // The RDB also writes within the directory of each day that it has.
+    let days = config.intraday_dir.read_dir().into_iter().flatten().flatten();
+    let is_a_day = |name: &str| daemon == Daemon::Rdb && name.parse::<Date>().is_ok();
+    let days = days.filter(|own| own.file_name().to_str().is_some_and(is_a_day));
+    let directories =
+        config.written_by(daemon).into_iter().cloned().chain(days.map(|own| own.path()));
     let unwritable: Vec<String> =
-        directories.filter_map(|dir| permissions::check_directory(dir).err()).collect();
+        directories.filter_map(|dir| permissions::check_directory(&dir).err()).collect();
     let mut attempts = (0..ATTEMPTS).map(|_| open_data(daemon, &config, here, warnings));
     let refusal = attempts.try_fold(None, |_, attempt| attempt.err().map(Some)).flatten();
     // A directory that cannot be written explains any other error of the disk.

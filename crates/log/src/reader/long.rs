@@ -15,7 +15,9 @@ pub struct Span {
     log: Log,
     place: Place,
     length: usize,
+    checksum: u32,
     file: Option<Box<dyn File>>,
+    has_read_file: bool,
 }
 
 impl Span {
@@ -48,6 +50,7 @@ impl Span {
             Some(file) => file,
             closed => closed.insert(open_segment(&self.log, self.place.segment)?),
         };
+        self.has_read_file = true;
         let held = out.len();
         out.resize(held + bytes.len(), 0);
         let read = file.read_at(self.place.offset + bytes.start as u64, &mut out[held..]);
@@ -64,7 +67,14 @@ impl Span {
         damaged(&self.log, self.place, flaw)
     }
 
-    fn verify(&mut self, checksum: u32) -> Result<()> {
+    /// Pieces of the file are read unchecked, perhaps long after the record was, so a reader asks this
+    /// before it gives out the last. It may block on the disk.
+    pub fn check_pieces(&mut self) -> Result<()> {
+        if self.has_read_file { self.verify() } else { Ok(()) }
+    }
+
+    fn verify(&mut self) -> Result<()> {
+        let checksum = self.checksum;
         let (mut sum, mut piece) = (crc32fast::Hasher::new(), Vec::new());
         for start in (size_of_val(&checksum)..self.length).step_by(FILL_BYTES / 4) {
             piece.clear();
@@ -93,9 +103,9 @@ impl Reader {
     /// Checks the next record against its checksum. Of an opening, it buffers as far as the schema.
     pub(super) fn verify_long(&mut self) -> Result<()> {
         let mut span = self.next_span();
-        let Frame { header, checksum, .. } =
+        let Frame { header, .. } =
             Frame::start(self.unread()).map_err(|flaw| span.damaged(flaw))?;
-        span.verify(checksum)?;
+        span.verify()?;
         let lacks_schema =
             |bytes: &[u8]| Frame::start(bytes).and_then(|it| Front::read(it.body())).is_err();
         while header.kind == Kind::Opening && !self.has_buffered() && lacks_schema(self.unread()) {
@@ -106,6 +116,8 @@ impl Reader {
     }
 
     fn next_span(&self) -> Span {
-        Span { log: self.log.clone(), place: self.place, length: self.next_length(), file: None }
+        let checksum = self.unread().first_chunk().map_or(0, |&bytes| u32::from_le_bytes(bytes));
+        let (log, place, length) = (self.log.clone(), self.place, self.next_length());
+        Span { log, place, length, checksum, file: None, has_read_file: false }
     }
 }

@@ -1,5 +1,7 @@
 //! From bytes to records, with a check that none is missing or repeated.
 
+use std::sync::{Mutex, PoisonError};
+
 use tickwell_core::{Cursor, Date, Schema};
 
 use super::frame::{Frame, Kind};
@@ -95,7 +97,15 @@ impl Parser {
                 return Err(Flaw::OutOfOrder { previous, found });
             }
         }
-        *self = Parser::resume(cursor, schema);
+        *self = Parser::resume(cursor, shared(schema));
         Ok(cursor)
     }
+}
+
+/// Openings seldom differ, and each of a thousand readers would otherwise keep its own tables.
+fn shared(schema: Schema) -> Schema {
+    static LATEST: Mutex<Option<Schema>> = Mutex::new(None);
+    let mut latest = LATEST.lock().unwrap_or_else(PoisonError::into_inner);
+    latest.take_if(|latest| *latest != schema);
+    latest.get_or_insert(schema).clone()
 }

@@ -39,6 +39,7 @@ fn check_ranges(config: &Config) -> Result<(), String> {
     let millis = |time: std::time::Duration| time.as_millis() as usize;
     let ranges = [
         ("tp.segment_bytes", tp.segment_bytes, 1, ANY),
+        ("tp.max_memory", tp.max_memory, 16 << 20, ANY),
         ("rdb.max_rows", rdb.max_rows, 1, ANY),
         ("rdb.max_bytes", rdb.max_bytes, 1, ANY),
         ("rdb.interval, in milliseconds,", rdb.interval.map_or(1, millis), 1, ANY),

@@ -56,6 +56,8 @@ pub struct Tp {
     pub retain: Option<Period>,
     #[serde(deserialize_with = "bytes")]
     pub segment_bytes: usize,
+    #[serde(deserialize_with = "bytes")]
+    pub max_memory: usize,
 }
 
 impl Default for Tp {
@@ -68,6 +70,7 @@ impl Default for Tp {
             sync_interval: Duration::from_millis(5),
             retain: None,
             segment_bytes: 64 << 20,
+            max_memory: 64 << 20,
         }
     }
 }

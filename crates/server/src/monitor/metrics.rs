@@ -11,6 +11,7 @@ use tickwell_core::{Dict, Value};
 
 use super::Monitor;
 use crate::Daemon;
+use crate::config::Tp;
 
 pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| {
     let seconds = |least| Histogram::new(exponential_buckets(least, 2.5, 14));
@@ -139,7 +140,7 @@ impl Monitor {
 
     fn register_resources(&self, registry: &mut Registry) {
         let rows_bytes = match self.daemon {
-            Daemon::Tp => 0,
+            Daemon::Tp => self.config.tp.max_memory.saturating_sub(Tp::default().max_memory),
             Daemon::Rdb => self.config.rdb.max_bytes.saturating_mul(2),
             Daemon::Hdb | Daemon::Gateway => self.config.query.max_memory,
         };

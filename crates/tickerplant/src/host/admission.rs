@@ -16,11 +16,23 @@ const LONG_AFTER: Duration = Duration::from_secs(1);
 const DAEMONS_CALLS: [&str; 4] =
     [".tick.status", ".tick.subscribers", ".tick.follow", ".tick.merged"];
 const DAEMONS_PLACES: usize = 4;
+/// For when other calls have all the rest.
+const PUBLISHERS_PLACES: usize = 2;
+/// Publishers' calls of this size run one at a time, so that none is refused for another's memory.
+const LARGE_CALL_BYTES: usize = 1 << 20;
+
+/// Held while a call runs.
+pub(super) struct Place {
+    pub is_a_daemons: bool,
+    _permits: [Option<OwnedSemaphorePermit>; 2],
+}
 
 pub(crate) struct Admission {
     running: Arc<Semaphore>,
     long: Semaphore,
     daemons: Arc<Semaphore>,
+    publishers: Arc<Semaphore>,
+    large: Arc<Semaphore>,
 }
 
 impl Default for Admission {
@@ -29,20 +41,32 @@ impl Default for Admission {
             running: Arc::new(Semaphore::new(RUNNING_CALLS)),
             long: Semaphore::new(LONG_CALLS),
             daemons: Arc::new(Semaphore::new(DAEMONS_PLACES)),
+            publishers: Arc::new(Semaphore::new(PUBLISHERS_PLACES)),
+            large: Arc::new(Semaphore::new(1)),
         }
     }
 }
 
 impl Admission {
     /// Waits for a place, in order of arrival.
-    pub(super) async fn admit(&self, body: &[u8]) -> Option<OwnedSemaphorePermit> {
+    pub(super) async fn admit(&self, body: &[u8], is_a_publishers: bool) -> Place {
+        let take = async |places: &Arc<Semaphore>| places.clone().acquire_owned().await.ok();
+        let is_a_daemons = is_a_daemons_call(body);
         // A malformed update fails at once, and may meanwhile hold the turn of compressed ones.
-        let places = if is_a_daemons_call(body) || starts_an_update(body) {
-            &self.daemons
+        let _permits = if is_a_daemons || starts_an_update(body) {
+            [take(&self.daemons).await, None]
+        } else if is_a_publishers {
+            let turn = if body.len() >= LARGE_CALL_BYTES { take(&self.large).await } else { None };
+            let place = tokio::select! {
+                biased;
+                place = take(&self.running) => place,
+                place = take(&self.publishers) => place,
+            };
+            [turn, place]
         } else {
-            &self.running
+            [take(&self.running).await, None]
         };
-        places.clone().acquire_owned().await.ok()
+        Place { is_a_daemons, _permits }
     }
 
     /// Runs beside a call, and ends with the reason if the call must give up its place.

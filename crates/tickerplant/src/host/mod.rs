@@ -17,14 +17,14 @@ use tickwell_server::access::{Peer, Role};
 use tickwell_server::connection::{Recipient, Response, Ticket, reserve_more};
 use tickwell_server::{Config, Fault};
 use tokio::runtime::Handle;
-use tokio::sync::OwnedSemaphorePermit;
 use tokio_util::sync::CancellationToken;
 
 use crate::calls::{BARE_UPD, Call, LAST, PUB, UPD, mentions_publishing};
-use crate::memory::{Memory, SHARED_BYTES};
+use crate::memory::Memory;
 use crate::plant::Plant;
 use crate::subscription;
 pub(crate) use admission::Admission;
+use admission::Place;
 
 const EXPRESSION_TIME: Duration = Duration::from_secs(10);
 
@@ -51,11 +51,11 @@ const NAMES: [&str; 14] = [
 const FOR_ADMINS: [&str; 5] =
     [".tick.merged", ".u.endofday", ".tick.roll", ".tick.subscribers", ".tick.rejects"];
 
-pub(crate) fn engine(config: &Config) -> Result<Engine, Fault> {
+pub(crate) fn engine(config: &Config, max_memory: usize) -> Result<Engine, Fault> {
     let limits = Limits {
         timeout: Some(EXPRESSION_TIME),
-        max_memory: SHARED_BYTES,
-        max_result_bytes: SHARED_BYTES,
+        max_memory,
+        max_result_bytes: max_memory,
         max_depth: config.query.max_depth,
         threads: 1,
     };
@@ -76,16 +76,16 @@ pub(crate) struct Effects {
 pub(crate) struct Admitted {
     call: Value,
     memory: Reservation,
-    place: Option<OwnedSemaphorePermit>,
+    place: Place,
     /// To stop a publisher early would leave it in doubt of its rows.
     may_be_stopped: bool,
 }
 
 pub(crate) async fn admit(plant: &Plant, peer: &Peer, body: &[u8]) -> Result<Admitted, String> {
-    let place = plant.memory.admission.admit(body).await;
+    let may_be_stopped = !mentions_publishing(body) || peer.require(Role::Publish).is_err();
+    let place = plant.memory.admission.admit(body, !may_be_stopped).await;
     plant.memory.count_publishers(plant.state.lock().writer.publishers());
     let (call, memory) = plant.memory.codec.decode(body)?;
-    let may_be_stopped = !mentions_publishing(body) || peer.require(Role::Publish).is_err();
     Ok(Admitted { call, memory, place, may_be_stopped })
 }
 
@@ -120,7 +120,8 @@ pub(crate) async fn evaluate(
     let mut evaluation = tokio::task::spawn_blocking(move || {
         let session = &tickwell_query::Session::default();
         let request = Request { catalog: &host, session, host: &host, cancel: &cancel };
-        let Plant { engine, memory: Memory { codec, .. }, .. } = &*host.plant;
+        let Plant { engine, memory: Memory { codec, daemons_engine, .. }, .. } = &*host.plant;
+        let engine = if place.is_a_daemons { daemons_engine } else { engine };
         let spared = freed_bytes.min(memory.bytes());
         memory.resize(memory.bytes() - spared);
         let answer = engine.run_keeping(&request, &call, &mut memory);

@@ -121,7 +121,7 @@ impl Filters {
     fn full(&self) -> String {
         format!(
             "limit: there is no room for this filter, as all subscribers' filters share {} bytes; \
-             name fewer symbols, or subscribe to all",
+             name fewer symbols, subscribe to all, or raise tp.max_memory",
             self.budget.limit()
         )
     }

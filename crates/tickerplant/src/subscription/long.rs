@@ -23,6 +23,8 @@ pub(super) struct LongMessage {
     prefix: Option<Vec<u8>>,
     /// Offsets into the record, of what is sent next.
     owed: Range<usize>,
+    /// How much of the message has yet to be read, once it has begun.
+    left: usize,
     /// Gives what follows, if the rows are filtered.
     selection: Option<Selection>,
 }
@@ -52,6 +54,7 @@ impl LongMessage {
             style,
             prefix: Some(prefix),
             owed: start..span.all().end,
+            left: 0,
             span,
             selection: None,
         }
@@ -63,7 +66,14 @@ impl LongMessage {
         span: Span,
         selection: Selection,
     ) -> LongMessage {
-        LongMessage { style, prefix: Some(prefix), owed: 0..0, span, selection: Some(selection) }
+        LongMessage {
+            style,
+            prefix: Some(prefix),
+            owed: 0..0,
+            left: 0,
+            span,
+            selection: Some(selection),
+        }
     }
 
     /// Pushes the next part, and gives itself back unless that was the last.
@@ -91,7 +101,14 @@ impl LongMessage {
     }
 
     fn next_part(&mut self, plant: &Plant, room: usize) -> Result<Part> {
-        let part = self.read_part(plant, room);
+        let part = self.read_part(plant, room).and_then(|(length, bytes)| {
+            self.left = length.unwrap_or(self.left).saturating_sub(bytes.len());
+            // A follower checks the record for itself.
+            if self.left == 0 && length.is_none() && self.style != Style::Raw {
+                self.span.check_pieces()?;
+            }
+            Ok((length, bytes))
+        });
         self.span.close();
         part
     }
