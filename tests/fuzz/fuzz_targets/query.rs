@@ -53,7 +53,7 @@ impl Database {
                 });
                 Section { partition, order, parts: parts.into() }
             });
-            let (partition_column, sections) = (Some(DATE), Vec::from(sections).into());
+            let (partition_column, sections) = (Some(DATE), sections.into_iter().collect());
             Arc::new(StoredTable { schema, partition_column, domain, sections })
         });
         Database {
