@@ -6,7 +6,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use tickwell_core::{Date, LogId, Point};
+use tickwell_core::{Date, LogId};
 use tickwell_disk::{Format, StateFile, if_present};
 use tickwell_log::Tail;
 use tickwell_store::history::{Held, HistoryState, REFERENCE_PARTITION, Removal};
@@ -53,7 +53,7 @@ pub fn run(db: &Database, dir: &Path, dry_run: bool) -> Result<Backup> {
     check_target(db, &copy, &label)?;
     let (early, earlier_copy) = (db.history.manifest()?, copy.history.manifest()?);
     check_descent(db, dir, &early, &earlier_copy)?;
-    check_log(db, &copy, &early.state)?;
+    check_log(db, &copy, &early.state, &earlier_copy.state)?;
     if dry_run {
         return Ok(compare(db, &early, &earlier_copy, needed_log(db, &early.state)?));
     }
@@ -212,26 +212,29 @@ fn check_descent(
 
 /// The copy's log is about to be replaced, and may have the only copy of rows that the database has
 /// lost.
-fn check_log(db: &Database, copy: &Database, state: &HistoryState) -> Result<()> {
+fn check_log(
+    db: &Database,
+    copy: &Database,
+    state: &HistoryState,
+    earlier_copy: &HistoryState,
+) -> Result<()> {
     let (Ok(Some(old)), Some(log)) = (OpenLog::find(copy.log()), OpenLog::find(db.log())?) else {
         return Ok(());
     };
-    let earlier_copy = copy.history.manifest()?.state;
-    let in_log = old.agrees_until(&log.incarnations).min(log.end());
     let in_history = old.agrees_until(state.incarnations_of(old.id()));
     for &day in &old.days {
         let source = Source { log: old.id(), day };
-        let is_within = |limit: Point| day < limit.day || limit == old.end();
-        if (log.id() == old.id() && log.days.contains(&day) && is_within(in_log))
-            || (state.holds_whole(source) && is_within(in_history))
-            || state.has_refiled(source, &earlier_copy)
+        let is_on_its_branch = old.ends_day_by(day, in_history);
+        if log.has_all_of(&old, day)
+            || (state.holds_whole(source) && is_on_its_branch)
+            || state.has_refiled(source, earlier_copy)
         {
             continue;
         }
         // A flush or a restore leaves the rows in the HDB, perhaps as an abandoned branch's.
         let own = Held { rows: old.rows_of(day)?, next: None };
         let branches = old.incarnations.iter().map(|own| LogId(own.id));
-        let mut ids = branches.chain(is_within(in_history).then_some(old.id()));
+        let mut ids = branches.chain(is_on_its_branch.then_some(old.id()));
         let has_them =
             |log| state.held.get(&Source { log, day }).is_some_and(|held| !own.exceeds(held));
         if own.exceeds(&Held::default()) && !ids.any(has_them) {

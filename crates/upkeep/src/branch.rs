@@ -2,7 +2,7 @@
 
 use tickwell_core::{Date, Incarnation, LogId, Point};
 use tickwell_log::{Log, RowCounts, Tail};
-use tickwell_store::history::{Branch, Fork, Held, HistoryState};
+use tickwell_store::history::{Branch, Fork, Held, HistoryState, has_met};
 use tickwell_store::{Manifest, Source};
 
 use crate::{Database, Result};
@@ -60,6 +60,17 @@ impl OpenLog {
         self.as_branch(|branch| branch.agrees_until(other))
     }
 
+    /// Whether this has all that a copy has of a day.
+    pub fn has_all_of(&self, copy: &OpenLog, day: Date) -> bool {
+        let at = copy.agrees_until(&self.incarnations).min(self.end());
+        self.id() == copy.id() && self.days.contains(&day) && copy.ends_day_by(day, at)
+    }
+
+    /// Whether none of what it has of a day comes after `limit`.
+    pub fn ends_day_by(&self, day: Date, limit: Point) -> bool {
+        day < limit.day || limit == self.end()
+    }
+
     /// The configured log, if it is a copy of this one that has gone another way; and the fork,
     /// past which this one's rows are the abandoned ones.
     pub fn abandoned_by(&self, db: &Database) -> Result<Option<(OpenLog, Fork)>> {
@@ -69,8 +80,7 @@ impl OpenLog {
             return Ok(None);
         };
         let at = self.agrees_until(&own.incarnations);
-        let is_only_older = own.end() <= at
-            && own.incarnations.last().is_none_or(|it| self.incarnations.contains(it));
+        let is_only_older = own.end() <= at && has_met(&self.incarnations, &own.incarnations);
         if at == self.end() || is_only_older {
             return Ok(None);
         }
@@ -97,7 +107,7 @@ pub(crate) fn as_counted_here(
     let own_log = OpenLog::find(db.log()).ok().flatten();
     for (&log, known) in &before.incarnations {
         let incarnations = ours.incarnations_of(log).to_vec();
-        let has_gone_on = incarnations.last().is_some_and(|last| !known.contains(last));
+        let has_gone_on = !has_met(known, &incarnations);
         let Some(end) = Incarnation::parting(known, &incarnations).filter(|_| has_gone_on) else {
             continue;
         };

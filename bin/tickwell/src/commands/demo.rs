@@ -60,7 +60,7 @@ pub fn run(Args { rows }: Args) -> Result<()> {
     )?;
 
     let start = Instant::now();
-    let (ended, begun) = eod::roll(&demo.config, None)?;
+    let (ended, begun) = eod::roll(&demo.config)?;
     eod::await_merge(&demo.config, begun)?;
     demo.say(&format!(
         "Ended the day: {ended} was merged into the HDB in {:.2?}",

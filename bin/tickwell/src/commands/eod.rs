@@ -48,9 +48,9 @@ pub fn today(config: &Config) -> Result<Date> {
 }
 
 /// Gives the day that ended and the day that began.
-pub fn roll(config: &Config, to: Option<Date>) -> Result<(Date, Date)> {
+pub fn roll(config: &Config) -> Result<(Date, Date)> {
     let from = today(config)?;
-    let to = to.unwrap_or(config.day.day_after(from));
+    let to = config.day.day_after(from);
     roll_between(config, from, to).map(|()| (from, to))
 }
 

@@ -126,7 +126,7 @@ impl HistoryState {
 
     /// Whether it has the end of that day of the log, or anything of a later one.
     pub fn has_ended(&self, log: LogId, day: Date) -> bool {
-        self.last_day(log).is_some_and(|(last, held)| held.next.unwrap_or(last) > day)
+        self.day_reached(log) > Some(day)
     }
 }
 
@@ -195,6 +195,6 @@ impl History {
 }
 
 /// Whether `known` goes as far as `other` does.
-fn has_met(known: &[Incarnation], other: &[Incarnation]) -> bool {
+pub fn has_met(known: &[Incarnation], other: &[Incarnation]) -> bool {
     other.last().is_none_or(|last| known.contains(last))
 }

@@ -13,7 +13,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use ageing::Removal;
-pub use branch::{Branch, Fork, RowsThrough};
+pub use branch::{Branch, Fork, RowsThrough, has_met};
 use parking_lot::Mutex;
 pub use scheme::{DaySpan, Scheme};
 pub use state::{Held, HistoryState};

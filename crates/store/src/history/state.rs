@@ -103,6 +103,11 @@ impl HistoryState {
         (source.log == log).then_some((source.day, held))
     }
 
+    /// The day that follows a log's last one here; or that one, if it has not ended.
+    pub fn day_reached(&self, log: LogId) -> Option<Date> {
+        self.last_day(log).map(|(day, held)| held.next.unwrap_or(day))
+    }
+
     /// The logs that have days here.
     pub fn logs(&self) -> impl Iterator<Item = LogId> {
         let after = |&log: &LogId| {

@@ -101,13 +101,13 @@ pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<Repo
     };
     if let Some(theirs) = &their_log {
         for day in theirs.days.iter().copied().filter(|&day| !is_refiled(theirs, day)) {
-            if !log.as_ref().is_some_and(|own| has_all_of(own, theirs, day)) {
+            if !log.as_ref().is_some_and(|own| own.has_all_of(theirs, day)) {
                 replay(theirs, day, true)?;
             }
         }
     }
     if let Some(log) = &log {
-        let since = counted.state.last_day(log.id()).map(|(day, held)| held.next.unwrap_or(day));
+        let since = counted.state.day_reached(log.id());
         let is_new = |day: Date| since.is_none_or(|since| day >= since);
         let in_hand = intraday.manifest().state.oldest_day().unwrap_or(log.end().day);
         let held = db.history.manifest()?.state.held;
@@ -141,7 +141,7 @@ fn restore_log(
     let (ours, log) = (db.history.manifest()?.state, db.log());
     let last = Source { log: theirs.id(), day: theirs.end().day };
     if log.is_lost()? && ours.has_refiled(last, their_history) {
-        let merged = ours.last_day(last.log).map(|(day, held)| held.next.unwrap_or(day));
+        let merged = ours.day_reached(last.log);
         let today = merged.max(intraday.state.cursor.map(|own| own.day)).unwrap_or(last.day);
         log.forget_if_lost()?;
         day::advance(db, today)?;
@@ -163,7 +163,7 @@ fn catch_up(
 ) -> Result<Option<OpenLog>> {
     let Some(log) = OpenLog::find(db.log())? else { return Ok(None) };
     let days = cursors.iter().flatten().filter(|own| own.log == log.id()).map(|own| own.day);
-    let merged = history.last_day(log.id()).map(|(day, held)| held.next.unwrap_or(day));
+    let merged = history.day_reached(log.id());
     let today = days.chain(merged).fold(log.end().day, Date::max);
     day::advance(db, today)?;
     if today > log.end().day {
@@ -195,12 +195,6 @@ fn keep_written_rows(
         }
         Ok(db.history.follow(&writer, branch).map(drop)?)
     })
-}
-
-/// Whether the database's log has all that the backup's has of a day.
-fn has_all_of(own: &OpenLog, theirs: &OpenLog, day: Date) -> bool {
-    let at = theirs.agrees_until(&own.incarnations).min(own.end());
-    own.id() == theirs.id() && own.days.contains(&day) && (day < at.day || at == theirs.end())
 }
 
 /// Otherwise the RDB would wait for that day for ever, and let no log be deleted.
