@@ -4,9 +4,9 @@
 mod cases;
 
 use tickwell_core::{Table, Value};
-use tickwell_query::constant;
-use tickwell_query::display::{console, inline};
-use tickwell_query::kernels::compare::matches;
+use tickwell_q::constant;
+use tickwell_q::display::{console, inline};
+use tickwell_q::kernels::compare::matches;
 
 use self::cases::{Case, case};
 use crate::harness::{Daemon, Gateway, Hdb, Output, Rdb, System, python, repository};

@@ -14,8 +14,8 @@ use std::fs;
 use std::path::Path;
 
 use tickwell_core::Value;
-use tickwell_query::constant;
-use tickwell_query::display::inline;
+use tickwell_q::constant;
+use tickwell_q::display::inline;
 
 pub struct Case {
     pub query: String,

@@ -14,7 +14,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
-use tickwell_query::Metered;
+use tickwell_q::Metered;
 use tickwell_server::Fault;
 
 /// Counts what queries allocate, which is how their memory budget is kept.

@@ -3,7 +3,7 @@
 use std::io::{self, IsTerminal, Write};
 
 use tickwell_core::Value;
-use tickwell_query::display;
+use tickwell_q::display;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Format {

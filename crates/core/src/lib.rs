@@ -1,6 +1,7 @@
 //! The vocabulary that every other crate shares: q's values, table schemas, and the
 //! view of stored rows that queries run over.
 
+pub mod budget;
 mod conversion;
 mod error;
 mod evolution;

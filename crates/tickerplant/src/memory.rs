@@ -9,8 +9,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use tickwell_core::budget::{Budget, Reservation};
 use tickwell_log::Publishers;
-use tickwell_query::{Budget, Engine, Reservation, release_freed_memory};
+use tickwell_q::{Engine, release_freed_memory};
 use tickwell_server::connection::Codec;
 use tickwell_server::{Config, Fault, process};
 use tokio::sync::{Semaphore, SemaphorePermit};

@@ -6,7 +6,7 @@ use std::time::Instant;
 use parking_lot::{Condvar, Mutex};
 use tickwell_core::Date;
 use tickwell_log::{Drain, LONGEST_PUBLISHER_NAME, Log, MOST_PUBLISHERS, Origin, Place, Writer};
-use tickwell_query::Engine;
+use tickwell_q::Engine;
 use tickwell_server::access::{Peer, Role};
 use tickwell_server::config::Ack;
 use tickwell_server::connection::Ticket;

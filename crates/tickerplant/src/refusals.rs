@@ -107,7 +107,7 @@ impl Kept {
 fn show(body: &[u8]) -> String {
     match tickwell_wire::decode(body, &Limits::default()) {
         Ok(value) => {
-            let mut text = tickwell_query::display::inline_within(&value, SHOWN_BYTES);
+            let mut text = tickwell_q::display::inline_within(&value, SHOWN_BYTES);
             text.truncate(text.floor_char_boundary(SHOWN_BYTES));
             text
         }

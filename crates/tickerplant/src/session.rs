@@ -4,7 +4,7 @@ use std::future::pending;
 use std::sync::Arc;
 
 use tickwell_core::Atom;
-use tickwell_query::Reservation;
+use tickwell_core::budget::Reservation;
 use tickwell_server::access::Role;
 use tickwell_server::connection::{Peer, Pushes, Reply, Session, Ticket};
 use tickwell_wire::{Kind, put};

@@ -7,7 +7,7 @@ use std::time::Duration;
 use tickwell_client::{Connection, Remote};
 use tickwell_core::Value;
 use tickwell_disk::FakeDisk;
-use tickwell_query::constant;
+use tickwell_q::constant;
 use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
 

@@ -1,7 +1,7 @@
 //! `import kdb-log`, `import kdb-hdb` and `log export`.
 
 use tickwell_core::{Type, Value, Vector};
-use tickwell_query::constant;
+use tickwell_q::constant;
 
 use super::*;
 

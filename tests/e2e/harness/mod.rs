@@ -210,7 +210,7 @@ impl System {
     /// Asserts that a query gives the value of a q expression, types and all.
     #[track_caller]
     pub fn expect(&self, daemon: Daemon, query: &str, expected: &str) {
-        let expected = tickwell_query::constant(expected).unwrap();
+        let expected = tickwell_q::constant(expected).unwrap();
         assert_eq!(self.query(daemon, query), expected, "{query} on the {daemon}");
     }
 

@@ -19,7 +19,7 @@ const MIB: usize = 1 << 20;
 const BOUND: usize = 100 * MIB;
 
 fn q(text: &str) -> Value {
-    tickwell_query::constant(text).unwrap()
+    tickwell_q::constant(text).unwrap()
 }
 
 fn started(daemon: Daemon, settings: &str) -> System {

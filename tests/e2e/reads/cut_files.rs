@@ -18,7 +18,7 @@ const ODD_SIZES: &str = "exec sum size mod 2 from trade";
 fn traded(rows: usize) -> System {
     let system = System::up("");
     let columns = format!("({rows}#`A;{rows}#1f;til {rows})");
-    system.publish("trade", tickwell_query::constant(columns).unwrap());
+    system.publish("trade", tickwell_q::constant(columns).unwrap());
     system.wait_for_rdb();
     system
 }

@@ -24,7 +24,7 @@ impl System {
     /// Publishes columns that are written in q.
     #[track_caller]
     fn update(&self, table: &str, columns: &str) {
-        self.publish(table, tickwell_query::constant(columns).unwrap());
+        self.publish(table, tickwell_q::constant(columns).unwrap());
     }
 
     /// One message of trades whose sizes are `sizes`, a minute apart from 09:00, taking turns among

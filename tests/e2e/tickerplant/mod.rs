@@ -12,7 +12,7 @@ use tickwell_core::{Table, Value};
 use crate::harness::*;
 
 fn q(text: &str) -> Value {
-    tickwell_query::constant(text).unwrap()
+    tickwell_q::constant(text).unwrap()
 }
 
 fn tickerplant(settings: &str) -> System {

@@ -9,8 +9,8 @@ use std::time::Duration;
 use tickwell_core::stored::{Catalog, MemoryPart, Part, PartitionColumn, ReadResult, RowOrder};
 use tickwell_core::stored::{Section, StoredTable};
 use tickwell_core::{Domain, Link, Schema, TableSchema, Type, Value};
-use tickwell_query::{Cancel, Engine, ErrorKind, Limits, Metered, Request, Session};
-use tickwell_query::{constant, display};
+use tickwell_q::{Cancel, Engine, ErrorKind, Limits, Metered, Request, Session};
+use tickwell_q::{constant, display};
 
 #[global_allocator]
 static ALLOCATOR: Metered<System> = Metered(System);

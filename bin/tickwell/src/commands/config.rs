@@ -91,7 +91,7 @@ pub fn run(Command::Check(args): Command, path: Option<&Path>) -> Result<()> {
 
 /// What is captured and stored as it should be, but will be awkward to query.
 fn warnings(config: &Config, table: &TableSchema) -> Vec<String> {
-    let is_word = |name: &&String| tickwell_query::keywords().any(|word| word == *name);
+    let is_word = |name: &&String| tickwell_q::keywords().any(|word| word == *name);
     let names = [&table.name].into_iter().chain(table.columns.iter().map(|column| &column.name));
     let mut warnings: Vec<String> = (names.filter(is_word))
         .map(|name| {

@@ -42,7 +42,7 @@ pub fn run_rdb(args: RdbArgs, path: Option<&Path>) -> Result<()> {
 
 pub fn run(daemon: Daemon, args: Args, path: Option<&Path>) -> Result<()> {
     if daemon == Daemon::Tp {
-        tickwell_query::keep_little_memory();
+        tickwell_q::keep_little_memory();
     }
     if args.supervised {
         set_parent_process_death_signal(Some(Signal::TERM))?;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use indicatif::HumanBytes;
 use tickwell_core::Value;
-use tickwell_query::display;
+use tickwell_q::display;
 use tickwell_server::Config;
 use tickwell_server::survey::{self, Report};
 

@@ -8,7 +8,7 @@ use anyhow::Result;
 use tickwell_client::{Event, Start, Subscription};
 use tickwell_core::{Date, Symbol, Table, Value};
 use tickwell_formats::{csv, json};
-use tickwell_query::display;
+use tickwell_q::display;
 use tickwell_server::{Config, Daemon};
 
 use super::eod;

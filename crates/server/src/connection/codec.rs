@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use tickwell_core::Value;
-use tickwell_query::{Budget, Reservation};
+use tickwell_core::budget::{Budget, Reservation};
 use tickwell_wire::{self as wire, Kind, Lent, Terms};
 
 use super::output::LEAST_ROOM_BYTES;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::task::Poll;
 use std::time::Duration;
 
-use tickwell_query::Reservation;
+use tickwell_core::budget::Reservation;
 use tickwell_wire::{self as wire, Header, Kind, Limits};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::watch;

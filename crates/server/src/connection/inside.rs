@@ -4,7 +4,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 
 use tickwell_core::Value;
-use tickwell_query::{Budget, Reservation};
+use tickwell_core::budget::{Budget, Reservation};
 use tickwell_wire::{self as wire, HEADER_BYTES, Limits, handshake};
 
 use super::output::gather;

@@ -17,7 +17,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rustix::process::{Resource, getrlimit};
-use tickwell_query::Budget;
+use tickwell_core::budget::Budget;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 

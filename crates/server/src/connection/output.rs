@@ -5,8 +5,8 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tickwell_core::budget::{Budget, Reservation};
 use tickwell_disk::mapping::confirm_bytes;
-use tickwell_query::{Budget, Reservation};
 use tickwell_wire::{self as wire, Kind, Lent};
 use tokio::io::AsyncWriteExt;
 use tokio::time::Instant;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tickwell_query::{Budget, Reservation};
+use tickwell_core::budget::{Budget, Reservation};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::output::{LEAST_ROOM_BYTES, SHARED_ROOM_BYTES};

@@ -8,9 +8,9 @@ use hyper::body::Bytes;
 use hyper::{Method, StatusCode, header};
 use serde::Deserialize;
 use serde_json::json;
+use tickwell_core::budget::Reservation;
 use tickwell_core::{Table, Value};
 use tickwell_formats::{csv, json};
-use tickwell_query::Reservation;
 
 use super::{JSON, Refusal, Request, Response, guard, respond};
 use crate::access::Peer;

@@ -3,11 +3,10 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use tickwell_core::budget::Reservation;
 use tickwell_core::{Dict, Value};
 use tickwell_disk::mapping::ReadSet;
-use tickwell_query::{
-    Cancel, Error, ErrorKind, Host, Request, Reservation, display, release_freed_memory,
-};
+use tickwell_q::{Cancel, Error, ErrorKind, Host, Request, display, release_freed_memory};
 
 use super::lazy::LazyCatalog;
 use super::{Backend, Queries};
@@ -28,7 +27,7 @@ struct Client<B: Backend> {
     queries: Arc<Queries<B>>,
     audit: Arc<Audit>,
     peer: Peer,
-    session: tickwell_query::Session,
+    session: tickwell_q::Session,
     own: B::Connection,
 }
 
@@ -112,14 +111,14 @@ impl<B: Backend> Host for Client<B> {
         &self.queries.functions
     }
 
-    fn call(&self, name: &str, args: &[Value]) -> tickwell_query::Result<Value> {
-        self.authorise(name, args).map_err(tickwell_query::Error::signal)?;
+    fn call(&self, name: &str, args: &[Value]) -> tickwell_q::Result<Value> {
+        self.authorise(name, args).map_err(tickwell_q::Error::signal)?;
         let answer = match name {
             ".tick.status" => Ok(self.status()),
             ".tick.reload" => self.queries.reload().map(|()| Value::Null),
             _ => self.queries.backend.call(&self.own, name, args),
         };
-        answer.map_err(tickwell_query::Error::signal)
+        answer.map_err(tickwell_q::Error::signal)
     }
 }
 

@@ -10,7 +10,7 @@ use client::QuerySession;
 pub use parts::parts_table;
 use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
 use tickwell_core::{Schema, Value};
-use tickwell_query::Engine;
+use tickwell_q::Engine;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
@@ -57,8 +57,7 @@ pub fn engine(config: &Config) -> Result<Engine, Fault> {
         max_depth,
         threads,
     } = config.query;
-    let limits =
-        tickwell_query::Limits { timeout, max_memory, max_result_bytes, max_depth, threads };
+    let limits = tickwell_q::Limits { timeout, max_memory, max_result_bytes, max_depth, threads };
     let engine = Engine::new(limits).map_err(Fault::transient)?;
     engine.load_scripts(scripts).map_err(Fault::permanent)?;
     Ok(engine)

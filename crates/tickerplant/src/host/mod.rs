@@ -10,9 +10,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use tickwell_core::budget::Reservation;
 use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
 use tickwell_core::{Atom, Date, Schema, Type, Value};
-use tickwell_query::{Cancel, Engine, Error, Host, Limits, Request, Reservation};
+use tickwell_q::{Cancel, Engine, Error, Host, Limits, Request};
 use tickwell_server::access::{Peer, Role};
 use tickwell_server::connection::{Recipient, Response, Ticket, reserve_more};
 use tickwell_server::{Config, Fault};
@@ -118,7 +119,7 @@ pub(crate) async fn evaluate(
         effects: Mutex::default(),
     };
     let mut evaluation = tokio::task::spawn_blocking(move || {
-        let session = &tickwell_query::Session::default();
+        let session = &tickwell_q::Session::default();
         let request = Request { catalog: &host, session, host: &host, cancel: &cancel };
         let Plant { engine, memory: Memory { codec, daemons_engine, .. }, .. } = &*host.plant;
         let engine = if place.is_a_daemons { daemons_engine } else { engine };
@@ -156,7 +157,7 @@ impl Host for TpHost {
         &NAMES
     }
 
-    fn call(&self, name: &str, args: &[Value]) -> tickwell_query::Result<Value> {
+    fn call(&self, name: &str, args: &[Value]) -> tickwell_q::Result<Value> {
         if FOR_ADMINS.contains(&name) {
             self.peer.require(Role::Admin).map_err(Error::signal)?;
         }

@@ -6,9 +6,9 @@ use std::sync::{Arc, Weak};
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use parking_lot::Mutex;
+use tickwell_core::budget::{Budget, Reservation};
 use tickwell_core::{ColumnType, TableSchema, Type, Value};
 use tickwell_log::{Flaw, Update};
-use tickwell_query::{Budget, Reservation};
 use tickwell_wire::put;
 
 use crate::update::put_head;

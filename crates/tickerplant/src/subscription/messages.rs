@@ -3,9 +3,9 @@
 
 use std::collections::HashMap;
 
+use tickwell_core::budget::Reservation;
 use tickwell_core::{Atom, Cursor, Schema, TableSchema};
 use tickwell_log::{Event, Record, Span};
-use tickwell_query::Reservation;
 use tickwell_wire::{handshake, put};
 
 use super::filter::SMALL_FILTER_BYTES;

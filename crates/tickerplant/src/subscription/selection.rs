@@ -3,9 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use tickwell_core::budget::Reservation;
 use tickwell_core::{ColumnType, Type};
 use tickwell_log::{Flaw, Result};
-use tickwell_query::Reservation;
 use tickwell_wire::put::HEAD_BYTES;
 
 use super::filter::{LONGEST_NAME_BYTES, Names};

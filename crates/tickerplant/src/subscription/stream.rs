@@ -3,9 +3,9 @@
 use std::collections::{HashSet, VecDeque};
 use std::sync::Arc;
 
+use tickwell_core::budget::Reservation;
 use tickwell_core::{Cursor, Type};
 use tickwell_log::{Event, Place, Reader};
-use tickwell_query::Reservation;
 use tickwell_server::connection::Pushes;
 use tickwell_wire::put;
 use tokio::sync::watch;

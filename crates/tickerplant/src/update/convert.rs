@@ -194,7 +194,7 @@ fn divide(whole: i128, unit: i128) -> Option<i64> {
 #[cold]
 fn inexact(ty: Type, item: &[u8]) -> Misfit {
     let items = tickwell_wire::Items { ty, attribute: Default::default(), count: 1, bytes: item };
-    let shown = tickwell_query::display::inline(&items.to_atom().into());
+    let shown = tickwell_q::display::inline(&items.to_atom().into());
     Misfit::Value(format!("{shown}, which it cannot hold exactly"))
 }
 

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tickwell_core::Value;
-use tickwell_query::constant;
+use tickwell_q::constant;
 use tickwell_wire::Limits;
 
 use super::*;

@@ -36,7 +36,7 @@ impl Vocabulary {
             let tables = self.0.iter().filter(|(table, _)| !any_named || named(table));
             names.extend(tables.flat_map(|(_, columns)| columns).map(String::as_str));
             if !typed.is_empty() {
-                names.extend(tickwell_query::keywords().map(|word| -> &str { word }));
+                names.extend(tickwell_q::keywords().map(|word| -> &str { word }));
             }
         }
         (

@@ -93,7 +93,7 @@ fn remote(target: Option<Target>, config: &Config) -> Result<Remote> {
 fn explain(error: &Error, query: &str) -> String {
     // An error may quote stored text, which must not drive the terminal.
     let message = error.to_string().replace(|letter: char| letter.is_control(), " ");
-    let Some(position) = tickwell_query::Error::position_in(&message) else { return message };
+    let Some(position) = tickwell_q::Error::position_in(&message) else { return message };
     let before: String = query.chars().take(position.saturating_sub(1)).collect();
     let start = before.rfind('\n').map_or(0, |newline| newline + 1);
     let line = query[start..].lines().next().unwrap_or_default();

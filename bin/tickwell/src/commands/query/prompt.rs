@@ -10,7 +10,7 @@ use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Editor};
 use tickwell_client::{Connection, Remote};
 use tickwell_core::Value;
-use tickwell_query::display;
+use tickwell_q::display;
 use tokio::runtime::Runtime;
 
 use super::completion::Vocabulary;

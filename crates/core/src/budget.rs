@@ -40,7 +40,7 @@ impl Budget {
     }
 
     /// Counts bytes whatever the limit, and says whether they were within it.
-    pub(super) fn add(&self, bytes: isize) -> bool {
+    pub fn add(&self, bytes: isize) -> bool {
         let used = self.used.fetch_add(bytes, Relaxed).saturating_add(bytes);
         let fits = self.whole.as_ref().is_none_or(|whole| whole.add(bytes));
         fits && used.max(0).cast_unsigned() <= self.limit

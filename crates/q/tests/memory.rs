@@ -7,7 +7,7 @@ use std::cell::Cell;
 use std::time::Duration;
 
 use tickwell_core::Value;
-use tickwell_query::*;
+use tickwell_q::*;
 
 #[global_allocator]
 static ALLOCATOR: Metered<Peak> = Metered(Peak);

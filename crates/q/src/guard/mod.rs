@@ -2,7 +2,6 @@
 
 mod account;
 mod allocator;
-mod budget;
 mod pages;
 mod stack;
 mod workers;
@@ -15,7 +14,6 @@ use std::time::{Duration, Instant};
 use account::Account;
 pub(crate) use account::{Overdrawn, Shared};
 pub use allocator::Metered;
-pub use budget::{Budget, Reservation};
 pub use pages::{keep_freed_memory, keep_little_memory, release_freed_memory};
 pub(crate) use stack::with_stack;
 use tickwell_core::Value;

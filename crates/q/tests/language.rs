@@ -6,8 +6,8 @@
 #[path = "../../../tests/queries/cases.rs"]
 mod cases;
 
-use tickwell_query::constant;
-use tickwell_query::kernels::compare::matches;
+use tickwell_q::constant;
+use tickwell_q::kernels::compare::matches;
 
 #[test]
 fn language_cases_hold() {

@@ -21,7 +21,5 @@ pub mod words;
 
 pub use engine::{Engine, Host, NoTables, Request, Session, constant};
 pub use error::{Error, ErrorKind, Result};
-pub use guard::{
-    Budget, Cancel, Limits, Metered, Reservation, keep_little_memory, release_freed_memory,
-};
+pub use guard::{Cancel, Limits, Metered, keep_little_memory, release_freed_memory};
 pub use words::keywords;

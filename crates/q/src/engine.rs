@@ -11,7 +11,8 @@ use tickwell_core::{Schema, Value};
 use crate::eval::{Context, Globals};
 use crate::guard::{Guard, Overdrawn, Shared, Workers};
 use crate::interrupt::Interrupted;
-use crate::{Budget, Cancel, Error, ErrorKind, Limits, Reservation, Result};
+use crate::{Cancel, Error, ErrorKind, Limits, Result};
+use tickwell_core::budget::{Budget, Reservation};
 
 /// What all of a daemon's queries share.
 pub struct Engine {

@@ -4,7 +4,8 @@ use std::cell::RefCell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicIsize, AtomicUsize, Ordering::Relaxed};
 
-use super::{Budget, allocator};
+use super::allocator;
+use tickwell_core::budget::Budget;
 
 /// A thread books what it has allocated once it comes to this, however few its steps.
 const UNBOOKED_BYTES: isize = 128 << 10;
