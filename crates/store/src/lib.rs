@@ -13,7 +13,6 @@ mod journal;
 mod layout;
 mod manifest;
 mod merge;
-pub mod parquet;
 mod part;
 pub mod reference;
 mod root;

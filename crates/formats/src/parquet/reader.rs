@@ -7,7 +7,7 @@ use std::path::Path;
 use rayon::prelude::*;
 use tickwell_core::{Date, Domain};
 use tickwell_disk::{Mapping, RealDisk};
-use tickwell_store::parquet::{self as codec, Cursor, GROUP_ROWS};
+use tickwell_parquet::{self as codec, Cursor, GROUP_ROWS};
 
 use crate::mapping::fold;
 use crate::{Batch, Batches, Conformer, Error, Field, ReadOptions, Result, Target};

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use tickwell_core::{ColumnBuilder, ColumnType, Value};
-use tickwell_store::parquet::{Column, GROUP_ROWS, Writer};
+use tickwell_parquet::{Column, GROUP_ROWS, Writer};
 
 use crate::{json, tabular};
 

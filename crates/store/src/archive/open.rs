@@ -9,10 +9,10 @@ use tickwell_core::stored::{Run, expand_runs};
 use tickwell_core::{Buffer, ColumnSchema, ColumnType, Symbols, TableSchema, Value};
 use tickwell_disk::Mapping;
 use tickwell_disk::mapping::most_cached;
+use tickwell_parquet::Reader;
 
 use super::cache::MOST_BYTES;
 use super::{INDEX_FORMAT, INDEX_KEY, Index};
-use crate::parquet::Reader;
 use crate::{Error, PartEntry, Result, Root};
 
 pub struct OpenArchive {

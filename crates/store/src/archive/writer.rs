@@ -10,9 +10,9 @@ use rayon::prelude::*;
 use tickwell_core::stored::{Bounds, ByCode, Part, ReadResult};
 use tickwell_core::{Domain, TableSchema, Value};
 use tickwell_disk::File;
+use tickwell_parquet::{Column, GROUP_ROWS, Writer};
 
 use super::{INDEX_FORMAT, INDEX_KEY, Index, OpenArchive};
-use crate::parquet::{Column, GROUP_ROWS, Writer};
 use crate::{Error, PartEntry, Result, Root};
 
 /// Row groups of long strings or lists are cut short to stay near this.

@@ -3,7 +3,7 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use tickwell_core::{ColumnSchema, ColumnType, Domain, Type, Value, Vector};
 
-use super::*;
+use crate::*;
 
 fn written(column: Column, rows: &Value) -> Vec<u8> {
     let mut writer = Writer::new(Vec::new(), vec![column], &[]).unwrap();

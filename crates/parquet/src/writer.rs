@@ -14,9 +14,9 @@ use parquet::schema::types::{ColumnDescPtr, ColumnPath, Type as Node};
 use rayon::prelude::*;
 use tickwell_core::{ColumnType, Type, Value};
 
-use super::leaf::Leaf;
-use super::orders::TypeOrdered;
-use super::{Column, Error, Result, encode, layout};
+use crate::leaf::Leaf;
+use crate::orders::TypeOrdered;
+use crate::{Column, Error, Result, encode, layout};
 
 /// Large enough for other engines to scan well; small enough that one symbol is cheap to reach.
 pub const GROUP_ROWS: usize = 128 << 10;
@@ -69,7 +69,7 @@ impl<W: Write + Send> Writer<W> {
     }
 
     /// Writes one row group, with its columns encoded in parallel. Gives what
-    /// [`Reader::checksum`](super::Reader::checksum) should for each column.
+    /// [`Reader::checksum`](crate::Reader::checksum) should for each column.
     pub fn write(&mut self, rows: &[Value]) -> Result<Vec<u32>> {
         let (settings, mut descriptors) =
             (self.file.properties(), self.file.schema_descr().columns());

@@ -5,7 +5,7 @@ use parquet::column::writer::ColumnWriter;
 use parquet::data_type::{ByteArray, DataType, Int96};
 use parquet::schema::types::ColumnDescriptor;
 
-use super::{Error, Result};
+use crate::{Error, Result};
 
 /// The items that are not null.
 pub enum Values {
@@ -27,7 +27,7 @@ pub struct Leaf {
 }
 
 impl Leaf {
-    /// The column is one that [`super::layout`] made.
+    /// The column is one that [`crate::layout`] made.
     pub fn write(&self, writer: &mut ColumnWriter) -> Result<()> {
         let (mut definitions, mut repetitions) = (Vec::<i16>::new(), Vec::<i16>::new());
         match &self.offsets {

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use parquet::data_type::ByteArray;
 use tickwell_core::{ColumnType, Data, Domain, Element, Type, Value, Vector};
 
-use super::leaf::{Leaf, Values};
-use super::{Column, Error, Result, epoch, text};
+use crate::leaf::{Leaf, Values};
+use crate::{Column, Error, Result, epoch, text};
 
 /// The column's own leaf, then any companion's. A list column's rows are packed.
 pub fn leaves(column: &Column, rows: &Value) -> Result<Vec<Leaf>> {

@@ -11,9 +11,9 @@ use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::ColumnDescPtr;
 use tickwell_core::{ColumnType, Domain, Region, Type, Value};
 
-use super::decode::{self, Meaning};
-use super::leaf::Leaf;
-use super::{Error, Result, arrow, layout};
+use crate::decode::{self, Meaning};
+use crate::leaf::Leaf;
+use crate::{Error, Result, arrow, layout};
 
 /// One of a file's top-level columns, with any companion that it has.
 #[derive(Debug, Clone)]

@@ -6,7 +6,7 @@ use parquet::basic::{LogicalType, Repetition, TimeUnit, Type as Physical};
 use parquet::schema::types::{Type as Node, TypePtr};
 use tickwell_core::{ColumnSchema, ColumnType, Type, Value};
 
-use super::{Result, epoch};
+use crate::{Result, epoch};
 
 pub const VERSION_KEY: &str = "tickwell.version";
 pub const VERSION: u32 = 1;

@@ -12,8 +12,8 @@ use tickwell_core::{
     ColumnBuilder, ColumnType, Domain, Element, Guid, Ragged, Symbols, Type, Value, Vector,
 };
 
-use super::leaf::{Leaf, Values, spread};
-use super::{Error, Result, epoch, text};
+use crate::leaf::{Leaf, Values, spread};
+use crate::{Error, Result, epoch, text};
 
 /// What a leaf's values stand for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
