@@ -8,7 +8,7 @@ use std::time::Duration;
 use tickwell_core::Value;
 use tickwell_wire::{Kind, Limits};
 
-use crate::inbox::{Frame, Inbox};
+use crate::inbox::{Inbox, Received};
 use crate::{Error, Remote, Result};
 
 /// A connection to any daemon. It does not reconnect: once it has given
@@ -17,16 +17,17 @@ pub struct Connection {
     remote: Remote,
     socket: TcpStream,
     /// The same socket, perhaps under TLS.
-    stream: Box<dyn Stream>,
+    stream: Box<dyn Transport>,
     read_timeout: Option<Duration>,
     inbox: Inbox,
     /// Bodies that were pushed while a reply was awaited.
-    early: VecDeque<Vec<u8>>,
-    lent: Vec<u8>,
+    early_pushes: VecDeque<Vec<u8>>,
+    /// The early push that `receive_body` last returned a reference to.
+    current_body: Vec<u8>,
 }
 
-pub(crate) trait Stream: Read + Write + Send + Sync {}
-impl<T: Read + Write + Send + Sync> Stream for T {}
+pub(crate) trait Transport: Read + Write + Send + Sync {}
+impl<T: Read + Write + Send + Sync> Transport for T {}
 
 /// Ends a connection from another thread, which also cancels a query that it is waiting for.
 #[derive(Debug)]
@@ -43,7 +44,7 @@ impl Connection {
     pub(crate) fn open(
         remote: Remote,
         socket: TcpStream,
-        stream: Box<dyn Stream>,
+        stream: Box<dyn Transport>,
         timeout: Duration,
     ) -> Result<Connection> {
         let mut connection = Connection {
@@ -52,8 +53,8 @@ impl Connection {
             stream,
             read_timeout: None,
             inbox: Inbox::default(),
-            early: VecDeque::new(),
-            lent: Vec::new(),
+            early_pushes: VecDeque::new(),
+            current_body: Vec::new(),
         };
         match connection.greet(timeout) {
             Ok(()) => Ok(connection),
@@ -115,15 +116,15 @@ impl Connection {
         self.receive_body(timeout)?.map(decode).transpose()
     }
 
-    /// As [`receive`](Connection::receive), but lends the message's body undecoded, as plain
+    /// Like [`receive`](Connection::receive), but returns the message's body undecoded, as plain
     /// little-endian kdb+ IPC.
     pub fn receive_body(&mut self, timeout: Option<Duration>) -> Result<Option<&[u8]>> {
-        if let Some(body) = self.early.pop_front() {
-            self.lent = body;
-            return Ok(Some(&self.lent));
+        if let Some(body) = self.early_pushes.pop_front() {
+            self.current_body = body;
+            return Ok(Some(&self.current_body));
         }
-        match self.next_frame(timeout) {
-            Ok(frame) => self.inbox.body(frame).map(Some).map_err(Error::from_wire),
+        match self.next_message(timeout) {
+            Ok(received) => self.inbox.body(received).map(Some).map_err(Error::from_wire),
             Err(cause) if cause.kind() == ErrorKind::WouldBlock => Ok(None),
             Err(cause) => Err(self.broken(cause)),
         }
@@ -150,17 +151,18 @@ impl Connection {
     /// The reply to the oldest request that has had none.
     pub(crate) fn reply(&mut self) -> Result<Value> {
         loop {
-            let frame = self.next_frame(self.remote.timeout).map_err(|cause| self.broken(cause))?;
-            let kind = frame.header.kind;
-            let body = self.inbox.body(frame).map_err(Error::from_wire)?;
+            let received =
+                self.next_message(self.remote.timeout).map_err(|cause| self.broken(cause))?;
+            let kind = received.header.kind;
+            let body = self.inbox.body(received).map_err(Error::from_wire)?;
             if kind == Kind::Response {
                 return decode(body);
             }
-            self.early.push_back(body.to_vec());
+            self.early_pushes.push_back(body.to_vec());
         }
     }
 
-    fn next_frame(&mut self, timeout: Option<Duration>) -> io::Result<Frame> {
+    fn next_message(&mut self, timeout: Option<Duration>) -> io::Result<Received> {
         self.set_read_timeout(timeout)?;
         self.inbox.next(&mut self.stream)
     }

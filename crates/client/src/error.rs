@@ -9,9 +9,9 @@ pub enum Error {
     /// The daemon could not be reached, or the connection broke. Connecting again may help.
     #[error("cannot reach {address}: {cause}")]
     Unreachable {
-        /// As it was dialled.
+        /// The address, as it was dialled.
         address: String,
-        /// What the system said.
+        /// The operating system's error.
         cause: io::Error,
     },
     /// The daemon closed the connection in place of accepting the login.
@@ -19,7 +19,7 @@ pub enum Error {
         "{address} refused the login: check the user, the password and the use of TLS, or whether it has too many connections"
     )]
     Login {
-        /// As it was dialled.
+        /// The address, as it was dialled.
         address: String,
     },
     /// The daemon's own error, such as `type: trade.price wants float, got symbol`. The connection

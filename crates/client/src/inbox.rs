@@ -6,7 +6,7 @@ use std::ops::Range;
 use tickwell_wire::{HEADER_BYTES, Header, Limits};
 
 const USUAL_BYTES: usize = 256 << 10;
-/// A buffer that grew past this is given back once its message is done with.
+/// A buffer that grew past this size is freed once its message has been handled.
 const KEPT_BYTES: usize = 16 << 20;
 
 #[derive(Default)]
@@ -16,15 +16,15 @@ pub struct Inbox {
     expanded: Vec<u8>,
 }
 
-/// A whole message, good until the inbox is next filled.
-pub struct Frame {
+/// A whole message in the inbox, valid until the inbox is next filled.
+pub struct Received {
     pub header: Header,
     payload: Range<usize>,
 }
 
 impl Inbox {
     /// Reads until a whole message is here. After a timeout it can be called again.
-    pub fn next(&mut self, stream: &mut impl Read) -> io::Result<Frame> {
+    pub fn next(&mut self, stream: &mut impl Read) -> io::Result<Received> {
         loop {
             let header = self.buffer[self.unread.clone()].first_chunk().map(Header::parse);
             let header = header.transpose().map_err(io::Error::other)?;
@@ -32,7 +32,7 @@ impl Inbox {
             if let Some(header) = header.filter(|_| self.unread.len() >= wanted) {
                 let start = self.unread.start;
                 self.unread.start += wanted;
-                return Ok(Frame { header, payload: start + HEADER_BYTES..start + wanted });
+                return Ok(Received { header, payload: start + HEADER_BYTES..start + wanted });
             }
             self.make_room(wanted);
             match stream.read(&mut self.buffer[self.unread.end..]) {
@@ -46,8 +46,12 @@ impl Inbox {
         }
     }
 
-    pub fn body(&mut self, frame: Frame) -> tickwell_wire::Result<&[u8]> {
-        frame.header.open(&mut self.buffer[frame.payload], &mut self.expanded, &Limits::WIDEST)
+    pub fn body(&mut self, received: Received) -> tickwell_wire::Result<&[u8]> {
+        received.header.open(
+            &mut self.buffer[received.payload],
+            &mut self.expanded,
+            &Limits::WIDEST,
+        )
     }
 
     /// Leaves room for `wanted` bytes from the first unread one.

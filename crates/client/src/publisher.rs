@@ -29,9 +29,9 @@ pub struct Publisher {
     name: String,
     connection: Option<Connection>,
     acknowledged: u64,
-    /// Whole messages, numbered on from `acknowledged`.
-    held: VecDeque<Vec<u8>>,
-    /// How many of them this connection has carried.
+    /// The messages that may have to be resent. The first has the number `acknowledged + 1`.
+    unacknowledged: VecDeque<Vec<u8>>,
+    /// How many of those messages have been sent on this connection.
     sent: usize,
     /// The reply that each probe in flight should get.
     probes: VecDeque<u64>,
@@ -50,7 +50,7 @@ impl Publisher {
             remote,
             name: name.to_owned(),
             connection: Some(connection),
-            held: VecDeque::new(),
+            unacknowledged: VecDeque::new(),
             sent: 0,
             probes: VecDeque::new(),
             unprobed_bytes: 0,
@@ -61,7 +61,7 @@ impl Publisher {
     /// Sends one message: a row of atoms, a list of columns, a table, a dictionary or a list of
     /// dictionaries. It waits only when the tickerplant is well behind, or away.
     pub fn publish(&mut self, table: &str, data: &Value) -> Result<()> {
-        let mut message = Vec::with_capacity(self.held.back().map_or(0, Vec::len));
+        let mut message = Vec::with_capacity(self.unacknowledged.back().map_or(0, Vec::len));
         let start = tickwell_wire::begin_message(&mut message, Kind::Async);
         put::list_head(&mut message, 5);
         put::symbol(&mut message, PUBLISH);
@@ -71,13 +71,13 @@ impl Publisher {
         tickwell_wire::encode(&mut message, data)
             .and_then(|()| tickwell_wire::end_message(&mut message, start))
             .map_err(Error::from_wire)?;
-        self.held.push_back(message);
-        self.drive(false)
+        self.unacknowledged.push_back(message);
+        self.send_with_retries(false)
     }
 
     /// Waits until every message is acknowledged.
     pub fn flush(&mut self) -> Result<()> {
-        self.drive(true)
+        self.send_with_retries(true)
     }
 
     /// How many messages the tickerplant is known to have taken under this name, ever.
@@ -90,21 +90,23 @@ impl Publisher {
         &self.name
     }
 
-    fn drive(&mut self, to_the_end: bool) -> Result<()> {
+    fn send_with_retries(&mut self, to_the_end: bool) -> Result<()> {
         let outcome = self.attempt(to_the_end);
         let Err(error @ Error::Unreachable { .. }) = &outcome else { return outcome };
         tracing::warn!("{error}; reconnecting");
         loop {
             let before = self.acknowledged;
-            match self.remote.clone().persist(|| self.attempt(true)) {
-                // Patience is for one absence, and begins again once there has been progress.
+            match self.remote.clone().retry(|| self.attempt(true)) {
+                // The time allowed for reconnecting is for one outage, and starts again after any
+                // progress.
                 Err(Error::Unreachable { .. }) if self.acknowledged > before => {}
                 outcome => return outcome,
             }
         }
     }
 
-    /// After any error the connection is dropped, which leaves no replies to account for.
+    /// Makes one attempt to send. After any error the connection is dropped, so no stale reply can
+    /// be read.
     fn attempt(&mut self, to_the_end: bool) -> Result<()> {
         let mut connection = self.connection.take().map_or_else(|| self.reconnect(), Ok)?;
         self.exchange(&mut connection, to_the_end)?;
@@ -123,7 +125,7 @@ impl Publisher {
     fn exchange(&mut self, connection: &mut Connection, to_the_end: bool) -> Result<()> {
         // The number follows the two names, and each of the three has a type byte.
         let number_at = HEADER_BYTES + put::HEAD_BYTES + PUBLISH.len() + self.name.len() + 5;
-        while let Some(message) = self.held.get_mut(self.sent) {
+        while let Some(message) = self.unacknowledged.get_mut(self.sent) {
             self.sent += 1;
             let number = self.acknowledged + self.sent as u64;
             message[number_at..][..8].copy_from_slice(&number.to_le_bytes());
@@ -157,15 +159,15 @@ impl Publisher {
             Err(Error::Refused(why)) => why,
             other => other.map(|_| "the tickerplant passed over a message".to_owned())?,
         };
-        self.held.pop_front();
+        self.unacknowledged.pop_front();
         Err(Error::Refused(why))
     }
 
     fn acknowledge(&mut self, last: u64) -> Result<()> {
         let Publisher { name, acknowledged, .. } = self;
         match last.checked_sub(*acknowledged).map(|taken| taken as usize) {
-            Some(taken) if taken <= self.held.len() => {
-                self.held.drain(..taken);
+            Some(taken) if taken <= self.unacknowledged.len() => {
+                self.unacknowledged.drain(..taken);
                 (self.acknowledged, self.sent) = (last, self.sent.saturating_sub(taken));
                 Ok(())
             }

@@ -10,7 +10,8 @@ use tickwell_wire::handshake::Greeting;
 use crate::{Connection, Error, Publisher, Result, Subscriber, Subscription, Tls};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-/// A peer that lost power says nothing, and is noticed only by probing.
+/// The TCP keepalive interval. A peer that lost power sends nothing, and is noticed only by
+/// probing.
 const KEEPALIVE: Duration = Duration::from_secs(5);
 
 /// A daemon's address, and how to log in to it.
@@ -56,7 +57,7 @@ impl Remote {
         Remote { patience, ..self }
     }
 
-    /// As it was given.
+    /// The daemon's address, as it was given.
     pub fn address(&self) -> &str {
         &self.address
     }
@@ -116,8 +117,9 @@ impl Remote {
         Error::Unreachable { address: self.address.clone(), cause }
     }
 
-    /// Repeats `attempt` while the daemon is away and patience lasts.
-    pub(crate) fn persist<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+    /// Repeats `attempt` while the daemon is unreachable, for the time set by
+    /// [`Remote::reconnect_for`].
+    pub(crate) fn retry<T>(&self, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
         let (start, mut pause) = (Instant::now(), Duration::from_millis(10));
         loop {
             match attempt() {

@@ -131,15 +131,14 @@ impl Subscriber {
         }
     }
 
-    /// As [`next_event`](Subscriber::next_event), or `None` if the tickerplant is silent for
-    /// `timeout`. Time spent reconnecting does not count.
+    /// Like [`next_event`](Subscriber::next_event), but returns `None` if the tickerplant is silent
+    /// for `timeout`. Time spent reconnecting does not count.
     pub fn poll(&mut self, timeout: Option<Duration>) -> Result<Option<Event>> {
         let message = loop {
             match self.connection.receive(timeout) {
                 Err(error @ Error::Unreachable { .. }) => {
                     tracing::warn!("{error}; reconnecting");
-                    self.connection =
-                        self.remote.persist(|| self.subscription.open(&self.remote))?;
+                    self.connection = self.remote.retry(|| self.subscription.open(&self.remote))?;
                 }
                 other => break other?,
             }

@@ -17,9 +17,10 @@ fn peer(mut answer: impl FnMut(Value) -> Option<Result<Value, String>> + Send + 
         socket.read_exact(&mut [0; 3]).ok()?;
         socket.write_all(&[3]).ok()?;
         let mut inbox = Inbox::default();
-        while let Ok(frame) = inbox.next(&mut socket) {
-            let (kind, mut out) = (frame.header.kind, Vec::new());
-            let request = tickwell_wire::decode(inbox.body(frame).ok()?, &Limits::WIDEST).ok()?;
+        while let Ok(received) = inbox.next(&mut socket) {
+            let (kind, mut out) = (received.header.kind, Vec::new());
+            let request =
+                tickwell_wire::decode(inbox.body(received).ok()?, &Limits::WIDEST).ok()?;
             match answer(request)? {
                 _ if kind == Kind::Async => {}
                 Ok(value) => tickwell_wire::message(&mut out, Kind::Response, &value).ok()?,

@@ -8,7 +8,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
 
-use crate::connection::Stream;
+use crate::connection::Transport;
 use crate::{Error, Result};
 
 /// The authorities whose certificates a daemon may show.
@@ -42,7 +42,7 @@ impl Tls {
         Ok(Tls(Arc::new(config)))
     }
 
-    pub(crate) fn wrap(&self, address: &str, socket: TcpStream) -> Result<Box<dyn Stream>> {
+    pub(crate) fn wrap(&self, address: &str, socket: TcpStream) -> Result<Box<dyn Transport>> {
         let host = address.rsplit_once(':').map_or(address, |(host, _)| host);
         let name =
             ServerName::try_from(host.trim_matches(['[', ']']).to_owned()).map_err(refuse)?;

@@ -1,29 +1,33 @@
-//! The tickerplant's log: a directory a day, in checksummed segments.
+//! The tickerplant's write-ahead log: a directory for each day, of checksummed segments.
 //!
-//! A [`Writer`] appends and syncs; a [`Reader`] goes on from a cursor, across segments and days; a
-//! [`Parser`] reads the same records from bytes that came over a socket.
+//! A [`LogWriter`] appends and syncs. A [`LogReader`] reads on from a cursor, across segments and
+//! days. A [`RecordParser`] reads the same records from bytes that came over a socket.
+//!
+//! Each folder uses only those before it:
+//!
+//! - `record`: the bytes of a record. It does no I/O.
+//! - `files`: the directory, its segments, and the small files beside them.
+//! - `recovery`: finding the end of the log after a crash.
+//! - `writer`: appending, syncing and rotating segments.
+//! - `reader`: reading from the writer's tail cache or from the files.
+//! - `maintenance`: backup, restore, refiling and salvage, for the commands.
 
-mod copy;
 mod error;
 mod files;
-mod incarnations;
-mod mark;
-mod publishers;
+mod maintenance;
 mod reader;
 mod record;
 mod recovery;
-mod refile;
-mod salvage;
 #[cfg(test)]
 mod tests;
 mod writer;
 
-pub use error::{Error, Result};
-pub use files::{LAST_YEAR, Log, Place, SegmentId, Tail};
-pub use incarnations::{RowCounts, Tally};
-pub use publishers::{LONGEST_PUBLISHER_NAME, MOST_PUBLISHERS, Publishers};
-pub use reader::{Reader, Span, Start};
-pub use record::{Column, Columns, Event, Flaw, Origin, Parser, Record, Update};
-pub use refile::Refiled;
-pub use salvage::{Damage, DayReport, Report};
-pub use writer::{Drain, Options, PendingSync, Writer};
+pub use error::{Error, ReadFailure, Result};
+pub use files::{LAST_YEAR, Log, Lsn, Refiled, SegmentId, Tail};
+pub use maintenance::{Damage, DayReport, LogReport};
+pub use reader::{LogReader, LongRecord, RowCounter, RowCounts, Start};
+pub use record::{
+    EncodedColumn, EncodedColumns, Event, LONGEST_PUBLISHER_NAME, MOST_PUBLISHERS, Origin,
+    Publishers, Record, RecordError, RecordParser, Update,
+};
+pub use writer::{Drain, LogWriter, PendingSync, WriterOptions};

@@ -52,7 +52,7 @@ pub(crate) fn run(plant: &Plant) -> Result<()> {
 
 /// How long there is nothing to do.
 fn idle_time(plant: &Plant, state: &State, now: i64) -> Duration {
-    if state.sync_wanted || state.trouble.is_some() || state.writer.is_turning() {
+    if state.sync_wanted || state.trouble.is_some() || state.writer.is_rotating() {
         return Duration::ZERO;
     }
     let to_roll = Duration::from_nanos(state.day_end().abs_diff(now));
@@ -76,7 +76,7 @@ fn sync(plant: &Plant, state: &mut MutexGuard<State>) -> Result<()> {
         plant.note_synced(state, ticket);
     }
     // The rest is done with the log held, but little is left to sync by now.
-    if state.writer.is_due_to_turn() || state.trouble.is_some() {
+    if state.writer.is_due_to_rotate() || state.trouble.is_some() {
         let day = state.writer.synced().cursor.day;
         state.writer.commit()?;
         if state.writer.day() != day {

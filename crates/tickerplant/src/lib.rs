@@ -22,7 +22,7 @@ use std::sync::Arc;
 
 use tickwell_core::Cursor;
 use tickwell_disk::{Disk, RealDisk};
-use tickwell_log::{Log, Options, Reader, Start, Writer};
+use tickwell_log::{Log, LogReader, LogWriter, Start, WriterOptions};
 use tickwell_server::{Config, Fault, Listener, calendar, connection};
 use tokio_util::sync::CancellationToken;
 
@@ -84,20 +84,20 @@ pub fn check(
 ) -> Result<Option<String>, Fault> {
     let log = Log::new(disk, &config.log_dir);
     let tail = open_log(&log, config, calendar::now())?.0.written();
-    let refusal = cursor.and_then(|cursor| Reader::open(&log, Start::After(cursor), tail).err());
-    Ok(refusal.filter(tickwell_log::Error::is_lasting).map(|error| error.to_string()))
+    let refusal = cursor.and_then(|cursor| LogReader::open(&log, Start::After(cursor), tail).err());
+    Ok(refusal.filter(tickwell_log::Error::is_permanent).map(|error| error.to_string()))
 }
 
 /// Recovers the log, and brings it up to the configured schema and to the clock's day.
-fn open_log(log: &Log, config: &Config, now: i64) -> Result<(Writer, SteadyClock), Fault> {
+fn open_log(log: &Log, config: &Config, now: i64) -> Result<(LogWriter, SteadyClock), Fault> {
     if u16::try_from(config.schema.tables.len()).is_err() {
         return Err(Fault::permanent(format!("a log holds at most {} tables", u16::MAX)));
     }
     let today = config.day.day_at(now);
     let first_day = config.day.first.map_or(today, |first| config.day.trading_day(first));
-    let mut options = Options::new(first_day, config.schema.clone());
+    let mut options = WriterOptions::new(first_day, config.schema.clone());
     options.segment_bytes = config.tp.segment_bytes as u64;
-    let mut writer = Writer::open(log, options).map_err(fault)?;
+    let mut writer = LogWriter::open(log, options).map_err(fault)?;
     config.schema.check_extends(writer.schema()).map_err(|difference| {
         Fault::permanent(format!("the tables are not those of the log: {difference}"))
     })?;
@@ -123,5 +123,5 @@ fn open_log(log: &Log, config: &Config, now: i64) -> Result<(Writer, SteadyClock
 
 /// Whether a restart could cure an error of the log.
 fn fault(error: tickwell_log::Error) -> Fault {
-    if error.is_lasting() { Fault::permanent(error) } else { Fault::transient(error) }
+    if error.is_permanent() { Fault::permanent(error) } else { Fault::transient(error) }
 }

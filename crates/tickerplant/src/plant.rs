@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex};
 use tickwell_core::Date;
-use tickwell_log::{Drain, LONGEST_PUBLISHER_NAME, Log, MOST_PUBLISHERS, Origin, Place, Writer};
+use tickwell_log::{Drain, LONGEST_PUBLISHER_NAME, Log, LogWriter, Lsn, MOST_PUBLISHERS, Origin};
 use tickwell_q::Engine;
 use tickwell_server::access::{Peer, Role};
 use tickwell_server::config::Ack;
@@ -37,8 +37,8 @@ pub(crate) struct Plant {
     pub work: Condvar,
     /// Wakes those who wait for [`State::is_open`].
     reopened: Notify,
-    pub written: watch::Sender<Place>,
-    pub synced: watch::Sender<Place>,
+    pub written: watch::Sender<Lsn>,
+    pub synced: watch::Sender<Lsn>,
     pub acknowledged: watch::Sender<Ticket>,
     pub refusals: Mutex<Refusals>,
     pub subscribers: Registry,
@@ -50,7 +50,7 @@ pub(crate) struct Plant {
 }
 
 pub(crate) struct State {
-    pub writer: Writer,
+    pub writer: LogWriter,
     /// Tickets count the updates taken since the start.
     pub appended: Ticket,
     pub written: Ticket,
@@ -73,7 +73,7 @@ pub(crate) struct State {
 
 impl State {
     fn is_open(&self) -> bool {
-        self.trouble.is_none() && !self.writer.is_turning()
+        self.trouble.is_none() && !self.writer.is_rotating()
     }
 
     pub fn day_end(&self) -> i64 {
@@ -105,11 +105,11 @@ impl Plant {
         config: Arc<Config>,
         clock: Clock,
         log: Log,
-        (writer, steady): (Writer, SteadyClock),
+        (writer, steady): (LogWriter, SteadyClock),
     ) -> Result<Plant, Fault> {
         let limits = &config.limits;
         let largest_message = limits.max_message_bytes.max(limits.max_decompressed_bytes);
-        let place = writer.synced().place;
+        let place = writer.synced().lsn;
         let engine = crate::host::engine(&config, config.tp.max_memory)?;
         Ok(Plant {
             max_record_bytes: largest_message.saturating_mul(2).min(LARGEST_RECORD_BYTES),
@@ -195,7 +195,7 @@ impl Plant {
         state.rows +=
             u64::from(state.writer.append_in_pieces(index as u16, update.origin, encode)?);
         state.appended += 1;
-        if state.writer.appended().offset - state.writer.written().place.offset >= WRITE_AT_BYTES {
+        if state.writer.appended().offset - state.writer.written().lsn.offset >= WRITE_AT_BYTES {
             self.write(state);
         }
         Ok(())
@@ -260,8 +260,8 @@ impl Plant {
             Ack::Written => state.written,
         };
         raise(&self.acknowledged, acknowledged);
-        raise(&self.synced, state.writer.synced().place);
-        raise(&self.written, state.writer.written().place);
+        raise(&self.synced, state.writer.synced().lsn);
+        raise(&self.written, state.writer.written().lsn);
     }
 
     /// For the keeper, once the log is synced up to `ticket`.
@@ -276,7 +276,7 @@ impl Plant {
     #[inline]
     pub fn tick(&self, state: &mut State) -> i64 {
         let now = state.clock.follow((self.clock)(), &self.config.day, state.writer.day());
-        if now >= state.day_end && !state.writer.is_turning() {
+        if now >= state.day_end && !state.writer.is_rotating() {
             self.end_day(state, self.config.day.day_at(now));
         }
         now

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use tickwell_core::Date;
-use tickwell_log::{LAST_YEAR, Options, RowCounts, Writer};
+use tickwell_log::{LAST_YEAR, LogWriter, RowCounts, WriterOptions};
 use tickwell_server::ageing::Ageing;
 use tickwell_server::calendar;
 use tickwell_store::history::{Held, HistoryState};
@@ -31,9 +31,9 @@ pub fn today(db: &Database) -> Result<Date> {
 
 /// Ends the day with the tickerplant stopped, and begins a later one.
 pub fn advance(db: &Database, day: Date) -> Result<()> {
-    let mut options = Options::new(day, db.config.schema.clone());
+    let mut options = WriterOptions::new(day, db.config.schema.clone());
     options.segment_bytes = db.config.tp.segment_bytes as u64;
-    let mut writer = Writer::open(&db.log(), options)?;
+    let mut writer = LogWriter::open(&db.log(), options)?;
     if writer.day() < day && day.ymd().0 <= LAST_YEAR {
         writer.end_day(day);
     }
@@ -82,14 +82,14 @@ pub fn take_back<E: From<Error>>(
 /// Has the HDB remember the days that the log has refiled, if the log still has their rows.
 pub(crate) fn note_refiled(db: &Database, log: &OpenLog) -> Result<()> {
     let store = db.writer()?;
-    let mut superseded = store.manifest().state.superseded.clone();
+    let mut refiled = store.manifest().state.refiled.clone();
     for (day, own) in log.log.refiled()?.into_iter().filter(|(_, own)| log.days.contains(&own.into))
     {
-        let times = superseded.entry(Source { log: log.id(), day }).or_default();
+        let times = refiled.entry(Source { log: log.id(), day }).or_default();
         *times = own.times.max(*times);
     }
-    if superseded != store.manifest().state.superseded {
-        store.draft().commit(|manifest| manifest.state.superseded = superseded)?;
+    if refiled != store.manifest().state.refiled {
+        store.draft().commit(|manifest| manifest.state.refiled = refiled)?;
     }
     Ok(())
 }

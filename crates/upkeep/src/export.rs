@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use tickwell_core::Date;
 use tickwell_formats::kdb::LogWriter;
-use tickwell_log::{Event, Reader, Start};
+use tickwell_log::{Event, LogReader, Start};
 
 use crate::{Database, Error, Progress, Result};
 
@@ -42,9 +42,9 @@ impl Database {
             draft.permissions(usual).tempfile_in(tickwell_disk::parent(&path)).map_err(failed)?;
         let mut writer = LogWriter::new(BufWriter::new(draft.as_file())).map_err(failed)?;
 
-        let (mut reader, mut messages) = (Reader::open(&log, Start::Day(day), tail)?, 0);
+        let (mut reader, mut messages) = (LogReader::open(&log, Start::Day(day), tail)?, 0);
         let progress = Progress::items("exporting", None);
-        while let Some(record) = reader.read(tail.place)? {
+        while let Some(record) = reader.read(tail.lsn)? {
             match record.event {
                 Event::Update(update) => {
                     writer.append(&update.schema.name, update.encoded).map_err(failed)?;

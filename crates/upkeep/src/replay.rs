@@ -5,7 +5,7 @@ use std::fmt;
 
 use tickwell_core::stored::RowOrder;
 use tickwell_core::{ColumnBuilder, Conversion, Date, Schema, TableSchema, Value};
-use tickwell_log::{Event, Log, Reader, Start, Tail};
+use tickwell_log::{Event, Log, LogReader, Start, Tail};
 use tickwell_store::history::{Fork, Held, HistoryState, REFERENCE_PARTITION};
 use tickwell_store::{Draft, Harm, Manifest, PartEntry, Recent, Source, Store, StoredPart};
 
@@ -59,7 +59,7 @@ pub fn run(db: &Database, log: &Log, day: Date, is_named: bool) -> Result<Replay
         if fork.rename(source) != source {
             // Unless it is named, a day that `day set` has refiled is not brought back.
             let state = &store.manifest().state;
-            if state.superseded.contains_key(&source) && !is_named {
+            if state.refiled.contains_key(&source) && !is_named {
                 return Ok(Replayed { day, has_ended: true, added: BTreeMap::new() });
             }
             return run_abandoned(db, &store, &open, &fork, source);
@@ -197,7 +197,7 @@ fn read_day(
     source: Source,
     scratch: &mut Draft<HistoryState>,
 ) -> Result<(Recent, Held)> {
-    let mut reader = Reader::open(log, Start::Day(source.day), tail)?;
+    let mut reader = LogReader::open(log, Start::Day(source.day), tail)?;
     let is_migrated = db.config.schema.check_extends(&log.schema(tail)?);
     let mut tables = Vec::new();
     let (mut schema, mut pending_bytes, mut next) = (Schema::default(), 0, None);
@@ -214,7 +214,7 @@ fn read_day(
             let decoders = new.tables.iter().map(|old| Decoder::new(db, old, &is_migrated));
             (tables, schema) = (decoders.collect::<Result<_>>()?, new.clone());
         }
-        let Some(record) = reader.read(tail.place)? else { break };
+        let Some(record) = reader.read(tail.lsn)? else { break };
         match record.event {
             Event::Schema(new) => new_schema = Some(new.clone()),
             Event::Update(update) => {

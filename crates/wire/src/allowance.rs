@@ -2,10 +2,12 @@
 
 use crate::{Error, Result};
 
-/// Is told how many bytes will be in use in all, and says whether they may be.
+/// A callback that is given the total bytes that will be in use, and returns whether that is
+/// allowed.
 pub type Grant<'a> = &'a mut dyn FnMut(usize) -> bool;
 
-/// Asks a little ahead of need, so that it seldom has to.
+/// Memory granted so far. It asks its [`Grant`] for a little more than is needed, so as to ask
+/// seldom.
 pub(crate) struct Allowance<'a> {
     grant: Grant<'a>,
     granted: usize,

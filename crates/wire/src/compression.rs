@@ -11,7 +11,7 @@ pub fn expand(tokens: &[u8], len: usize, out: &mut Vec<u8>) -> Result<()> {
     expand_start(tokens, len, len, out)
 }
 
-/// As [`expand`], but stops soon after the first `wanted` bytes.
+/// Like [`expand`], but stops soon after the first `wanted` bytes.
 pub(crate) fn expand_start(
     tokens: &[u8],
     len: usize,
@@ -61,11 +61,12 @@ pub(crate) fn expand_start(
     Ok(())
 }
 
-/// The tokens for `body`, unless they come to more than `max_bytes`.
+/// Compresses `body` into tokens, or returns `None` if they would take more than `max_bytes`.
 pub fn shrink(body: &[u8], max_bytes: usize) -> Option<Vec<u8>> {
     let mut out = Vec::new();
     let mut slots = [None; 256];
-    // The reader enters a literal's pair only when it has the next byte too.
+    // The decompressor enters a literal's pair in its table only once it has the next byte, so this
+    // must too.
     let mut pending = None;
     let (mut at, mut flags_at, mut bit) = (0, 0, 0u8);
     while at < body.len() {

@@ -1,4 +1,4 @@
-//! From a body to a value.
+//! Decoding a message's body into a value.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ pub fn decode(body: &[u8], limits: &Limits) -> Result<Value> {
     decode_granted(body, limits, &mut |_| true)
 }
 
-/// As [`decode`], but asks for memory before it takes it.
+/// Like [`decode`], but asks `grant` before it allocates.
 pub fn decode_granted(body: &[u8], limits: &Limits, grant: Grant) -> Result<Value> {
     let mut reader = Reader::new(body);
     let value = reader.value_granted(limits, grant)?;
@@ -100,7 +100,7 @@ impl Decoder<'_, '_, '_> {
         }
     }
 
-    /// Apart from `value`, to keep the frames small that deep data piles up.
+    /// This is kept out of `value`, which recurses on nested data and so needs a small stack frame.
     fn simple(&mut self, node: Node<'_>, depth: usize) -> Result<Value> {
         let function = match node {
             Node::Atom(items) => return Ok(items.to_atom().into()),
@@ -143,7 +143,7 @@ impl Decoder<'_, '_, '_> {
     fn values(&mut self, count: usize, depth: usize) -> Result<Vec<Value>> {
         self.count_loose(count)?;
         self.take(count * size_of::<Value>())?;
-        // A count is only a claim until its items have been read.
+        // The count comes from the peer, so it is not trusted for the allocation.
         let mut values = Vec::with_capacity(count.min(1 << 10));
         for _ in 0..count {
             values.push(self.value(depth)?);

@@ -1,4 +1,4 @@
-//! From a value to a body.
+//! Encoding a value as a message's body.
 
 use tickwell_core::{Atom, Attribute, Dict, Function, Ragged, Symbols, Table, Type, Value, Vector};
 
@@ -8,72 +8,81 @@ use crate::{Error, Grant, HEADER_BYTES, Limits, MAX_MESSAGE_BYTES, Result, code,
 
 const MAX_BODY_BYTES: usize = MAX_MESSAGE_BYTES - HEADER_BYTES;
 
-/// What a body must keep within. Values share their parts, and a vector of symbols holds each name
-/// once, so a small value can stand for a great many bytes.
-pub struct Terms<'a> {
+/// Limits on an outgoing body. Values share their parts, and a vector of symbols holds each name
+/// once, so a small value can encode to a great many bytes.
+pub struct EncodeLimits<'a> {
     pub max_bytes: usize,
-    /// The reader's, from its handshake.
+    /// The recipient's capability, from its handshake.
     pub capability: u8,
-    /// Is asked before bytes are copied.
+    /// The encoder asks this for memory before it copies bytes.
     pub grant: Grant<'a>,
 }
 
-impl<'a> Terms<'a> {
+impl<'a> EncodeLimits<'a> {
     /// All that the protocol can carry.
-    pub fn widest(grant: Grant<'a>) -> Terms<'a> {
-        Terms { max_bytes: MAX_BODY_BYTES, capability: CAPABILITY, grant }
+    pub fn widest(grant: Grant<'a>) -> EncodeLimits<'a> {
+        EncodeLimits { max_bytes: MAX_BODY_BYTES, capability: CAPABILITY, grant }
     }
 }
 
-/// Appends a value's little-endian body, or nothing.
+/// Appends a value's little-endian body. After an error, nothing has been appended.
 pub fn encode(out: &mut Vec<u8>, value: &Value) -> Result<()> {
-    encode_on(out, value, Terms::widest(&mut |_| true))
+    encode_within(out, value, EncodeLimits::widest(&mut |_| true))
 }
 
-/// As [`encode`], but gives up where the terms say.
-pub fn encode_on(out: &mut Vec<u8>, value: &Value, terms: Terms) -> Result<()> {
-    Encoder::new(out, terms, usize::MAX).run(value).map(drop)
+/// Like [`encode`], but fails if the body would exceed the limits.
+pub fn encode_within(out: &mut Vec<u8>, value: &Value, limits: EncodeLimits) -> Result<()> {
+    Encoder::new(out, limits, usize::MAX).run(value).map(drop)
 }
 
-/// A vector whose items belong at an offset of some encoded bytes, and have not been copied there.
-pub type Lent = (usize, Vector);
+/// A long vector that is sent from its own memory, and the offset in the message where its items
+/// belong.
+pub type ZeroCopyVector = (usize, Vector);
 
-/// As [`encode`], but leaves out the items of long vectors, which can be sent from where they lie.
-pub(crate) fn encode_lending(out: &mut Vec<u8>, value: &Value, terms: Terms) -> Result<Vec<Lent>> {
-    const LEAST_LENT_BYTES: usize = 128 << 10;
-    Encoder::new(out, terms, LEAST_LENT_BYTES).run(value)
+/// Like [`encode`], but leaves out the items of long vectors, which can be sent without a copy.
+pub(crate) fn encode_zero_copy(
+    out: &mut Vec<u8>,
+    value: &Value,
+    limits: EncodeLimits,
+) -> Result<Vec<ZeroCopyVector>> {
+    const LEAST_ZERO_COPY_BYTES: usize = 128 << 10;
+    Encoder::new(out, limits, LEAST_ZERO_COPY_BYTES).run(value)
 }
 
 struct Encoder<'a, 'g> {
     out: &'a mut Vec<u8>,
     start: usize,
-    /// Less those that have been lent.
+    /// The limit on the body's size, less the bytes of the zero-copy vectors.
     room_bytes: usize,
     max_bytes: usize,
     capability: u8,
     memory: Allowance<'g>,
-    least_lent_bytes: usize,
-    lent: Vec<Lent>,
+    least_zero_copy_bytes: usize,
+    zero_copy: Vec<ZeroCopyVector>,
 }
 
 impl<'a, 'g> Encoder<'a, 'g> {
-    fn new(out: &'a mut Vec<u8>, terms: Terms<'g>, least_lent_bytes: usize) -> Encoder<'a, 'g> {
-        let max_bytes = terms.max_bytes.min(MAX_BODY_BYTES);
+    fn new(
+        out: &'a mut Vec<u8>,
+        limits: EncodeLimits<'g>,
+        least_zero_copy_bytes: usize,
+    ) -> Encoder<'a, 'g> {
+        let max_bytes = limits.max_bytes.min(MAX_BODY_BYTES);
         Encoder {
             start: out.len(),
             out,
             room_bytes: max_bytes,
             max_bytes,
-            capability: terms.capability,
-            memory: Allowance::new(terms.grant),
-            least_lent_bytes,
-            lent: Vec::new(),
+            capability: limits.capability,
+            memory: Allowance::new(limits.grant),
+            least_zero_copy_bytes,
+            zero_copy: Vec::new(),
         }
     }
 
-    fn run(mut self, value: &Value) -> Result<Vec<Lent>> {
+    fn run(mut self, value: &Value) -> Result<Vec<ZeroCopyVector>> {
         let result = self.value(value, 0).and_then(|()| self.allow(0));
-        result.inspect_err(|_| self.out.truncate(self.start)).map(|()| self.lent)
+        result.inspect_err(|_| self.out.truncate(self.start)).map(|()| self.zero_copy)
     }
 
     fn allow(&self, bytes: usize) -> Result<()> {
@@ -128,16 +137,16 @@ impl<'a, 'g> Encoder<'a, 'g> {
         let Some(symbols) = vector.symbols() else {
             let bytes = vector.bytes();
             self.allow(bytes.len())?;
-            if bytes.len() < self.least_lent_bytes {
+            if bytes.len() < self.least_zero_copy_bytes {
                 self.expect(bytes.len())?;
                 self.out.extend_from_slice(bytes);
             } else {
                 // The last item is copied, so the message stays unfinished until its sender has seen
                 // that the file beneath the others was not cut short.
-                let lent = vector.slice(0..vector.len() - 1);
-                let last = &bytes[lent.bytes().len()..];
-                self.room_bytes -= lent.bytes().len();
-                self.lent.push((self.out.len(), lent));
+                let zero_copy = vector.slice(0..vector.len() - 1);
+                let last = &bytes[zero_copy.bytes().len()..];
+                self.room_bytes -= zero_copy.bytes().len();
+                self.zero_copy.push((self.out.len(), zero_copy));
                 self.out.extend_from_slice(last);
             }
             return Ok(());
@@ -193,7 +202,7 @@ impl<'a, 'g> Encoder<'a, 'g> {
     fn function(&mut self, function: &Function, depth: usize) -> Result<()> {
         match function {
             Function::Lambda(lambda) => self.lambda(lambda.context.as_bytes(), &lambda.source)?,
-            // In kdb+ too, most such words are lambdas.
+            // In kdb+ too, most such builtins are lambdas.
             Function::Named(word) => self.lambda(b"", word.as_bytes())?,
             Function::Unary(number) => self.out.extend([code::UNARY, *number]),
             Function::Binary(number) => self.out.extend([code::BINARY, *number]),

@@ -1,8 +1,9 @@
-//! Why bytes are refused, and the bounds past which they are.
+//! The codec's errors, and the limits on what it decodes.
 
 use crate::MAX_MESSAGE_BYTES;
 
-/// The text starts with a short name, as q's errors do.
+/// Why bytes cannot be decoded, or a value encoded. The text starts with a short name, as q's
+/// errors do.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Error {
     #[error("badmsg: the message ends in the middle of a value")]
@@ -13,7 +14,7 @@ pub enum Error {
     Limit { what: String, limit: usize },
     #[error("limit: the size of a message in bytes is over the limit of {0}")]
     TooLong(usize),
-    /// Whoever grants the memory for decoding or encoding has refused this much.
+    /// The [`Grant`](crate::Grant) has refused this many bytes.
     #[error("wsfull: the message needs at least {0} bytes of memory")]
     Memory(usize),
     #[error("type: a {0} cannot be sent to a client whose handshake gave capability {1}")]
@@ -40,13 +41,13 @@ impl Error {
     }
 }
 
-/// Each is checked before any memory is set aside.
+/// Limits on an incoming message. Each is checked before any memory is allocated.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Limits {
-    /// A message as it arrives, header included.
+    /// The size of a message as it arrives, header included.
     pub message_bytes: usize,
     pub decompressed_bytes: usize,
-    /// Containers within containers.
+    /// How deeply containers may be nested.
     pub depth: usize,
     /// Items of general lists that are decoded one by one, each of which takes far more memory
     /// than its bytes on the wire. Vectors, and lists of vectors of one type, do not count.

@@ -2,7 +2,7 @@
 
 use tickwell_core::Value;
 
-use crate::encode::{Lent, Terms, encode_lending};
+use crate::encode::{EncodeLimits, ZeroCopyVector, encode_zero_copy};
 use crate::{Error, Limits, Result, byte_order, compression, encode, put};
 
 pub const HEADER_BYTES: usize = 8;
@@ -23,12 +23,12 @@ pub struct Header {
     pub kind: Kind,
     pub big_endian: bool,
     pub compressed: bool,
-    /// The whole message's, and so at least [`HEADER_BYTES`].
+    /// The length of the whole message, and so at least [`HEADER_BYTES`].
     pub len: usize,
 }
 
 impl Header {
-    /// After an error the stream has lost its framing, and can only be closed.
+    /// Parses a header. After an error the stream has lost its framing, and can only be closed.
     #[inline]
     pub fn parse(bytes: &[u8; HEADER_BYTES]) -> Result<Header> {
         let [order @ 0..=1, kind @ 0..=2, compressed @ 0..=1, 0, len @ ..] = *bytes else {
@@ -43,7 +43,7 @@ impl Header {
         Ok(Header { kind, big_endian, compressed: compressed == 1, len })
     }
 
-    /// To be asked before room is made for the payload.
+    /// Checks the message's size. Call it before allocating room for the payload.
     #[inline]
     pub fn check(&self, limits: &Limits) -> Result<()> {
         if self.len > limits.message_bytes {
@@ -112,14 +112,14 @@ fn read_length(bytes: [u8; 4], big_endian: bool) -> usize {
     (if big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) }) as usize
 }
 
-/// Appends a header, and gives the place that [`end_message`] needs once the body has followed.
+/// Appends a header, and returns the offset that [`end_message`] needs once the body has followed.
 #[inline]
 pub fn begin_message(out: &mut Vec<u8>, kind: Kind) -> usize {
     out.extend_from_slice(&[1, kind as u8, 0, 0, 0, 0, 0, 0]);
     out.len() - HEADER_BYTES
 }
 
-/// Fills in the length. A message that is too long for the protocol is taken back.
+/// Fills in the header's length. A message that is too long for the protocol is removed again.
 #[inline]
 pub fn end_message(out: &mut Vec<u8>, start: usize) -> Result<()> {
     let len = out.len() - start;
@@ -131,7 +131,8 @@ pub fn end_message(out: &mut Vec<u8>, start: usize) -> Result<()> {
     Ok(())
 }
 
-/// Appends the header of a message whose body is to follow, or nothing.
+/// Appends the header of a message whose body is to follow. After an error, nothing has been
+/// appended.
 pub fn put_header(out: &mut Vec<u8>, kind: Kind, body_bytes: usize) -> Result<()> {
     if body_bytes > MAX_MESSAGE_BYTES - HEADER_BYTES {
         return Err(Error::TooLong(MAX_MESSAGE_BYTES));
@@ -141,30 +142,34 @@ pub fn put_header(out: &mut Vec<u8>, kind: Kind, body_bytes: usize) -> Result<()
     Ok(())
 }
 
-/// Appends a whole message, or nothing.
+/// Appends a whole message. After an error, nothing has been appended.
 pub fn message(out: &mut Vec<u8>, kind: Kind, value: &Value) -> Result<()> {
     let start = begin_message(out, kind);
     encode(out, value).inspect_err(|_| out.truncate(start))?;
     end_message(out, start)
 }
 
-/// A whole message, but for the items of its long vectors, which come with their places in it.
-pub fn lending_message(kind: Kind, value: &Value, terms: Terms) -> Result<(Vec<u8>, Vec<Lent>)> {
+/// Encodes a message without the items of its long vectors, which are returned with their offsets.
+pub fn zero_copy_message(
+    kind: Kind,
+    value: &Value,
+    limits: EncodeLimits,
+) -> Result<(Vec<u8>, Vec<ZeroCopyVector>)> {
     let mut out = Vec::new();
     begin_message(&mut out, kind);
-    let lent = encode_lending(&mut out, value, terms)?;
-    let len = out.len() + lent.iter().map(|(_, vector)| vector.bytes().len()).sum::<usize>();
+    let zero_copy = encode_zero_copy(&mut out, value, limits)?;
+    let len = out.len() + zero_copy.iter().map(|(_, vector)| vector.bytes().len()).sum::<usize>();
     out[4..HEADER_BYTES].copy_from_slice(&(len as u32).to_le_bytes());
-    Ok((out, lent))
+    Ok((out, zero_copy))
 }
 
-/// Copies the lent items into their places.
-pub fn gather(message: Vec<u8>, lent: &[Lent]) -> Vec<u8> {
-    if lent.is_empty() {
+/// Turns a zero-copy message into a plain one, by copying the vectors' items into their places.
+pub fn gather(message: Vec<u8>, zero_copy: &[ZeroCopyVector]) -> Vec<u8> {
+    if zero_copy.is_empty() {
         return message;
     }
     let (mut pieces, mut start) = (Vec::new(), 0);
-    for (offset, vector) in lent {
+    for (offset, vector) in zero_copy {
         pieces.extend([&message[std::mem::replace(&mut start, *offset)..*offset], vector.bytes()]);
     }
     pieces.push(&message[start..]);

@@ -53,7 +53,7 @@ impl Greeting {
         [self.user.as_bytes(), b":", &self.password, &[self.capability, 0]].concat()
     }
 
-    /// The byte that accepts it.
+    /// The byte with which a server accepts the greeting.
     pub fn reply(&self) -> u8 {
         self.capability.min(CAPABILITY)
     }

@@ -20,11 +20,11 @@ mod tests;
 
 pub use allowance::Grant;
 pub use decode::{decode, decode_granted};
-pub use encode::{Lent, Terms, encode, encode_on};
+pub use encode::{EncodeLimits, ZeroCopyVector, encode, encode_within};
 pub use error::{Error, Limits, Result};
 pub use frame::{
     HEADER_BYTES, Header, Kind, MAX_MESSAGE_BYTES, begin_message, compress_message, end_message,
-    error_message, gather, lending_message, message, put_header,
+    error_message, gather, message, put_header, zero_copy_message,
 };
 pub use reader::{Items, Node, Reader};
 

@@ -9,9 +9,9 @@ use crate::{Error, Result, code};
 pub struct Items<'a> {
     pub ty: Type,
     pub attribute: Attribute,
-    /// 1 for an atom.
+    /// The number of items, which is 1 for an atom.
     pub count: usize,
-    /// Little-endian and unaligned. Symbols are names that each end in NUL.
+    /// The items, little-endian and unaligned. Symbols are names that each end in NUL.
     pub bytes: &'a [u8],
 }
 
@@ -72,7 +72,7 @@ impl<'a> Node<'a> {
         }
     }
 
-    /// What it is, for an error message: `float`, `symbol list`, `table`.
+    /// Names the node's type for an error message: `float`, `symbol list`, `table`.
     pub fn describe(&self) -> String {
         match self {
             Node::Null => "the generic null".into(),
@@ -88,7 +88,7 @@ impl<'a> Node<'a> {
     }
 }
 
-/// A place in a little-endian body. Clone it to look ahead.
+/// A position in a little-endian body. Clone it to look ahead.
 #[derive(Debug, Clone)]
 pub struct Reader<'a> {
     rest: &'a [u8],
@@ -100,7 +100,7 @@ impl<'a> Reader<'a> {
         Reader { rest: body }
     }
 
-    /// What has not been read.
+    /// The bytes that have not been read.
     #[inline]
     pub fn rest(&self) -> &'a [u8] {
         self.rest
@@ -211,7 +211,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// Unlike `ok_or`, it does not make and drop an error for each item that is there.
+/// Turns `None` into [`Error::Truncated`]. Unlike `ok_or`, it builds no error on the usual path.
 #[inline]
 fn present<T>(item: Option<T>) -> Result<T> {
     let Some(item) = item else { return Err(Error::Truncated) };

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use tickwell_core::{Date, Schema, TableSchema, Value};
 use tickwell_disk::{Disk, FakeDisk, Format, checksum};
-use tickwell_log::{Event, Log, Options, Origin, Reader, Result, Start, Writer};
+use tickwell_log::{Event, Log, LogReader, LogWriter, Origin, Result, Start, WriterOptions};
 
 const FILES: [&str; 4] =
     ["2000.01.01/000001.log", "2000.01.01/000002.log", "2000.01.02/000001.log", "synced"];
@@ -40,15 +40,16 @@ fn log_on(disk: &FakeDisk) -> Log {
     Log::new(disk.shared(), Path::new("/log"))
 }
 
-fn open(disk: &FakeDisk) -> Result<Writer> {
-    let options = Options { recent_bytes: 0, ..Options::new(Date(0), SCHEMA.clone()) };
-    Writer::open(&log_on(disk), options)
+fn open(disk: &FakeDisk) -> Result<LogWriter> {
+    let options =
+        WriterOptions { tail_cache_bytes: 0, ..WriterOptions::new(Date(0), SCHEMA.clone()) };
+    LogWriter::open(&log_on(disk), options)
 }
 
 fn read_all(log: &Log) -> Result<()> {
     let tail = log.tail()?;
-    let mut reader = Reader::open(log, Start::Oldest, tail)?;
-    while let Some(record) = reader.read(tail.place)? {
+    let mut reader = LogReader::open(log, Start::Oldest, tail)?;
+    while let Some(record) = reader.read(tail.lsn)? {
         if let Event::Update(update) = record.event {
             _ = update.to_table();
         }

@@ -5,70 +5,75 @@ use std::ops::Range;
 
 use tickwell_disk::File;
 
-use super::{FILL_BYTES, Reader, damaged, open_segment};
-use crate::record::frame::{Frame, Kind};
-use crate::record::{Flaw, Front, Record};
-use crate::{Log, Place, Result, Writer};
+use super::{FILL_BYTES, LogReader, damaged, open_segment};
+use crate::Result;
+use crate::files::{Log, Lsn};
+use crate::record::frame::{RecordFrame, RecordKind};
+use crate::record::{OpeningPrefix, Record, RecordError};
+use crate::writer::LogWriter;
 
-/// Where one record lies. It holds a descriptor only from a read until [`Span::close`].
-pub struct Span {
+/// A handle on one long record. It holds a file descriptor only from a read until
+/// [`LongRecord::close`].
+pub struct LongRecord {
     log: Log,
-    place: Place,
+    lsn: Lsn,
     length: usize,
     checksum: u32,
     file: Option<Box<dyn File>>,
     has_read_file: bool,
 }
 
-impl Span {
-    /// The offsets of its bytes.
+impl LongRecord {
+    /// The offsets of all the record's bytes.
     pub fn all(&self) -> Range<usize> {
         0..self.length
     }
 
-    /// Whether the writer still has all of it in memory.
-    pub fn is_in_memory(&self, writer: &Writer) -> bool {
-        writer.recent(self.place, self.length).is_some()
+    /// Whether the whole record is still in the writer's tail cache.
+    pub fn is_in_memory(&self, writer: &LogWriter) -> bool {
+        writer.tail_cache(self.lsn, self.length).is_some()
     }
 
-    /// Appends these bytes of the record, if the writer still has them in memory.
+    /// Appends a range of the record from the writer's tail cache. Returns false if it is no longer
+    /// there.
     pub fn copy_from_memory(
         &self,
-        writer: &Writer,
+        writer: &LogWriter,
         bytes: Range<usize>,
         out: &mut Vec<u8>,
     ) -> bool {
-        let from = Place { offset: self.place.offset + bytes.start as u64, ..self.place };
-        let pieces = writer.recent(from, bytes.len());
+        let from = Lsn { offset: self.lsn.offset + bytes.start as u64, ..self.lsn };
+        let pieces = writer.tail_cache(from, bytes.len());
         pieces.iter().flatten().for_each(|piece| out.extend_from_slice(piece));
         pieces.is_some()
     }
 
-    /// Appends these bytes of the record. It may block on the disk.
+    /// Appends a range of the record from its segment file. It may block on the disk.
     pub fn copy_from_file(&mut self, bytes: Range<usize>, out: &mut Vec<u8>) -> Result<()> {
         let file = match &mut self.file {
             Some(file) => file,
-            closed => closed.insert(open_segment(&self.log, self.place.segment)?),
+            closed => closed.insert(open_segment(&self.log, self.lsn.segment)?),
         };
         self.has_read_file = true;
         let held = out.len();
         out.resize(held + bytes.len(), 0);
-        let read = file.read_at(self.place.offset + bytes.start as u64, &mut out[held..]);
+        let read = file.read_at(self.lsn.offset + bytes.start as u64, &mut out[held..]);
         out.truncate(held + read.as_ref().map_or(0, |&read| read));
-        if read? < bytes.len() { Err(self.damaged(Flaw::Cut)) } else { Ok(()) }
+        if read? < bytes.len() { Err(self.damaged(RecordError::Cut)) } else { Ok(()) }
     }
 
     pub fn close(&mut self) {
         self.file = None;
     }
 
-    /// The error for a flaw in this record.
-    pub fn damaged(&self, flaw: Flaw) -> crate::Error {
-        damaged(&self.log, self.place, flaw)
+    /// The error that reports damage in this record.
+    pub fn damaged(&self, flaw: RecordError) -> crate::Error {
+        damaged(&self.log, self.lsn, flaw)
     }
 
-    /// Pieces of the file are read unchecked, perhaps long after the record was, so a reader asks this
-    /// before it gives out the last. It may block on the disk.
+    /// Verifies the checksum again if any piece came from the file. Pieces are read unchecked,
+    /// perhaps long after the record was, so call this before sending the last one. It may block on
+    /// the disk.
     pub fn check_pieces(&mut self) -> Result<()> {
         if self.has_read_file { self.verify() } else { Ok(()) }
     }
@@ -81,43 +86,49 @@ impl Span {
             self.copy_from_file(start..self.length.min(start + FILL_BYTES / 4), &mut piece)?;
             sum.update(&piece);
         }
-        if sum.finalize() == checksum { Ok(()) } else { Err(self.damaged(Flaw::Checksum)) }
+        if sum.finalize() == checksum { Ok(()) } else { Err(self.damaged(RecordError::Checksum)) }
     }
 }
 
-impl Reader {
-    /// Passes the record at which a fill has left the reader, if [`Reader::is_at_long`]. What it gives
-    /// has only the start of its bytes, and the span has them all.
-    pub fn take_long(&mut self, limit: Place) -> Result<(Record<'_>, Span)> {
-        let span = self.next_span();
-        let end = Place { offset: span.place.offset + span.length as u64, ..span.place };
+impl LogReader {
+    /// Moves past the next record, when [`LogReader::is_at_long`]. The returned [`Record`] has only
+    /// the first bytes; the rest are read through the [`LongRecord`].
+    pub fn take_long(&mut self, limit: Lsn) -> Result<(Record<'_>, LongRecord)> {
+        let long = self.next_long();
+        let end = Lsn { offset: long.lsn.offset + long.length as u64, ..long.lsn };
         if end > limit {
-            return Err(span.damaged(Flaw::Cut));
+            return Err(long.damaged(RecordError::Cut));
         }
-        let record = Frame::start(&self.buffer[self.start..]).and_then(|it| self.parser.accept(it));
-        let record = record.map_err(|flaw| span.damaged(flaw))?;
-        (self.start, self.place) = (self.buffer.len(), end);
-        Ok((record, span))
+        let record =
+            RecordFrame::start(&self.buffer[self.start..]).and_then(|it| self.parser.accept(it));
+        let record = record.map_err(|flaw| long.damaged(flaw))?;
+        (self.start, self.lsn) = (self.buffer.len(), end);
+        Ok((record, long))
     }
 
-    /// Checks the next record against its checksum. Of an opening, it buffers as far as the schema.
+    /// Verifies the next record's checksum. If it is an opening, enough is buffered to read its
+    /// schema.
     pub(super) fn verify_long(&mut self) -> Result<()> {
-        let mut span = self.next_span();
-        let Frame { header, .. } =
-            Frame::start(self.unread()).map_err(|flaw| span.damaged(flaw))?;
-        span.verify()?;
-        let lacks_schema =
-            |bytes: &[u8]| Frame::start(bytes).and_then(|it| Front::read(it.body())).is_err();
-        while header.kind == Kind::Opening && !self.has_buffered() && lacks_schema(self.unread()) {
+        let mut long = self.next_long();
+        let RecordFrame { header, .. } =
+            RecordFrame::start(self.unread()).map_err(|flaw| long.damaged(flaw))?;
+        long.verify()?;
+        let lacks_schema = |bytes: &[u8]| {
+            RecordFrame::start(bytes).and_then(|it| OpeningPrefix::read(it.body())).is_err()
+        };
+        while header.kind == RecordKind::Opening
+            && !self.has_buffered()
+            && lacks_schema(self.unread())
+        {
             let held = self.unread().len();
-            span.copy_from_file(held..span.length.min(4 * held), &mut self.buffer)?;
+            long.copy_from_file(held..long.length.min(4 * held), &mut self.buffer)?;
         }
         Ok(())
     }
 
-    fn next_span(&self) -> Span {
+    fn next_long(&self) -> LongRecord {
         let checksum = self.unread().first_chunk().map_or(0, |&bytes| u32::from_le_bytes(bytes));
-        let (log, place, length) = (self.log.clone(), self.place, self.next_length());
-        Span { log, place, length, checksum, file: None, has_read_file: false }
+        let (log, lsn, length) = (self.log.clone(), self.lsn, self.next_length());
+        LongRecord { log, lsn, length, checksum, file: None, has_read_file: false }
     }
 }

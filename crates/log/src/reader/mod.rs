@@ -1,17 +1,20 @@
 //! Reading on from a cursor. Replay and live data are one path: the reader's buffer is filled from
-//! the writer's memory while it keeps up, and from the files when it does not.
+//! the writer's tail cache while it keeps up, and from the files when it does not.
 
 mod long;
+mod row_counts;
 mod seek;
 
 use tickwell_core::{Cursor, Schema};
 use tickwell_disk::File;
 
-use crate::files::{FIRST_OFFSET, check_format};
-use crate::record::frame::Frame;
-use crate::record::{Flaw, Parser, Record};
-use crate::{Error, Log, Place, Result, SegmentId, Writer};
-pub use long::Span;
+use crate::files::{FIRST_OFFSET, Log, Lsn, SegmentId, Tail, check_format};
+use crate::record::frame::RecordFrame;
+use crate::record::{Record, RecordError, RecordParser};
+use crate::writer::LogWriter;
+use crate::{Error, Result};
+pub use long::LongRecord;
+pub use row_counts::{RowCounter, RowCounts};
 pub use seek::Start;
 
 /// How much is fetched at once, unless one record is longer.
@@ -19,26 +22,36 @@ const FILL_BYTES: usize = 256 << 10;
 /// This much of a record holds its header and its origin.
 const HEAD_BYTES: usize = 512;
 
-/// It holds no descriptor, and a buffer of one fill.
-pub struct Reader {
+/// Reads the log's records in order. It holds one buffer, and no file descriptor between reads.
+pub struct LogReader {
     log: Log,
-    parser: Parser,
-    /// Of the next record, which starts at `buffer[start]`.
-    place: Place,
+    parser: RecordParser,
+    /// Where the next record starts in the log. In memory it starts at `buffer[start]`.
+    lsn: Lsn,
     buffer: Vec<u8>,
     start: usize,
-    /// Whether all in the buffer came from the writer's memory, and so needs no checksum.
+    /// Whether the whole buffer came from the writer's tail cache, and so needs no checksum.
     trusted: bool,
-    /// A record that is longer than this is not buffered whole, and is left to [`Reader::take_long`].
+    /// A record that is longer than this is not buffered whole, and is left to [`LogReader::take_long`].
     most_bytes: usize,
 }
 
-impl Reader {
-    pub(crate) fn at(log: Log, place: Place, parser: Parser) -> Reader {
-        Reader {
+impl LogReader {
+    /// A reader of whatever `writer` has yet to write. Any change of schema must have been committed.
+    pub fn at_tail(writer: &LogWriter) -> LogReader {
+        let Tail { cursor, lsn } = writer.written();
+        LogReader::at(
+            writer.log().clone(),
+            lsn,
+            RecordParser::resume(cursor, writer.schema().clone()),
+        )
+    }
+
+    fn at(log: Log, lsn: Lsn, parser: RecordParser) -> LogReader {
+        LogReader {
             log,
             parser,
-            place,
+            lsn,
             buffer: Vec::new(),
             start: 0,
             trusted: true,
@@ -56,27 +69,28 @@ impl Reader {
         (self.buffer, self.start, self.trusted) = (Vec::new(), 0, true);
     }
 
-    /// Of the next record, as far as the buffer tells.
+    /// The length of the next record, or of a header if not even that is buffered.
     #[inline]
     pub fn next_length(&self) -> usize {
-        Frame::length(self.unread())
+        RecordFrame::length(self.unread())
     }
 
-    /// Whether the next record is one for [`Reader::take_long`].
+    /// Whether the next record is too long to buffer, and must be read with
+    /// [`LogReader::take_long`].
     #[inline]
     pub fn is_at_long(&self) -> bool {
         self.next_length() > self.most_bytes.max(self.unread().len())
             && self.unread().len() >= HEAD_BYTES
     }
 
-    /// That of the latest record read.
+    /// The cursor of the latest record read.
     pub fn cursor(&self) -> Option<Cursor> {
         self.parser.cursor()
     }
 
-    /// Of the next record.
-    pub fn place(&self) -> Place {
-        self.place
+    /// Where the next record starts.
+    pub fn lsn(&self) -> Lsn {
+        self.lsn
     }
 
     /// The schema in force.
@@ -84,21 +98,22 @@ impl Reader {
         self.parser.schema()
     }
 
-    /// The record with which a [`Parser`] can take up the stream from here.
+    /// Appends an opening record, from which a follower's [`RecordParser`] can take up the stream
+    /// here.
     pub fn write_opening(&self, out: &mut Vec<u8>) {
         self.parser.write_opening(out);
     }
 
     /// The next record before `limit`, read from the files if need be.
-    pub fn read(&mut self, limit: Place) -> Result<Option<Record<'_>>> {
+    pub fn read(&mut self, limit: Lsn) -> Result<Option<Record<'_>>> {
         self.fill_from_files(limit)?;
         self.buffered()
     }
 
-    /// Whether [`Reader::buffered`] has something to give.
+    /// Whether the buffer holds a whole record.
     #[inline]
     pub fn has_buffered(&self) -> bool {
-        self.unread().len() >= Frame::length(self.unread())
+        self.unread().len() >= RecordFrame::length(self.unread())
     }
 
     /// The next record, if the buffer holds all of it.
@@ -107,12 +122,12 @@ impl Reader {
         if !self.has_buffered() {
             return Ok(None);
         }
-        let record = Frame::first(&self.buffer[self.start..])
+        let record = RecordFrame::first(&self.buffer[self.start..])
             .and_then(|frame| if self.trusted { Ok(frame) } else { frame.verified() })
             .and_then(|frame| self.parser.accept(frame))
-            .map_err(|flaw| damaged(&self.log, self.place, flaw))?;
+            .map_err(|flaw| damaged(&self.log, self.lsn, flaw))?;
         self.start += record.bytes.len();
-        self.place.offset += record.bytes.len() as u64;
+        self.lsn.offset += record.bytes.len() as u64;
         Ok(Some(record))
     }
 
@@ -123,14 +138,15 @@ impl Reader {
         Ok(&self.buffer[first..self.start])
     }
 
-    /// Buffers a record or more before `limit`, if the writer still has them in memory.
-    pub fn fill_from_memory(&mut self, writer: &Writer, limit: Place) -> bool {
+    /// Buffers at least one record before `limit` from the writer's tail cache. Returns false if it
+    /// cannot.
+    pub fn fill_from_memory(&mut self, writer: &LogWriter, limit: Lsn) -> bool {
         while !(self.has_buffered() || self.is_at_long() && self.trusted) {
-            if self.place.segment != limit.segment || self.is_at_long() {
+            if self.lsn.segment != limit.segment || self.is_at_long() {
                 return false;
             }
             let (from, length) = self.wanted(limit.offset);
-            let Some(pieces) = writer.recent(from, length).filter(|_| length > 0) else {
+            let Some(pieces) = writer.tail_cache(from, length).filter(|_| length > 0) else {
                 return false;
             };
             self.make_room();
@@ -140,26 +156,26 @@ impl Reader {
     }
 
     /// Buffers a record or more, unless the reader is at `limit`. It may block on the disk.
-    pub fn fill_from_files(&mut self, limit: Place) -> Result<()> {
-        while !self.has_buffered() && !self.is_at_long() && self.place < limit {
-            let segment = self.place.segment;
+    pub fn fill_from_files(&mut self, limit: Lsn) -> Result<()> {
+        while !self.has_buffered() && !self.is_at_long() && self.lsn < limit {
+            let segment = self.lsn.segment;
             let file = open_segment(&self.log, segment)?;
-            if self.place.offset == 0 {
+            if self.lsn.offset == 0 {
                 let mut head = [0; FIRST_OFFSET];
                 let length = file.read_at(0, &mut head)?;
                 let format = check_format(&self.log.path(segment), &head[..length])?;
-                format.map_err(|flaw| damaged(&self.log, self.place, flaw))?;
-                self.place.offset = FIRST_OFFSET as u64;
+                format.map_err(|flaw| damaged(&self.log, self.lsn, flaw))?;
+                self.lsn.offset = FIRST_OFFSET as u64;
             }
             let is_last = segment == limit.segment;
             let end = if is_last { limit.offset.min(file.size()?) } else { file.size()? };
-            if end == self.place.offset && !is_last && end > FIRST_OFFSET as u64 {
-                self.place = Place { segment: self.next_segment(), offset: 0 };
+            if end == self.lsn.offset && !is_last && end > FIRST_OFFSET as u64 {
+                self.lsn = Lsn { segment: self.next_segment(), offset: 0 };
                 continue;
             }
-            // Before any allocation, since a damaged length can be anything.
-            if self.place.offset + Frame::length(self.unread()) as u64 > end {
-                return Err(damaged(&self.log, self.place, Flaw::Cut));
+            // This is checked before any allocation, since a damaged length can be anything.
+            if self.lsn.offset + RecordFrame::length(self.unread()) as u64 > end {
+                return Err(damaged(&self.log, self.lsn, RecordError::Cut));
             }
             let (from, length) = self.wanted(end);
             self.make_room();
@@ -179,12 +195,12 @@ impl Reader {
     }
 
     /// Where the next fill starts and how long it is, in a segment that reaches to `end`.
-    fn wanted(&self, end: u64) -> (Place, usize) {
+    fn wanted(&self, end: u64) -> (Lsn, usize) {
         let held = self.unread().len();
-        let offset = self.place.offset + held as u64;
+        let offset = self.lsn.offset + held as u64;
         let whole = Some(self.next_length()).filter(|&length| length <= self.most_bytes);
         let length = FILL_BYTES.min(self.most_bytes).max(whole.map_or(0, |it| it - held)) as u64;
-        (Place { offset, ..self.place }, length.min(end.saturating_sub(offset)) as usize)
+        (Lsn { offset, ..self.lsn }, length.min(end.saturating_sub(offset)) as usize)
     }
 
     fn make_room(&mut self) {
@@ -196,7 +212,7 @@ impl Reader {
     fn next_segment(&self) -> SegmentId {
         match self.parser.cursor() {
             Some(cursor) if self.parser.between_days() => SegmentId::first_of(cursor.day),
-            _ => self.place.segment.next(),
+            _ => self.lsn.segment.next(),
         }
     }
 }
@@ -213,6 +229,6 @@ fn open_segment(log: &Log, segment: SegmentId) -> Result<Box<dyn File>> {
 }
 
 #[cold]
-fn damaged(log: &Log, place: Place, flaw: Flaw) -> Error {
-    Error::damaged(&log.path(place.segment), place.offset, flaw)
+fn damaged(log: &Log, lsn: Lsn, flaw: RecordError) -> Error {
+    Error::damaged(&log.path(lsn.segment), lsn.offset, flaw)
 }

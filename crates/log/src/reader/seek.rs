@@ -1,10 +1,11 @@
-//! Finding the place in the log that a reader asks for.
+//! Positioning a new reader at a day or a cursor, and checking that the log still has that cursor.
 
 use tickwell_core::{Cursor, Date};
 
-use super::{FILL_BYTES, Reader};
-use crate::record::{Event, Parser, Record};
-use crate::{Error, Log, Place, Result, SegmentId, Tail};
+use super::{FILL_BYTES, LogReader};
+use crate::files::{Log, Lsn, SegmentId, Tail};
+use crate::record::{Event, Record, RecordParser};
+use crate::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Start {
@@ -15,10 +16,10 @@ pub enum Start {
     After(Cursor),
 }
 
-impl Reader {
+impl LogReader {
     /// A reader of the records from `start` on. `tail` comes from the writer or [`Log::tail`].
-    /// The schema in force there is [`Reader::schema`]; it comes as an event only at later segments.
-    pub fn open(log: &Log, start: Start, tail: Tail) -> Result<Reader> {
+    /// The schema in force there is [`LogReader::schema`]; it comes as an event only at later segments.
+    pub fn open(log: &Log, start: Start, tail: Tail) -> Result<LogReader> {
         let (ours, today) = (tail.cursor.log, tail.cursor.day);
         let days = log.days()?;
         let oldest = days.first().map_or(today, |&oldest| oldest);
@@ -42,10 +43,10 @@ impl Reader {
             return Err(Error::Diverged(format!("the log has no day {day}")));
         }
         let segment = segment_holding(log, cursor, tail)?;
-        let mut reader = Reader::seeking(log, segment);
+        let mut reader = LogReader::seeking(log, segment);
         let ends_early = || Error::Diverged(format!("{day} ends before position {position}"));
         loop {
-            let record = reader.pass(tail.place)?.ok_or_else(ends_early)?;
+            let record = reader.pass(tail.lsn)?.ok_or_else(ends_early)?;
             match record.event {
                 Event::Schema(_) if (record.cursor.log, record.cursor.day) != (ours, day) => {
                     let why = "it belongs to another log or day";
@@ -65,14 +66,15 @@ impl Reader {
         Ok(reader)
     }
 
-    fn seeking(log: &Log, segment: SegmentId) -> Reader {
-        let mut reader = Reader::at(log.clone(), Place { segment, offset: 0 }, Parser::default());
+    fn seeking(log: &Log, segment: SegmentId) -> LogReader {
+        let mut reader =
+            LogReader::at(log.clone(), Lsn { segment, offset: 0 }, RecordParser::default());
         reader.limit_buffer(FILL_BYTES);
         reader
     }
 
-    /// As [`Reader::read`], but gives only the start of a long record.
-    fn pass(&mut self, limit: Place) -> Result<Option<Record<'_>>> {
+    /// Like [`LogReader::read`], but buffers only the start of a long record.
+    fn pass(&mut self, limit: Lsn) -> Result<Option<Record<'_>>> {
         self.fill_from_files(limit)?;
         if self.is_at_long() { Ok(Some(self.take_long(limit)?.0)) } else { self.buffered() }
     }
@@ -81,12 +83,12 @@ impl Reader {
 /// The last segment of the cursor's day that opens before the cursor.
 fn segment_holding(log: &Log, cursor: Cursor, tail: Tail) -> Result<SegmentId> {
     let mut segments = log.segments(cursor.day)?;
-    segments.retain(|&segment| segment <= tail.place.segment && cursor.position > 0);
+    segments.retain(|&segment| segment <= tail.lsn.segment && cursor.position > 0);
     let (mut found, mut candidates) = (SegmentId::first_of(cursor.day), &segments[..]);
     while let Some(&middle) = candidates.get(candidates.len() / 2) {
         let (earlier, later) = candidates.split_at(candidates.len() / 2);
-        let mut reader = Reader::seeking(log, middle);
-        let opening = reader.pass(Place { segment: middle, offset: u64::MAX })?;
+        let mut reader = LogReader::seeking(log, middle);
+        let opening = reader.pass(Lsn { segment: middle, offset: u64::MAX })?;
         if opening.is_some_and(|opening| opening.cursor.position < cursor.position) {
             (found, candidates) = (middle, &later[1..]);
         } else {

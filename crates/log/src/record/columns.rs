@@ -5,22 +5,23 @@ use std::slice;
 
 use tickwell_core::{ColumnBuilder, ColumnSchema, ColumnType, Type};
 
-use super::Flaw;
+use super::error::RecordError;
 
 /// A list's type, attribute and count.
 const LIST_HEADER_BYTES: usize = 6;
 const GENERAL_LIST: u8 = 0;
-const MISFIT: Flaw = Flaw::Malformed("its columns are not those of the schema");
+const WRONG_COLUMNS: RecordError =
+    RecordError::Malformed("its columns are not those of the schema");
 
 #[derive(Debug, Clone, Copy)]
-pub struct Column<'a> {
+pub struct EncodedColumn<'a> {
     pub ty: ColumnType,
     /// Little-endian items, or names that each end in NUL, or whole vectors with their headers.
     pub bytes: &'a [u8],
 }
 
-impl<'a> Column<'a> {
-    /// The builder must be of the column's type.
+impl<'a> EncodedColumn<'a> {
+    /// Appends the column's rows to a builder, which must be of the column's type.
     #[inline]
     pub fn append_to(&self, builder: &mut ColumnBuilder) {
         match self.ty {
@@ -31,32 +32,36 @@ impl<'a> Column<'a> {
         }
     }
 
-    /// Each row's share of [`Column::bytes`].
+    /// Each row's share of [`EncodedColumn::bytes`].
     pub fn rows(&self) -> impl Iterator<Item = &'a [u8]> + use<'a> {
-        let Column { ty, mut bytes } = *self;
+        let EncodedColumn { ty, mut bytes } = *self;
         std::iter::from_fn(move || bytes.split_off(..extent(ty, 1, bytes)?))
     }
 }
 
 /// Walks an update's columns, checking each against the schema.
 #[derive(Debug, Clone)]
-pub struct Columns<'a> {
+pub struct EncodedColumns<'a> {
     schema: slice::Iter<'a, ColumnSchema>,
     rows: usize,
     bytes: &'a [u8],
 }
 
-impl<'a> Columns<'a> {
+impl<'a> EncodedColumns<'a> {
     #[inline]
-    pub(super) fn new(schema: &'a [ColumnSchema], rows: usize, list: &'a [u8]) -> Columns<'a> {
+    pub(super) fn new(
+        schema: &'a [ColumnSchema],
+        rows: usize,
+        list: &'a [u8],
+    ) -> EncodedColumns<'a> {
         // A bad header leaves no bytes, so the first column reports it.
         let bytes = items(list, GENERAL_LIST, schema.len()).unwrap_or_default();
-        Columns { schema: schema.iter(), rows, bytes }
+        EncodedColumns { schema: schema.iter(), rows, bytes }
     }
 }
 
-impl<'a> Iterator for Columns<'a> {
-    type Item = Result<Column<'a>, Flaw>;
+impl<'a> Iterator for EncodedColumns<'a> {
+    type Item = Result<EncodedColumn<'a>, RecordError>;
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
@@ -64,9 +69,9 @@ impl<'a> Iterator for Columns<'a> {
         let code = if let ColumnType::Scalar(ty) = ty { ty.code() } else { GENERAL_LIST };
         let split = items(self.bytes, code, self.rows)
             .and_then(|items| items.split_at_checked(extent(ty, self.rows, items)?));
-        let Some((bytes, rest)) = split else { return Some(Err(MISFIT)) };
+        let Some((bytes, rest)) = split else { return Some(Err(WRONG_COLUMNS)) };
         self.bytes = rest;
-        Some(Ok(Column { ty, bytes }))
+        Some(Ok(EncodedColumn { ty, bytes }))
     }
 }
 
@@ -96,7 +101,8 @@ fn extent(ty: ColumnType, rows: usize, bytes: &[u8]) -> Option<usize> {
     }
 }
 
-/// Each name takes a byte at least, so the next `names` bytes can always be counted in bulk.
+/// How many bytes the next `names` symbols take. Each takes at least one, so the NULs in the next
+/// `names` bytes can always be counted in bulk.
 #[inline]
 fn names_extent(mut names: usize, bytes: &[u8]) -> Option<usize> {
     const WORTH_COUNTING: usize = 16;

@@ -14,13 +14,13 @@ use crc32fast::Hasher;
 use tickwell_core::Date;
 use tickwell_disk::checksum;
 
-use super::Flaw;
+use super::error::RecordError;
 
 pub(crate) const HEADER_BYTES: usize = 24;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
-pub(crate) enum Kind {
+pub(crate) enum RecordKind {
     Opening = 1,
     Update = 2,
     EndOfDay = 3,
@@ -28,18 +28,18 @@ pub(crate) enum Kind {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Header {
-    pub kind: Kind,
-    /// Of the day's latest update, which may be this record.
+pub(crate) struct RecordHeader {
+    pub kind: RecordKind,
+    /// The position of the day's latest update, which may be this record.
     pub position: u64,
     pub rows: u32,
     pub table: u16,
     pub name_bytes: u8,
 }
 
-impl Header {
-    pub fn new(kind: Kind, position: u64) -> Header {
-        Header { kind, position, rows: 0, table: 0, name_bytes: 0 }
+impl RecordHeader {
+    pub fn new(kind: RecordKind, position: u64) -> RecordHeader {
+        RecordHeader { kind, position, rows: 0, table: 0, name_bytes: 0 }
     }
 
     /// Fills in the header of a record whose body is in place, and gives its checksum.
@@ -52,7 +52,8 @@ impl Header {
         checksum
     }
 
-    /// As [`Header::seal`], for a record whose body begins with bytes that are elsewhere.
+    /// Like [`RecordHeader::seal`], for a record whose body begins with bytes already spilled to
+    /// the file.
     pub fn seal_around(self, record: &mut [u8], absent_bytes: usize, absent: &Hasher) -> u32 {
         self.fill(record, record.len() + absent_bytes);
         let mut hasher = Hasher::new();
@@ -83,19 +84,20 @@ impl Header {
 }
 
 pub(crate) fn write_end_of_day(position: u64, next: Date, out: &mut Vec<u8>) {
-    Header::new(Kind::EndOfDay, position).write(&next.0.to_le_bytes(), out);
+    RecordHeader::new(RecordKind::EndOfDay, position).write(&next.0.to_le_bytes(), out);
 }
 
 /// One whole record, not yet checked against its checksum.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Frame<'a> {
-    pub header: Header,
+pub(crate) struct RecordFrame<'a> {
+    pub header: RecordHeader,
     pub checksum: u32,
     pub bytes: &'a [u8],
 }
 
-impl<'a> Frame<'a> {
-    /// How many bytes the record at the start of `bytes` takes; a header's worth if that is cut.
+impl<'a> RecordFrame<'a> {
+    /// The length of the record at the start of `bytes`, or of a header if `bytes` is shorter than
+    /// one.
     #[inline]
     pub fn length(bytes: &[u8]) -> usize {
         match bytes.first_chunk::<HEADER_BYTES>() {
@@ -106,23 +108,24 @@ impl<'a> Frame<'a> {
 
     /// The record at the start of `bytes`.
     #[inline]
-    pub fn first(bytes: &'a [u8]) -> Result<Frame<'a>, Flaw> {
-        Frame::start(bytes.get(..Frame::length(bytes)).ok_or(Flaw::Cut)?)
+    pub fn first(bytes: &'a [u8]) -> Result<RecordFrame<'a>, RecordError> {
+        RecordFrame::start(bytes.get(..RecordFrame::length(bytes)).ok_or(RecordError::Cut)?)
     }
 
-    /// A record of which `bytes` may be only the start.
+    /// Reads a record's header from `bytes`, which may be only the start of the record.
     #[inline]
-    pub fn start(bytes: &'a [u8]) -> Result<Frame<'a>, Flaw> {
-        let header = bytes.first_chunk().ok_or(Flaw::Malformed("its length is impossible"))?;
+    pub fn start(bytes: &'a [u8]) -> Result<RecordFrame<'a>, RecordError> {
+        let header =
+            bytes.first_chunk().ok_or(RecordError::Malformed("its length is impossible"))?;
         let kind = match header[22] {
-            1 => Kind::Opening,
-            2 => Kind::Update,
-            3 => Kind::EndOfDay,
-            4 => Kind::Gap,
-            _ => return Err(Flaw::Malformed("its kind is unknown")),
+            1 => RecordKind::Opening,
+            2 => RecordKind::Update,
+            3 => RecordKind::EndOfDay,
+            4 => RecordKind::Gap,
+            _ => return Err(RecordError::Malformed("its kind is unknown")),
         };
-        Ok(Frame {
-            header: Header {
+        Ok(RecordFrame {
+            header: RecordHeader {
                 kind,
                 position: u64::from_le_bytes(field(header, 8)),
                 rows: u32::from_le_bytes(field(header, 16)),
@@ -135,9 +138,9 @@ impl<'a> Frame<'a> {
     }
 
     #[inline]
-    pub fn verified(self) -> Result<Frame<'a>, Flaw> {
+    pub fn verified(self) -> Result<RecordFrame<'a>, RecordError> {
         let sound = checksum(&self.bytes[4..]) == self.checksum;
-        if sound { Ok(self) } else { Err(Flaw::Checksum) }
+        if sound { Ok(self) } else { Err(RecordError::Checksum) }
     }
 
     pub fn body(&self) -> &'a [u8] {

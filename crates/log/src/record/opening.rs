@@ -1,20 +1,22 @@
-//! The first record of a segment: all that one must know to go on from there.
+//! The opening, which is the first record of a segment. It is a checkpoint of the log's state, so
+//! that neither recovery nor a reader needs an earlier segment.
 
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use serde::{Deserialize, Serialize};
 use tickwell_core::layout::schema_v1;
-use tickwell_core::{Cursor, Date, Schema, TableSchema};
+use tickwell_core::{Cursor, Date, LogId, Schema, TableSchema};
 
-use super::Flaw;
-use super::frame::{HEADER_BYTES, Header, Kind};
-use crate::publishers::{PUBLISHERS_KEPT, Publishers};
+use super::error::RecordError;
+use super::frame::{HEADER_BYTES, RecordHeader, RecordKind};
+use super::publishers::{PUBLISHERS_KEPT, Publishers};
 
-const UNREADABLE: Flaw = Flaw::Malformed("its schema cannot be read");
+const UNREADABLE: RecordError = RecordError::Malformed("its schema cannot be read");
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Opening {
-    /// Of the record before.
+    /// The cursor of the last record before this segment.
+    #[serde(with = "CursorV1")]
     pub cursor: Cursor,
     /// The last position of the day before, so that salvage can tell how many updates it had.
     pub previous_day_position: u64,
@@ -23,20 +25,32 @@ pub(crate) struct Opening {
     pub publishers: Publishers,
 }
 
-/// The front of an [`Opening`], which is all that a reader needs. The publishers can take megabytes.
+/// The first fields of an [`Opening`], which are all that a reader needs. The publishers can take
+/// megabytes.
 #[derive(Deserialize)]
-pub(crate) struct Front {
+pub(crate) struct OpeningPrefix {
+    #[serde(with = "CursorV1")]
     pub cursor: Cursor,
     _previous_day_position: u64,
     #[serde(with = "schema_v1")]
     pub schema: Schema,
 }
 
-impl Front {
-    pub fn read(body: &[u8]) -> Result<Front, Flaw> {
-        let mut front: Front = tickwell_disk::decode(body).map_err(|_| UNREADABLE)?.0;
-        front.schema.tables.iter_mut().for_each(share);
-        Ok(front)
+/// The stored form of a [`Cursor`]. It must never change.
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Cursor")]
+struct CursorV1 {
+    log: LogId,
+    day: Date,
+    position: u64,
+    checksum: u32,
+}
+
+impl OpeningPrefix {
+    pub fn read(body: &[u8]) -> Result<OpeningPrefix, RecordError> {
+        let mut prefix: OpeningPrefix = tickwell_disk::decode(body).map_err(|_| UNREADABLE)?.0;
+        prefix.schema.tables.iter_mut().for_each(share);
+        Ok(prefix)
     }
 }
 
@@ -69,10 +83,10 @@ impl Opening {
         let start = out.len();
         out.extend_from_slice(&[0; HEADER_BYTES]);
         tickwell_disk::encode(self, out);
-        Header::new(Kind::Opening, self.cursor.position).seal(&mut out[start..]);
+        RecordHeader::new(RecordKind::Opening, self.cursor.position).seal(&mut out[start..]);
     }
 
-    pub fn read(body: &[u8]) -> Result<Opening, Flaw> {
+    pub fn read(body: &[u8]) -> Result<Opening, RecordError> {
         let decoded = tickwell_disk::decode(body).map(|(opening, _)| opening);
         decoded.map_err(|_| UNREADABLE)
     }

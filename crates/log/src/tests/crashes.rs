@@ -19,11 +19,11 @@ struct Promised {
     number: u64,
 }
 
-/// Goes on with the run from wherever the log is. `commit` is how patient it is with errors.
+/// Goes on with the run from wherever the log is. `commit` decides whether errors are retried.
 fn run(
     disk: &FakeDisk,
     promised: &mut Promised,
-    commit: impl Fn(&mut Writer) -> Result<()>,
+    commit: impl Fn(&mut LogWriter) -> Result<()>,
 ) -> Result<()> {
     let mut writer = open_with(disk, SEGMENT_BYTES)?;
     assert!(writer.publishers().last(b"p") >= promised.number, "an acknowledged update is lost");
@@ -32,7 +32,7 @@ fn run(
     }
     loop {
         let last = writer.publishers().last(b"p");
-        if writer.appended() <= writer.synced().place {
+        if writer.appended() <= writer.synced().lsn {
             *promised = Promised { cursor: Some(writer.synced().cursor), number: last };
         }
         let day = MONDAY.plus_days((last as i64 / UPDATES_A_DAY) as i32);
@@ -54,28 +54,28 @@ fn run(
 #[test]
 fn the_power_fails_at_every_operation_and_again_in_recovery() {
     let whole = FakeDisk::default();
-    run(&whole, &mut Promised::default(), Writer::commit).unwrap();
+    run(&whole, &mut Promised::default(), LogWriter::commit).unwrap();
     for (operations, seed) in
         (0..whole.operations()).flat_map(|at| (0..12).map(move |seed| (at, seed)))
     {
         let (disk, mut promised) = (FakeDisk::default(), Promised::default());
         for (life, allowed) in [operations, seed, 2 * seed].into_iter().enumerate() {
             disk.stop_after(allowed);
-            if let Err(error) = run(&disk, &mut promised, Writer::commit) {
-                assert!(!error.is_lasting(), "{operations} {seed}: {error}");
+            if let Err(error) = run(&disk, &mut promised, LogWriter::commit) {
+                assert!(!error.is_permanent(), "{operations} {seed}: {error}");
             }
             match (seed + life as u64) % 3 {
                 0 => disk.restart_process(),
                 _ => disk.restart_machine(operations * 100 + seed),
             }
         }
-        run(&disk, &mut promised, Writer::commit).unwrap();
+        run(&disk, &mut promised, LogWriter::commit).unwrap();
         assert_eq!(contents(&disk), whole_run(), "after {operations} operations, seed {seed}");
     }
 }
 
-/// As the tickerplant does: tries again, unless a sync has failed.
-fn insist(writer: &mut Writer) -> Result<()> {
+/// Commits as the tickerplant does: it tries again, unless a sync has failed.
+fn commit_with_retries(writer: &mut LogWriter) -> Result<()> {
     loop {
         match writer.commit() {
             Err(Error::Disk(_)) => {}
@@ -90,13 +90,13 @@ fn every_nth_operation_fails() {
         let (disk, mut promised) = (FakeDisk::default(), Promised::default());
         disk.fail_every(Some(nth));
         for life in 0..20 {
-            let Err(error) = run(&disk, &mut promised, insist) else { break };
-            assert!(!error.is_lasting(), "{nth} {seed}: {error}");
+            let Err(error) = run(&disk, &mut promised, commit_with_retries) else { break };
+            assert!(!error.is_permanent(), "{nth} {seed}: {error}");
             if (life + seed) % 3 == 0 { disk.restart_machine(seed) } else { disk.restart_process() }
         }
         disk.fail_every(None);
         disk.restart_machine(seed);
-        run(&disk, &mut promised, insist).unwrap();
+        run(&disk, &mut promised, commit_with_retries).unwrap();
         assert_eq!(contents(&disk), whole_run(), "every {nth}th operation, seed {seed}");
     }
 }
@@ -108,10 +108,10 @@ fn a_disk_that_fills_at_any_point_only_delays() {
     for room in (0..2_400).step_by(13) {
         let disk = empty.duplicate();
         disk.set_capacity(Some(disk.used_bytes() + room));
-        let wait_for_room = |writer: &mut Writer| {
+        let wait_for_room = |writer: &mut LogWriter| {
             writer.commit().or_else(|error| {
                 assert!(matches!(&error, Error::Disk(cause) if cause.is_full()), "{error}");
-                assert!(writer.synced().place < writer.appended());
+                assert!(writer.synced().lsn < writer.appended());
                 disk.set_capacity(None);
                 writer.commit()
             })

@@ -25,9 +25,13 @@ fn step() -> impl Strategy<Value = Step> {
 }
 
 /// Reads as a subscriber does, and passes the bytes through a parser as a follower does.
-fn follow(reader: &mut Reader, parser: &mut Parser, writer: &Writer) -> Vec<(Cursor, Seen)> {
-    let (limit, mut seen) = (writer.written().place, Vec::new());
-    while reader.place() < limit {
+fn follow(
+    reader: &mut LogReader,
+    parser: &mut RecordParser,
+    writer: &LogWriter,
+) -> Vec<(Cursor, Seen)> {
+    let (limit, mut seen) = (writer.written().lsn, Vec::new());
+    while reader.lsn() < limit {
         if !reader.fill_from_memory(writer, limit) {
             reader.fill_from_files(limit).unwrap();
         }
@@ -48,7 +52,7 @@ proptest! {
     ) {
         let disk = FakeDisk::default();
         let mut writer = open_with(&disk, segment_bytes).unwrap();
-        let (mut reader, mut parser, mut opening) = (writer.reader_at_tail(), Parser::default(), vec![]);
+        let (mut reader, mut parser, mut opening) = (LogReader::at_tail(&writer), RecordParser::default(), vec![]);
         reader.write_opening(&mut opening);
         parser.next(&mut &opening[..]).unwrap();
         let (mut model, mut live, mut id) = (Vec::new(), Vec::new(), 0);
@@ -94,21 +98,21 @@ fn two_days() -> (FakeDisk, Vec<(Cursor, Seen)>) {
     (disk.clone(), read_from(&disk, Start::Oldest).unwrap())
 }
 
-fn first_word(disk: &FakeDisk, start: Start) -> String {
+fn error_prefix(disk: &FakeDisk, start: Start) -> String {
     read_from(disk, start).unwrap_err().to_string().split(':').next().unwrap().to_owned()
 }
 
 #[test]
 fn a_cursor_that_the_log_did_not_give_is_refused() {
     let (disk, seen) = two_days();
-    let after = |cursor| first_word(&disk, Start::After(cursor));
+    let after = |cursor| error_prefix(&disk, Start::After(cursor));
     assert_eq!(after(two_days().1[1].0), "foreign");
     for cursor in [seen[1].0, seen[5].0] {
         assert_eq!(after(Cursor { checksum: !cursor.checksum, ..cursor }), "diverged");
         assert_eq!(after(Cursor { position: 4, ..cursor }), "diverged");
         assert_eq!(after(Cursor { day: TUESDAY, ..cursor }), "diverged");
     }
-    assert_eq!(first_word(&disk, Start::Day(MONDAY.plus_days(3))), "domain");
+    assert_eq!(error_prefix(&disk, Start::Day(MONDAY.plus_days(3))), "domain");
     assert_eq!(read_from(&disk, Start::Day(TUESDAY)).unwrap(), seen[4..]);
 }
 
@@ -116,12 +120,12 @@ fn a_cursor_that_the_log_did_not_give_is_refused() {
 fn a_deleted_day_expires_its_cursors_but_not_the_one_of_its_end() {
     let (disk, seen) = two_days();
     let log = log_on(&disk);
-    let mut slow = Reader::open(&log, Start::Oldest, log.tail().unwrap()).unwrap();
+    let mut slow = LogReader::open(&log, Start::Oldest, log.tail().unwrap()).unwrap();
     assert_eq!(log.delete_through(MONDAY.plus_days(9)).unwrap(), [MONDAY]);
-    assert_eq!(first_word(&disk, Start::After(seen[2].0)), "expired");
-    assert_eq!(first_word(&disk, Start::Day(MONDAY)), "expired");
+    assert_eq!(error_prefix(&disk, Start::After(seen[2].0)), "expired");
+    assert_eq!(error_prefix(&disk, Start::Day(MONDAY)), "expired");
     assert_eq!(read_from(&disk, Start::After(seen[3].0)).unwrap(), seen[4..]);
-    let limit = log.tail().unwrap().place;
+    let limit = log.tail().unwrap().lsn;
     let overtaken = (0..9).find_map(|_| slow.read(limit).err());
     assert!(matches!(overtaken, Some(Error::Expired { .. })));
     assert_eq!(open(&disk).unwrap().publishers().last(b"p"), 6);
@@ -136,8 +140,8 @@ fn damage_to_an_old_segment_stops_its_reader() {
             let (flipped, cut) = (whole.duplicate(), whole.duplicate());
             flip(&flipped, &path, at);
             cut.open_to_write(&path).unwrap().resize(at).unwrap();
-            assert_eq!(first_word(&flipped, Start::Oldest), "damaged");
-            assert_eq!(first_word(&cut, Start::Oldest), "damaged");
+            assert_eq!(error_prefix(&flipped, Start::Oldest), "damaged");
+            assert_eq!(error_prefix(&cut, Start::Oldest), "damaged");
         }
     }
 }
@@ -152,10 +156,10 @@ fn a_changed_schema_reaches_readers_in_its_place() {
     writer.change_schema(wider.clone());
     writer.commit().unwrap();
     let tail = writer.synced();
-    let mut reader = Reader::open(&log_on(&disk), Start::Oldest, tail).unwrap();
-    assert!(matches!(reader.read(tail.place).unwrap().unwrap().event, Event::Update(_)));
+    let mut reader = LogReader::open(&log_on(&disk), Start::Oldest, tail).unwrap();
+    assert!(matches!(reader.read(tail.lsn).unwrap().unwrap().event, Event::Update(_)));
     assert_eq!(reader.schema(), &schema());
-    assert!(matches!(reader.read(tail.place).unwrap().unwrap().event, Event::Schema(_)));
+    assert!(matches!(reader.read(tail.lsn).unwrap().unwrap().event, Event::Schema(_)));
     assert_eq!(reader.schema(), &wider);
     drop(writer);
     assert_eq!(open(&disk).unwrap().schema(), &wider);

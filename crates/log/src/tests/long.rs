@@ -5,7 +5,7 @@ use super::*;
 const NOTE_BYTES: usize = 5_000;
 
 /// Appends a row with a long note, draining as it goes. If `is_refused`, it fails at the very end.
-fn append_long(writer: &mut Writer, id: i64, is_refused: bool) {
+fn append_long(writer: &mut LogWriter, id: i64, is_refused: bool) {
     let origin = Origin { publisher: b"p", number: id as u64 };
     let appended = writer.append_in_pieces(0, Some(origin), |out, drain| {
         put_list_header(None, 3, out);
@@ -66,21 +66,22 @@ fn a_crash_in_the_middle_of_a_long_record_loses_nothing_that_was_synced() {
 #[test]
 fn a_long_record_read_in_pieces_is_the_record_read_whole() {
     let disk = FakeDisk::default();
-    let mut writer = Writer::open(&log_on(&disk), Options::new(MONDAY, schema())).unwrap();
-    let [mut whole, mut from_memory, mut from_files] = [(); 3].map(|()| writer.reader_at_tail());
+    let mut writer = LogWriter::open(&log_on(&disk), WriterOptions::new(MONDAY, schema())).unwrap();
+    let [mut whole, mut from_memory, mut from_files] =
+        [(); 3].map(|()| LogReader::at_tail(&writer));
     append_long(&mut writer, 1, false);
     writer.commit().unwrap();
-    let limit = writer.written().place;
+    let limit = writer.written().lsn;
     let expected = whole.read(limit).unwrap().unwrap().bytes.to_vec();
 
     from_memory.limit_buffer(600);
     assert!(from_memory.fill_from_memory(&writer, limit) && from_memory.is_at_long());
-    let (span, mut bytes) = (from_memory.take_long(limit).unwrap().1, Vec::new());
-    assert!(span.copy_from_memory(&writer, span.all(), &mut bytes) && bytes == expected);
+    let (long, mut bytes) = (from_memory.take_long(limit).unwrap().1, Vec::new());
+    assert!(long.copy_from_memory(&writer, long.all(), &mut bytes) && bytes == expected);
 
     from_files.limit_buffer(600);
     from_files.fill_from_files(limit).unwrap();
-    let (mut span, mut bytes) = (from_files.take_long(limit).unwrap().1, Vec::new());
-    span.copy_from_file(span.all(), &mut bytes).unwrap();
+    let (mut long, mut bytes) = (from_files.take_long(limit).unwrap().1, Vec::new());
+    long.copy_from_file(long.all(), &mut bytes).unwrap();
     assert!(bytes == expected && from_files.cursor() == whole.cursor());
 }

@@ -11,7 +11,7 @@ use std::convert::Infallible;
 use std::path::Path;
 
 use tickwell_core::{Cursor, Date, Schema, TableSchema, Type};
-use tickwell_disk::{Disk, FakeDisk};
+use tickwell_disk::{Disk, FakeDisk, Format};
 
 use crate::*;
 
@@ -35,12 +35,16 @@ fn log_on(disk: &FakeDisk) -> Log {
     Log::new(disk.shared(), Path::new("/data/log"))
 }
 
-fn open_with(disk: &FakeDisk, segment_bytes: u64) -> Result<Writer> {
-    let options = Options { segment_bytes, recent_bytes: 300, ..Options::new(MONDAY, schema()) };
-    Writer::open(&log_on(disk), options)
+fn open_with(disk: &FakeDisk, segment_bytes: u64) -> Result<LogWriter> {
+    let options = WriterOptions {
+        segment_bytes,
+        tail_cache_bytes: 300,
+        ..WriterOptions::new(MONDAY, schema())
+    };
+    LogWriter::open(&log_on(disk), options)
 }
 
-fn open(disk: &FakeDisk) -> Result<Writer> {
+fn open(disk: &FakeDisk) -> Result<LogWriter> {
     open_with(disk, 1 << 20)
 }
 
@@ -49,7 +53,7 @@ fn put_list_header(ty: Option<Type>, count: u32, out: &mut Vec<u8>) {
 }
 
 /// Appends the publisher `p`'s update number `id`, whose rows vary in number and length.
-fn append(writer: &mut Writer, id: i64) {
+fn append(writer: &mut LogWriter, id: i64) {
     let rows = 1 + id as u32 % 3;
     let origin = Origin { publisher: b"p", number: id as u64 };
     let Ok(_) = writer.append::<Infallible>(0, Some(origin), |out| {
@@ -67,7 +71,7 @@ fn append(writer: &mut Writer, id: i64) {
     });
 }
 
-fn commit_each(writer: &mut Writer, ids: std::ops::RangeInclusive<i64>) {
+fn commit_each(writer: &mut LogWriter, ids: std::ops::RangeInclusive<i64>) {
     for id in ids {
         append(writer, id);
         writer.commit().unwrap();
@@ -89,8 +93,8 @@ fn see(record: Record) -> Option<(Cursor, Seen)> {
 fn read_from(disk: &FakeDisk, start: Start) -> Result<Vec<(Cursor, Seen)>> {
     let log = log_on(disk);
     let tail = log.tail()?;
-    let (mut reader, mut seen) = (Reader::open(&log, start, tail)?, Vec::new());
-    while let Some(record) = reader.read(tail.place)? {
+    let (mut reader, mut seen) = (LogReader::open(&log, start, tail)?, Vec::new());
+    while let Some(record) = reader.read(tail.lsn)? {
         seen.extend(see(record));
     }
     Ok(seen)
@@ -118,6 +122,50 @@ fn the_bytes_of_a_segment_stay_as_they_are() {
     let mut bytes = files::segment_head(&opening);
     record::frame::write_end_of_day(0, TUESDAY, &mut bytes);
     assert_eq!((bytes.len(), tickwell_disk::checksum(&bytes[..bytes.len() - 1])), (203, 234043695));
+}
+
+#[test]
+fn the_bytes_of_the_small_files_stay_as_they_are() {
+    let disk = FakeDisk::default();
+    let log = log_on(&disk);
+    disk.create_dirs(log.dir()).unwrap();
+    let segment = SegmentId { day: Date(1), number: 2 };
+    let durable = files::DurablePosition { segment, position: 3, log: tickwell_core::LogId(4) };
+    files::DurablePositionFile::open(&log, durable).unwrap();
+    let incarnations = [tickwell_core::Incarnation { id: 5, day: Date(6), position: 7 }];
+    log.write_incarnations(&incarnations).unwrap();
+    let refiled = [(Date(8), Refiled { times: 9, into: Date(1) })].into();
+    log.write_refiled(&refiled).unwrap();
+
+    for (name, payload) in [
+        ("synced", "01000000 02000000 0300000000000000 0400000000000000"),
+        ("incarnations", "0100000000000000 0500000000000000 06000000 0700000000000000"),
+        ("refiled", "0100000000000000 08000000 09000000 01000000"),
+    ] {
+        let bytes = disk.read(&log.dir().join(name)).unwrap();
+        let sealed = &bytes[..Format::sealed_bytes(&bytes) as usize];
+        let found = &sealed[Format::PREFIX_BYTES..sealed.len() - size_of::<u32>()];
+        let found: String = found.iter().map(|byte| format!("{byte:02x}")).collect();
+        assert_eq!(found, payload.replace(' ', ""), "{name}");
+    }
+    assert_eq!(files::DurablePosition::read(&log).unwrap(), Some(durable));
+    assert_eq!(log.incarnations().unwrap(), incarnations);
+    assert_eq!(log.refiled().unwrap(), refiled);
+}
+
+#[test]
+fn a_follower_recognises_each_failure_from_its_text() {
+    let (path, id) = (Path::new("/data/log"), tickwell_core::LogId(7));
+    for (error, expected) in [
+        (Error::Foreign { theirs: id, ours: id }, Some(ReadFailure::Foreign)),
+        (Error::Expired { day: MONDAY, oldest: TUESDAY }, Some(ReadFailure::Expired)),
+        (Error::Diverged("cut".into()), Some(ReadFailure::Diverged)),
+        (Error::damaged(path, 0, "expired: no"), Some(ReadFailure::Damaged)),
+        (Error::NotBegun { day: TUESDAY, today: MONDAY }, None),
+        (Error::Absent(path.into()), None),
+    ] {
+        assert_eq!(ReadFailure::parse(&error.to_string()), expected, "{error}");
+    }
 }
 
 #[test]

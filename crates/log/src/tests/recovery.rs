@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::*;
-use crate::mark::Mark;
+use crate::files::DurablePosition;
 
 /// Three synced updates and a fourth that is only written; gives where the third and fourth end.
 fn killed_before_a_sync() -> (FakeDisk, PathBuf, u64, u64) {
@@ -12,7 +12,7 @@ fn killed_before_a_sync() -> (FakeDisk, PathBuf, u64, u64) {
     commit_each(&mut writer, 1..=3);
     append(&mut writer, 4);
     writer.write().unwrap();
-    let (synced, written) = (writer.synced().place, writer.written().place);
+    let (synced, written) = (writer.synced().lsn, writer.written().lsn);
     disk.restart_process();
     (disk.clone(), log_on(&disk).path(synced.segment), synced.offset, written.offset)
 }
@@ -24,14 +24,14 @@ fn cut(disk: &FakeDisk, path: &Path, size: u64) {
 fn refusal(disk: &FakeDisk) -> (PathBuf, u64, String) {
     let before = disk.used_bytes();
     let error = open(disk).err().expect("the log opened");
-    assert!(error.is_lasting() && error.to_string().contains("tickwell log salvage"), "{error}");
+    assert!(error.is_permanent() && error.to_string().contains("tickwell log salvage"), "{error}");
     assert_eq!(disk.used_bytes(), before, "a refused log must be left as it is");
     let Error::Damaged { path, offset, why } = error else { panic!("{error}") };
     (path, offset, why)
 }
 
 #[test]
-fn whole_records_past_the_mark_are_kept_and_synced() {
+fn whole_records_past_the_durable_position_are_kept_and_synced() {
     let (disk, ..) = killed_before_a_sync();
     assert_eq!(open(&disk).unwrap().publishers().last(b"p"), 4);
     disk.restart_machine(0);
@@ -62,7 +62,7 @@ fn a_torn_tail_is_cut_even_with_no_room_to_keep_it() {
 }
 
 #[test]
-fn a_log_cut_at_any_byte_before_the_mark_is_refused() {
+fn a_log_cut_at_any_byte_before_the_durable_position_is_refused() {
     let (whole, path, synced, _) = killed_before_a_sync();
     for size in 0..synced {
         let disk = whole.duplicate();
@@ -73,7 +73,7 @@ fn a_log_cut_at_any_byte_before_the_mark_is_refused() {
 }
 
 #[test]
-fn any_flipped_byte_is_refused_before_the_mark_and_cut_after_it() {
+fn any_flipped_byte_is_refused_before_the_durable_position_and_cut_after_it() {
     let (whole, path, synced, written) = killed_before_a_sync();
     for at in 0..written {
         let disk = whole.duplicate();
@@ -112,24 +112,24 @@ fn a_missing_segment_is_refused() {
 }
 
 #[test]
-fn without_the_mark_only_damage_at_the_very_end_is_cut() {
+fn without_a_durable_position_only_damage_at_the_very_end_is_cut() {
     let (whole, path, synced, written) = killed_before_a_sync();
-    let mark = Mark::path(&log_on(&whole));
+    let durable = DurablePosition::path(&log_on(&whole));
     for emptied in [false, true] {
-        let markless = whole.duplicate();
+        let unknown_durable = whole.duplicate();
         if emptied {
-            cut(&markless, &mark, 0)
+            cut(&unknown_durable, &durable, 0)
         } else {
-            markless.remove_file(&mark).unwrap()
+            unknown_durable.remove_file(&durable).unwrap()
         }
-        assert_eq!(open(&markless.duplicate()).unwrap().synced().cursor.position, 4);
+        assert_eq!(open(&unknown_durable.duplicate()).unwrap().synced().cursor.position, 4);
 
-        let disk = markless.duplicate();
+        let disk = unknown_durable.duplicate();
         flip(&disk, &path, written - 1);
         assert_eq!(open(&disk).unwrap().synced().cursor.position, 3);
 
-        flip(&markless, &path, synced - 1);
-        assert!(refusal(&markless).2.contains("sound records follow"));
+        flip(&unknown_durable, &path, synced - 1);
+        assert!(refusal(&unknown_durable).2.contains("sound records follow"));
     }
 }
 
@@ -161,10 +161,10 @@ fn a_second_writer_is_refused_before_it_writes() {
     let mut first = open(&disk).unwrap();
     append(&mut first, 1);
     first.write().unwrap();
-    let before = disk.read(&Mark::path(&log_on(&disk))).unwrap();
+    let before = disk.read(&DurablePosition::path(&log_on(&disk))).unwrap();
     assert!(matches!(open(&disk), Err(Error::Disk(tickwell_disk::Error::Locked { .. }))));
     assert!(log_on(&disk).salvage(&schema(), |_, _| {}).is_err());
-    assert_eq!(disk.read(&Mark::path(&log_on(&disk))).unwrap(), before);
+    assert_eq!(disk.read(&DurablePosition::path(&log_on(&disk))).unwrap(), before);
 }
 
 #[test]

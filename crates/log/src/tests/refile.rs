@@ -1,4 +1,4 @@
-//! Taking rolls back, with the power cut at every step.
+//! Refiling days, with the power cut at every step.
 
 use super::*;
 

@@ -91,7 +91,7 @@ fn a_day_that_is_missing_between_two_others_becomes_a_gap() {
 }
 
 #[test]
-fn with_no_mark_a_repeat_of_the_last_records_is_damage_that_salvage_removes() {
+fn with_no_durable_position_a_repeat_of_the_last_records_is_damage_that_salvage_removes() {
     let (disk, paths) = sound_log();
     let (before, last) = (read_from(&disk, Start::Oldest).unwrap(), paths.last().unwrap());
     disk.replace(last, &disk.read(last).unwrap().repeat(2)).unwrap();

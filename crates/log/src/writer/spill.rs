@@ -1,23 +1,25 @@
-//! The middle of a long record goes to its place in the file while it is being made. It lies beyond
-//! the written records until those before it follow, so to recovery it is a torn tail like any other.
+//! Spilling: the middle of a long record is written to its place in the file while it is being
+//! encoded, so it is never whole in memory. Until the records before it are written too, recovery
+//! sees it as a torn tail.
 
 use tickwell_disk::File;
 
 use crate::Result;
 
-/// Takes bytes off the end of a record that is being made, unless the disk fails.
+/// Spills the encoded part of a record from the buffer to the file. If the disk fails, the bytes
+/// stay.
 pub type Drain<'a> = &'a mut dyn FnMut(&mut Vec<u8>);
 
-/// Bytes that belong among the pending ones, and are in the file already.
+/// Bytes that belong in the middle of the pending buffer, but are already in the file.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Spilled {
-    /// Where they belong.
+    /// The index in the pending buffer at which they belong.
     pub at: usize,
     pub bytes: usize,
 }
 
 impl Spilled {
-    /// Writes the pending bytes on either side of these.
+    /// Writes the pending bytes on either side of the spilled ones.
     pub fn write_around(self, file: &dyn File, offset: u64, pending: &[u8]) -> Result<()> {
         let (before, after) = pending.split_at(self.at);
         if !before.is_empty() {
@@ -30,13 +32,13 @@ impl Spilled {
     }
 }
 
-/// One record's way to the file.
+/// The spilling of one record, while it is being encoded.
 pub(super) struct Spill<'a> {
     file: &'a dyn File,
     /// Where the pending bytes begin in the file.
     offset: u64,
     pub spilled: Spilled,
-    /// Of what has been spilled. It is there once the file has been touched.
+    /// The checksum of the spilled bytes. It is `Some` once a write to the file has been tried.
     pub checksum: Option<crc32fast::Hasher>,
     has_failed: bool,
 }

@@ -2,10 +2,11 @@
 
 use std::sync::{Arc, OnceLock};
 
-use crate::mark::{Mark, MarkFile};
-use crate::{Error, Result, Tail};
+use crate::files::{DurablePosition, DurablePositionFile, Tail};
+use crate::{Error, Result};
 
-/// Remembers the first failed sync, after which no other may be believed.
+/// Remembers the first failed fsync. The kernel may have dropped the pages, so no later fsync can
+/// be trusted.
 #[derive(Default)]
 pub(super) struct SyncGuard(OnceLock<String>);
 
@@ -20,21 +21,23 @@ impl SyncGuard {
     }
 }
 
-/// Only one may run at a time, and not during [`Writer::commit`](super::Writer::commit): the
-/// system reports a failure to just one of the syncs that overlap it.
+/// An fsync that is ready to run. Only one may run at a time, and not during
+/// [`LogWriter::commit`](super::LogWriter::commit): the kernel reports a failure to just one of the
+/// syncs that overlap it.
 #[must_use]
 pub struct PendingSync {
     pub(super) file: Arc<dyn tickwell_disk::File>,
-    pub(super) mark: Arc<MarkFile>,
+    pub(super) durable: Arc<DurablePositionFile>,
     pub(super) guard: Arc<SyncGuard>,
     pub(super) tail: Tail,
 }
 
 impl PendingSync {
-    /// Gives what is now synced, for [`Writer::finish_sync`](super::Writer::finish_sync).
+    /// Syncs, and returns the new durable end, for
+    /// [`LogWriter::finish_sync`](super::LogWriter::finish_sync).
     pub fn run(self) -> Result<Tail> {
         self.guard.run(|| self.file.sync())?;
-        self.mark.advance(Mark::of(self.tail))?;
+        self.durable.advance(DurablePosition::of(self.tail))?;
         Ok(self.tail)
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tickwell_client::{Connection, Error as ClientError};
 use tickwell_core::{Date, Point, Value};
-use tickwell_log::Parser;
+use tickwell_log::RecordParser;
 use tickwell_server::{Daemon, Fault};
 use tickwell_store::Source;
 use tickwell_store::history::{Held, HistoryState};
@@ -64,7 +64,7 @@ fn follow_once(rdb: &Rdb) -> Result<(), Break> {
     rdb.connected.store(true, Relaxed);
     rdb.report(STEP, None);
     tracing::info!("following log {log}, which is at {} position {}", end.day, end.position);
-    let (mut parser, mut told) = (Parser::default(), None);
+    let (mut parser, mut told) = (RecordParser::default(), None);
     while !rdb.is_stopping() {
         rdb.pulse.beat();
         tell_of_merges(rdb, &mut connection, &mut told)?;
@@ -78,7 +78,7 @@ fn follow_once(rdb: &Rdb) -> Result<(), Break> {
     Ok(())
 }
 
-fn take(rdb: &Rdb, parser: &mut Parser, mut records: &[u8]) -> Result<(), Break> {
+fn take(rdb: &Rdb, parser: &mut RecordParser, mut records: &[u8]) -> Result<(), Break> {
     let database = &rdb.database;
     let mut rows = database.rows.lock();
     while let Some(record) =

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use tickwell_client::{Connection, Error as ClientError};
 use tickwell_core::{Date, Incarnation, LogId, Point, Schema, Value};
-use tickwell_log::{Parser, Tally};
+use tickwell_log::{RecordParser, RowCounter};
 use tickwell_server::{Config, Daemon};
 use tickwell_store::history::{Branch, RowsThrough};
 
@@ -56,13 +56,13 @@ pub fn rows_through(
     let count = || {
         let mut connection = config.remote(Daemon::Tp).connect()?;
         Head::follow(&mut connection, limit.day.into())?;
-        let (mut parser, mut tally) = (Parser::default(), Tally::through(limit));
-        let flawed = |flaw: tickwell_log::Flaw| ClientError::Protocol(flaw.to_string());
+        let (mut parser, mut tally) = (RecordParser::default(), RowCounter::through(limit));
+        let flawed = |flaw: tickwell_log::RecordError| ClientError::Protocol(flaw.to_string());
         while !tally.is_done && is_wanted() {
             let Some(body) = connection.receive_body(Some(super::PATIENCE))? else { continue };
             let mut records = records_in(body)?;
             while let Some(record) = parser.next(&mut records).map_err(flawed)? {
-                tally.take(&record);
+                tally.count(&record);
             }
         }
         Ok::<_, ClientError>(tally)

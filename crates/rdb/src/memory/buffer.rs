@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tickwell_core::stored::{MemoryPart, ReadResult, RowOrder, Run};
 use tickwell_core::{ColumnBuilder, Conversion, Domain, TableSchema, Value};
-use tickwell_log::{Flaw, Update};
+use tickwell_log::{RecordError, Update};
 use tickwell_store::{AnyPart, Selection, reference};
 
 use super::Chunk;
@@ -72,7 +72,7 @@ impl Buffer {
 
     /// Adds all of an update or none. `places` says where each of its columns goes.
     #[inline]
-    pub fn append(&mut self, update: &Update, places: &[usize]) -> Result<(), Flaw> {
+    pub fn append(&mut self, update: &Update, places: &[usize]) -> Result<(), RecordError> {
         for (column, &place) in update.columns().zip(places) {
             match column {
                 Ok(column) => column.append_to(&mut self.tail[place]),
@@ -94,7 +94,7 @@ impl Buffer {
         conversion: &Conversion,
         midnight: i64,
         places: &[usize],
-    ) -> Result<(), Flaw> {
+    ) -> Result<(), RecordError> {
         let columns = conversion.apply(update.to_table()?.columns(), Some(midnight));
         for (column, &place) in columns.iter().zip(places) {
             self.tail[place].extend(column).expect("a route leads to a column of the same type");

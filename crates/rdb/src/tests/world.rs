@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use tickwell_core::{Date, Domain, Type, Value, Vector};
 use tickwell_disk::{Disk, FakeDisk};
-use tickwell_log::{Event, Log, Options, Origin, Reader, Record, Start, Writer};
+use tickwell_log::{Event, Log, LogReader, LogWriter, Origin, Record, Start, WriterOptions};
 use tickwell_server::Config;
 use tickwell_store::Snapshot;
 use tickwell_store::history::History;
@@ -32,7 +32,7 @@ pub struct World<'a> {
     today: Date,
     /// Whether the next step is acknowledged, and only the RDB's part of it is left.
     acknowledged: bool,
-    tickerplant: Option<Writer>,
+    tickerplant: Option<LogWriter>,
     rdb: Option<(Database, Option<IntradayDay>)>,
 }
 
@@ -100,11 +100,11 @@ impl<'a> World<'a> {
         Log::new(self.disk.shared(), &self.config.log_dir)
     }
 
-    fn tickerplant(&mut self) -> Result<&mut Writer, Box<dyn Error>> {
+    fn tickerplant(&mut self) -> Result<&mut LogWriter, Box<dyn Error>> {
         if self.tickerplant.is_none() {
-            self.tickerplant = Some(Writer::open(
+            self.tickerplant = Some(LogWriter::open(
                 &self.log(),
-                Options::new(FIRST_DAY, self.config.schema.clone()),
+                WriterOptions::new(FIRST_DAY, self.config.schema.clone()),
             )?);
         }
         Ok(self.tickerplant.as_mut().unwrap())
@@ -175,14 +175,14 @@ impl<'a> World<'a> {
         }
         let (rdb, merged) = self.rdb.as_mut().unwrap();
         let cursor = rdb.rows.lock().memory.cursor();
-        let mut reader = Reader::open(&log, cursor.map_or(Start::Oldest, Start::After), tail)?;
+        let mut reader = LogReader::open(&log, cursor.map_or(Start::Oldest, Start::After), tail)?;
         let opening = Record {
             cursor: reader.cursor().unwrap(),
             event: Event::Schema(reader.schema()),
             bytes: &[],
         };
         rdb.rows.lock().memory.apply(&opening)?;
-        while let Some(record) = reader.read(tail.place)? {
+        while let Some(record) = reader.read(tail.lsn)? {
             rdb.rows.lock().memory.apply(&record)?;
         }
         while rdb.write_down()? {}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tickwell_core::Value;
 use tickwell_core::budget::{Budget, Reservation};
-use tickwell_wire::{self as wire, Kind, Lent, Terms};
+use tickwell_wire::{self as wire, EncodeLimits, Kind, ZeroCopyVector};
 
 use super::output::LEAST_ROOM_BYTES;
 use crate::Config;
@@ -34,7 +34,7 @@ pub struct Recipient {
 #[derive(Default)]
 pub struct Response {
     pub(super) message: Vec<u8>,
-    pub(super) lent: Vec<Lent>,
+    pub(super) lent: Vec<ZeroCopyVector>,
     pub(super) memory: Option<Reservation>,
 }
 
@@ -81,8 +81,9 @@ impl Codec {
         }
         let held = memory.bytes();
         let grant = &mut |bytes| self.grant(&mut memory, held, bytes);
-        let terms = Terms { max_bytes: self.max_result_bytes, capability: to.capability, grant };
-        let encoded = wire::lending_message(Kind::Response, &value, terms);
+        let terms =
+            EncodeLimits { max_bytes: self.max_result_bytes, capability: to.capability, grant };
+        let encoded = wire::zero_copy_message(Kind::Response, &value, terms);
         let (message, lent) = encoded.map_err(|error| match error {
             wire::Error::TooLong(most) => {
                 format!("limit: the result takes over {most} bytes (query.max_result_bytes)")
@@ -102,7 +103,7 @@ impl Codec {
     pub fn encode_body(&self, value: &Value, memory: &mut Reservation) -> Result<Vec<u8>, String> {
         let (mut body, held) = (Vec::new(), memory.bytes());
         let grant = &mut |bytes| self.grant(memory, held, bytes);
-        let encoded = wire::encode_on(&mut body, value, Terms::widest(grant));
+        let encoded = wire::encode_within(&mut body, value, EncodeLimits::widest(grant));
         encoded.map(|()| body).map_err(|error| self.explain(error))
     }
 

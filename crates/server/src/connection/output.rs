@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tickwell_core::budget::{Budget, Reservation};
 use tickwell_disk::mapping::confirm_bytes;
-use tickwell_wire::{self as wire, Kind, Lent};
+use tickwell_wire::{self as wire, Kind, ZeroCopyVector};
 use tokio::io::AsyncWriteExt;
 use tokio::time::Instant;
 
@@ -31,7 +31,7 @@ pub(super) struct Output {
     pub bytes: Vec<u8>,
     sent: usize,
     /// Each is sent when `sent` reaches its offset.
-    lent: VecDeque<Lent>,
+    lent: VecDeque<ZeroCopyVector>,
     /// How much of the first of them has gone, and how much of them all has not.
     lent_sent: usize,
     lent_backlog: usize,
@@ -257,7 +257,7 @@ fn confirm_sent(bytes: &[u8], written: usize) -> io::Result<()> {
 }
 
 /// A whole message, with a copy of what was lent to it.
-pub(super) fn gather(message: Vec<u8>, lent: &[Lent]) -> Result<Vec<u8>, String> {
+pub(super) fn gather(message: Vec<u8>, lent: &[ZeroCopyVector]) -> Result<Vec<u8>, String> {
     let whole = wire::gather(message, lent);
     let confirmed = lent.iter().try_for_each(|(_, vector)| confirm_bytes(vector.bytes()));
     confirmed.map(|()| whole).map_err(|error| error.to_string())

@@ -31,7 +31,8 @@ impl Session for Echo {
         }
         let grant = &mut |_| true;
         let (message, lent) =
-            wire::lending_message(Kind::Response, &value, wire::Terms::widest(grant)).unwrap();
+            wire::zero_copy_message(Kind::Response, &value, wire::EncodeLimits::widest(grant))
+                .unwrap();
         reply.respond(Response { message, lent, memory: None });
         Ok(())
     }

@@ -121,7 +121,7 @@ impl HistoryState {
 
     /// Whether `day set` has moved that day's rows since this was copied as `copy`.
     pub fn has_refiled(&self, day: Source, copy: &HistoryState) -> bool {
-        self.superseded.get(&day) > copy.superseded.get(&day)
+        self.refiled.get(&day) > copy.refiled.get(&day)
     }
 
     /// Whether it has the end of that day of the log, or anything of a later one.

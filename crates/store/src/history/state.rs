@@ -28,7 +28,7 @@ pub struct HistoryState {
     /// Of each log that rows have come from.
     pub incarnations: BTreeMap<LogId, Vec<Incarnation>>,
     /// How often `day set` has moved each day's rows to another.
-    pub superseded: BTreeMap<Source, u32>,
+    pub refiled: BTreeMap<Source, u32>,
 }
 
 /// A leading stretch of one day's log.

@@ -96,7 +96,7 @@ impl StoredState for HistoryState {
             loaded,
             unfinished,
             incarnations,
-            superseded,
+            refiled,
         } = self;
         let mut changes = Vec::new();
         if *scheme != old.scheme {
@@ -122,8 +122,8 @@ impl StoredState for HistoryState {
         }
         let logs = IncarnationsV2::between(&old.incarnations, incarnations);
         changes.extend(logs.into_iter().map(ChangeV2::Incarnations));
-        if *superseded != old.superseded {
-            let days = superseded.iter().map(|(&day, &times)| (day.into(), times));
+        if *refiled != old.refiled {
+            let days = refiled.iter().map(|(&day, &times)| (day.into(), times));
             changes.push(ChangeV2::Superseded(days.collect()));
         }
         changes
@@ -141,8 +141,7 @@ impl StoredState for HistoryState {
             ChangeV2::Unfinished(command) => self.unfinished = command,
             ChangeV2::Incarnations(change) => change.apply(&mut self.incarnations),
             ChangeV2::Superseded(days) => {
-                self.superseded =
-                    days.into_iter().map(|(day, times)| (day.into(), times)).collect();
+                self.refiled = days.into_iter().map(|(day, times)| (day.into(), times)).collect();
             }
         }
     }

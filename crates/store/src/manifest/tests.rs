@@ -77,7 +77,7 @@ fn change_state(state: &mut HistoryState, random: &mut fastrand::Rng) {
         }
         5 => _ = state.loaded.set(vec![key as u8], is_set.then(|| number.to_string())),
         6 => state.unfinished = is_set.then(|| "db migrate".into()),
-        7 => _ = state.superseded.insert(Source { log, day: Date(0) }, key as u32),
+        7 => _ = state.refiled.insert(Source { log, day: Date(0) }, key as u32),
         _ if is_set => {
             let begun = Incarnation { id: number, day: Date(key), position: 3 };
             state.incarnations.entry(log).or_default().push(begun);

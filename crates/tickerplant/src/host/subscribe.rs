@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tickwell_core::stored::Catalog;
 use tickwell_core::{Atom, Cursor, Dict, TableSchema, Type, Value, Vector};
-use tickwell_log::{Reader, Start};
+use tickwell_log::{LogReader, Start};
 use tickwell_server::access::Role;
 
 use super::TpHost;
@@ -65,16 +65,18 @@ impl TpHost {
     }
 
     /// From `start`, or else from now.
-    fn reader(&self, start: Option<Start>) -> Result<Reader, String> {
-        let Some(start) = start else { return Ok(self.plant.state.lock().writer.reader_at_tail()) };
+    fn reader(&self, start: Option<Start>) -> Result<LogReader, String> {
+        let Some(start) = start else {
+            return Ok(LogReader::at_tail(&self.plant.state.lock().writer));
+        };
         let tail = self.plant.state.lock().writer.written();
-        Reader::open(&self.plant.log, start, tail).map_err(|error| error.to_string())
+        LogReader::open(&self.plant.log, start, tail).map_err(|error| error.to_string())
     }
 
     fn request(
         &self,
         style: Style,
-        reader: Reader,
+        reader: LogReader,
         tables: &[Arc<TableSchema>],
         filter: Filter,
     ) -> Result<(), String> {

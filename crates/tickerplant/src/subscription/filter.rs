@@ -8,7 +8,7 @@ use hashbrown::HashTable;
 use parking_lot::Mutex;
 use tickwell_core::budget::{Budget, Reservation};
 use tickwell_core::{ColumnType, TableSchema, Type, Value};
-use tickwell_log::{Flaw, Update};
+use tickwell_log::{RecordError, Update};
 use tickwell_wire::put;
 
 use crate::update::put_head;
@@ -144,7 +144,7 @@ impl Filter {
         update: &Update,
         rows: &mut Vec<usize>,
         out: &mut Vec<u8>,
-    ) -> Result<bool, Flaw> {
+    ) -> Result<bool, RecordError> {
         let Some((wanted, parted)) = self.on(update.schema) else {
             out.extend_from_slice(update.encoded);
             return Ok(update.rows > 0);

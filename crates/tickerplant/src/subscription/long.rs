@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use tickwell_log::{Result, Span};
+use tickwell_log::{LongRecord, Result};
 use tickwell_server::connection::Pushes;
 use tickwell_wire::put;
 
@@ -18,7 +18,7 @@ const QUICKLY_FILTERED_BYTES: usize = 256 << 10;
 
 pub(super) struct LongMessage {
     style: Style,
-    span: Span,
+    span: LongRecord,
     /// What comes before the record's bytes, until it has been sent.
     prefix: Option<Vec<u8>>,
     /// Offsets into the record, of what is sent next.
@@ -32,7 +32,7 @@ pub(super) struct LongMessage {
 /// A record's bytes, from the writer's memory if they are there and otherwise from the file.
 pub(super) struct Source<'a> {
     plant: &'a Plant,
-    pub span: &'a mut Span,
+    pub span: &'a mut LongRecord,
 }
 
 impl Source<'_> {
@@ -49,7 +49,7 @@ type Part = (Option<usize>, Vec<u8>);
 
 impl LongMessage {
     /// `prefix`, and then the record from the offset `start` on.
-    pub fn whole(style: Style, prefix: Vec<u8>, span: Span, start: usize) -> LongMessage {
+    pub fn whole(style: Style, prefix: Vec<u8>, span: LongRecord, start: usize) -> LongMessage {
         LongMessage {
             style,
             prefix: Some(prefix),
@@ -63,7 +63,7 @@ impl LongMessage {
     pub fn filtered(
         style: Style,
         prefix: Vec<u8>,
-        span: Span,
+        span: LongRecord,
         selection: Selection,
     ) -> LongMessage {
         LongMessage {

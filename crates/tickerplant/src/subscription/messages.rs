@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use tickwell_core::budget::Reservation;
 use tickwell_core::{Atom, Cursor, Schema, TableSchema};
-use tickwell_log::{Event, Record, Span};
+use tickwell_log::{Event, LongRecord, Record};
 use tickwell_wire::{handshake, put};
 
 use super::filter::SMALL_FILTER_BYTES;
@@ -96,7 +96,7 @@ impl Messages {
     pub fn long(
         &mut self,
         record: Record,
-        span: Span,
+        span: LongRecord,
         memory: &Memory,
     ) -> Result<Option<LongMessage>, String> {
         let mut prefix = Vec::new();

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tickwell_core::{Attribute, Date, TableSchema, Type, Value, Vector};
-use tickwell_log::{Place, Reader, Start};
+use tickwell_log::{LogReader, Lsn, Start};
 use tickwell_server::connection::{Peer, Pushes};
 use tokio::sync::watch;
 
@@ -36,7 +36,7 @@ pub(crate) enum Style {
 
 pub(crate) struct Request {
     pub style: Style,
-    pub reader: Reader,
+    pub reader: LogReader,
     /// By table.
     pub filters: Vec<(String, Filter)>,
 }
@@ -50,7 +50,7 @@ pub(crate) struct Subscription {
     /// Earlier rows that it has asked for, which go first.
     replays: VecDeque<Stream>,
     /// Each table that `.u.sub` has named and no replay has covered: since when, and its filter.
-    unreplayed: HashMap<String, (Place, Filter)>,
+    unreplayed: HashMap<String, (Lsn, Filter)>,
     standing: Option<Arc<Mutex<Standing>>>,
 }
 
@@ -63,7 +63,7 @@ impl Subscription {
         peer: &Peer,
         capability: u8,
     ) -> Result<(), String> {
-        let (style, place) = (request.style, request.reader.place());
+        let (style, place) = (request.style, request.reader.lsn());
         let adds =
             own.as_ref().is_some_and(|own| (own.live.style, style) == (Style::Kdb, Style::Kdb));
         let Request { reader, filters, .. } = request;
@@ -89,7 +89,7 @@ impl Subscription {
 
     fn new(
         style: Style,
-        reader: Reader,
+        reader: LogReader,
         plant: &Plant,
         peer: &Peer,
         capability: u8,
@@ -119,10 +119,10 @@ impl Subscription {
         let (log, tail) = (plant.log.clone(), plant.state.lock().writer.written());
         let _turn = plant.memory.turn_at_the_files(Style::Kdb).await;
         let opening =
-            tokio::task::spawn_blocking(move || Reader::open(&log, Start::Day(day), tail));
+            tokio::task::spawn_blocking(move || LogReader::open(&log, Start::Day(day), tail));
         let reader = opening.await.map_err(|error| format!("internal: {error}"))?;
         let reader = reader.map_err(|error| error.to_string())?;
-        let start = reader.place();
+        let start = reader.lsn();
         let mut replay =
             Stream::new(Style::Kdb, reader, watch::channel(end).1, self.capability, plant);
         let wanted = tables.iter().map(|(table, (_, filter))| (table.clone(), filter.clone()));

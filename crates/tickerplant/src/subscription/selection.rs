@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tickwell_core::budget::Reservation;
 use tickwell_core::{ColumnType, Type};
-use tickwell_log::{Flaw, Result};
+use tickwell_log::{RecordError, Result};
 use tickwell_wire::put::HEAD_BYTES;
 
 use super::filter::{LONGEST_NAME_BYTES, Names};
@@ -192,6 +192,6 @@ impl<'a> Window<'a> {
 
     #[cold]
     fn misfit(&self) -> tickwell_log::Error {
-        self.source.span.damaged(Flaw::Malformed("its columns are not those of the schema"))
+        self.source.span.damaged(RecordError::Malformed("its columns are not those of the schema"))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tickwell_core::budget::Reservation;
 use tickwell_core::{Cursor, Type};
-use tickwell_log::{Event, Place, Reader};
+use tickwell_log::{Event, LogReader, Lsn};
 use tickwell_server::connection::Pushes;
 use tickwell_wire::put;
 use tokio::sync::watch;
@@ -25,12 +25,12 @@ const FEW_CHANGES_BYTES: usize = 4 << 10;
 pub(super) struct Stream {
     pub style: Style,
     /// Away only while it reads a file.
-    reader: Option<Reader>,
+    reader: Option<LogReader>,
     /// How far it may read.
-    limit: watch::Receiver<Place>,
+    limit: watch::Receiver<Lsn>,
     messages: Messages,
     /// Filters by table, each of which holds from its place on.
-    changes: VecDeque<(Place, Vec<(String, Filter)>)>,
+    changes: VecDeque<(Lsn, Vec<(String, Filter)>)>,
     changes_bytes: usize,
     changes_memory: Reservation,
     named: HashSet<String>,
@@ -41,8 +41,8 @@ pub(super) struct Stream {
 impl Stream {
     pub fn new(
         style: Style,
-        reader: Reader,
-        limit: watch::Receiver<Place>,
+        reader: LogReader,
+        limit: watch::Receiver<Lsn>,
         capability: u8,
         plant: &Plant,
     ) -> Stream {
@@ -62,7 +62,7 @@ impl Stream {
     /// Places must not descend from one call to the next.
     pub fn change_filters(
         &mut self,
-        from: Place,
+        from: Lsn,
         filters: Vec<(String, Filter)>,
     ) -> Result<(), String> {
         let bytes = self.changes_bytes + change_bytes(&filters);
@@ -88,11 +88,11 @@ impl Stream {
     }
 
     pub fn is_at_limit(&self) -> bool {
-        self.reader.as_ref().is_none_or(|reader| reader.place() >= *self.limit.borrow())
+        self.reader.as_ref().is_none_or(|reader| reader.lsn() >= *self.limit.borrow())
     }
 
     pub async fn wait_for_records(&mut self) {
-        if let Some(place) = self.reader.as_ref().map(Reader::place).filter(|_| !self.owes_opening)
+        if let Some(place) = self.reader.as_ref().map(LogReader::lsn).filter(|_| !self.owes_opening)
         {
             // The sender is the plant's, which outlives every session.
             _ = self.limit.wait_for(|&limit| limit > place).await;
@@ -107,7 +107,7 @@ impl Stream {
         out: &mut Pushes<'_>,
     ) -> Result<Option<LongMessage>, String> {
         let (limit, mut _turn) = (*self.limit.borrow(), None);
-        let in_memory = |reader: &mut Reader| {
+        let in_memory = |reader: &mut LogReader| {
             reader.limit_buffer(out.room());
             reader.fill_from_memory(&plant.state.lock().writer, limit)
         };
@@ -125,14 +125,14 @@ impl Stream {
             Style::Raw => self.push_raw(limit, out),
             _ => self.push_messages(plant, limit, out),
         };
-        self.reader.iter_mut().for_each(Reader::release_buffer);
+        self.reader.iter_mut().for_each(LogReader::release_buffer);
         long
     }
 
     fn push_messages(
         &mut self,
         plant: &Plant,
-        limit: Place,
+        limit: Lsn,
         out: &mut Pushes,
     ) -> Result<Option<LongMessage>, String> {
         if let Some(reader) = self.reader.as_mut().filter(|reader| reader.is_at_long()) {
@@ -153,8 +153,7 @@ impl Stream {
     #[inline]
     fn apply_changes(&mut self) {
         let Some(reader) = &self.reader else { return };
-        while let Some((_, filters)) =
-            self.changes.pop_front_if(|(from, _)| *from <= reader.place())
+        while let Some((_, filters)) = self.changes.pop_front_if(|(from, _)| *from <= reader.lsn())
         {
             self.changes_bytes -= change_bytes(&filters);
             self.changes_memory.resize(self.changes_bytes.min(self.changes_memory.bytes()));
@@ -164,7 +163,7 @@ impl Stream {
     }
 
     /// Each message is a byte vector of whole records.
-    fn push_raw(&mut self, limit: Place, out: &mut Pushes) -> Result<Option<LongMessage>, String> {
+    fn push_raw(&mut self, limit: Lsn, out: &mut Pushes) -> Result<Option<LongMessage>, String> {
         let Some(reader) = &mut self.reader else { return Ok(None) };
         let mut owes_opening = std::mem::take(&mut self.owes_opening);
         if reader.is_at_long() && !owes_opening {

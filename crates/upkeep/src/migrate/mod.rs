@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 pub use plan::{Plan, plan};
 use tickwell_core::{Date, Schema};
-use tickwell_log::{Options, Writer};
+use tickwell_log::{LogWriter, WriterOptions};
 use tickwell_store::{Manifest, State, Store, StoredPart};
 
 use crate::days::day_of;
@@ -23,8 +23,8 @@ const COMMAND: &str = "db migrate";
 
 /// Refuses while any daemon of this configuration is running.
 pub fn run(db: &Database) -> Result<()> {
-    let options = Options::new(Date(0), Schema::default());
-    let mut log = db.logged_schema()?.map(|_| Writer::open(&db.log(), options)).transpose()?;
+    let options = WriterOptions::new(Date(0), Schema::default());
+    let mut log = db.logged_schema()?.map(|_| LogWriter::open(&db.log(), options)).transpose()?;
     let (intraday, store) = (db.intraday_writer()?, db.writer()?);
     let logged = log.as_ref().map(|log| log.schema().clone()).unwrap_or_default();
     let today = intraday.as_ref().map(|store| store.manifest().schema.clone()).unwrap_or_default();

@@ -201,8 +201,8 @@ fn write(
             *own = last.max(*own);
         }
         state.next_sequence = state.next_sequence.max(theirs.state.next_sequence);
-        for (&day, &times) in &theirs.state.superseded {
-            let own = state.superseded.entry(day).or_default();
+        for (&day, &times) in &theirs.state.refiled {
+            let own = state.refiled.entry(day).or_default();
             *own = times.max(*own);
         }
         if is_new {

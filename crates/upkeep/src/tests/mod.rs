@@ -11,7 +11,7 @@ use tickwell_core::stored::SymbolRuns;
 use tickwell_core::temporal::NANOS_PER_HOUR;
 use tickwell_core::{Atom, Date, Type, Value, Vector};
 use tickwell_disk::{Disk, FakeDisk};
-use tickwell_log::{Options, Writer};
+use tickwell_log::{LogWriter, WriterOptions};
 use tickwell_server::Config;
 use tickwell_store::reference::upsert_all;
 
@@ -123,8 +123,8 @@ impl World {
     }
 
     fn publish_rows(&self, rows: Vec<Trade>, day: i32, ends: bool) {
-        let options = Options::new(FIRST_DAY, self.config.schema.clone());
-        let mut log = Writer::open(&self.db().log(), options).unwrap();
+        let options = WriterOptions::new(FIRST_DAY, self.config.schema.clone());
+        let mut log = LogWriter::open(&self.db().log(), options).unwrap();
         let lot = vec![Value::symbols(["A"]), vec![i64::from(day)].into()];
         for (table, columns) in [(0, columns(&rows[..2])), (1, lot), (0, columns(&rows[2..]))] {
             let count = columns[0].count() as u32;

@@ -79,8 +79,8 @@ fn each_limit_refuses() {
     let mut out = vec![7];
     let long_names = Value::symbols(["x".repeat(1000)]).take(&[0; 1000]);
     let grant = &mut |_| true;
-    let terms = Terms { max_bytes: 5000, ..Terms::widest(grant) };
-    assert_eq!(encode_on(&mut out, &long_names, terms), Err(Error::TooLong(5000)));
+    let limits = EncodeLimits { max_bytes: 5000, ..EncodeLimits::widest(grant) };
+    assert_eq!(encode_within(&mut out, &long_names, limits), Err(Error::TooLong(5000)));
     assert!(out == [7] && out.capacity() < 5000);
 }
 
@@ -101,14 +101,14 @@ fn an_error_comes_back_as_its_text() {
 }
 
 #[test]
-fn a_message_that_lends_its_long_vectors_gathers_to_the_plain_one() {
+fn a_zero_copy_message_gathers_to_the_plain_one() {
     let long = |count: i64| Value::from(Vec::from_iter(0..count));
     let value =
         Value::list([long(20_000), long(3), Value::symbols(vec!["a"; 70_000]), long(30_000)]);
-    let (bytes, lent) =
-        lending_message(Kind::Response, &value, Terms::widest(&mut |_| true)).unwrap();
+    let (bytes, zero_copy) =
+        zero_copy_message(Kind::Response, &value, EncodeLimits::widest(&mut |_| true)).unwrap();
     let mut plain = Vec::new();
     message(&mut plain, Kind::Response, &value).unwrap();
-    assert_eq!(lent.len(), 2);
-    assert!(gather(bytes, &lent) == plain);
+    assert_eq!(zero_copy.len(), 2);
+    assert!(gather(bytes, &zero_copy) == plain);
 }

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use indicatif::{HumanBytes, HumanCount};
 use tickwell_core::{Cursor, Date};
 use tickwell_disk::RealDisk;
-use tickwell_log::{Damage, DayReport, Event, Log, Reader, Report, Start};
+use tickwell_log::{Damage, DayReport, Event, Log, LogReader, LogReport, Start};
 use tickwell_server::Config;
 use tickwell_upkeep::Progress;
 
@@ -69,7 +69,7 @@ fn progress(label: &'static str) -> impl FnMut(u64, u64) {
     move |_, segments| bar.get_or_insert_with(|| Progress::items(label, segments)).add(1)
 }
 
-fn describe(log: &Log, report: &Report) -> Result<()> {
+fn describe(log: &Log, report: &LogReport) -> Result<()> {
     let mut out = stdout().lock();
     let synced = report.synced.map_or("with no synced mark".to_owned(), |(day, position)| {
         format!("synced to position {position} of {day}")
@@ -120,8 +120,8 @@ fn describe_damage(Damage { path, bytes, why, lost, original }: &Damage) -> Stri
 
 fn list_records(log: &Log, date: Option<Date>) -> Result<()> {
     let (tail, mut out) = (log.tail()?, BufWriter::new(stdout().lock()));
-    let mut reader = Reader::open(log, date.map_or(Start::Oldest, Start::Day), tail)?;
-    while let Some(record) = reader.read(tail.place)? {
+    let mut reader = LogReader::open(log, date.map_or(Start::Oldest, Start::Day), tail)?;
+    while let Some(record) = reader.read(tail.lsn)? {
         let Cursor { day, position, .. } = record.cursor;
         match record.event {
             Event::EndOfDay { day, next } => writeln!(out, "{day} ends, and {next} begins")?,

@@ -1,20 +1,20 @@
-//! The last bytes written, from which readers that keep up are served.
+//! The tail cache: a ring of the last bytes written, which serves the readers that keep up.
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
 use tickwell_disk::File;
 
-pub(crate) struct Recent {
+pub(crate) struct TailCache {
     bytes: VecDeque<u8>,
     capacity: usize,
     /// The offset in the open segment just after the last byte held.
     end: u64,
 }
 
-impl Recent {
-    pub fn new(capacity: usize, end: u64) -> Recent {
-        Recent { bytes: VecDeque::with_capacity(capacity), capacity, end }
+impl TailCache {
+    pub fn new(capacity: usize, end: u64) -> TailCache {
+        TailCache { bytes: VecDeque::with_capacity(capacity), capacity, end }
     }
 
     pub fn restart(&mut self, end: u64) {
@@ -29,7 +29,8 @@ impl Recent {
         self.end += bytes.len() as u64;
     }
 
-    /// Takes the next bytes from the file, or else passes over them and forgets the earlier ones.
+    /// Caches the next `bytes` by reading back what was spilled to the file. If they do not fit or
+    /// cannot be read, the cache is emptied and goes on after them.
     pub fn push_from(&mut self, file: &dyn File, bytes: usize) {
         let end = self.end + bytes as u64;
         let mut piece = vec![0; bytes.min(256 << 10)];

@@ -1,28 +1,28 @@
-//! Where a log's files lie: `<dir>/2026.01.05/000001.log`, beside `<dir>/synced` and `<dir>/lock`.
+//! The log's directory: naming, listing and deleting its days and segments.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
 use tickwell_core::{Cursor, Date};
 use tickwell_disk::{Disk, Format, Lock, if_present};
 
-use crate::record::frame::{Frame, HEADER_BYTES, Kind};
-use crate::record::{Flaw, Opening};
+use crate::record::frame::{HEADER_BYTES, RecordFrame, RecordKind};
+use crate::record::{Opening, RecordError};
 use crate::{Error, Result};
 
 const SEGMENT_FORMAT: Format = Format { tag: *b"LOGS", version: 1 };
 /// Where a segment's first record starts, after an envelope that holds only the format.
 pub(crate) const FIRST_OFFSET: usize = Format::OVERHEAD_BYTES;
-/// Days are directories named with four digits of year.
+/// The last year that a log can hold, since a day's directory is named with four digits of year.
 pub const LAST_YEAR: i32 = 9999;
-/// A day is renamed to end in this before its files go, so that no reader finds half of it.
+/// A day's directory gets this extension before its files are deleted, so that no reader finds half
+/// of a day.
 const DELETED: &str = "deleted";
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct SegmentId {
     pub day: Date,
-    /// Counts from 1 each day.
+    /// Segments are numbered from 1 each day.
     pub number: u32,
 }
 
@@ -36,21 +36,21 @@ impl SegmentId {
     }
 }
 
-/// A boundary between records. Later ones compare greater.
+/// A log sequence number: the byte at which a record starts or ends. Later ones compare greater.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Place {
+pub struct Lsn {
     pub segment: SegmentId,
     pub offset: u64,
 }
 
-/// How far the log reaches.
+/// The end of the log, both as a cursor and as a byte offset.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Tail {
     pub cursor: Cursor,
-    pub place: Place,
+    pub lsn: Lsn,
 }
 
-/// A log's directory. Holding one locks nothing.
+/// A handle on a log's directory. It takes no lock.
 #[derive(Clone)]
 pub struct Log {
     pub(crate) disk: Arc<dyn Disk>,
@@ -70,12 +70,12 @@ impl Log {
         &self.dir
     }
 
-    /// The days that it holds, oldest first.
+    /// The days that the log holds, oldest first.
     pub fn days(&self) -> Result<Vec<Date>> {
         let entries = if_present(self.disk.list(&self.dir))?.unwrap_or_default();
         let day = |name: &str| name.parse().ok().filter(|day: &Date| day.to_string() == name);
         let mut days: Vec<Date> = entries.iter().filter_map(|entry| day(&entry.name)).collect();
-        // A crash can leave the first day of a log that never came to be.
+        // A crash while the log was being created can leave a first day with no segment.
         while !days.is_empty() && self.segments(days[0])?.is_empty() {
             days.remove(0);
         }
@@ -86,7 +86,7 @@ impl Log {
         Ok(self.disk.free_bytes(&self.dir)?)
     }
 
-    /// Deletes the days up to `last`, oldest first, but never the newest; says which they were.
+    /// Deletes the days up to `last`, oldest first, but never the newest. Returns the deleted days.
     pub fn delete_through(&self, last: Date) -> Result<Vec<Date>> {
         let mut days = self.days()?;
         let newest = self.last_segment()?.map(|segment| segment.day);
@@ -105,7 +105,7 @@ impl Log {
         Ok(days)
     }
 
-    /// Keeps a tickerplant from starting while it is held.
+    /// Takes the writer's lock. No tickerplant can start on this log while it is held.
     pub fn lock(&self) -> Result<Lock> {
         Ok(self.disk.try_lock(&self.dir.join("lock"))?)
     }
@@ -140,7 +140,7 @@ impl Log {
         self.segment_before(None)
     }
 
-    /// The latest segment there is before `bound`, or of all.
+    /// The latest segment before `bound`, or the latest of all if there is no bound.
     pub(crate) fn segment_before(&self, bound: Option<SegmentId>) -> Result<Option<SegmentId>> {
         for day in self.days()?.into_iter().rev() {
             let mut segments = self.segments(day)?.into_iter();
@@ -151,7 +151,7 @@ impl Log {
         Ok(None)
     }
 
-    /// Reads no more of a segment than its opening.
+    /// Reads a segment's opening record, and nothing after it.
     pub(crate) fn opening(&self, segment: SegmentId) -> Result<Opening> {
         let path = self.path(segment);
         let file = self.disk.open(&path)?;
@@ -161,12 +161,13 @@ impl Log {
             Ok(bytes)
         };
         let head = read((FIRST_OFFSET + HEADER_BYTES) as u64)?;
-        let length = Frame::length(head.get(FIRST_OFFSET..).unwrap_or_default());
+        let length = RecordFrame::length(head.get(FIRST_OFFSET..).unwrap_or_default());
         let opening = read_opening(&path, &read((FIRST_OFFSET + length) as u64)?)?;
         opening.map(|(opening, _)| opening).map_err(|flaw| Error::damaged(&path, 0, flaw))
     }
 
-    /// Keeps bytes that are about to be cut or replaced, under a name that is not yet taken.
+    /// Saves bytes that are about to be cut or replaced in a new file beside `path`, and returns
+    /// its name.
     pub(crate) fn set_aside(&self, path: &Path, label: &str, bytes: &[u8]) -> Result<PathBuf> {
         let mut aside = path.with_added_extension(label);
         for attempt in 2.. {
@@ -180,31 +181,35 @@ impl Log {
     }
 }
 
-/// What a new segment holds.
+/// The first bytes of a new segment: its format and its opening record.
 pub(crate) fn segment_head(opening: &Opening) -> Vec<u8> {
     let mut bytes = SEGMENT_FORMAT.seal(&());
     opening.write(&mut bytes);
     bytes
 }
 
-/// The outer error is a format that is too new.
-pub(crate) fn check_format(path: &Path, bytes: &[u8]) -> Result<Result<(), Flaw>> {
+/// Checks a segment's first bytes. The outer error is a format that is too new, and the inner is
+/// damage.
+pub(crate) fn check_format(path: &Path, bytes: &[u8]) -> Result<Result<(), RecordError>> {
     match SEGMENT_FORMAT.unseal::<()>(path, bytes) {
         Ok(_) => Ok(Ok(())),
         Err(tickwell_disk::Error::Damaged { .. }) if bytes.len() < FIRST_OFFSET => {
-            Ok(Err(Flaw::Cut))
+            Ok(Err(RecordError::Cut))
         }
-        Err(tickwell_disk::Error::Damaged { .. }) => Ok(Err(Flaw::Checksum)),
+        Err(tickwell_disk::Error::Damaged { .. }) => Ok(Err(RecordError::Checksum)),
         Err(other) => Err(other.into()),
     }
 }
 
 /// A segment's opening, and the offset at which it ends.
-pub(crate) fn read_opening(path: &Path, bytes: &[u8]) -> Result<Result<(Opening, usize), Flaw>> {
+pub(crate) fn read_opening(
+    path: &Path,
+    bytes: &[u8],
+) -> Result<Result<(Opening, usize), RecordError>> {
     Ok(check_format(path, bytes)?.and_then(|()| {
-        let frame = Frame::first(&bytes[FIRST_OFFSET..])?.verified()?;
-        if frame.header.kind != Kind::Opening {
-            return Err(Flaw::Malformed("no schema comes before it"));
+        let frame = RecordFrame::first(&bytes[FIRST_OFFSET..])?.verified()?;
+        if frame.header.kind != RecordKind::Opening {
+            return Err(RecordError::Malformed("no schema comes before it"));
         }
         Ok((Opening::read(frame.body())?, FIRST_OFFSET + frame.bytes.len()))
     }))

@@ -1,36 +1,35 @@
-//! Copying a log that is being written, and restoring it from the copy.
+//! Backing up a log while it is being written, and restoring it from the backup.
 
 use std::path::Path;
 
 use tickwell_core::{Date, Incarnation, Point, Schema};
 use tickwell_disk::if_present;
 
-use crate::mark::{Mark, MarkFile};
-use crate::{Damage, Log, Result, Tail};
+use super::salvage::Damage;
+use crate::Result;
+use crate::files::{DurablePosition, DurablePositionFile, Log, Tail};
 
 impl Log {
     /// The schema in force at the tail.
     pub fn schema(&self, tail: Tail) -> Result<Schema> {
-        Ok(self.opening(tail.place.segment)?.schema)
+        Ok(self.opening(tail.lsn.segment)?.schema)
     }
 
-    /// Makes sure that no power cut takes back a record before `tail`.
+    /// Syncs the log up to `tail`, so that a power cut cannot lose a record before it.
     pub fn sync_through(&self, tail: Tail) -> Result<()> {
-        self.disk.open(&self.path(tail.place.segment))?.sync()?;
-        self.disk.sync_dir(&self.day_dir(tail.place.segment.day))?;
+        self.disk.open(&self.path(tail.lsn.segment))?.sync()?;
+        self.disk.sync_dir(&self.day_dir(tail.lsn.segment.day))?;
         Ok(self.disk.sync_dir(self.dir())?)
     }
 
-    /// Makes a synced log in `dir` of the days from `first` up to `tail`. `progress` is told of
-    /// each stretch of bytes.
+    /// Copies the days from `first` up to `tail` into a new, synced log in `dir`. `progress` is
+    /// called with each count of bytes copied.
     pub fn copy(&self, first: Date, tail: Tail, dir: &Path, progress: &dyn Fn(u64)) -> Result<()> {
         let copy = Log::new(self.disk.clone(), dir);
         for day in self.days()?.into_iter().filter(|day| (first..=tail.cursor.day).contains(day)) {
             self.disk.create_dirs(&copy.day_dir(day))?;
-            for segment in self.segments(day)?.into_iter().filter(|&own| own <= tail.place.segment)
-            {
-                let limit =
-                    if segment == tail.place.segment { tail.place.offset } else { u64::MAX };
+            for segment in self.segments(day)?.into_iter().filter(|&own| own <= tail.lsn.segment) {
+                let limit = if segment == tail.lsn.segment { tail.lsn.offset } else { u64::MAX };
                 self.disk
                     .copy(&self.path(segment), &copy.path(segment), limit, progress)?
                     .sync()?;
@@ -41,10 +40,10 @@ impl Log {
         incarnations.retain(|own| own.start() <= tail.cursor.into());
         copy.write_incarnations(&incarnations)?;
         copy.write_refiled(&self.refiled()?)?;
-        MarkFile::open(&copy, Mark::of(tail)).map(drop)
+        DurablePositionFile::open(&copy, DurablePosition::of(tail)).map(drop)
     }
 
-    /// Whether it has no segment, whatever else is left of it.
+    /// Whether the log has no segment at all, whatever other files are left.
     pub fn is_lost(&self) -> Result<bool> {
         Ok(self.last_segment()?.is_none())
     }
@@ -52,13 +51,13 @@ impl Log {
     /// Clears away what is left of a lost log, so that a new one can begin.
     pub fn forget_if_lost(&self) -> Result<()> {
         if self.is_lost()? {
-            if_present(self.disk.remove_file(&Mark::path(self)))?;
+            if_present(self.disk.remove_file(&DurablePosition::path(self)))?;
         }
         Ok(())
     }
 
-    /// Takes the place of a log that is lost, or mends one that is damaged: from the backup as far
-    /// as that goes, and then by salvage. A sound log stays as it is. Says what it did.
+    /// Restores a lost log from `backup`. A damaged log is repaired from the backup as far as that
+    /// goes, and then by salvage. A sound log stays as it is. Returns a line for each thing done.
     pub fn restore_from(
         &self,
         backup: &Log,
@@ -72,9 +71,10 @@ impl Log {
         if self.is_lost()? {
             self.replace_end(|staged| {
                 backup.copy(Date(i32::MIN), tail, staged.dir(), progress)?;
-                // Its own mark shows any damage for what it is, and not as a torn tail.
-                let mark = Mark::read(backup)?;
-                mark.map_or(Ok(()), |mark| MarkFile::open(staged, mark).map(drop))
+                // With the backup's own durable position, damage in it cannot pass for a torn tail.
+                let durable = DurablePosition::read(backup)?;
+                durable
+                    .map_or(Ok(()), |durable| DurablePositionFile::open(staged, durable).map(drop))
             })?;
             done.push(format!("restored the log, up to {}", Point::from(tail.cursor)));
         }
@@ -85,8 +85,8 @@ impl Log {
         let parting = Incarnation::parting(&backup.incarnations()?, &self.incarnations()?);
         let is_same =
             report.log == tail.cursor.log && parting.is_none_or(|at| at >= tail.cursor.into());
-        let can_mend = is_same && done.is_empty();
-        for day in backup.days()?.into_iter().filter(|_| can_mend) {
+        let can_repair = is_same && done.is_empty();
+        for day in backup.days()?.into_iter().filter(|_| can_repair) {
             for segment in backup.segments(day)? {
                 let path = self.path(segment);
                 if report.damage.iter().any(|damage| damage.path == path) {

@@ -1,11 +1,16 @@
-//! The last number taken from each publisher.
+//! The last sequence number logged for each publisher, by which resent updates are deduplicated.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use tickwell_core::Date;
 
-use crate::Origin;
+/// The publisher of an update, and the sequence number that it gave the update.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Origin<'a> {
+    pub publisher: &'a [u8],
+    pub number: u64,
+}
 
 /// A publisher's name is stored after a one-byte length.
 pub const LONGEST_PUBLISHER_NAME: usize = u8::MAX as usize;
@@ -27,7 +32,7 @@ struct Latest {
 }
 
 impl Publishers {
-    /// 0 for a publisher that is not known.
+    /// The publisher's last sequence number, or 0 if it is not known.
     #[inline]
     pub fn last(&self, publisher: &[u8]) -> u64 {
         self.0.get(publisher).map_or(0, |latest| latest.number)
@@ -50,8 +55,8 @@ impl Publishers {
         }
     }
 
-    /// Keeps the `count` that are likeliest to be heard from again: first those that chose a name
-    /// and used it more than once, and then the latest.
+    /// Forgets all but the `count` publishers that are likeliest to return: first those that chose
+    /// a name and used it more than once, and then the most recent.
     pub(crate) fn keep_latest(&mut self, count: usize) {
         if self.0.len() > count {
             let mut all: Vec<_> = std::mem::take(&mut self.0).into_iter().collect();
@@ -64,7 +69,8 @@ impl Publishers {
     }
 }
 
-/// Whether it has a long run of hexadecimal digits, like a UUID or the name that the client makes up.
+/// Whether a name has a long run of hexadecimal digits, like a UUID or a name that the client makes
+/// up.
 fn looks_random(name: &[u8]) -> bool {
     const DIGITS: usize = 12;
     name.split(|byte| !byte.is_ascii_hexdigit()).any(|digits| digits.len() >= DIGITS)
