@@ -11,8 +11,8 @@ use tickwell_client::Connection;
 use tickwell_core::stored::{MemoryPart, RowOrder};
 use tickwell_core::{Atom, ColumnSchema, Date, Domain, LogId, TableSchema, Type, Value, Vector};
 use tickwell_server::{Daemon, process};
-use tickwell_store::history::{DaySpan, Held, History};
-use tickwell_store::{AnyPart, Recent, Source};
+use tickwell_store::history::{DaySpan, History, Watermark};
+use tickwell_store::{AnyPart, DayParts, LogDay};
 
 use crate::load::{DAY, TABLES};
 use crate::system::System;
@@ -95,13 +95,13 @@ impl<D: Daemons> Aged<D> {
         let (store, tables) = (history.writer()?, &config.schema.tables);
         for (&day, &next) in days.iter().zip(days.iter().skip(1).chain([&today])) {
             let part = |table: &Arc<TableSchema>| (table.clone(), vec![part(&history, table, day)]);
-            let recent = Recent {
-                source: Source { log: LogId(1), day },
+            let recent = DayParts {
+                source: LogDay { log: LogId(1), day },
                 span: DaySpan::utc(day),
                 tables: tables.iter().map(part).collect(),
             };
             let rows = tables.iter().map(|table| (table.name.clone(), ROWS as u64)).collect();
-            history.absorb(&store, &recent, &Held { rows, next: Some(next) })?;
+            history.merge_day(&store, &recent, &Watermark { rows, next: Some(next) })?;
         }
         drop(store);
         // Or the disk would be busy with these files while the figures were taken.
@@ -155,9 +155,9 @@ impl<D: Daemons> Aged<D> {
         let day = self.days[self.days.len() - 1];
         let (inputs, began) = ([part(history, table, day)], Instant::now());
         let store = history.writer()?;
-        let mut draft = store.draft();
-        history.add(&mut draft, table, day.0, &inputs, None)?;
-        history.commit(draft, |_| {})?;
+        let mut transaction = store.transaction();
+        history.add(&mut transaction, table, day.0, &inputs, None)?;
+        history.commit(transaction, |_| {})?;
         drop(store);
         Ok(began.elapsed().as_secs_f64())
     }
@@ -187,5 +187,11 @@ fn columns(table: &TableSchema, day: Date) -> Vec<Value> {
 }
 
 fn part(history: &History, table: &Arc<TableSchema>, day: Date) -> AnyPart {
-    Arc::new(MemoryPart::group(table, columns(table, day), history.domain(), RowOrder::Arrival, 0))
+    Arc::new(MemoryPart::group(
+        table,
+        columns(table, day),
+        history.dictionary(),
+        RowOrder::Arrival,
+        0,
+    ))
 }

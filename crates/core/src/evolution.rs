@@ -4,12 +4,19 @@ use std::sync::Arc;
 
 use crate::{Schema, TableSchema};
 
+/// The first difference between two schemas that stored data cannot follow as it is.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{difference}; restore the configuration, or run `tickwell db migrate`")]
+pub struct NeedsMigration {
+    difference: String,
+}
+
 impl Schema {
     /// Allows new tables, and new optional columns after the old. Otherwise names the difference.
-    pub fn check_extends(&self, old: &Schema) -> Result<(), String> {
+    pub fn check_extends(&self, old: &Schema) -> Result<(), NeedsMigration> {
         old.tables.iter().try_for_each(|old| match self.table(&old.name) {
             Some(table) => table.check_extends(old),
-            None => Err(needs_migration(&format!("the table {} is gone", old.name))),
+            None => Err(NeedsMigration { difference: format!("the table {} is gone", old.name) }),
         })
     }
 
@@ -32,8 +39,8 @@ impl Schema {
 }
 
 impl TableSchema {
-    pub fn check_extends(&self, old: &TableSchema) -> Result<(), String> {
-        self.first_difference(old).map_or(Ok(()), |difference| Err(needs_migration(&difference)))
+    pub fn check_extends(&self, old: &TableSchema) -> Result<(), NeedsMigration> {
+        self.first_difference(old).map_or(Ok(()), |difference| Err(NeedsMigration { difference }))
     }
 
     fn first_difference(&self, old: &TableSchema) -> Option<String> {
@@ -69,10 +76,6 @@ impl TableSchema {
     }
 }
 
-fn needs_migration(difference: &str) -> String {
-    format!("{difference}; restore the configuration, or run `tickwell db migrate`")
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -85,7 +88,7 @@ mod tests {
     #[test]
     fn only_an_optional_last_column_needs_no_migration() {
         let old = schema("a:int b:int");
-        let why = |columns| schema(columns).check_extends(&old).unwrap_err();
+        let why = |columns| schema(columns).check_extends(&old).unwrap_err().to_string();
         assert_eq!(schema("a:int:grouped b:int c:int:optional").check_extends(&old), Ok(()));
         assert!(why("a:int").starts_with("t.b is gone"));
         assert!(why("a:int b:long").starts_with("t.b was int, and is now long"));
@@ -93,7 +96,11 @@ mod tests {
         assert!(why("a:int c:int:optional b:int").starts_with("t.c stands where t.b stood"));
         assert!(why("a:int b:int c:int").starts_with("t.c is new, and not optional"));
         assert!(
-            Schema::default().check_extends(&old).unwrap_err().starts_with("the table t is gone")
+            Schema::default()
+                .check_extends(&old)
+                .unwrap_err()
+                .to_string()
+                .starts_with("the table t is gone")
         );
     }
 

@@ -15,8 +15,9 @@ pub mod temporal;
 mod types;
 mod value;
 
-pub use conversion::{Conversion, Retype};
+pub use conversion::{Conversion, ConversionError, Retype};
 pub use error::{Error, Result};
+pub use evolution::NeedsMigration;
 pub use position::{Cursor, Incarnation, LogId, Point};
 pub use schema::{ColumnSchema, ColumnType, Link, Schema, TableSchema};
 pub use temporal::Date;

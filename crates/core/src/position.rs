@@ -92,7 +92,7 @@ impl Incarnation {
 
     /// Where the first incarnation begins that only one of two lists has. Up to there, the logs
     /// that they describe are the same. `None` if there is none, or if either list is empty.
-    pub fn parting(known: &[Incarnation], log: &[Incarnation]) -> Option<Point> {
+    pub fn fork_point(known: &[Incarnation], log: &[Incarnation]) -> Option<Point> {
         if known.is_empty() || log.is_empty() {
             return None;
         }

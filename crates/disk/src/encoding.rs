@@ -27,9 +27,14 @@ pub fn encode(value: &impl Serialize, bytes: &mut Vec<u8>) {
         .expect("stored types are plain structures, and a Vec takes every write");
 }
 
+/// The bytes are not a value of the type that was asked for.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct DecodeError(bincode::error::DecodeError);
+
 /// Reads a value from the front of `bytes`, and says how many it took.
-pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<(T, usize), String> {
-    bincode::serde::decode_from_slice(bytes, settings()).map_err(|error| error.to_string())
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<(T, usize), DecodeError> {
+    bincode::serde::decode_from_slice(bytes, settings()).map_err(DecodeError)
 }
 
 /// A kind of file, and the newest version of its layout.
@@ -130,7 +135,9 @@ pub struct Envelope<'a> {
 
 impl Envelope<'_> {
     pub fn decode<T: DeserializeOwned>(&self) -> Result<T> {
-        let damaged = |why| Error::damaged(self.path, Format::PREFIX_BYTES as u64, why);
+        let damaged = |why: DecodeError| {
+            Error::damaged(self.path, Format::PREFIX_BYTES as u64, why.to_string())
+        };
         Ok(decode(self.payload).map_err(damaged)?.0)
     }
 

@@ -18,7 +18,7 @@ use std::ops::Range;
 use std::path::Path;
 
 pub use dry_run::DryRunDisk;
-pub use encoding::{Envelope, Format, checksum, decode, encode};
+pub use encoding::{DecodeError, Envelope, Format, checksum, decode, encode};
 pub use error::{Error, Result};
 #[cfg(any(test, feature = "fake"))]
 pub use fake::FakeDisk;

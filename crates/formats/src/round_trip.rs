@@ -121,11 +121,11 @@ proptest! {
             schema: Default::default(),
         };
         let history = History::new(disk.clone(), settings, Domain::new());
-        let part = MemoryPart::group(&schema, table.columns().into(), history.domain(), RowOrder::SymbolTime, 0);
+        let part = MemoryPart::group(&schema, table.columns().into(), history.dictionary(), RowOrder::SymbolTime, 0);
         let store = history.writer().unwrap();
-        let mut draft = store.draft();
-        history.add_archived(&mut draft, &schema, 0, &[Arc::new(part)]).unwrap();
-        history.commit(draft, |_| {}).unwrap();
+        let mut transaction = store.transaction();
+        history.add_archived(&mut transaction, &schema, 0, &[Arc::new(part)]).unwrap();
+        history.commit(transaction, |_| {}).unwrap();
         let path = history.root().part_dir(store.manifest().parts.iter().next().unwrap()).unwrap();
         let reader = parquet::Reader::new(&path, disk.map(&path).unwrap(), &target(), &ReadOptions::default());
         assert_same(reader.unwrap(), &table);

@@ -135,7 +135,7 @@ impl Gateway {
         let mut next_days = Vec::from_iter(last_days.map(|(day, held)| held.next.unwrap_or(day)));
         next_days.sort();
         let first_ever =
-            || state.held.keys().map(|source| source.day).chain(self.config.day.first).min();
+            || state.watermarks.keys().map(|source| source.day).chain(self.config.day.first).min();
         next_days.iter().rev().nth(self.rdbs.len() - 1).copied().or_else(first_ever)
     }
 }

@@ -16,7 +16,7 @@ use tickwell_server::config::Address;
 use tickwell_store::history::History;
 use tickwell_store::intraday::fetch::{Fetch, Fetched, RemotePart};
 use tickwell_store::intraday::{self, Listed, Listing};
-use tickwell_store::{AnyPart, PartId, Recent, Root, Source, StoredPart, reference};
+use tickwell_store::{AnyPart, DayParts, LogDay, PartId, Root, StoredPart, reference};
 
 /// An RDB that is silent for longer counts as down.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
@@ -36,7 +36,7 @@ pub struct Rdb {
 #[derive(Default)]
 struct Known {
     root: Option<(PathBuf, Arc<Root>)>,
-    oldest: Option<Source>,
+    oldest: Option<LogDay>,
     parts: HashMap<PartId, Arc<StoredPart>>,
     chunks: HashMap<PartId, Arc<Fetched>>,
 }
@@ -59,12 +59,12 @@ impl Rdb {
         let view = self.history.view().ok()?;
         let state = &view.manifest().state;
         let after =
-            |&source: &Source| Some(Source { day: state.held.get(&source)?.next?, ..source });
+            |&source: &LogDay| Some(LogDay { day: state.watermarks.get(&source)?.next?, ..source });
         std::iter::successors(Some(oldest), after).last().map(|source| source.day)
     }
 
     /// The RDB keeps every row and file of the days until the loan is dropped.
-    pub fn borrow(self: &Arc<Self>) -> Result<(Vec<Recent>, Arc<Loan>), String> {
+    pub fn borrow(self: &Arc<Self>) -> Result<(Vec<DayParts>, Arc<Loan>), String> {
         if self.is_silent.load(Relaxed) {
             return Err(self.explain("it does not answer"));
         }
@@ -101,7 +101,7 @@ impl Rdb {
                                 earlier.chunks.get(&about.id).cloned().unwrap_or_default();
                             known.chunks.insert(about.id, fetched.clone());
                             let (table, domain) =
-                                (reference::as_stored(table), self.history.domain().clone());
+                                (reference::as_stored(table), self.history.dictionary().clone());
                             Arc::new(RemotePart {
                                 about,
                                 table,
@@ -115,7 +115,7 @@ impl Rdb {
                 (table.clone(), parts.collect())
             });
             let span = self.config.day.span(source.day);
-            recent.push(Recent { source, span, tables: tables.collect() });
+            recent.push(DayParts { source, span, tables: tables.collect() });
         }
         Ok((recent, loan))
     }

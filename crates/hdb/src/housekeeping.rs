@@ -80,7 +80,7 @@ impl Housekeeper {
         let (manifest, mut memory) = (view.manifest(), self.memory.lock());
         let has_changed = memory.stamp.replace(manifest.stamp) != Some(manifest.stamp);
         memory.done.take_if(|_| has_changed);
-        if has_changed || manifest.state.held.is_empty() {
+        if has_changed || manifest.state.watermarks.is_empty() {
             memory.begun = self.days_begun(&manifest.state);
         }
         let Memory { ageing, begun, done, .. } = &mut *memory;
@@ -93,7 +93,8 @@ impl Housekeeper {
 
     /// In order. Until one has ended, only the log and `day.first` can say.
     fn days_begun(&self, state: &HistoryState) -> Vec<Date> {
-        let merged = state.held.iter().flat_map(|(source, held)| [Some(source.day), held.next]);
+        let merged =
+            state.watermarks.iter().flat_map(|(source, held)| [Some(source.day), held.next]);
         let mut days = BTreeSet::from_iter(merged.flatten());
         if days.is_empty() {
             let log = Log::new(self.history.root().disk.clone(), &self.config.log_dir);

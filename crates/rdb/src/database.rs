@@ -1,16 +1,16 @@
 //! Memory and disk as one database.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex};
 use tickwell_core::stored::{Part, ReadResult};
-use tickwell_core::{Domain, Incarnation, LogId, Schema};
+use tickwell_core::{Domain, Schema};
 use tickwell_disk::Disk;
 use tickwell_server::{Config, Fault};
-use tickwell_store::history::History;
+use tickwell_store::history::{History, IncarnationsByLog};
 use tickwell_store::intraday::{self, IntradayState};
-use tickwell_store::{AnyPart, Manifest, Recent, Snapshot, Source, Store, StoredPart};
+use tickwell_store::{AnyPart, DayParts, LogDay, Manifest, Snapshot, Store, StoredPart};
 
 use crate::disk::Cache;
 use crate::memory::{Chunk, Memory, Resume};
@@ -34,7 +34,7 @@ pub struct Rows {
     pub parts: Vec<Arc<StoredPart>>,
     pub cache: Cache,
     /// Those of the log as it was last followed. The next writedown records them.
-    pub incarnations: BTreeMap<LogId, Vec<Incarnation>>,
+    pub incarnations: IncarnationsByLog,
 }
 
 /// One day of one table, oldest first.
@@ -64,7 +64,7 @@ impl Database {
             Err(error) => tracing::warn!("{error}"),
         }
         find_resume(&mut resume, &manifest.state, &parts).map_err(Fault::permanent)?;
-        let memory = Memory::new(config, history.domain(), resume);
+        let memory = Memory::new(config, history.dictionary(), resume);
         let (cache, incarnations) = (Cache::default(), manifest.state.incarnations.clone());
         let rows = Mutex::new(Rows { memory, manifest, parts, cache, incarnations });
         Ok(Database {
@@ -100,16 +100,16 @@ impl Database {
     }
 
     /// Every day that is not yet wholly the HDB's, as one moment saw them.
-    pub fn recent(&self) -> (Schema, Vec<Recent>) {
+    pub fn recent(&self) -> (Schema, Vec<DayParts>) {
         let mut rows = self.rows.lock();
         let (schema, days) = rows.holdings();
-        let recent = |(source, tables): (Source, Vec<Holding>)| {
+        let recent = |(source, tables): (LogDay, Vec<Holding>)| {
             let parts = |Holding { parts, chunks }| {
                 let parts = parts.iter().map(|part| rows.cache.reader(part));
                 parts.chain(chunks.into_iter().map(|chunk| chunk.part)).collect::<Vec<AnyPart>>()
             };
             let tables = schema.tables.iter().cloned().zip(tables.into_iter().map(parts)).collect();
-            Recent { source, span: self.config.day.span(source.day), tables }
+            DayParts { source, span: self.config.day.span(source.day), tables }
         };
         let days = days.into_iter().map(recent).collect();
         (schema, days)
@@ -118,11 +118,11 @@ impl Database {
 
 impl Rows {
     /// The schema, and for each day, oldest first, what there is of each of its tables.
-    pub fn holdings(&mut self) -> (Schema, Vec<(Source, Vec<Holding>)>) {
+    pub fn holdings(&mut self) -> (Schema, Vec<(LogDay, Vec<Holding>)>) {
         let schema = self.memory.schema().clone();
         let on_disk = self.manifest.state.days.iter().map(|day| day.source);
         let frozen = self.memory.frozen.iter().map(|frozen| frozen.source);
-        let sources: BTreeSet<Source> = on_disk.chain(frozen).chain(self.memory.today()).collect();
+        let sources: BTreeSet<LogDay> = on_disk.chain(frozen).chain(self.memory.today()).collect();
         let days = sources.into_iter().map(|source| {
             let tables = schema.tables.iter().enumerate().map(|(at, table)| Holding {
                 parts: parts_of(&self.parts, source, &table.name).cloned().collect(),
@@ -148,7 +148,7 @@ impl Rows {
 
 pub fn parts_of<'a>(
     parts: &'a [Arc<StoredPart>],
-    source: Source,
+    source: LogDay,
     table: &'a str,
 ) -> impl DoubleEndedIterator<Item = &'a Arc<StoredPart>> {
     parts

@@ -1,7 +1,7 @@
 //! Tables on disk.
 //!
-//! There is one way to do each thing: a [`StoredPart`] reads a part, [`Draft::merge`] writes one,
-//! and [`Draft::commit`] makes it live. The HDB and the RDB's intraday directory are each a
+//! There is one way to do each thing: a [`StoredPart`] reads a part, [`Transaction::merge`] writes one,
+//! and [`Transaction::commit`] makes it live. The HDB and the RDB's intraday directory are each a
 //! [`Store`]; they differ only in the state that their manifests carry.
 
 mod archive;
@@ -25,14 +25,14 @@ mod sym_file;
 #[cfg(test)]
 mod tests;
 
-pub use draft::{Draft, Placement};
+pub use draft::{Placement, Transaction};
 pub use error::{Error, Result};
 pub use manifest::{Manifest, ManifestFile, Parts, State};
-pub use part::{Flaw, Harm, PartEntry, PartId, Source, StoredPart, lookup_keys};
+pub use part::{Flaw, Harm, LogDay, PartEntry, PartId, StoredPart, lookup_keys};
 pub use root::Root;
 pub use selection::Selection;
 pub use shared::{SharedMap, SharedSet};
-pub use snapshot::{Recent, Snapshot};
+pub use snapshot::{DayParts, Snapshot};
 pub use store::Store;
 pub use sym_file::SymFile;
 

@@ -14,7 +14,7 @@ use crate::{Error, ManifestFile, PartEntry, Parts, Result, State};
 pub struct Root {
     pub disk: Arc<dyn Disk>,
     /// Every symbol that is read or written here is numbered in it.
-    pub domain: Arc<Domain>,
+    pub dictionary: Arc<Domain>,
     /// Segment 0, which also holds the manifest, and then the others.
     dirs: Vec<PathBuf>,
     archive: Option<PathBuf>,
@@ -28,7 +28,7 @@ pub struct Root {
 impl Root {
     pub fn new<S: State>(
         disk: Arc<dyn Disk>,
-        domain: Arc<Domain>,
+        dictionary: Arc<Domain>,
         manifest: Arc<ManifestFile<S>>,
         segments: &[PathBuf],
         archive: Option<&Path>,
@@ -36,7 +36,7 @@ impl Root {
         let (dir, own_disk) = (manifest.dir().to_owned(), disk.clone());
         Arc::new(Root {
             disk,
-            domain,
+            dictionary,
             dirs: [&[dir], segments].concat(),
             live_parts: Box::new(move || Some(manifest.latest(&*own_disk).ok()??.parts.clone())),
             remedy: S::REMEDY,

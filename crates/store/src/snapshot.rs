@@ -10,18 +10,18 @@ use tickwell_core::stored::{
 use tickwell_core::{Buffer, ColumnSchema, Schema, TableSchema, Value};
 
 use crate::history::{DaySpan, History, View};
-use crate::{AnyPart, Selection, Source};
+use crate::{AnyPart, LogDay, Selection};
 
 /// One day's rows as an RDB holds them.
 #[derive(Clone)]
-pub struct Recent {
-    pub source: Source,
+pub struct DayParts {
+    pub source: LogDay,
     pub span: DaySpan,
     /// Each table's parts, in arrival order, oldest first.
     pub tables: Vec<(Arc<TableSchema>, Vec<AnyPart>)>,
 }
 
-impl Recent {
+impl DayParts {
     pub fn parts(&self, table: &str) -> &[AnyPart] {
         self.tables.iter().find(|(own, _)| own.name == table).map_or(&[], |(_, parts)| parts)
     }
@@ -40,7 +40,7 @@ pub struct Snapshot {
     schema: Schema,
     /// `None` for an RDB, which needs history only for reference tables.
     view: Option<Arc<View>>,
-    days: Vec<Recent>,
+    days: Vec<DayParts>,
     /// Partitions that may have rows which cannot be reached.
     unreachable: Vec<(Range<i32>, Arc<Unreachable>)>,
     _kept: Option<Box<dyn Send + Sync>>,
@@ -48,7 +48,7 @@ pub struct Snapshot {
 
 impl Snapshot {
     /// As an HDB or a gateway sees its tables: history, and what it lacks of `days`.
-    pub fn partitioned(history: &Arc<History>, view: Arc<View>, days: Vec<Recent>) -> Snapshot {
+    pub fn partitioned(history: &Arc<History>, view: Arc<View>, days: Vec<DayParts>) -> Snapshot {
         let tables = days.iter().flat_map(|day| &day.tables).map(|(table, _)| table.clone());
         let schema = view.schema().widened_by(&Schema { tables: tables.collect() });
         Snapshot {
@@ -62,7 +62,7 @@ impl Snapshot {
     }
 
     /// As an RDB sees its tables: the last of `days` alone, but for reference tables.
-    pub fn today(history: &Arc<History>, schema: Schema, days: Vec<Recent>) -> Snapshot {
+    pub fn today(history: &Arc<History>, schema: Schema, days: Vec<DayParts>) -> Snapshot {
         Snapshot {
             history: history.clone(),
             schema,
@@ -149,7 +149,7 @@ impl Catalog for Snapshot {
                 (None, recent) => recent.into_iter().collect(),
             },
         };
-        let (schema, domain) = (table.clone(), self.history.domain().clone());
+        let (schema, domain) = (table.clone(), self.history.dictionary().clone());
         Ok(Some(Value::Stored(Arc::new(StoredTable {
             schema,
             partition_column: self.partition_column(),

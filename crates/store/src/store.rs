@@ -13,11 +13,11 @@ use crate::journal::{Journal, Place};
 use crate::manifest::Version;
 use crate::part::Durability;
 use crate::{
-    Draft, Error, Manifest, ManifestFile, PartEntry, PartId, Result, Root, State, StoredPart,
-    SymFile,
+    Error, Manifest, ManifestFile, PartEntry, PartId, Result, Root, State, StoredPart, SymFile,
+    Transaction,
 };
 
-/// Threads may each write a [`Draft`] at once; their commits take turns.
+/// Threads may each write a [`Transaction`] at once; their commits take turns.
 pub struct Store<S> {
     pub(crate) root: Arc<Root>,
     pub(crate) sym_file: Arc<Mutex<SymFile>>,
@@ -86,7 +86,7 @@ impl<S: State> Store<S> {
             inner: Mutex::new(inner),
             _lock: lock,
         };
-        store.sweep()?;
+        store.collect_garbage()?;
         Ok(store)
     }
 
@@ -134,9 +134,9 @@ impl<S: State> Store<S> {
         own.map(|entry| inner.reader(&self.root, entry)).collect()
     }
 
-    pub fn draft(&self) -> Draft<'_, S> {
+    pub fn transaction(&self) -> Transaction<'_, S> {
         self.inner.lock().drafts += 1;
-        Draft::new(self)
+        Transaction::new(self)
     }
 
     /// Notes and claims a directory for a part: `home` if it is free, or a numbered one inside it.
@@ -216,7 +216,7 @@ impl<S: State> Store<S> {
     }
 
     /// Removes the garbage that no one is reading, and says whether that was all of it.
-    pub fn sweep(&self) -> Result<bool> {
+    pub fn collect_garbage(&self) -> Result<bool> {
         let mut inner = self.inner.lock();
         if inner.in_doubt {
             let manifest = Manifest::clone(&inner.version.manifest);

@@ -55,12 +55,24 @@ pub fn open(disk: &FakeDisk, segments: usize) -> Arc<History> {
 
 pub fn add(history: &History, batches: &[Vec<Row>]) -> Result<(), Error> {
     let part = |rows: &Vec<Row>| -> AnyPart {
-        Arc::new(MemoryPart::group(&table(), columns(rows), history.domain(), RowOrder::Arrival, 0))
+        Arc::new(MemoryPart::group(
+            &table(),
+            columns(rows),
+            history.dictionary(),
+            RowOrder::Arrival,
+            0,
+        ))
     };
     let store = history.writer()?;
-    let mut draft = store.draft();
-    history.add(&mut draft, &table(), 0, &batches.iter().map(part).collect::<Vec<_>>(), None)?;
-    history.commit(draft, |_| {})
+    let mut transaction = store.transaction();
+    history.add(
+        &mut transaction,
+        &table(),
+        0,
+        &batches.iter().map(part).collect::<Vec<_>>(),
+        None,
+    )?;
+    history.commit(transaction, |_| {})
 }
 
 pub fn read(history: &History) -> Result<Vec<Value>, ReadError> {
@@ -72,7 +84,7 @@ pub fn read(history: &History) -> Result<Vec<Value>, ReadError> {
         for (number, part) in section.parts.iter().enumerate() {
             runs.extend(part.runs()?.iter().map(|run| (number, *run)));
         }
-        for runs in SymbolRuns::new(runs, history.domain()).iter() {
+        for runs in SymbolRuns::new(runs, history.dictionary()).iter() {
             for piece in section.pieces(&table, runs)? {
                 for (column, pieces) in table.columns.iter().zip(&mut pieces) {
                     pieces.push(section.parts[piece.part].read(column, piece.rows.clone())?);
@@ -142,11 +154,11 @@ fn a_merge_larger_than_a_batch_keeps_every_row() {
         let times =
             Vector::new(Type::Timestamp, (0..40_000).map(|n| 2 * n + parity).collect::<Vec<_>>());
         let columns = vec![times.into(), Value::symbol("A").take(&[0; 40_000])];
-        Arc::new(MemoryPart::group(&table, columns, history.domain(), RowOrder::Arrival, 0))
+        Arc::new(MemoryPart::group(&table, columns, history.dictionary(), RowOrder::Arrival, 0))
     };
     let store = history.writer().unwrap();
-    let mut draft = store.draft();
-    let merged = draft.spill(&table, &[half(1), half(0)]).unwrap().unwrap();
+    let mut transaction = store.transaction();
+    let merged = transaction.spill(&table, &[half(1), half(0)]).unwrap().unwrap();
     let expected = Vector::new(Type::Timestamp, (0..80_000).collect::<Vec<i64>>());
     assert_eq!(merged.read(&table.columns[0], 0..80_000).unwrap(), expected.into());
     let run = merged.runs().unwrap()[0];
@@ -246,7 +258,7 @@ fn a_part_that_was_dropped_beneath_a_reader_is_stale() {
     let (writer, reader) = (open(&disk, 0), open(&disk, 0));
     add(&writer, &[some_rows(3)]).unwrap();
     let part = first_part(&reader);
-    writer.writer().unwrap().draft().commit(|manifest| manifest.parts.clear()).unwrap();
+    writer.writer().unwrap().transaction().commit(|manifest| manifest.parts.clear()).unwrap();
     assert!(!disk.exists(&Path::new("/hdb").join(Date(0).to_string())).unwrap());
     assert!(matches!(part.runs(), Err(ReadError::Stale(_))));
     add(&writer, &[some_rows(2)]).unwrap();
@@ -274,12 +286,12 @@ fn a_commit_of_many_files_that_meets_any_failure_is_whole_or_refused() {
     let commit = |disk: &FakeDisk| {
         let history = open(disk, 0);
         let rows = columns(&some_rows(2));
-        let part = MemoryPart::group(&table(), rows, history.domain(), RowOrder::SymbolTime, 0);
+        let part = MemoryPart::group(&table(), rows, history.dictionary(), RowOrder::SymbolTime, 0);
         let (store, inputs) = (history.writer()?, [Arc::new(part) as AnyPart]);
-        let mut draft = store.draft();
+        let mut transaction = store.transaction();
         // A caller may pass over a part that fails, and go on.
-        (0..9).for_each(|day| drop(history.add(&mut draft, &table(), day, &inputs, None)));
-        history.commit(draft, |_| {})
+        (0..9).for_each(|day| drop(history.add(&mut transaction, &table(), day, &inputs, None)));
+        history.commit(transaction, |_| {})
     };
     let unharmed = FakeDisk::default();
     commit(&unharmed).unwrap();
@@ -302,12 +314,12 @@ fn a_commit_of_many_files_that_meets_any_failure_is_whole_or_refused() {
 #[test]
 fn a_part_has_the_right_names_among_many_more_than_it_uses() {
     let history = open(&FakeDisk::default(), 0);
-    (0..20_000).for_each(|n| _ = history.domain().intern(format!("unused {n}").as_bytes()));
+    (0..20_000).for_each(|n| _ = history.dictionary().intern(format!("unused {n}").as_bytes()));
     let later = vec![(1, "NEW".to_owned(), 7)];
     add(&history, &[some_rows(9)]).unwrap();
     add(&history, std::slice::from_ref(&later)).unwrap();
     assert_eq!(read(&history).unwrap(), in_history_order([some_rows(9), later].concat()));
-    assert!(!history.sym_file().lock().has_enumerated(history.domain().intern(b"newer")));
+    assert!(!history.sym_file().lock().has_enumerated(history.dictionary().intern(b"newer")));
 }
 
 #[test]
@@ -335,7 +347,7 @@ fn a_view_that_has_caught_up_has_what_a_new_one_has_and_keeps_its_readers() {
         manifest.parts.replace(second.id, [crate::PartEntry { partition: -1, ..second }]);
         manifest.parts.remove(third.id);
     };
-    writer.writer().unwrap().draft().commit(move_and_drop).unwrap();
+    writer.writer().unwrap().transaction().commit(move_and_drop).unwrap();
     assert_eq!(reader.view().unwrap().table("t").unwrap().sections.partitions(), [-1, 0]);
     assert_eq!(read(&reader).unwrap()[0].count(), 8);
     assert!(Arc::ptr_eq(&first, &first_part(&reader)));

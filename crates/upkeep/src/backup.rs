@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use tickwell_core::{Date, LogId};
 use tickwell_disk::{Format, StateFile, if_present};
 use tickwell_log::Tail;
-use tickwell_store::history::{Held, HistoryState, REFERENCE_PARTITION, Removal};
-use tickwell_store::{Draft, Manifest, PartEntry, PartId, Source, StoredPart};
+use tickwell_store::history::{HistoryState, REFERENCE_PARTITION, Removal, Watermark};
+use tickwell_store::{LogDay, Manifest, PartEntry, PartId, StoredPart, Transaction};
 
 use crate::branch::OpenLog;
 use crate::import_db::repeats::has_twin;
@@ -62,23 +62,23 @@ pub fn run(db: &Database, dir: &Path, dry_run: bool) -> Result<Backup> {
     let target = copy.writer()?;
     let broken = broken_parts(&copy, &target.manifest(), &early);
     if target.manifest().parts.is_empty() || !broken.is_empty() {
-        target.draft().commit(|manifest| {
+        target.transaction().commit(|manifest| {
             manifest.parts.retain(|part| !broken.contains(&part.id));
             manifest.state.unfinished = Some("db backup".into());
         })?;
     }
     // Held so that the commit deletes nothing, and the new log follows it at once.
     let (kept, readers) = target.parts();
-    let mut draft = target.draft();
+    let mut transaction = target.transaction();
     let mut copied: HashSet<PartId> = kept.parts.iter().map(|part| part.id).collect();
 
     // Most of the work holds up no one. A part that is replaced meanwhile is no longer wanted.
     let mut faults = Vec::new();
-    copy_parts(db, &early, &mut draft, &mut copied, &mut faults)?;
+    copy_parts(db, &early, &mut transaction, &mut copied, &mut faults)?;
     // While no day can be merged, the tickerplant deletes none that the copy needs.
     let store = db.writer()?;
     let manifest = store.manifest();
-    copy_parts(db, &manifest, &mut draft, &mut copied, &mut faults)?;
+    copy_parts(db, &manifest, &mut transaction, &mut copied, &mut faults)?;
     let [new_log, old_log] =
         ["new", "old"].map(|age| copy.config.log_dir.with_added_extension(age));
     disk.remove_tree(&new_log).and_then(|()| disk.remove_tree(&old_log))?;
@@ -94,13 +94,13 @@ pub fn run(db: &Database, dir: &Path, dry_run: bool) -> Result<Backup> {
         disk.replace(copy.history.sym_file().lock().path(), &names)?;
     }
     let copies: HashMap<PartId, &PartEntry> =
-        kept.parts.iter().chain(draft.added()).map(|part| (part.id, part)).collect();
+        kept.parts.iter().chain(transaction.added()).map(|part| (part.id, part)).collect();
     let copy_of = |part: &PartEntry| {
         let PartEntry { segment, dir, .. } = copies.get(&part.id)?;
         Some(PartEntry { segment: *segment, dir: dir.clone(), ..part.clone() })
     };
     let parts = manifest.parts.iter().filter_map(copy_of).collect();
-    draft.commit(|own| *own = Manifest { parts, ..Manifest::clone(&manifest) })?;
+    transaction.commit(|own| *own = Manifest { parts, ..Manifest::clone(&manifest) })?;
     if log.is_some() {
         if_present(disk.rename(&copy.config.log_dir, &old_log))?;
         disk.rename(&new_log, &copy.config.log_dir)?;
@@ -108,7 +108,7 @@ pub fn run(db: &Database, dir: &Path, dry_run: bool) -> Result<Backup> {
         disk.remove_tree(&old_log)?;
     }
     drop(readers);
-    target.sweep()?;
+    target.collect_garbage()?;
     label.write(&**disk, &(db.config.hdb_dir.clone(), Some(target.manifest().stamp)))?;
     Ok(Backup { faults, ..compare(db, &manifest, &kept, log) })
 }
@@ -179,11 +179,11 @@ fn check_descent(
 ) -> Result<()> {
     let is_absent = *manifest == Manifest::default();
     let (state, copied) = (&manifest.state, &earlier_copy.state);
-    let has_counted = |source @ Source { log, day }: Source, table: &str| {
-        let rows = copied.held.get(&source).map_or(0, |held| held.rows_of(table));
-        let branches = copied.incarnations_of(log).iter().map(|own| LogId(own.id));
+    let has_counted = |source @ LogDay { log, day }: LogDay, table: &str| {
+        let rows = copied.watermarks.get(&source).map_or(0, |held| held.rows_of(table));
+        let branches = copied.incarnations.of(log).iter().map(|own| LogId(own.id));
         let ids = [log].into_iter().chain(branches);
-        let mut held = ids.filter_map(|log| state.held.get(&Source { log, day }));
+        let mut held = ids.filter_map(|log| state.watermarks.get(&LogDay { log, day }));
         held.any(|held| held.rows_of(table) >= rows) || state.has_refiled(source, copied)
     };
     let knows_loads = copied.loaded.keys().all(|digest| state.loaded.contains_key(digest));
@@ -192,7 +192,8 @@ fn check_descent(
         None if part.partition == REFERENCE_PARTITION => {
             let own = manifest.parts.in_partition(REFERENCE_PARTITION);
             rows_of(own.filter(|own| own.table == part.table)) >= part.rows
-                || (knows_loads && copied.held.keys().all(|&day| has_counted(day, &part.table)))
+                || (knows_loads
+                    && copied.watermarks.keys().all(|&day| has_counted(day, &part.table)))
         }
         None => knows_loads && part.sources().all(|day| has_counted(day, &part.table)),
     };
@@ -221,9 +222,9 @@ fn check_log(
     let (Ok(Some(old)), Some(log)) = (OpenLog::find(copy.log()), OpenLog::find(db.log())?) else {
         return Ok(());
     };
-    let in_history = old.agrees_until(state.incarnations_of(old.id()));
+    let in_history = old.agrees_until(state.incarnations.of(old.id()));
     for &day in &old.days {
-        let source = Source { log: old.id(), day };
+        let source = LogDay { log: old.id(), day };
         let is_on_its_branch = old.ends_day_by(day, in_history);
         if log.has_all_of(&old, day)
             || (state.holds_whole(source) && is_on_its_branch)
@@ -232,12 +233,12 @@ fn check_log(
             continue;
         }
         // A flush or a restore leaves the rows in the HDB, perhaps as an abandoned branch's.
-        let own = Held { rows: old.rows_of(day)?, next: None };
+        let own = Watermark { rows: old.rows_of(day)?, next: None };
         let branches = old.incarnations.iter().map(|own| LogId(own.id));
         let mut ids = branches.chain(is_on_its_branch.then_some(old.id()));
         let has_them =
-            |log| state.held.get(&Source { log, day }).is_some_and(|held| !own.exceeds(held));
-        if own.exceeds(&Held::default()) && !ids.any(has_them) {
+            |log| state.watermarks.get(&LogDay { log, day }).is_some_and(|held| !own.exceeds(held));
+        if own.exceeds(&Watermark::default()) && !ids.any(has_them) {
             let dir = copy.config.data_dir.display();
             return Err(Error::Refused(format!(
                 "the log in {dir} has rows of {day} that the database lacks: run `tickwell db \
@@ -273,7 +274,7 @@ fn broken_parts(
 fn copy_parts(
     db: &Database,
     manifest: &Manifest<HistoryState>,
-    draft: &mut Draft<HistoryState>,
+    transaction: &mut Transaction<HistoryState>,
     copied: &mut HashSet<PartId>,
     faults: &mut Vec<String>,
 ) -> Result<()> {
@@ -284,7 +285,7 @@ fn copy_parts(
         let root = db.history.root();
         faults
             .extend(StoredPart::new(root, entry.clone()).verify().into_iter().map(|flaw| flaw.why));
-        match draft.copy(root, entry, &|bytes| progress.add(bytes)) {
+        match transaction.copy(root, entry, &|bytes| progress.add(bytes)) {
             Err(_) if root.has_dropped(entry) => continue,
             outcome => outcome?,
         }
@@ -300,7 +301,7 @@ fn needed_log(db: &Database, state: &HistoryState) -> Result<Option<(Date, Tail)
         Err(tickwell_log::Error::Absent(_)) => return Ok(None),
         tail => tail?,
     };
-    let is_needed = |&day: &Date| !state.holds_whole(Source { log: tail.cursor.log, day });
+    let is_needed = |&day: &Date| !state.holds_whole(LogDay { log: tail.cursor.log, day });
     let first = log.days()?.into_iter().find(is_needed).unwrap_or(tail.cursor.day);
     Ok(Some((first.min(tail.cursor.day), tail)))
 }

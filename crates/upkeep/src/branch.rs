@@ -2,8 +2,8 @@
 
 use tickwell_core::{Date, Incarnation, LogId, Point};
 use tickwell_log::{Log, RowCounts, Tail};
-use tickwell_store::history::{Branch, Fork, Held, HistoryState, has_met};
-use tickwell_store::{Manifest, Source};
+use tickwell_store::history::{Branch, Fork, HistoryState, Watermark, includes_latest};
+use tickwell_store::{LogDay, Manifest};
 
 use crate::{Database, Result};
 
@@ -74,13 +74,12 @@ impl OpenLog {
     /// The configured log, if it is a copy of this one that has gone another way; and the fork,
     /// past which this one's rows are the abandoned ones.
     pub fn abandoned_by(&self, db: &Database) -> Result<Option<(OpenLog, Fork)>> {
-        let own = OpenLog::find(db.log()).ok().flatten();
-        let Some(own) = own.filter(|own| own.id() == self.id() && own.log.dir() != self.log.dir())
-        else {
-            return Ok(None);
-        };
+        let own = Some(db.log()).filter(|own| own.dir() != self.log.dir());
+        let own = own.and_then(|own| OpenLog::find(own).ok().flatten());
+        let Some(own) = own.filter(|own| own.id() == self.id()) else { return Ok(None) };
         let at = self.agrees_until(&own.incarnations);
-        let is_only_older = own.end() <= at && has_met(&self.incarnations, &own.incarnations);
+        let is_only_older =
+            own.end() <= at && includes_latest(&self.incarnations, &own.incarnations);
         if at == self.end() || is_only_older {
             return Ok(None);
         }
@@ -97,18 +96,19 @@ pub(crate) fn as_counted_here(
     mut theirs: Manifest<HistoryState>,
 ) -> Manifest<HistoryState> {
     let before = theirs.state.clone();
-    let is_refiled = |day: Source| ours.has_refiled(day, &before);
+    let is_refiled = |day: LogDay| ours.has_refiled(day, &before);
     theirs.parts.retain(|part| !part.source.is_some_and(is_refiled));
-    for (&source, held) in before.held.iter() {
-        let next = held.next.filter(|&day| !is_refiled(Source { day, ..source }));
-        let held = Held { next, ..held.clone() };
-        theirs.state.held.set(source, (!is_refiled(source)).then_some(held));
+    for (&source, held) in before.watermarks.iter() {
+        let next = held.next.filter(|&day| !is_refiled(LogDay { day, ..source }));
+        let held = Watermark { next, ..held.clone() };
+        theirs.state.watermarks.set(source, (!is_refiled(source)).then_some(held));
     }
     let own_log = OpenLog::find(db.log()).ok().flatten();
-    for (&log, known) in &before.incarnations {
-        let incarnations = ours.incarnations_of(log).to_vec();
-        let has_gone_on = !has_met(known, &incarnations);
-        let Some(end) = Incarnation::parting(known, &incarnations).filter(|_| has_gone_on) else {
+    for (log, known) in before.incarnations.iter() {
+        let incarnations = ours.incarnations.of(log).to_vec();
+        let has_gone_on = !includes_latest(known, &incarnations);
+        let Some(end) = Incarnation::fork_point(known, &incarnations).filter(|_| has_gone_on)
+        else {
             continue;
         };
         let has_ended = theirs.state.has_ended(log, end.day);

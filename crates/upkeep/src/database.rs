@@ -161,7 +161,7 @@ impl Database {
     }
 
     /// Tells the HDB to reload, if it is running. It would notice at its next query in any case.
-    pub fn announce(&self) {
+    pub fn notify_hdb(&self) {
         let hdb = self.config.remote(Daemon::Hdb).timeout(DAEMON_TIMEOUT).connect();
         match hdb.and_then(|mut hdb| hdb.query(".tick.reload[]")) {
             Err(error) if !error.is_unreachable() => {

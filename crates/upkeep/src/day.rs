@@ -10,15 +10,15 @@ use tickwell_core::Date;
 use tickwell_log::{LAST_YEAR, LogWriter, RowCounts, WriterOptions};
 use tickwell_server::ageing::Ageing;
 use tickwell_server::calendar;
-use tickwell_store::history::{Held, HistoryState};
-use tickwell_store::intraday::IntradayState;
-use tickwell_store::{Manifest, Source};
+use tickwell_store::history::{HistoryState, Watermark};
+use tickwell_store::intraday::{IntradayState, LogCheck};
+use tickwell_store::{LogDay, Manifest};
 
 use crate::branch::OpenLog;
 use crate::{Database, Error, Progress, Result, replay};
 
 /// The rows of each of the log's days, from the one that is to be set.
-pub struct Plan {
+pub struct RewindPlan {
     pub day: Date,
     pub rows: BTreeMap<Date, RowCounts>,
 }
@@ -42,32 +42,33 @@ pub fn advance(db: &Database, day: Date) -> Result<()> {
 
 /// Makes an earlier `day` the present one, once `approve` has seen the plan. Gives the directory
 /// that keeps the log of the later days as it was.
-pub fn take_back<E: From<Error>>(
+pub fn rewind<E: From<Error>>(
     db: &Database,
     day: Date,
-    approve: impl FnOnce(&Plan) -> Result<(), E>,
+    approve: impl FnOnce(&RewindPlan) -> Result<(), E>,
 ) -> Result<PathBuf, E> {
     let lock = db.log().lock().map_err(Error::from)?;
     let (log, intraday) = (OpenLog::open(db.log())?, db.intraday_writer()?);
     let days = log.days.iter().copied().filter(|&own| own >= day);
     let rows = days.map(|own| Ok((own, log.rows_of(own)?))).collect::<Result<_>>()?;
-    let plan = Plan { day, rows };
+    let plan = RewindPlan { day, rows };
     let store = db.writer()?;
     let in_hand = intraday.as_ref().map(|store| store.manifest()).unwrap_or_default();
     check(&log, &plan, &store.manifest(), &in_hand)?;
     approve(&plan)?;
     let carry_out = || {
         if let Some(intraday) = &intraday {
-            let is_later = |source: Source| source.day >= day;
-            db.history.accept(&store, &in_hand.state)?;
-            intraday.draft().commit(|Manifest { parts, state, .. }| {
+            let is_later = |source: LogDay| source.day >= day;
+            db.history.reconcile_with_rdb(&store, &in_hand.state)?;
+            intraday.transaction().commit(|Manifest { parts, state, .. }| {
                 parts.retain(|part| !part.source.is_some_and(is_later));
                 state.days.retain(|own| !is_later(own.source));
                 state.cursor = None;
             })?;
-            intraday.flush(&db.history, &store, None, false, |day| db.config.day.span(day))?;
+            intraday
+                .flush(&db.history, &store, LogCheck::Skipped, |day| db.config.day.span(day))?;
         }
-        store.draft().commit(|manifest| reopen(db, manifest, &log, &plan))?;
+        store.transaction().commit(|manifest| reopen(db, manifest, &log, &plan))?;
         let progress = Progress::bytes("refiling the log", None);
         let originals = log.log.refile(&lock, day, &|bytes| progress.add(bytes))?;
         drop(store);
@@ -85,11 +86,11 @@ pub(crate) fn note_refiled(db: &Database, log: &OpenLog) -> Result<()> {
     let mut refiled = store.manifest().state.refiled.clone();
     for (day, own) in log.log.refiled()?.into_iter().filter(|(_, own)| log.days.contains(&own.into))
     {
-        let times = refiled.entry(Source { log: log.id(), day }).or_default();
+        let times = refiled.entry(LogDay { log: log.id(), day }).or_default();
         *times = own.times.max(*times);
     }
     if refiled != store.manifest().state.refiled {
-        store.draft().commit(|manifest| manifest.state.refiled = refiled)?;
+        store.transaction().commit(|manifest| manifest.state.refiled = refiled)?;
     }
     Ok(())
 }
@@ -97,7 +98,7 @@ pub(crate) fn note_refiled(db: &Database, log: &OpenLog) -> Result<()> {
 /// Every row that is to be given up must be in the log.
 fn check(
     log: &OpenLog,
-    plan: &Plan,
+    plan: &RewindPlan,
     history: &Manifest<HistoryState>,
     intraday: &Manifest<IntradayState>,
 ) -> Result<()> {
@@ -113,19 +114,20 @@ fn check(
                 .into(),
         );
     }
-    let merged = history.state.held.iter().map(|(&source, held)| (source, held.clone()));
+    let merged = history.state.watermarks.iter().map(|(&source, held)| (source, held.clone()));
     let written = intraday.state.days.iter().map(|day| (day.source, intraday.on_disk(day)));
-    for (Source { day, .. }, held) in
+    for (LogDay { day, .. }, held) in
         merged.chain(written).filter(|(own, _)| own.log == log.id() && own.day >= plan.day)
     {
-        let logged = Held { rows: plan.rows.get(&day).cloned().unwrap_or_default(), next: None };
+        let logged =
+            Watermark { rows: plan.rows.get(&day).cloned().unwrap_or_default(), next: None };
         if held.exceeds(&logged) {
             return refuse(format!(
                 "the log no longer has all the rows of {day}, so give a later day than that"
             ));
         }
     }
-    let is_later = |source: &Source| source.log == log.id() && source.day > plan.day;
+    let is_later = |source: &LogDay| source.log == log.id() && source.day > plan.day;
     match history.parts.iter().find(|part| part.joined_days.iter().any(is_later)) {
         Some(part) => refuse(format!(
             "{} has the rows of a later day joined with others, so give a later day than those",
@@ -136,23 +138,25 @@ fn check(
 }
 
 /// The day itself keeps the rows that it has, and takes the rest when it ends again.
-fn reopen(db: &Database, manifest: &mut Manifest<HistoryState>, log: &OpenLog, plan: &Plan) {
+fn reopen(db: &Database, manifest: &mut Manifest<HistoryState>, log: &OpenLog, plan: &RewindPlan) {
     let Manifest { parts, state, .. } = manifest;
     let (id, scheme) = (log.id(), db.history.settings().scheme);
-    let is_later = |source: Source| source.log == id && source.day > plan.day;
+    let is_later = |source: LogDay| source.log == id && source.day > plan.day;
     let mut emptied = BTreeSet::new();
     parts.retain(|part| {
         let is_refiled = part.source.is_some_and(is_later);
         emptied.extend(is_refiled.then_some(part.partition));
         !is_refiled
     });
-    let held = state.held.clone();
+    let held = state.watermarks.clone();
     for (&source, held) in held.iter().filter(|(own, _)| own.log == id) {
         if source.day >= plan.day {
             emptied.extend(scheme.partition_of_day(source.day));
         }
         let next = held.next.map(|next| next.min(plan.day)).filter(|&next| next > source.day);
-        state.held.set(source, (!is_later(source)).then(|| Held { next, ..held.clone() }));
+        state
+            .watermarks
+            .set(source, (!is_later(source)).then(|| Watermark { next, ..held.clone() }));
     }
     for ended in state.whole_days() {
         scheme.partition_of_day(ended.day).map(|partition| emptied.remove(&partition));

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use indicatif::HumanBytes;
 use tickwell_core::TableSchema;
 use tickwell_store::history::HistoryState;
-use tickwell_store::{AnyPart, Draft, Manifest, PartEntry, StoredPart};
+use tickwell_store::{AnyPart, Manifest, PartEntry, StoredPart, Transaction};
 
 use crate::rewrite::{bytes_of, in_batches, rows_of};
 use crate::{Database, Error, Progress, Result};
@@ -52,7 +52,7 @@ pub fn small_parts(
     });
     if let Some(store) = store {
         let jobs = joins.iter().map(|join| (join, rows_of(&join.parts))).collect();
-        in_batches(&store, "joining", jobs, |draft, join| write(db, draft, join))?;
+        in_batches(&store, "joining", jobs, |transaction, join| write(db, transaction, join))?;
     }
     Ok(joins)
 }
@@ -83,11 +83,12 @@ pub fn partitions(db: &Database, range: RangeInclusive<i32>, dry_run: bool) -> R
     joins.retain(|join| !matches!(&join.parts[..], [only] if only.partition == first));
     let Some(store) = store else { return Ok(joins) };
 
-    let (mut draft, rows) = (store.draft(), rows_of(joins.iter().flat_map(|join| &join.parts)));
+    let (mut transaction, rows) =
+        (store.transaction(), rows_of(joins.iter().flat_map(|join| &join.parts)));
     Progress::of_writing("joining", store.root(), rows, || {
-        joins.iter().try_for_each(|join| write(db, &mut draft, join))
+        joins.iter().try_for_each(|join| write(db, &mut transaction, join))
     })?;
-    db.history.commit(draft, |Manifest { state, .. }| {
+    db.history.commit(transaction, |Manifest { state, .. }| {
         let end = *state.joined.get(&last).unwrap_or(&last);
         state.partitions.retain(|&own| own <= first || own > last);
         state.joined.retain(|&own, _| own < first || own > last);
@@ -127,9 +128,9 @@ fn plan<'a>(
     joins
 }
 
-fn write(db: &Database, draft: &mut Draft<HistoryState>, join: &Join) -> Result<()> {
+fn write(db: &Database, transaction: &mut Transaction<HistoryState>, join: &Join) -> Result<()> {
     let open = |part: &PartEntry| StoredPart::new(db.history.root(), part.clone()) as AnyPart;
     let inputs: Vec<AnyPart> = join.parts.iter().map(open).collect();
-    join.parts.iter().for_each(|part| draft.retire(part.id));
-    Ok(db.history.add_from(draft, &join.table, join.partition, &inputs, &join.parts)?)
+    join.parts.iter().for_each(|part| transaction.retire(part.id));
+    Ok(db.history.add_from(transaction, &join.table, join.partition, &inputs, &join.parts)?)
 }

@@ -14,6 +14,8 @@ pub enum Error {
     Read(#[from] ReadError),
     #[error(transparent)]
     Value(#[from] tickwell_core::Error),
+    #[error(transparent)]
+    Conversion(#[from] tickwell_core::ConversionError),
     /// The text says what to do instead.
     #[error("{0}")]
     Refused(String),

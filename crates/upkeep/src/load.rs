@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use tickwell_formats::{BadRowFile, ReadOptions, Target};
 
-use crate::intake::{Intake, Placing, Taken};
+use crate::intake::{Intake, LoadedTables, Placing};
 use crate::{Database, Error, Progress, Result};
 
-pub struct Load<'a> {
+pub struct LoadRequest<'a> {
     pub table: &'a str,
     /// A directory stands for the files beneath it.
     pub files: &'a [PathBuf],
@@ -18,7 +18,11 @@ pub struct Load<'a> {
 
 impl Database {
     /// Loads all the files, or none.
-    pub fn load(&self, load: &Load, mut bad_rows: Option<&mut BadRowFile>) -> Result<Taken> {
+    pub fn load(
+        &self,
+        load: &LoadRequest,
+        mut bad_rows: Option<&mut BadRowFile>,
+    ) -> Result<LoadedTables> {
         let target = Target::history(&self.config.schema, load.table, &self.config.day.timezone)?;
         let mut files = Vec::new();
         for path in load.files {

@@ -72,7 +72,7 @@ pub fn restore(db: &Database) -> Result<usize> {
             names.extend(claim);
         }
     }
-    let domain = db.history.domain();
+    let domain = db.history.dictionary();
     let name = |code| {
         names.get(&code).copied().unwrap_or_else(|| domain.intern(placeholder(code).as_bytes()))
     };
@@ -103,7 +103,7 @@ fn names_in_file(db: &Database) -> Result<Vec<u32>> {
 }
 
 fn write_names(db: &Database, names: impl Iterator<Item = u32>) -> Result<()> {
-    let names: Vec<&Symbol> = names.map(|name| db.history.domain().name(name)).collect();
+    let names: Vec<&Symbol> = names.map(|name| db.history.dictionary().name(name)).collect();
     Ok(db.history.sym_file().lock().rewrite(names)?)
 }
 
@@ -119,9 +119,9 @@ fn renumber_parts<S: State>(store: &Store<S>) -> Result<usize> {
     let parts = manifest.parts.iter().filter(|part| !part.is_archived()).filter(differs);
     let jobs: Vec<_> = parts.map(|part| (part, part.rows)).collect();
     let count = jobs.len();
-    in_batches(store, "renumbering", jobs, |draft, entry| {
+    in_batches(store, "renumbering", jobs, |transaction, entry| {
         let part = StoredPart::new(store.root(), entry.clone());
-        Ok(draft.replace(entry, &Arc::new(part.schema()?), &[part])?)
+        Ok(transaction.replace(entry, &Arc::new(part.schema()?), &[part])?)
     })?;
     Ok(count)
 }

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use tickwell_core::stored::RowOrder;
-use tickwell_core::{ColumnBuilder, Conversion, Date, Schema, TableSchema, Value};
+use tickwell_core::{ColumnBuilder, Conversion, Date, NeedsMigration, Schema, TableSchema, Value};
 use tickwell_log::{Event, Log, LogReader, Start, Tail};
-use tickwell_store::history::{Fork, Held, HistoryState, REFERENCE_PARTITION};
-use tickwell_store::{Draft, Harm, Manifest, PartEntry, Recent, Source, Store, StoredPart};
+use tickwell_store::history::{Fork, HistoryState, REFERENCE_PARTITION, Watermark};
+use tickwell_store::{DayParts, Harm, LogDay, Manifest, PartEntry, Store, StoredPart, Transaction};
 
 use crate::branch::OpenLog;
 use crate::rewrite::rows_of;
@@ -46,28 +46,68 @@ pub fn default_days(db: &Database, log: &Log) -> Result<Vec<Date>> {
         .collect())
 }
 
-/// Adds the day's rows that the HDB lacks, and writes again those whose files are gone. A day that
-/// `is_named` is also restored if it is damaged, or has been dropped.
-pub fn run(db: &Database, log: &Log, day: Date, is_named: bool) -> Result<Replayed> {
-    if !log.days()?.contains(&day) {
-        return Err(Error::Refused(format!("the log in {} has no day {day}", log.dir().display())));
+/// Replays days of one log. Finding a log's tail can mean reading its last segment, so the tail is
+/// kept from one day to the next where that is safe.
+pub struct Replayer<'a> {
+    db: &'a Database,
+    log: &'a Log,
+    /// The log as it was last opened, and the stamp of the HDB's manifest when that day was done.
+    last: Option<(OpenLog, u64)>,
+}
+
+impl<'a> Replayer<'a> {
+    pub fn new(db: &'a Database, log: &'a Log) -> Replayer<'a> {
+        Replayer { db, log, last: None }
     }
-    let (store, open) = (db.writer()?, OpenLog::open(log.clone())?);
-    let (tail, source) = (open.tail, Source { log: open.id(), day });
+
+    /// Adds the day's rows that the HDB lacks, and writes again those whose files are gone. A day
+    /// that `is_named` is also restored if it is damaged, or has been dropped.
+    pub fn replay(&mut self, day: Date, is_named: bool) -> Result<Replayed> {
+        let Replayer { db, log, last } = self;
+        if !log.days()?.contains(&day) {
+            let dir = log.dir().display();
+            return Err(Error::Refused(format!("the log in {dir} has no day {day}")));
+        }
+        let store = db.writer()?;
+        // Another writer may have merged rows from past the old tail, which would look like a fork.
+        let open = match last.take() {
+            Some((open, stamp)) if stamp == store.manifest().stamp && day < open.end().day => open,
+            _ => OpenLog::open(log.clone())?,
+        };
+        let replayed = replay_day(db, &store, &open, day, is_named)?;
+        *last = Some((open, store.manifest().stamp));
+        Ok(replayed)
+    }
+}
+
+/// Replays a single day, as [`Replayer::replay`] does.
+pub fn run(db: &Database, log: &Log, day: Date, is_named: bool) -> Result<Replayed> {
+    Replayer::new(db, log).replay(day, is_named)
+}
+
+fn replay_day(
+    db: &Database,
+    store: &Store<HistoryState>,
+    open: &OpenLog,
+    day: Date,
+    is_named: bool,
+) -> Result<Replayed> {
+    let log = &open.log;
+    let (tail, source) = (open.tail, LogDay { log: open.id(), day });
     if let Some((own, fork)) = open.abandoned_by(db)? {
-        own.as_branch(|branch| db.history.follow(&store, branch))?;
+        own.as_branch(|branch| db.history.reconcile_with_log(store, branch))?;
         if fork.rename(source) != source {
             // Unless it is named, a day that `day set` has refiled is not brought back.
             let state = &store.manifest().state;
             if state.refiled.contains_key(&source) && !is_named {
                 return Ok(Replayed { day, has_ended: true, added: BTreeMap::new() });
             }
-            return run_abandoned(db, &store, &open, &fork, source);
+            return run_abandoned(db, store, open, &fork, source);
         }
     } else if log.dir() == db.config.log_dir
-        || open.agrees_until(store.manifest().state.incarnations_of(open.id())) < open.end()
+        || open.agrees_until(store.manifest().state.incarnations.of(open.id())) < open.end()
     {
-        open.as_branch(|branch| db.history.follow(&store, branch))?;
+        open.as_branch(|branch| db.history.reconcile_with_log(store, branch))?;
     }
     let manifest = store.manifest();
     let mut anew = damaged_tables(db, &manifest, source, is_named);
@@ -76,7 +116,7 @@ pub fn run(db: &Database, log: &Log, day: Date, is_named: bool) -> Result<Replay
     }
     // Rows that a power cut took back from the log would be counted against later ones.
     log.sync_through(tail)?;
-    let mut scratch = store.draft();
+    let mut scratch = store.transaction();
     let (recent, upto) = read_day(db, log, tail, source, &mut scratch)?;
     if is_named {
         let was_dropped = |table: &&str| {
@@ -107,7 +147,7 @@ pub fn run(db: &Database, log: &Log, day: Date, is_named: bool) -> Result<Replay
             &format!("merging {day}"),
             store.root(),
             added.values().sum(),
-            || db.history.absorb_anew(&store, &recent, &upto, &anew),
+            || db.history.merge_day_replacing(store, &recent, &upto, &anew),
         )?;
     }
     Ok(Replayed { day, has_ended: upto.next.is_some(), added })
@@ -119,10 +159,10 @@ fn run_abandoned(
     store: &Store<HistoryState>,
     log: &OpenLog,
     fork: &Fork,
-    source: Source,
+    source: LogDay,
 ) -> Result<Replayed> {
     let (state, renamed) = (&store.manifest().state, fork.rename(source));
-    let mut scratch = store.draft();
+    let mut scratch = store.transaction();
     let (recent, upto) = read_day(db, &log.log, log.tail, source, &mut scratch)?;
     let mut added = BTreeMap::new();
     for (table, rows) in &upto.rows {
@@ -131,7 +171,7 @@ fn run_abandoned(
         added.extend((new > 0).then(|| (table.clone(), new)));
     }
     if !added.is_empty() {
-        db.history.absorb_abandoned(store, fork, &recent, &upto)?;
+        db.history.merge_abandoned_day(store, fork, &recent, &upto)?;
     }
     Ok(Replayed { day: source.day, has_ended: upto.next.is_some(), added })
 }
@@ -144,17 +184,17 @@ pub(crate) fn upsert_again(
     tables: &BTreeSet<String>,
 ) -> Result<()> {
     let store = db.writer()?;
-    let (mut draft, source) = (store.draft(), Source { log: log.id(), day });
-    let (recent, _) = read_day(db, &log.log, log.tail, source, &mut draft)?;
+    let (mut transaction, source) = (store.transaction(), LogDay { log: log.id(), day });
+    let (recent, _) = read_day(db, &log.log, log.tail, source, &mut transaction)?;
     for (table, parts) in recent.tables.iter().filter(|(own, _)| tables.contains(&own.name)) {
-        db.history.add(&mut draft, table, REFERENCE_PARTITION, parts, None)?;
+        db.history.add(&mut transaction, table, REFERENCE_PARTITION, parts, None)?;
     }
-    Ok(db.history.commit(draft, |_| {})?)
+    Ok(db.history.commit(transaction, |_| {})?)
 }
 
 fn parts_of<'a>(
     manifest: &'a Manifest<HistoryState>,
-    source: Source,
+    source: LogDay,
     table: &'a str,
 ) -> impl Iterator<Item = &'a PartEntry> {
     manifest.parts.iter().filter(move |part| part.table == table && part.source == Some(source))
@@ -164,7 +204,7 @@ fn parts_of<'a>(
 pub(crate) fn replaceable_tables<'a>(
     db: &'a Database,
     manifest: &'a Manifest<HistoryState>,
-    source: Source,
+    source: LogDay,
 ) -> impl Iterator<Item = &'a str> {
     let is_joined = move |table: &str| {
         manifest.parts.iter().any(|part| part.table == table && part.joined_days.contains(&source))
@@ -177,7 +217,7 @@ pub(crate) fn replaceable_tables<'a>(
 fn damaged_tables(
     db: &Database,
     manifest: &Manifest<HistoryState>,
-    source: Source,
+    source: LogDay,
     reads_all: bool,
 ) -> BTreeSet<String> {
     let root = db.history.root();
@@ -194,9 +234,9 @@ fn read_day(
     db: &Database,
     log: &Log,
     tail: Tail,
-    source: Source,
-    scratch: &mut Draft<HistoryState>,
-) -> Result<(Recent, Held)> {
+    source: LogDay,
+    scratch: &mut Transaction<HistoryState>,
+) -> Result<(DayParts, Watermark)> {
     let mut reader = LogReader::open(log, Start::Day(source.day), tail)?;
     let is_migrated = db.config.schema.check_extends(&log.schema(tail)?);
     let mut tables = Vec::new();
@@ -242,8 +282,8 @@ fn read_day(
         }
     }
     flush(&mut tables)?;
-    let mut upto = Held { rows: BTreeMap::new(), next };
-    let mut recent = Recent { source, span: db.config.day.span(source.day), tables: Vec::new() };
+    let mut upto = Watermark { rows: BTreeMap::new(), next };
+    let mut recent = DayParts { source, span: db.config.day.span(source.day), tables: Vec::new() };
     for staged in staging.finish() {
         upto.rows.insert(staged.table.name.clone(), staged.rows);
         recent.tables.push((staged.table, staged.parts));
@@ -262,10 +302,10 @@ impl Decoder {
     fn new(
         db: &Database,
         old: &TableSchema,
-        is_migrated: &Result<(), String>,
+        is_migrated: &Result<(), NeedsMigration>,
     ) -> Result<Option<Decoder>> {
         let conversion = db.config.schema.table(&old.name).map(|new| Conversion::new(old, new));
-        let conversion = conversion.transpose().map_err(Error::Refused)?;
+        let conversion = conversion.transpose()?;
         if let Err(why) = is_migrated
             && conversion.as_ref().is_none_or(Conversion::may_lose)
         {
@@ -278,7 +318,7 @@ impl Decoder {
     fn flush(
         &mut self,
         staging: &mut Staging,
-        scratch: &mut Draft<HistoryState>,
+        scratch: &mut Transaction<HistoryState>,
         midnight: i64,
     ) -> Result<()> {
         if self.columns.iter().all(|column| column.rows() == 0) {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tickwell_core::stored::{Arrivals, Bounds, MemoryPart, Part, ReadResult, RowOrder, Run};
 use tickwell_core::{Buffer, ColumnSchema, Conversion, Date, TableSchema, Value};
 use tickwell_store::reference::as_stored;
-use tickwell_store::{AnyPart, Draft, State, StoredPart};
+use tickwell_store::{AnyPart, State, StoredPart, Transaction};
 
 use crate::{Database, Error, Result, Staging};
 
@@ -25,8 +25,7 @@ impl Reshaped {
         table: &Arc<TableSchema>,
         day: Option<Date>,
     ) -> Result<Reshaped> {
-        let conversion =
-            Conversion::new(&part.schema()?, &as_stored(table)).map_err(Error::Refused)?;
+        let conversion = Conversion::new(&part.schema()?, &as_stored(table))?;
         if let Some((old, new, _)) = conversion.kept().find(|(.., retype)| retype.needs_midnight())
             && day.is_none()
         {
@@ -72,13 +71,18 @@ impl Reshaped {
     }
 
     /// The rows as inputs for a merge. If they need sorting anew, they wait in the draft.
-    pub fn inputs<S: State>(&self, db: &Database, draft: &mut Draft<S>) -> Result<Vec<AnyPart>> {
+    pub fn inputs<S: State>(
+        &self,
+        db: &Database,
+        transaction: &mut Transaction<S>,
+    ) -> Result<Vec<AnyPart>> {
         if self.keeps_order() {
             return Ok(vec![Arc::new(self.clone())]);
         }
         let (table, span) = (self.conversion.new_table(), self.arrival_span());
         let order = if span.is_empty() { RowOrder::SymbolTime } else { RowOrder::Arrival };
-        let (domain, mut staging) = (db.history.domain(), Staging::new(order, db.budget_bytes()));
+        let (domain, mut staging) =
+            (db.history.dictionary(), Staging::new(order, db.budget_bytes()));
         for rows in self.part.stretches() {
             let columns = table.columns.iter().map(|column| self.read(column, rows.clone()));
             let columns: Vec<Value> = columns.collect::<ReadResult<_>>()?;
@@ -93,7 +97,7 @@ impl Reshaped {
                 MemoryPart::group(table, columns, domain, order, 0)
                     .renumbered(&offsets, span.clone())
             };
-            staging.push_part(draft, table, 0, part)?;
+            staging.push_part(transaction, table, 0, part)?;
         }
         Ok(staging.finish().flat_map(|staged| staged.parts).collect())
     }

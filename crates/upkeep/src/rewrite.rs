@@ -1,6 +1,6 @@
 //! Rewriting many parts, a few at a commit: little spare room is needed, and a kill undoes little.
 
-use tickwell_store::{Draft, PartEntry, State, Store};
+use tickwell_store::{PartEntry, State, Store, Transaction};
 
 use crate::{Progress, Result};
 
@@ -12,21 +12,21 @@ pub fn in_batches<S: State, Job>(
     store: &Store<S>,
     label: &str,
     jobs: Vec<(Job, u64)>,
-    mut write: impl FnMut(&mut Draft<S>, Job) -> Result<()>,
+    mut write: impl FnMut(&mut Transaction<S>, Job) -> Result<()>,
 ) -> Result<()> {
     let rows = jobs.iter().map(|(_, rows)| rows).sum();
     let mut jobs = jobs.into_iter().peekable();
     Progress::of_writing(label, store.root(), rows, || {
         while jobs.peek().is_some() {
-            let mut draft = store.draft();
+            let mut transaction = store.transaction();
             for (job, _) in jobs.by_ref() {
-                write(&mut draft, job)?;
-                let added = draft.added();
+                write(&mut transaction, job)?;
+                let added = transaction.added();
                 if added.len() >= MOST_PARTS_A_COMMIT || bytes_of(added) >= MOST_BYTES_A_COMMIT {
                     break;
                 }
             }
-            draft.commit(|_| {})?;
+            transaction.commit(|_| {})?;
         }
         Ok(())
     })

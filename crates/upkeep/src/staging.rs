@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tickwell_core::stored::{MemoryPart, RowOrder};
 use tickwell_core::{TableSchema, Value};
-use tickwell_store::{AnyPart, Draft, State};
+use tickwell_store::{AnyPart, State, Transaction};
 
 use crate::Result;
 
@@ -50,20 +50,26 @@ impl Staging {
     /// numbered from 0 as they arrive.
     pub fn push<S: State>(
         &mut self,
-        draft: &mut Draft<S>,
+        transaction: &mut Transaction<S>,
         table: &Arc<TableSchema>,
         partition: i32,
         columns: Vec<Value>,
     ) -> Result<()> {
         let (order, first) = (self.order, self.group(table, partition).staged.rows);
         let stored = tickwell_store::reference::as_stored(table);
-        let part = MemoryPart::group(&stored, columns, &draft.store().root().domain, order, first);
-        self.push_part(draft, table, partition, part)
+        let part = MemoryPart::group(
+            &stored,
+            columns,
+            &transaction.store().root().dictionary,
+            order,
+            first,
+        );
+        self.push_part(transaction, table, partition, part)
     }
 
     pub fn push_part<S: State>(
         &mut self,
-        draft: &mut Draft<S>,
+        transaction: &mut Transaction<S>,
         table: &Arc<TableSchema>,
         partition: i32,
         part: MemoryPart,
@@ -77,10 +83,10 @@ impl Staging {
                 let parts = std::mem::take(in_memory);
                 let (sure, unsure) = parts.split_at(std::mem::take(&mut settled.in_memory));
                 if !sure.is_empty() {
-                    staged.parts.extend(draft.spill_in(self.order, &staged.table, sure)?);
+                    staged.parts.extend(transaction.spill_in(self.order, &staged.table, sure)?);
                     settled.parts = staged.parts.len();
                 }
-                staged.parts.extend(draft.spill_in(self.order, &staged.table, unsure)?);
+                staged.parts.extend(transaction.spill_in(self.order, &staged.table, unsure)?);
             }
             self.held_bytes = 0;
         }

@@ -62,7 +62,7 @@ fn it_finds_an_unfinished_command_a_later_format_and_a_damaged_log() {
     stop(&system);
     let set_unfinished = |history: &tickwell_store::history::History, command: Option<&str>| {
         let store = history.writer().unwrap();
-        store.draft().commit(|it| it.state.unfinished = command.map(String::from)).unwrap();
+        store.transaction().commit(|it| it.state.unfinished = command.map(String::from)).unwrap();
     };
     let history = system.config().open_history().unwrap();
     set_unfinished(&history, Some("db migrate"));

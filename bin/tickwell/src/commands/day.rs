@@ -6,7 +6,7 @@ use anyhow::Result;
 use tickwell_core::Date;
 use tickwell_server::{Config, Daemon, calendar};
 use tickwell_upkeep::Database;
-use tickwell_upkeep::day::{self, Plan};
+use tickwell_upkeep::day::{self, RewindPlan};
 
 use super::eod;
 use crate::confirmation::confirm;
@@ -54,8 +54,8 @@ fn set(db: &Database, day: Date, yes: bool) -> Result<()> {
         return Ok(writeln!(out, "{today} has ended, and {day} has begun.")?);
     }
     db.require_stopped([Daemon::Tp, Daemon::Rdb])?;
-    let originals = day::take_back(db, day, |plan| describe(plan).and_then(|()| confirm(yes)))?;
-    db.announce();
+    let originals = day::rewind(db, day, |plan| describe(plan).and_then(|()| confirm(yes)))?;
+    db.notify_hdb();
     writeln!(out, "The day is {day}. The daemons can be started.")?;
     if config.day.end_of(day).is_some_and(|end| end <= calendar::now()) {
         writeln!(out, "By the clock it has ended, so the tickerplant will end it as it starts.")?;
@@ -64,7 +64,7 @@ fn set(db: &Database, day: Date, yes: bool) -> Result<()> {
     Ok(writeln!(out, "{originals} has the later days' log as it was, and can be deleted.")?)
 }
 
-fn describe(Plan { day, rows }: &Plan) -> Result<()> {
+fn describe(RewindPlan { day, rows }: &RewindPlan) -> Result<()> {
     let mut out = stdout();
     writeln!(out, "These days become part of {day}:")?;
     for (later, tables) in rows.range(day.plus_days(1)..) {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Result, anyhow};
 use tickwell_formats::BadRowFile;
 use tickwell_server::Config;
-use tickwell_upkeep::{Database, Load, TableTaken, Taken};
+use tickwell_upkeep::{Database, LoadRequest, LoadedTable, LoadedTables};
 
 use crate::file_options::FileOptions;
 
@@ -27,19 +27,23 @@ pub struct Args {
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let (options, mut bad_rows) = args.options.into_parts()?;
     let database = Database::open(config)?;
-    let load =
-        Load { table: &args.table, files: &args.files, options: &options, force: args.force };
+    let load = LoadRequest {
+        table: &args.table,
+        files: &args.files,
+        options: &options,
+        force: args.force,
+    };
     let taken = database.load(&load, bad_rows.as_mut());
     let taken = taken.map_err(|error| anyhow!("{error}; nothing was loaded"))?;
-    database.announce();
+    database.notify_hdb();
     bad_rows.iter().for_each(BadRowFile::report);
     report("Loaded", &taken, &database)
 }
 
 /// A line for each table.
-pub fn report(done: &str, taken: &Taken, database: &Database) -> Result<()> {
+pub fn report(done: &str, taken: &LoadedTables, database: &Database) -> Result<()> {
     let name = |partition: &i32| database.history.settings().scheme.dir_name(*partition);
-    for (table, TableTaken { rows, partitions, repeated_rows }) in taken {
+    for (table, LoadedTable { rows, partitions, repeated_rows }) in taken {
         let place = match (partitions.first().map(name), partitions.last().map(name)) {
             (Some(first), Some(last)) if first == last => format!(", in {first}"),
             (Some(first), Some(last)) => {

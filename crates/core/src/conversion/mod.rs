@@ -8,7 +8,22 @@ use std::sync::Arc;
 
 pub use retype::Retype;
 
-use crate::{ColumnSchema, TableSchema, Value};
+use crate::{ColumnSchema, ColumnType, TableSchema, Value};
+
+/// A change to a table that not even a migration can make. The configuration must be edited.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum ConversionError {
+    #[error("{table} cannot gain or lose its key: give the new table a new name")]
+    Key { table: String },
+    #[error("{table}.{column} cannot change from {from} to {to}: add a new column")]
+    Type { table: String, column: String, from: ColumnType, to: ColumnType },
+    #[error("two columns of {table} would both become {column}")]
+    Collision { table: String, column: String },
+    #[error("the renames of {table} go in a circle: make them in two migrations")]
+    CircularRenames { table: String },
+    #[error("{table} holds both {from} and {to}, so it is not clear which to keep: drop one first")]
+    AmbiguousRename { table: String, from: String, to: String },
+}
 
 /// Says which old column each new one comes from: that of its name, or the one that `renamed`
 /// gives. Rows that already have the new shape pass unchanged, so converting twice does no harm.
@@ -21,23 +36,23 @@ pub struct Conversion {
 }
 
 impl Conversion {
-    /// The error names what cannot be converted.
-    pub fn new(old: &TableSchema, new: &Arc<TableSchema>) -> Result<Conversion, String> {
-        let table = &new.name;
+    pub fn new(old: &TableSchema, new: &Arc<TableSchema>) -> Result<Conversion, ConversionError> {
+        let table = || new.name.clone();
         if old.is_reference() != new.is_reference() {
-            return Err(format!(
-                "{table} cannot gain or lose its key: give the new table a new name"
-            ));
+            return Err(ConversionError::Key { table: table() });
         }
         let mut sources = vec![None; new.columns.len()];
         for (from, column) in old.columns.iter().enumerate() {
             let Some(to) = new.position(present_name(old, new, &column.name, 0)?) else { continue };
             let (name, ty) = (&new.columns[to].name, new.columns[to].ty);
-            let retype = Retype::new(column.ty, ty).ok_or_else(|| {
-                format!("{table}.{name} cannot change from {} to {ty}: add a new column", column.ty)
+            let retype = Retype::new(column.ty, ty).ok_or_else(|| ConversionError::Type {
+                table: table(),
+                column: name.clone(),
+                from: column.ty,
+                to: ty,
             })?;
             if sources[to].replace((from, retype)).is_some() {
-                return Err(format!("two columns of {table} would both become {name}"));
+                return Err(ConversionError::Collision { table: table(), column: name.clone() });
             }
         }
         Ok(Conversion { old: old.clone(), new: new.clone(), sources })
@@ -92,19 +107,21 @@ fn present_name<'a>(
     new: &'a TableSchema,
     name: &'a str,
     depth: usize,
-) -> Result<&'a str, String> {
-    let table = &new.name;
+) -> Result<&'a str, ConversionError> {
+    let table = || new.name.clone();
     let Some((_, to)) = new.renamed.iter().find(|(from, _)| from == name) else { return Ok(name) };
     if depth > new.renamed.len() {
-        return Err(format!("the renames of {table} go in a circle: make them in two migrations"));
+        return Err(ConversionError::CircularRenames { table: table() });
     }
     if to == name || old.position(to).is_none() || present_name(old, new, to, depth + 1)? != to {
         return Ok(to);
     }
     match new.position(name) {
         Some(_) => Ok(name),
-        None => Err(format!(
-            "{table} holds both {name} and {to}, so it is not clear which to keep: drop one first"
-        )),
+        None => Err(ConversionError::AmbiguousRename {
+            table: table(),
+            from: name.into(),
+            to: to.clone(),
+        }),
     }
 }

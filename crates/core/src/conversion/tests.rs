@@ -5,7 +5,7 @@ use crate::temporal::{NANOS_PER_DAY, NANOS_PER_HOUR};
 use crate::{Atom, ColumnBuilder, ColumnType, Guid, Type, Vector};
 
 /// Each kept column as `old>new`.
-fn mapping(old: &str, new: &str, renamed: &[(&str, &str)]) -> Result<String, String> {
+fn mapping(old: &str, new: &str, renamed: &[(&str, &str)]) -> Result<String, ConversionError> {
     let table = |names: &str| {
         let columns: Vec<String> = names.split(' ').map(|name| format!("{name}:int")).collect();
         TableSchema::parse("t", &columns).unwrap()
@@ -24,9 +24,21 @@ fn renames_apply_once_and_are_never_guessed() {
     assert_eq!(mapping("b c", "b c", &chain).unwrap(), "b>b c>c");
     assert_eq!(mapping("a", "b a", &chain[..1]).unwrap(), "a>b");
     assert_eq!(mapping("b a", "b a", &chain[..1]).unwrap(), "b>b a>a");
-    assert!(mapping("a b", "b", &chain[..1]).unwrap_err().contains("holds both a and b"));
-    assert!(mapping("a b", "a b", &[("a", "b"), ("b", "a")]).unwrap_err().contains("circle"));
-    assert!(mapping("a b", "c", &[("a", "c"), ("b", "c")]).unwrap_err().contains("both become"));
+    assert!(
+        mapping("a b", "b", &chain[..1]).unwrap_err().to_string().contains("holds both a and b")
+    );
+    assert!(
+        mapping("a b", "a b", &[("a", "b"), ("b", "a")])
+            .unwrap_err()
+            .to_string()
+            .contains("circle")
+    );
+    assert!(
+        mapping("a b", "c", &[("a", "c"), ("b", "c")])
+            .unwrap_err()
+            .to_string()
+            .contains("both become")
+    );
 }
 
 #[test]

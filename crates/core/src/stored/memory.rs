@@ -81,7 +81,7 @@ impl MemoryPart {
             if Some(at) == schema.parted_column {
                 return Ok(None);
             }
-            let mut copy = ColumnBuilder::with_domain(column.ty, domain);
+            let mut copy = ColumnBuilder::with_dictionary(column.ty, domain);
             copy.extend(&part.read(column, all.clone())?)
                 .map_err(|why| ReadError::Failed(why.to_string()))?;
             Ok(Some(copy.finish()))

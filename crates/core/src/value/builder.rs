@@ -20,7 +20,7 @@ impl ColumnBuilder {
     }
 
     /// Symbols will be numbered in `domain`, which gains the names that it lacks.
-    pub fn with_domain(ty: ColumnType, domain: &Arc<Domain>) -> ColumnBuilder {
+    pub fn with_dictionary(ty: ColumnType, domain: &Arc<Domain>) -> ColumnBuilder {
         ColumnBuilder { domain: Some(domain.clone()), ..ColumnBuilder::new(ty) }
     }
 

@@ -82,7 +82,7 @@ impl Log {
         if report.damage.is_empty() {
             return Ok(done);
         }
-        let parting = Incarnation::parting(&backup.incarnations()?, &self.incarnations()?);
+        let parting = Incarnation::fork_point(&backup.incarnations()?, &self.incarnations()?);
         let is_same =
             report.log == tail.cursor.log && parting.is_none_or(|at| at >= tail.cursor.into());
         let can_repair = is_same && done.is_empty();

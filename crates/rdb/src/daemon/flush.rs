@@ -6,6 +6,7 @@ use tickwell_client::Error::Refused;
 use tickwell_core::{Date, Value};
 use tickwell_disk::RealDisk;
 use tickwell_server::{Config, Daemon, Fault};
+use tickwell_store::intraday::LogCheck;
 
 use super::upstream::{Head, has_lost_its_place, rows_through};
 use crate::database::Database;
@@ -17,7 +18,7 @@ pub fn flush(config: &Arc<Config>) -> Result<Vec<Date>, Fault> {
     let Database { history, store, .. } = &database;
     let (writer, manifest) = (history.writer()?, store.manifest());
     let Some(cursor) = manifest.state.cursor else {
-        return Ok(store.flush(history, &writer, None, false, |day| config.day.span(day))?);
+        return Ok(store.flush(history, &writer, LogCheck::Skipped, |day| config.day.span(day))?);
     };
     let failed = |error| Fault::permanent(format!("nothing was flushed: {error}"));
     let follow = |from| Head::follow(&mut config.remote(Daemon::Tp).connect()?, from);
@@ -30,7 +31,7 @@ pub fn flush(config: &Arc<Config>) -> Result<Vec<Date>, Fault> {
     if refusal.is_none()
         && manifest.fork_from(&log)?.is_none()
         && log.fork_of_history(&writer.manifest().state)?.is_none()
-        && history.accept(&writer, &manifest.state).is_ok()
+        && history.reconcile_with_rdb(&writer, &manifest.state).is_ok()
         && database.check_history().is_ok()
     {
         return Err(Fault::permanent(
@@ -38,5 +39,6 @@ pub fn flush(config: &Arc<Config>) -> Result<Vec<Date>, Fault> {
         ));
     }
     let has_diverged = refusal.is_some_and(|text| text.starts_with("diverged:"));
-    Ok(store.flush(history, &writer, Some(&log), has_diverged, |day| config.day.span(day))?)
+    let check = if has_diverged { LogCheck::CursorDiverged(&log) } else { LogCheck::Read(&log) };
+    Ok(store.flush(history, &writer, check, |day| config.day.span(day))?)
 }

@@ -7,8 +7,8 @@ use tickwell_client::{Connection, Error as ClientError};
 use tickwell_core::{Date, Point, Value};
 use tickwell_log::RecordParser;
 use tickwell_server::{Daemon, Fault};
-use tickwell_store::Source;
-use tickwell_store::history::{Held, HistoryState};
+use tickwell_store::LogDay;
+use tickwell_store::history::{HistoryState, Watermark};
 
 use super::upstream::{Head, has_lost_its_place, records_in, rows_through};
 use super::{PATIENCE, Rdb};
@@ -130,7 +130,7 @@ fn check_branch(rdb: &Rdb, head: &Head, history: Option<&HistoryState>) -> Resul
     let (log, manifest) = (head.branch(&count), database.store.manifest());
     let (cursor, known) = {
         let rows = database.rows.lock();
-        (rows.memory.cursor(), rows.incarnations.get(&head.log).cloned().unwrap_or_default())
+        (rows.memory.cursor(), rows.incarnations.of(head.log).to_vec())
     };
     let diverged = |at: Point| {
         Break::lost(&format!("diverged: the log is an older copy, and differs after {at}"))
@@ -140,14 +140,14 @@ fn check_branch(rdb: &Rdb, head: &Head, history: Option<&HistoryState>) -> Resul
         return Err(diverged(at));
     }
     if known != head.incarnations
-        && manifest.state.incarnations_of(head.log) == known
+        && manifest.state.incarnations.of(head.log) == known
         && let Some(fork) = manifest.fork_from(&log)?
     {
         return Err(diverged(fork.at));
     }
     // What the HDB has of a day that is in hand here needs no counting.
-    let is_in_hand = |(day, held): (Date, &Held)| {
-        let source = Source { log: head.log, day };
+    let is_in_hand = |(day, held): (Date, &Watermark)| {
+        let source = LogDay { log: head.log, day };
         let own = manifest.state.days.iter().find(|own| own.source == source);
         held.next.is_none() && own.is_some_and(|own| !held.exceeds(&own.written))
     };
@@ -161,7 +161,7 @@ fn check_branch(rdb: &Rdb, head: &Head, history: Option<&HistoryState>) -> Resul
     }
     // An RDB with no place follows the log as it is.
     match database.history.try_writer()?.filter(|writer| writer.manifest().state == *history) {
-        Some(writer) => Ok(database.history.follow(&writer, &log).map(drop)?),
+        Some(writer) => Ok(database.history.reconcile_with_log(&writer, &log).map(drop)?),
         None => Err(Break::Reconnect("waiting for another writer of the HDB".into())),
     }
 }

@@ -81,7 +81,7 @@ impl Backend for Rdb {
                 let ((table, part), what) = chunk
                     .zip(args.get(1).and_then(Value::as_text))
                     .ok_or("no such rows are lent")?;
-                fetch::serve(&*part, &table, self.database.history.domain(), what)
+                fetch::serve(&*part, &table, self.database.history.dictionary(), what)
                     .map_err(|error| error.to_string())
             }
             _ => {

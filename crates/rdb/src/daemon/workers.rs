@@ -52,7 +52,7 @@ pub fn merge_and_compact(rdb: &Rdb) -> Result<(), Fault> {
             check.attempt(rdb, || database.check_history().map(|()| true));
             tidy.attempt(rdb, || {
                 let compacted = database.compact()?;
-                database.store.sweep()?;
+                database.store.collect_garbage()?;
                 database.fill_cache()?;
                 Ok(compacted)
             });

@@ -124,7 +124,7 @@ impl Database {
             let by_symbol = self.config.rdb.partition_by == IntradayScheme::Sym;
             let symbol = if by_symbol { part.runs()?.first().map(|run| run.symbol) } else { None };
             let own = settings.syms.iter().find(|own| {
-                symbol.is_some_and(|code| *self.history.domain().name(code) == own.sym)
+                symbol.is_some_and(|code| *self.history.dictionary().name(code) == own.sym)
             });
             let newer: &mut u64 = counted.entry((entry.table.as_str(), symbol)).or_default();
             let wanted = (own.map_or(settings.min_rows, |own| own.min_rows) as u64)
@@ -170,10 +170,10 @@ impl Database {
         {
             return Ok(None);
         }
-        let copy = MemoryPart::copy_of(&*newest, table, self.history.domain())?;
+        let copy = MemoryPart::copy_of(&*newest, table, self.history.dictionary())?;
         let (runs, copied) = (part.runs()?, copy.runs()?);
         let stretch = |own: &Run| {
-            let end = Run::find(&runs, own.symbol, self.history.domain())?.rows().end;
+            let end = Run::find(&runs, own.symbol, self.history.dictionary())?.rows().end;
             Some((end - own.rows().len()..end, own.rows().start))
         };
         let mut stretches: Vec<(Range<usize>, usize)> = copied.iter().filter_map(stretch).collect();

@@ -43,7 +43,7 @@ impl Database {
         }
         // No larger than a writedown's own: the merge may have to sort a part's runs in memory.
         let most_bytes = LEAST_JOINED_LIMIT.max(self.config.rdb.max_bytes as u64);
-        let mut draft = self.store.draft();
+        let mut transaction = self.store.transaction();
         for ((table, _), group) in groups {
             let Some(table) = manifest.schema.table(table) else { continue };
             let table = self
@@ -57,14 +57,18 @@ impl Database {
                 let joined = &group[stretch];
                 let inputs: Vec<AnyPart> =
                     joined.iter().map(|&part| part.clone() as AnyPart).collect();
-                draft.merge(table, &placement(day.source, joined[0].entry().partition), &inputs)?;
-                joined.iter().for_each(|part| draft.retire(part.entry().id));
+                transaction.merge(
+                    table,
+                    &placement(day.source, joined[0].entry().partition),
+                    &inputs,
+                )?;
+                joined.iter().for_each(|part| transaction.retire(part.entry().id));
             }
         }
-        if draft.added().is_empty() {
+        if transaction.added().is_empty() {
             return Ok(false);
         }
-        draft.commit(|_| {})?;
+        transaction.commit(|_| {})?;
         self.refresh();
         Ok(true)
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use tickwell_store::intraday::{IntradayDay, IntradayState};
-use tickwell_store::{Error, Manifest, Result, Source};
+use tickwell_store::{Error, LogDay, Manifest, Result};
 
 use crate::database::Database;
 
@@ -27,17 +27,17 @@ impl Database {
     pub fn merge(&self, day: &IntradayDay, stop: &Arc<AtomicBool>) -> Result<bool> {
         let Some(writer) = self.history.try_writer()? else { return Ok(false) };
         let (manifest, date) = (self.store.manifest(), day.source.day);
-        if !writer.manifest().state.held.contains_key(&day.source) {
+        if !writer.manifest().state.watermarks.contains_key(&day.source) {
             self.check_room(&manifest, day.source)?;
         }
-        self.history.accept(&writer, &manifest.state)?;
+        self.history.reconcile_with_rdb(&writer, &manifest.state)?;
         let recent = self.store.day(day.source, &self.config.schema, self.config.day.span(date));
-        self.history.absorb(&writer.stopped_by(stop.clone()), &recent, &day.written)?;
+        self.history.merge_day(&writer.stopped_by(stop.clone()), &recent, &day.written)?;
         Ok(true)
     }
 
     /// A merge that is bound to fill the disk would stop the tickerplant too, each time it was tried.
-    fn check_room(&self, manifest: &Manifest<IntradayState>, source: Source) -> Result<()> {
+    fn check_room(&self, manifest: &Manifest<IntradayState>, source: LogDay) -> Result<()> {
         let (disk, dir) = (&self.history.root().disk, self.history.root().dir());
         let own = manifest.parts.iter().filter(|part| part.source == Some(source));
         // Arrival numbers stay behind, and many small parts have more index than one large.
@@ -55,7 +55,7 @@ impl Database {
     /// Fails if the HDB has been lost, or is an older copy. It remembers even the days it drops.
     pub fn check_history(&self) -> Result<()> {
         let Some(merged) = self.store.manifest().state.merged else { return Ok(()) };
-        if self.history.view()?.manifest().state.held.contains_key(&merged) {
+        if self.history.view()?.manifest().state.watermarks.contains_key(&merged) {
             return Ok(());
         }
         Err(Error::Refused(format!(
@@ -68,9 +68,9 @@ impl Database {
     }
 
     /// Drops a day that has been merged. Its files go once no query is reading them.
-    pub fn forget(&self, source: Source) -> Result<()> {
+    pub fn forget(&self, source: LogDay) -> Result<()> {
         let is_sound = self.check_history().is_ok();
-        self.store.draft().commit(|manifest| {
+        self.store.transaction().commit(|manifest| {
             if is_sound && manifest.parts.iter().any(|part| part.source == Some(source)) {
                 manifest.state.merged = Some(source);
             }
@@ -80,6 +80,6 @@ impl Database {
             manifest.state.cursor.take_if(|cursor| cursor.day == source.day);
         })?;
         self.refresh();
-        self.store.sweep().map(drop)
+        self.store.collect_garbage().map(drop)
     }
 }

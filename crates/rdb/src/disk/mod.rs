@@ -9,9 +9,9 @@ mod writedown;
 
 pub use cache::Cache;
 use tickwell_core::stored::RowOrder;
-use tickwell_store::{Placement, Source};
+use tickwell_store::{LogDay, Placement};
 
-fn placement(source: Source, partition: i32) -> Placement {
+fn placement(source: LogDay, partition: i32) -> Placement {
     let dir = format!("{}/{partition}", source.day);
     Placement { segment: 0, dir, partition, order: RowOrder::Arrival, source: Some(source) }
 }

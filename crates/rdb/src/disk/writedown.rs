@@ -7,9 +7,9 @@ use tickwell_core::stored::Run;
 use tickwell_core::{Cursor, TableSchema};
 use tickwell_server::config::IntradayScheme;
 use tickwell_server::monitor::METRICS;
-use tickwell_store::history::Held;
+use tickwell_store::history::Watermark;
 use tickwell_store::intraday::{IntradayDay, IntradayState};
-use tickwell_store::{AnyPart, Draft, Manifest, Result, Selection, Source, reference};
+use tickwell_store::{AnyPart, LogDay, Manifest, Result, Selection, Transaction, reference};
 
 use super::placement;
 use crate::database::Database;
@@ -24,30 +24,32 @@ impl Database {
         let before = self.store.manifest();
         let day = before.state.days.iter().find(|day| day.source == frozen.source);
         let sequence = day.map_or(0, |day| day.next_sequence);
-        let mut draft = self.store.draft();
+        let mut transaction = self.store.transaction();
         for (table, chunks) in frozen.schema.tables.iter().zip(&frozen.chunks) {
             let parts: Vec<AnyPart> = chunks.iter().map(|chunk| chunk.part.clone()).collect();
-            draft.declare(table);
+            transaction.declare(table);
             match self.config.rdb.partition_by {
                 IntradayScheme::Sequence => {
-                    draft.merge(table, &placement(frozen.source, sequence), &parts)?
+                    transaction.merge(table, &placement(frozen.source, sequence), &parts)?
                 }
                 IntradayScheme::Hour => {
                     let span = self.config.day.span(frozen.source.day);
                     for (hour, parts) in span.split_by_hour(&reference::as_stored(table), &parts)? {
-                        draft.merge(table, &placement(frozen.source, hour), &parts)?;
+                        transaction.merge(table, &placement(frozen.source, hour), &parts)?;
                     }
                 }
                 IntradayScheme::Sym => {
-                    self.write_each_symbol(&mut draft, frozen.source, table, &parts)?
+                    self.write_each_symbol(&mut transaction, frozen.source, table, &parts)?
                 }
             }
         }
-        let (parts, rows) =
-            (draft.added().len(), draft.added().iter().map(|part| part.rows).sum::<u64>());
+        let (parts, rows) = (
+            transaction.added().len(),
+            transaction.added().iter().map(|part| part.rows).sum::<u64>(),
+        );
         let scheme = self.config.rdb.partition_by;
         let incarnations = self.rows.lock().incarnations.clone();
-        draft.commit(|manifest| {
+        transaction.commit(|manifest| {
             record(manifest, &before, &frozen, scheme, parts > 0);
             manifest.state.incarnations = incarnations;
         })?;
@@ -61,8 +63,8 @@ impl Database {
 
     fn write_each_symbol(
         &self,
-        draft: &mut Draft<IntradayState>,
-        source: Source,
+        transaction: &mut Transaction<IntradayState>,
+        source: LogDay,
         table: &Arc<TableSchema>,
         parts: &[AnyPart],
     ) -> Result<()> {
@@ -78,12 +80,15 @@ impl Database {
             let place = |&symbol: &u32| placement(source, file.code_of(symbol).unwrap_or(0) as i32);
             Vec::from_iter(symbols.iter().map(place))
         };
-        draft.reserve(table, &placements)?;
+        transaction.reserve(table, &placements)?;
         for (symbol, placement) in symbols.into_iter().zip(&placements) {
             let own = parts.iter().zip(&runs).filter_map(|(part, runs)| {
-                Some(Selection::of_runs(part, [Run::find(runs, symbol, self.history.domain())?]))
+                Some(Selection::of_runs(
+                    part,
+                    [Run::find(runs, symbol, self.history.dictionary())?],
+                ))
             });
-            draft.merge(table, placement, &own.collect::<Vec<_>>())?;
+            transaction.merge(table, placement, &own.collect::<Vec<_>>())?;
         }
         Ok(())
     }
@@ -97,10 +102,10 @@ fn record(
     wrote_rows: bool,
 ) {
     let Manifest { state, parts, .. } = manifest;
-    let Source { log, day: date } = frozen.source;
+    let LogDay { log, day: date } = frozen.source;
     let scheme = scheme.name().to_owned();
     let at = state.days.iter().position(|day| day.source == frozen.source).unwrap_or_else(|| {
-        let (source, written) = (frozen.source, Held::default());
+        let (source, written) = (frozen.source, Watermark::default());
         state.days.push(IntradayDay {
             source,
             written,

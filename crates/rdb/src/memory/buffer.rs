@@ -216,5 +216,5 @@ impl Buffer {
 }
 
 fn builders(table: &TableSchema, domain: &Arc<Domain>) -> Vec<ColumnBuilder> {
-    table.columns.iter().map(|column| ColumnBuilder::with_domain(column.ty, domain)).collect()
+    table.columns.iter().map(|column| ColumnBuilder::with_dictionary(column.ty, domain)).collect()
 }

@@ -25,7 +25,7 @@ pub fn route(
     match latest.map(|latest| latest.table(&logged.name)) {
         Some(None) => Ok(None),
         Some(Some(table)) if table.check_extends(logged).is_err() => {
-            let conversion = Conversion::new(logged, table)?;
+            let conversion = Conversion::new(logged, table).map_err(|why| why.to_string())?;
             for column in conversion.dropped() {
                 tracing::warn!(
                     "older records have {}.{}, which has been dropped",

@@ -16,19 +16,19 @@ use thresholds::{Due, Threshold};
 use tickwell_core::{Cursor, Date, Domain, Schema};
 use tickwell_log::{Event, Record, Update};
 use tickwell_server::{Config, Fault};
-use tickwell_store::Source;
-use tickwell_store::history::Held;
+use tickwell_store::LogDay;
+use tickwell_store::history::Watermark;
 
 /// Rows that have been swapped out, and that queries read here until their parts are committed.
 pub struct Frozen {
     /// Its place among all the writedowns of the intraday directory, from 1.
     pub number: u64,
-    pub source: Source,
+    pub source: LogDay,
     pub schema: Schema,
     /// For each table of the schema.
     pub chunks: Vec<Vec<Chunk>>,
     /// How far the day is written once this is. `None` for symbols that go alone.
-    pub progress: Option<(Cursor, Held)>,
+    pub progress: Option<(Cursor, Watermark)>,
     pub at: Instant,
 }
 
@@ -37,11 +37,11 @@ pub struct Frozen {
 pub struct Resume {
     pub cursor: Option<Cursor>,
     pub writedowns: u64,
-    pub written: Held,
+    pub written: Watermark,
     /// By table: for each symbol that was written alone, its first row that is not on disk.
     pub written_alone: HashMap<String, HashMap<u32, u64>>,
     /// Days whose rows need not be taken, since the HDB has them all.
-    pub in_history: BTreeSet<Source>,
+    pub in_history: BTreeSet<LogDay>,
 }
 
 pub struct Memory {
@@ -59,7 +59,7 @@ pub struct Memory {
     frozen_cursor: Option<Cursor>,
     bytes: usize,
     writedowns: u64,
-    in_history: BTreeSet<Source>,
+    in_history: BTreeSet<LogDay>,
     /// Oldest first.
     pub frozen: VecDeque<Arc<Frozen>>,
 }
@@ -99,7 +99,7 @@ impl Memory {
     }
 
     /// Says which days the HDB has in whole, before the first record comes.
-    pub fn pass_over(&mut self, days: BTreeSet<Source>) {
+    pub fn pass_over(&mut self, days: BTreeSet<LogDay>) {
         self.in_history = days;
     }
 
@@ -108,8 +108,8 @@ impl Memory {
     }
 
     /// The day that is being captured.
-    pub fn today(&self) -> Option<Source> {
-        self.cursor.map(|cursor| Source { log: cursor.log, day: cursor.day })
+    pub fn today(&self) -> Option<LogDay> {
+        self.cursor.map(|cursor| LogDay { log: cursor.log, day: cursor.day })
     }
 
     /// The number of the latest writedown that has been started.
@@ -131,7 +131,7 @@ impl Memory {
     }
 
     /// One day's rows of the table at `table` in the schema, oldest first.
-    pub fn chunks(&mut self, source: Source, table: usize) -> Vec<Chunk> {
+    pub fn chunks(&mut self, source: LogDay, table: usize) -> Vec<Chunk> {
         let frozen = self.frozen.iter().filter(|frozen| frozen.source == source);
         let mut chunks: Vec<Chunk> =
             frozen.filter_map(|frozen| frozen.chunks.get(table)).flatten().cloned().collect();
@@ -234,7 +234,7 @@ impl Memory {
     }
 
     fn freeze_at(&mut self, cursor: Cursor, next: Option<Date>) -> Result<(), Fault> {
-        let (mut chunks, mut written) = (Vec::new(), Held { next, ..Held::default() });
+        let (mut chunks, mut written) = (Vec::new(), Watermark { next, ..Watermark::default() });
         for ((buffer, threshold), table) in self.tables.iter_mut().zip(&self.schema.tables) {
             chunks.push(buffer.take().map_err(Fault::transient)?);
             buffer.renew_tail(table).map_err(Fault::transient)?;
@@ -253,7 +253,7 @@ impl Memory {
         Ok(())
     }
 
-    fn push_frozen(&mut self, chunks: Vec<Vec<Chunk>>, progress: Option<(Cursor, Held)>) {
+    fn push_frozen(&mut self, chunks: Vec<Vec<Chunk>>, progress: Option<(Cursor, Watermark)>) {
         self.recount();
         if let Some(source) = self.today() {
             self.writedowns += 1;

@@ -194,7 +194,7 @@ impl<'a> World<'a> {
             *merged = Some(day);
         }
         rdb.compact()?;
-        rdb.store.sweep()?;
+        rdb.store.collect_garbage()?;
         Ok(rdb.fill_cache()?)
     }
 

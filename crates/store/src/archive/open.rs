@@ -68,7 +68,7 @@ impl OpenArchive {
             return Err(damaged(path, offset, "its footer and its index disagree"));
         }
         let mut codes = Vec::new();
-        root.domain.interner().intern_terminated(&names, |code| codes.push(code));
+        root.dictionary.interner().intern_terminated(&names, |code| codes.push(code));
         let mut next = 0;
         let runs = runs.into_iter().zip(codes).map(|((end, min_time, max_time), symbol)| {
             let start = std::mem::replace(&mut next, end);
@@ -115,7 +115,7 @@ impl OpenArchive {
         };
         if Some(at) == self.schema.parted_column {
             let codes = expand_runs(&self.runs, rows).into();
-            return Ok(Symbols { codes, domain: self.root.domain.clone() }.into());
+            return Ok(Symbols { codes, domain: self.root.dictionary.clone() }.into());
         }
         let first = self.groups.partition_point(|(end, _)| *end <= rows.start as u64);
         let spans = (first..self.groups.len()).map(|group| (group, self.span(group)));
@@ -161,6 +161,6 @@ impl OpenArchive {
             return Err(fault(&"its checksum is wrong"));
         }
         let mut cursor = self.reader.cursor(group, field).map_err(|why| fault(&why))?;
-        cursor.read(self.span(group).len(), &self.root.domain).map_err(|why| fault(&why))
+        cursor.read(self.span(group).len(), &self.root.dictionary).map_err(|why| fault(&why))
     }
 }

@@ -31,12 +31,12 @@ pub fn write(
     let file = root.disk.create(path)?;
     let columns = table.columns.iter().map(Column::portable).collect();
     let out = BufWriter::with_capacity(1 << 20, Appender { file: &*file, end: 0 });
-    let mut writer = Writer::new(out, columns, &sorted_by(table, part, &root.domain)?)
+    let mut writer = Writer::new(out, columns, &sorted_by(table, part, &root.dictionary)?)
         .map_err(|why| failed(&why))?;
     let (rows, mut groups) = (part.rows()?, Vec::new());
     let (mut bounds, runs) = (vec![None::<Bounds>; table.columns.len()], part.runs()?);
     // The runs' symbols come first, and then the others as they are met.
-    let (mut codes, mut is_listed) = (Vec::new(), ByCode::new(&root.domain, rows));
+    let (mut codes, mut is_listed) = (Vec::new(), ByCode::new(&root.dictionary, rows));
     let mut list = |code: u32| codes.extend((replace(is_listed.at(code), 1) == 0).then_some(code));
     runs.iter().for_each(|run| list(run.symbol));
     let mut start = 0;
@@ -46,7 +46,7 @@ pub fn write(
             bounds[at] =
                 [bounds[at], Bounds::of(column)].into_iter().flatten().reduce(Bounds::join);
             if let Some(symbols) = column.as_vector().and_then(|vector| vector.symbols()) {
-                symbols.codes_in(&root.domain).iter().copied().for_each(&mut list);
+                symbols.codes_in(&root.dictionary).iter().copied().for_each(&mut list);
             }
         }
         start += group[0].count();
@@ -58,7 +58,7 @@ pub fn write(
     entry.rows = rows as u64;
 
     let names =
-        codes.into_iter().flat_map(|code| root.domain.name(code).as_bytes().iter().chain(&[0]));
+        codes.into_iter().flat_map(|code| root.dictionary.name(code).as_bytes().iter().chain(&[0]));
     let index = Index {
         entry: entry.into(),
         schema: table.into(),

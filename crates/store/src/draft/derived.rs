@@ -8,26 +8,26 @@ use tickwell_core::TableSchema;
 use tickwell_core::stored::RowOrder;
 use tickwell_disk::parent;
 
-use super::{Draft, Placement};
+use super::{Placement, Transaction};
 use crate::archive::staging_path;
 use crate::journal::Place;
 use crate::part::Durability;
-use crate::{AnyPart, PartEntry, Result, Root, Source, State};
+use crate::{AnyPart, LogDay, PartEntry, Result, Root, State};
 
 /// The `source` and `joined_days` of a part that has the rows of `origins`.
-pub(super) fn lineage(origins: &[PartEntry]) -> (Option<Source>, Vec<Source>) {
+pub(super) fn lineage(origins: &[PartEntry]) -> (Option<LogDay>, Vec<LogDay>) {
     let first = origins.first().and_then(|part| part.source);
     match first.filter(|_| origins.iter().all(|part| part.source == first)) {
         Some(source) => (Some(source), Vec::new()),
         None => {
-            let days: BTreeSet<Source> = origins.iter().flat_map(PartEntry::sources).collect();
+            let days: BTreeSet<LogDay> = origins.iter().flat_map(PartEntry::sources).collect();
             (None, days.into_iter().collect())
         }
     }
 }
 
-impl<S: State> Draft<'_, S> {
-    /// As [`Draft::merge`], for inputs that are the rows of `origins`. If those are retired, the
+impl<S: State> Transaction<'_, S> {
+    /// As [`Transaction::merge`], for inputs that are the rows of `origins`. If those are retired, the
     /// new part takes the first one's place in the order.
     pub(crate) fn derive(
         &mut self,

@@ -10,7 +10,7 @@ use tickwell_core::TableSchema;
 use tickwell_core::stored::{RowOrder, Run};
 use tickwell_disk::mapping::most_cached;
 
-use super::{Draft, Placement};
+use super::{Placement, Transaction};
 use crate::part::Durability;
 use crate::{AnyPart, PartEntry, Result, State, StoredPart};
 
@@ -60,7 +60,7 @@ fn next_group(inputs: &[Input], excess: usize) -> usize {
     count
 }
 
-impl<S: State> Draft<'_, S> {
+impl<S: State> Transaction<'_, S> {
     /// The rows of `parts`, in the same order, in parts that can all be open together.
     pub(super) fn bound_fan_in(
         &mut self,

@@ -27,7 +27,7 @@ use crate::{
 };
 
 /// Dropping it uncommitted removes what it wrote.
-pub struct Draft<'a, S: State> {
+pub struct Transaction<'a, S: State> {
     store: &'a Store<S>,
     /// What its parts were made from, which must not have been cut short meanwhile.
     reads: ReadSet,
@@ -44,9 +44,9 @@ pub struct Draft<'a, S: State> {
     unsynced: Unsynced,
 }
 
-impl<'a, S: State> Draft<'a, S> {
-    pub(crate) fn new(store: &'a Store<S>) -> Draft<'a, S> {
-        Draft {
+impl<'a, S: State> Transaction<'a, S> {
+    pub(crate) fn new(store: &'a Store<S>) -> Transaction<'a, S> {
+        Transaction {
             store,
             reads: ReadSet::begin(),
             claimed: Vec::new(),
@@ -85,7 +85,7 @@ impl<'a, S: State> Draft<'a, S> {
         Ok(())
     }
 
-    /// As [`Draft::merge`], in time order, into a part that only lives as long as this draft. It is
+    /// As [`Transaction::merge`], in time order, into a part that only lives as long as this draft. It is
     /// how more rows than fit in memory wait for their final merge.
     pub fn spill(
         &mut self,
@@ -106,7 +106,7 @@ impl<'a, S: State> Draft<'a, S> {
         Ok(entry.map(|entry| StoredPart::new(&self.store.root, entry) as AnyPart))
     }
 
-    /// As [`Draft::merge`], in time order, into one Parquet file in `dir` of the archive.
+    /// As [`Transaction::merge`], in time order, into one Parquet file in `dir` of the archive.
     /// `origins` are the parts whose rows these are.
     pub fn archive(
         &mut self,
@@ -263,7 +263,7 @@ impl<'a, S: State> Draft<'a, S> {
         let mut writer = PartWriter::create(root, sym_file, &dir, entry, table, durability)?;
         let section = Section { partition: placement.partition, order: placement.order, parts };
         let copy =
-            || merge::copy(&section, table, &root.domain, first_arrival, &mut writer, &advance);
+            || merge::copy(&section, table, &root.dictionary, first_arrival, &mut writer, &advance);
         ReadSet::over(copy)??;
         let (entry, files) = writer.finish()?;
         if durability == Durability::Lasting {
@@ -293,10 +293,10 @@ impl<'a, S: State> Draft<'a, S> {
     }
 }
 
-impl<S: State> Drop for Draft<'_, S> {
+impl<S: State> Drop for Transaction<'_, S> {
     fn drop(&mut self) {
         self.store.release(std::mem::take(&mut self.claimed));
-        if let Err(error) = self.store.sweep() {
+        if let Err(error) = self.store.collect_garbage() {
             tracing::warn!("parts that are no longer needed will be removed later: {error}");
         }
     }

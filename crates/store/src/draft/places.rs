@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use tickwell_core::TableSchema;
 use tickwell_core::stored::RowOrder;
 
-use super::Draft;
+use super::Transaction;
 use crate::journal::Place;
 use crate::part::Durability;
-use crate::{Error, Result, Source, State};
+use crate::{Error, LogDay, Result, State};
 
 /// Where a new part goes, and in what order.
 #[derive(Debug, Clone)]
@@ -18,7 +18,7 @@ pub struct Placement {
     pub dir: String,
     pub partition: i32,
     pub order: RowOrder,
-    pub source: Option<Source>,
+    pub source: Option<LogDay>,
 }
 
 impl Placement {
@@ -31,7 +31,7 @@ impl Placement {
     }
 }
 
-impl<S: State> Draft<'_, S> {
+impl<S: State> Transaction<'_, S> {
     /// Spares the sync that each part otherwise begins with, when many are about to be written.
     pub fn reserve(&mut self, table: &TableSchema, placements: &[Placement]) -> Result<()> {
         let homes = Vec::from_iter(placements.iter().map(|placement| placement.home_of(table)));

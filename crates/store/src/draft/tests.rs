@@ -67,8 +67,13 @@ fn rows(parts: usize) -> Vec<Row> {
 fn inputs(history: &History, rows: &[Row], reads: &Arc<Mutex<Vec<usize>>>) -> Vec<AnyPart> {
     let part = |(number, own)| -> AnyPart {
         let first = (number * PART_ROWS) as u64;
-        let rows =
-            MemoryPart::group(&table(), columns(own), history.domain(), RowOrder::Arrival, first);
+        let rows = MemoryPart::group(
+            &table(),
+            columns(own),
+            history.dictionary(),
+            RowOrder::Arrival,
+            first,
+        );
         Arc::new(Heavy { rows, number, reads: reads.clone() })
     };
     rows.chunks(PART_ROWS).enumerate().map(part).collect()
@@ -76,9 +81,9 @@ fn inputs(history: &History, rows: &[Row], reads: &Arc<Mutex<Vec<usize>>>) -> Ve
 
 fn add(history: &History, rows: &[Row], reads: &Arc<Mutex<Vec<usize>>>) -> Result<()> {
     let store = history.writer()?;
-    let mut draft = store.draft();
-    history.add(&mut draft, &table(), 0, &inputs(history, rows, reads), None)?;
-    history.commit(draft, |_| {})
+    let mut transaction = store.transaction();
+    history.add(&mut transaction, &table(), 0, &inputs(history, rows, reads), None)?;
+    history.commit(transaction, |_| {})
 }
 
 #[test]
@@ -100,8 +105,8 @@ fn arrival_numbers_last_through_every_round_and_scratch_goes_at_once() {
     let (disk, mut rows) = (FakeDisk::default(), rows(14));
     let history = open(&disk, 0);
     let store = history.writer().unwrap();
-    let (mut draft, inputs) = (store.draft(), inputs(&history, &rows, &Arc::default()));
-    let merged = draft.spill_in(RowOrder::Arrival, &table(), &inputs).unwrap().unwrap();
+    let (mut transaction, inputs) = (store.transaction(), inputs(&history, &rows, &Arc::default()));
+    let merged = transaction.spill_in(RowOrder::Arrival, &table(), &inputs).unwrap().unwrap();
     rows.sort_by_key(|(_, sym, _)| sym.clone());
     let numbers = Vec::from_iter(rows.iter().map(|row| row.2));
     let offsets = merged.arrivals(0..rows.len()).unwrap().offsets;

@@ -84,7 +84,7 @@ impl History {
     /// Drops it all in one commit. The HDB still knows that it has had those days, so no RDB will
     /// merge them again.
     pub fn remove(&self, store: &Store<HistoryState>, removal: &Removal) -> Result<()> {
-        store.draft().commit(|Manifest { parts, state, schema, .. }| {
+        store.transaction().commit(|Manifest { parts, state, schema, .. }| {
             for part in removal.parts(&parts.clone()) {
                 parts.remove(part.id);
             }

@@ -7,7 +7,7 @@ use tickwell_core::TableSchema;
 
 use super::{History, HistoryState, REFERENCE_PARTITION};
 use crate::archive::ARCHIVE_SEGMENT;
-use crate::{AnyPart, Draft, Manifest, PartEntry, Result, Store};
+use crate::{AnyPart, Manifest, PartEntry, Result, Store, Transaction};
 
 impl History {
     /// Each partition and table, among the chosen partitions, that has rows outside the archive.
@@ -26,24 +26,24 @@ impl History {
     pub fn archive(&self, store: &Store<HistoryState>, partition: i32, table: &str) -> Result<()> {
         let schema = self.settings.schema.widened_by(&store.manifest().schema);
         let Some(table) = schema.table(table) else { return Ok(()) };
-        let mut draft = store.draft();
-        self.add_archived(&mut draft, table, partition, &[])?;
-        self.commit(draft, |_| {})
+        let mut transaction = store.transaction();
+        self.add_archived(&mut transaction, table, partition, &[])?;
+        self.commit(transaction, |_| {})
     }
 
     /// As [`History::add`], but the rows and all that the partition holds of the table become one
     /// Parquet file. Do it once a draft for each table and partition.
     pub fn add_archived(
         &self,
-        draft: &mut Draft<HistoryState>,
+        transaction: &mut Transaction<HistoryState>,
         table: &Arc<TableSchema>,
         partition: i32,
         inputs: &[AnyPart],
     ) -> Result<()> {
         let (manifest, old) =
-            (draft.store().manifest(), draft.store().parts_of(partition, &table.name));
+            (transaction.store().manifest(), transaction.store().parts_of(partition, &table.name));
         let origins: Vec<PartEntry> = old.iter().map(|part| part.entry().clone()).collect();
-        origins.iter().for_each(|part| draft.retire(part.id));
+        origins.iter().for_each(|part| transaction.retire(part.id));
         // With rows from elsewhere, they are no longer those of one day alone.
         let mixed = |part: PartEntry| PartEntry {
             source: None,
@@ -58,8 +58,14 @@ impl History {
         let own: tickwell_core::Schema = [TableSchema::clone(table)].into_iter().collect();
         let widest = own.widened_by(&manifest.schema);
         let table = widest.table(&table.name).unwrap_or(table);
-        draft.declare(table);
-        draft.archive(table, partition, &self.archive_dir(&table.name, partition), &all, &origins)
+        transaction.declare(table);
+        transaction.archive(
+            table,
+            partition,
+            &self.archive_dir(&table.name, partition),
+            &all,
+            &origins,
+        )
     }
 
     /// Within the archive.

@@ -8,9 +8,9 @@ use std::collections::BTreeMap;
 
 use tickwell_core::{Cursor, Date, Incarnation, LogId, Point};
 
-use super::{Held, History, HistoryState};
+use super::{History, HistoryState, Watermark};
 use crate::intraday::IntradayState;
-use crate::{Error, Manifest, PartEntry, Recent, Result, Source, Store};
+use crate::{DayParts, Error, LogDay, Manifest, PartEntry, Result, Store};
 
 /// By table, how many rows a day of the log has up to a point.
 pub type RowsThrough<'a> = &'a dyn Fn(Point) -> Result<BTreeMap<String, u64>>;
@@ -31,7 +31,7 @@ pub struct Fork {
     pub log: LogId,
     pub at: Point,
     /// The rows of that day which both have.
-    pub common: Held,
+    pub common: Watermark,
     /// Stands for the log in the rows after those. It is the same whoever finds the fork.
     pub abandoned: LogId,
 }
@@ -39,7 +39,7 @@ pub struct Fork {
 impl Branch<'_> {
     /// How far rows that came through the `known` incarnations are sure to be this log's.
     pub fn agrees_until(&self, known: &[Incarnation]) -> Point {
-        Incarnation::parting(known, &self.incarnations).map_or(self.end, |at| at.min(self.end))
+        Incarnation::fork_point(known, &self.incarnations).map_or(self.end, |at| at.min(self.end))
     }
 
     /// The fork of rows that are certainly not all this log's. If their incarnations were never
@@ -58,18 +58,18 @@ impl Branch<'_> {
         // The log will not give the days that it no longer has, so those can stay as they are.
         let at = at.max(Point { day: self.first_day, position: 0 });
         let rows = if at.position == 0 { BTreeMap::new() } else { (self.rows_through)(at)? };
-        Ok(Fork { log: self.log, at, common: Held { rows, next: None }, abandoned })
+        Ok(Fork { log: self.log, at, common: Watermark { rows, next: None }, abandoned })
     }
 
     /// Where the HDB's rows part from this log, if they do. `state` must be read before the log is.
     pub fn fork_of_history(&self, state: &HistoryState) -> Result<Option<Fork>> {
-        let known = state.incarnations_of(self.log);
+        let known = state.incarnations.of(self.log);
         let at = self.agrees_until(known);
         let Some((last, held)) = state.last_day(self.log) else { return Ok(None) };
         if state.has_ended(self.log, at.day) {
             return self.fork_of(known).map(Some);
         }
-        if last < at.day || Incarnation::parting(known, &self.incarnations).is_none() {
+        if last < at.day || Incarnation::fork_point(known, &self.incarnations).is_none() {
             return Ok(None);
         }
         let fork = self.fork_at(known, at)?;
@@ -79,17 +79,17 @@ impl Branch<'_> {
 
 impl Fork {
     /// What a day's rows past the fork are counted as.
-    pub fn rename(&self, source: Source) -> Source {
+    pub fn rename(&self, source: LogDay) -> LogDay {
         let is_past = source.log == self.log && source.day >= self.at.day;
-        Source { log: if is_past { self.abandoned } else { source.log }, ..source }
+        LogDay { log: if is_past { self.abandoned } else { source.log }, ..source }
     }
 
     /// A part of the day of the fork may have rows from before it too, and is of both branches.
     fn relabel(&self, part: &PartEntry) -> PartEntry {
-        let shared = Source { log: self.log, day: self.at.day };
-        let is_shared = |own: &Source| *own == shared && self.common.rows_of(&part.table) > 0;
+        let shared = LogDay { log: self.log, day: self.at.day };
+        let is_shared = |own: &LogDay| *own == shared && self.common.rows_of(&part.table) > 0;
         let renamed = part.sources().map(|own| self.rename(own));
-        let mut days: Vec<Source> = renamed.chain(part.sources().filter(is_shared)).collect();
+        let mut days: Vec<LogDay> = renamed.chain(part.sources().filter(is_shared)).collect();
         days.sort();
         let source = days.pop_if(|_| part.source.is_some_and(|own| !is_shared(&own)));
         PartEntry { source, joined_days: days, ..part.clone() }
@@ -103,24 +103,20 @@ impl Fork {
             }
         }
         for (&source, held) in
-            state.held.clone().iter().filter(|(own, _)| self.rename(**own) != **own)
+            state.watermarks.clone().iter().filter(|(own, _)| self.rename(**own) != **own)
         {
-            state.held.get_or_default(self.rename(source)).extend_to(held);
-            state.held.remove(&source);
+            state.watermarks.get_or_default(self.rename(source)).extend_to(held);
+            state.watermarks.remove(&source);
             if source.day == self.at.day {
-                state.held.insert(source, held.shared_with(&self.common));
+                state.watermarks.insert(source, held.shared_with(&self.common));
             }
         }
     }
 }
 
 impl HistoryState {
-    pub fn incarnations_of(&self, log: LogId) -> &[Incarnation] {
-        self.incarnations.get(&log).map_or(&[], Vec::as_slice)
-    }
-
     /// Whether `day set` has moved that day's rows since this was copied as `copy`.
-    pub fn has_refiled(&self, day: Source, copy: &HistoryState) -> bool {
+    pub fn has_refiled(&self, day: LogDay, copy: &HistoryState) -> bool {
         self.refiled.get(&day) > copy.refiled.get(&day)
     }
 
@@ -132,11 +128,17 @@ impl HistoryState {
 
 impl History {
     /// Makes the HDB ready to take the branch's rows, and gives the fork if there was one.
-    pub fn follow(&self, store: &Store<HistoryState>, branch: &Branch) -> Result<Option<Fork>> {
+    pub fn reconcile_with_log(
+        &self,
+        store: &Store<HistoryState>,
+        branch: &Branch,
+    ) -> Result<Option<Fork>> {
         let state = &store.manifest().state;
         let fork = branch.fork_of_history(state)?;
-        if fork.is_some() || !has_met(state.incarnations_of(branch.log), &branch.incarnations) {
-            store.draft().commit(|manifest| {
+        if fork.is_some()
+            || !includes_latest(state.incarnations.of(branch.log), &branch.incarnations)
+        {
+            store.transaction().commit(|manifest| {
                 fork.iter().for_each(|fork| fork.abandon(manifest));
                 manifest.state.incarnations.insert(branch.log, branch.incarnations.clone());
             })?;
@@ -150,51 +152,59 @@ impl History {
         Ok(fork)
     }
 
-    /// As [`History::follow`] for an RDB's rows, when the log is not at hand. It refuses a fork.
-    pub fn accept(&self, store: &Store<HistoryState>, rdb: &IntradayState) -> Result<()> {
+    /// As [`History::reconcile_with_log`] for an RDB's rows, when the log is not at hand. It refuses a fork.
+    pub fn reconcile_with_rdb(
+        &self,
+        store: &Store<HistoryState>,
+        rdb: &IntradayState,
+    ) -> Result<()> {
         let Some(cursor @ Cursor { log, .. }) = rdb.cursor else { return Ok(()) };
         let state = &store.manifest().state;
-        let (known, own) = (state.incarnations_of(log), rdb.incarnations_of(log));
+        let (known, own) = (state.incarnations.of(log), rdb.incarnations.of(log));
         // Each is past a fork if it has rows beyond the start of a run that it never met.
         let is_fork = |at: &Point| {
-            let has_that_day = state.held.contains_key(&Source { log, day: at.day });
-            match (has_met(known, own), has_met(own, known)) {
+            let has_that_day = state.watermarks.contains_key(&LogDay { log, day: at.day });
+            match (includes_latest(known, own), includes_latest(own, known)) {
                 (true, _) => Point::from(cursor) > *at,
                 (false, true) => state.has_ended(log, at.day),
                 (false, false) => has_that_day || state.has_ended(log, at.day),
             }
         };
-        if let Some(at) = Incarnation::parting(known, own).filter(is_fork) {
+        if let Some(at) = Incarnation::fork_point(known, own).filter(is_fork) {
             return Err(Error::Refused(format!(
                 "the log was restored from an older copy, and the RDB and the HDB differ after {at}: \
                  stop the RDB and run `tickwell rdb --flush`, which keeps the rows of both"
             )));
         }
-        if has_met(known, own) {
+        if includes_latest(known, own) {
             return Ok(());
         }
-        store.draft().commit(|manifest| _ = manifest.state.incarnations.insert(log, own.to_vec()))
+        store
+            .transaction()
+            .commit(|manifest| _ = manifest.state.incarnations.insert(log, own.to_vec()))
     }
 
-    /// As [`History::absorb`], for a day of the branch that the log has abandoned.
-    pub fn absorb_abandoned(
+    /// As [`History::merge_day`], for a day of the branch that the log has abandoned.
+    pub fn merge_abandoned_day(
         &self,
         store: &Store<HistoryState>,
         fork: &Fork,
-        day: &Recent,
-        upto: &Held,
+        day: &DayParts,
+        upto: &Watermark,
     ) -> Result<()> {
         let source = fork.rename(day.source);
         if source != day.source && source.day == fork.at.day {
             let common = upto.shared_with(&fork.common);
-            self.absorb(store, day, &common)?;
-            store.draft().commit(|own| own.state.held.get_or_default(source).extend_to(&common))?;
+            self.merge_day(store, day, &common)?;
+            store
+                .transaction()
+                .commit(|own| own.state.watermarks.get_or_default(source).extend_to(&common))?;
         }
-        self.absorb(store, &Recent { source, ..day.clone() }, upto)
+        self.merge_day(store, &DayParts { source, ..day.clone() }, upto)
     }
 }
 
 /// Whether `known` goes as far as `other` does.
-pub fn has_met(known: &[Incarnation], other: &[Incarnation]) -> bool {
+pub fn includes_latest(known: &[Incarnation], other: &[Incarnation]) -> bool {
     other.last().is_none_or(|last| known.contains(last))
 }

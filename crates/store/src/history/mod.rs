@@ -3,6 +3,7 @@
 mod ageing;
 mod archive;
 mod branch;
+mod incarnations;
 mod recovery;
 mod scheme;
 mod state;
@@ -13,10 +14,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use ageing::Removal;
-pub use branch::{Branch, Fork, RowsThrough, has_met};
+pub use branch::{Branch, Fork, RowsThrough, includes_latest};
+pub use incarnations::IncarnationsByLog;
 use parking_lot::Mutex;
 pub use scheme::{DaySpan, Scheme};
-pub use state::{Held, HistoryState};
+pub use state::{HistoryState, Watermark};
 use tickwell_core::{Domain, Schema, Value};
 use tickwell_disk::{Disk, Lock, if_present};
 pub use view::View;
@@ -51,18 +53,18 @@ pub struct History {
 }
 
 impl History {
-    /// Touches no file. Every symbol that is read or written will be numbered in `domain`.
-    pub fn new(disk: Arc<dyn Disk>, settings: Settings, domain: Arc<Domain>) -> Arc<History> {
+    /// Touches no file. Every symbol that is read or written will be numbered in `dictionary`.
+    pub fn new(disk: Arc<dyn Disk>, settings: Settings, dictionary: Arc<Domain>) -> Arc<History> {
         let file = Arc::new(ManifestFile::new(&settings.dir));
         Arc::new(History {
             sym_file: Arc::new(Mutex::new(SymFile::new(
                 disk.clone(),
                 &settings.dir,
-                domain.clone(),
+                dictionary.clone(),
             ))),
             root: Root::new(
                 disk,
-                domain,
+                dictionary,
                 file.clone(),
                 &settings.segments,
                 Some(&settings.parquet_dir),
@@ -82,8 +84,8 @@ impl History {
         &self.root
     }
 
-    pub fn domain(&self) -> &Arc<Domain> {
-        &self.root.domain
+    pub fn dictionary(&self) -> &Arc<Domain> {
+        &self.root.dictionary
     }
 
     pub fn sym_file(&self) -> &Arc<Mutex<SymFile>> {

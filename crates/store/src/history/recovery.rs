@@ -46,11 +46,11 @@ impl History {
             state.scheme = Some(self.settings.scheme);
             state.next_sequence = part.partition.saturating_add(1);
             if let Some(source) = part.source {
-                let rows = &mut state.held.get_or_default(source).rows;
+                let rows = &mut state.watermarks.get_or_default(source).rows;
                 *rows.entry(part.table.clone()).or_default() += part.rows;
             }
             for &source in &part.joined_days {
-                state.held.get_or_default(source).next = Some(source.day.plus_days(1));
+                state.watermarks.get_or_default(source).next = Some(source.day.plus_days(1));
             }
         }
         Ok(Manifest { parts: parts.into_iter().collect(), ..manifest })

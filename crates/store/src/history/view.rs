@@ -90,7 +90,7 @@ impl View {
                 other => Arc::new(StoredTable {
                     schema: table.clone(),
                     partition_column: Some(self.partition_column),
-                    domain: self.root.domain.clone(),
+                    domain: self.root.dictionary.clone(),
                     sections: with_sections(other.as_ref().map(|it| &it.sections), changed),
                 }),
             };

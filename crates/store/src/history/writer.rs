@@ -6,11 +6,11 @@ use std::sync::Arc;
 use tickwell_core::TableSchema;
 use tickwell_core::stored::{MemoryPart, RowOrder, Run};
 
-use super::{Held, History, HistoryState, REFERENCE_PARTITION, Scheme};
+use super::{History, HistoryState, REFERENCE_PARTITION, Scheme, Watermark};
 use crate::merge::Symbols;
 use crate::{
-    AnyPart, Draft, Error, Manifest, PartEntry, Placement, Recent, Result, Selection, Source,
-    Store, reference,
+    AnyPart, DayParts, Error, LogDay, Manifest, PartEntry, Placement, Result, Selection, Store,
+    Transaction, reference,
 };
 
 impl History {
@@ -19,17 +19,17 @@ impl History {
     /// rows, which must be in arrival order, are upserted; do that once a draft.
     pub fn add(
         &self,
-        draft: &mut Draft<HistoryState>,
+        transaction: &mut Transaction<HistoryState>,
         table: &Arc<TableSchema>,
         partition: i32,
         inputs: &[AnyPart],
-        source: Option<Source>,
+        source: Option<LogDay>,
     ) -> Result<()> {
         if table.is_reference() {
-            return self.upsert(draft, table, &[], inputs);
+            return self.upsert(transaction, table, &[], inputs);
         }
-        self.place(draft, partition, inputs, source, |draft, placement, inputs| {
-            draft.merge(table, placement, inputs)
+        self.place(transaction, partition, inputs, source, |transaction, placement, inputs| {
+            transaction.merge(table, placement, inputs)
         })
     }
 
@@ -37,31 +37,31 @@ impl History {
     /// reference table they give way to the rows that it has.
     pub fn add_from(
         &self,
-        draft: &mut Draft<HistoryState>,
+        transaction: &mut Transaction<HistoryState>,
         table: &Arc<TableSchema>,
         partition: i32,
         inputs: &[AnyPart],
         origins: &[PartEntry],
     ) -> Result<()> {
         if table.is_reference() {
-            return self.upsert(draft, table, inputs, &[]);
+            return self.upsert(transaction, table, inputs, &[]);
         }
-        draft.declare(table);
-        self.place(draft, partition, inputs, None, |draft, placement, inputs| {
-            draft.derive(table, placement, inputs, origins)
+        transaction.declare(table);
+        self.place(transaction, partition, inputs, None, |transaction, placement, inputs| {
+            transaction.derive(table, placement, inputs, origins)
         })
     }
 
     /// Has `write` make a part in each segment that the settings choose.
     fn place(
         &self,
-        draft: &mut Draft<HistoryState>,
+        transaction: &mut Transaction<HistoryState>,
         partition: i32,
         inputs: &[AnyPart],
-        source: Option<Source>,
-        write: impl Fn(&mut Draft<HistoryState>, &Placement, &[AnyPart]) -> Result<()>,
+        source: Option<LogDay>,
+        write: impl Fn(&mut Transaction<HistoryState>, &Placement, &[AnyPart]) -> Result<()>,
     ) -> Result<()> {
-        let manifest = draft.store().manifest();
+        let manifest = transaction.store().manifest();
         let partition = manifest.state.joined_into(partition);
         let dir = self.settings.scheme.dir_name(partition);
         let segments = self.settings.segments.len();
@@ -82,7 +82,7 @@ impl History {
                 order: RowOrder::SymbolTime,
                 source,
             };
-            write(draft, &placement, &inputs)?;
+            write(transaction, &placement, &inputs)?;
         }
         Ok(())
     }
@@ -90,12 +90,12 @@ impl History {
     /// Commits a draft, with the partitions that it adds to, and whatever `edit` does.
     pub fn commit(
         &self,
-        draft: Draft<HistoryState>,
+        transaction: Transaction<HistoryState>,
         edit: impl FnOnce(&mut Manifest<HistoryState>),
     ) -> Result<()> {
         let scheme = self.settings.scheme;
-        let added: Vec<i32> = draft.added().iter().map(|entry| entry.partition).collect();
-        draft.commit(|manifest| {
+        let added: Vec<i32> = transaction.added().iter().map(|entry| entry.partition).collect();
+        transaction.commit(|manifest| {
             let state = &mut manifest.state;
             state
                 .partitions
@@ -112,25 +112,31 @@ impl History {
 
     /// Merges those of a day's rows that are within `upto` and not yet here. Doing it again adds
     /// nothing, and when it returns the rows are synced, whoever wrote them.
-    pub fn absorb(&self, store: &Store<HistoryState>, day: &Recent, upto: &Held) -> Result<()> {
-        self.absorb_anew(store, day, upto, &BTreeSet::new())
-    }
-
-    /// As [`History::absorb`], but all the day's rows of the tables in `anew` take the place of those
-    /// that are here.
-    pub fn absorb_anew(
+    pub fn merge_day(
         &self,
         store: &Store<HistoryState>,
-        day: &Recent,
-        upto: &Held,
+        day: &DayParts,
+        upto: &Watermark,
+    ) -> Result<()> {
+        self.merge_day_replacing(store, day, upto, &BTreeSet::new())
+    }
+
+    /// As [`History::merge_day`], but all the day's rows of the tables in `anew` take the place of those
+    /// that are here.
+    pub fn merge_day_replacing(
+        &self,
+        store: &Store<HistoryState>,
+        day: &DayParts,
+        upto: &Watermark,
         anew: &BTreeSet<String>,
     ) -> Result<()> {
         let manifest = store.manifest();
         self.check_scheme(&manifest)?;
-        let mut draft = store.draft();
+        let mut transaction = store.transaction();
         if !anew.is_empty() {
             let own = manifest.parts.iter().filter(|part| part.source == Some(day.source));
-            own.filter(|part| anew.contains(&part.table)).for_each(|part| draft.retire(part.id));
+            own.filter(|part| anew.contains(&part.table))
+                .for_each(|part| transaction.retire(part.id));
         }
         let last_day = manifest.state.last_day(day.source.log);
         let is_overtaken = last_day.is_some_and(|(last, _)| last > day.source.day);
@@ -156,18 +162,18 @@ impl History {
             };
             for (partition, parts) in self.partition(&manifest.state, day, table, parts)? {
                 if table.is_reference() && is_overtaken {
-                    self.upsert(&mut draft, table, &parts, &[])?;
+                    self.upsert(&mut transaction, table, &parts, &[])?;
                 } else {
-                    self.add(&mut draft, table, partition, &parts, Some(day.source))?;
+                    self.add(&mut transaction, table, partition, &parts, Some(day.source))?;
                 }
             }
-            draft.declare(table);
+            transaction.declare(table);
         }
         let whole_partition = upto.next.and(self.settings.scheme.partition_of_day(day.source.day));
-        self.commit(draft, |Manifest { state, .. }| {
+        self.commit(transaction, |Manifest { state, .. }| {
             if !state.holds_whole(day.source) {
                 state.partitions.extend(whole_partition);
-                state.held.get_or_default(day.source).extend_to(upto);
+                state.watermarks.get_or_default(day.source).extend_to(upto);
             }
         })
     }
@@ -176,7 +182,7 @@ impl History {
     pub(crate) fn partition(
         &self,
         state: &HistoryState,
-        day: &Recent,
+        day: &DayParts,
         table: &TableSchema,
         parts: Vec<AnyPart>,
     ) -> Result<Vec<(i32, Vec<AnyPart>)>> {
@@ -198,25 +204,25 @@ impl History {
     /// Of rows with one key, `older` ones give way to those that are here, and those to `newer`.
     fn upsert(
         &self,
-        draft: &mut Draft<HistoryState>,
+        transaction: &mut Transaction<HistoryState>,
         table: &Arc<TableSchema>,
         older: &[AnyPart],
         newer: &[AnyPart],
     ) -> Result<()> {
-        let own = draft.store().parts_of(REFERENCE_PARTITION, &table.name);
-        own.iter().for_each(|part| draft.retire(part.entry().id));
+        let own = transaction.store().parts_of(REFERENCE_PARTITION, &table.name);
+        own.iter().for_each(|part| transaction.retire(part.entry().id));
         let own = own.into_iter().map(|part| part as AnyPart);
         let parts = older.iter().cloned().chain(own).chain(newer.iter().cloned());
         let rows = reference::upsert_all(table, table.empty_table(), parts)?;
         let part = MemoryPart::group(
             &reference::as_stored(table),
             rows.columns().to_vec(),
-            self.domain(),
+            self.dictionary(),
             RowOrder::SymbolTime,
             0,
         );
         let (dir, partition) = ("reference".into(), REFERENCE_PARTITION);
-        draft.merge(
+        transaction.merge(
             table,
             &Placement { segment: 0, dir, partition, order: RowOrder::SymbolTime, source: None },
             &[Arc::new(part)],
@@ -228,7 +234,7 @@ impl History {
         let total: usize = inputs.iter().map(|input| input.rows()).sum::<Result<_, _>>()?;
         // For each share and input, how many runs it takes.
         let mut taken = vec![vec![0; inputs.len()]; count];
-        let (mut symbols, mut before) = (Symbols::new(inputs, self.domain())?, 0);
+        let (mut symbols, mut before) = (Symbols::new(inputs, self.dictionary())?, 0);
         while let Some(runs) = symbols.next() {
             let rows: usize = runs.iter().map(|(_, run)| run.rows().len()).sum();
             runs.iter()

@@ -129,7 +129,7 @@ impl Part for RemotePart {
             return Ok(whole.slice(rows));
         }
         let whole = self.fetch(&column.name, |sent| {
-            let mut own = ColumnBuilder::with_domain(column.ty, &self.domain);
+            let mut own = ColumnBuilder::with_dictionary(column.ty, &self.domain);
             match sent {
                 Value::Null => own.push_nulls(self.about.rows as usize),
                 sent => own.extend(&sent).ok()?,

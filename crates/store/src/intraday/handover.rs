@@ -1,14 +1,25 @@
 //! Giving the RDB's rows to the HDB.
 
-use tickwell_core::{Cursor, Date, Incarnation, LogId, Point, Schema};
+use tickwell_core::{Cursor, Date, Point, Schema};
 
 use super::{IntradayDay, IntradayState};
-use crate::history::{Branch, DaySpan, Fork, Held, History, HistoryState};
-use crate::{AnyPart, Manifest, Recent, Result, Source, Store};
+use crate::history::{Branch, DaySpan, Fork, History, HistoryState, Watermark};
+use crate::{AnyPart, DayParts, LogDay, Manifest, Result, Store};
+
+/// What the caller of [`Store::flush`] has learnt from the tickerplant's log.
+#[derive(Clone, Copy)]
+pub enum LogCheck<'a> {
+    /// The log was not read, so any fork that the two manifests show is refused.
+    Skipped,
+    /// The log was read, and has not said that the RDB's cursor is of another branch.
+    Read(&'a Branch<'a>),
+    /// The log has said that it has no such record as the RDB's cursor names.
+    CursorDiverged(&'a Branch<'a>),
+}
 
 impl Store<IntradayState> {
     /// What is on disk of one day.
-    pub fn day(&self, source: Source, configured: &Schema, span: DaySpan) -> Recent {
+    pub fn day(&self, source: LogDay, configured: &Schema, span: DaySpan) -> DayParts {
         let (manifest, parts) = self.parts();
         let own = || parts.iter().filter(|part| part.entry().source == Some(source));
         let of_table = |name: &str| {
@@ -17,39 +28,44 @@ impl Store<IntradayState> {
         };
         let tables = configured.widened_by(&manifest.schema).tables;
         let tables = tables.iter().map(|table| (table.clone(), of_table(&table.name)));
-        Recent { source, span, tables: tables.collect() }
+        DayParts { source, span, tables: tables.collect() }
     }
 
     /// Merges every row into the HDB and forgets its place, so that an RDB starts afresh on `log`.
-    /// `is_refused` says that the log has no such record as the cursor names. Gives the days.
+    /// Returns the days that were merged.
     pub fn flush(
         &self,
         history: &History,
         writer: &Store<HistoryState>,
-        log: Option<&Branch>,
-        is_refused: bool,
+        check: LogCheck,
         span: impl Fn(Date) -> DaySpan,
     ) -> Result<Vec<Date>> {
         let manifest = self.manifest();
+        let log = match check {
+            LogCheck::Skipped => None,
+            LogCheck::Read(log) | LogCheck::CursorDiverged(log) => Some(log),
+        };
         let fork = match log.zip(manifest.state.cursor).filter(|(log, own)| log.log == own.log) {
             Some((log, cursor)) => {
-                let fork = match is_refused {
-                    true => Some(manifest.fork_of_cursor(log, cursor)?),
-                    false => manifest.fork_from(log)?,
+                let fork = match check {
+                    LogCheck::CursorDiverged(_) => Some(manifest.fork_of_cursor(log, cursor)?),
+                    _ => manifest.fork_from(log)?,
                 };
-                let in_history = history.follow(writer, log)?;
+                let in_history = history.reconcile_with_log(writer, log)?;
                 fork.map_or_else(
                     || manifest.fork_by_count(log, cursor, in_history),
                     |own| Ok(Some(own)),
                 )?
             }
-            None => history.accept(writer, &manifest.state).map(|()| None)?,
+            None => history.reconcile_with_rdb(writer, &manifest.state).map(|()| None)?,
         };
         for day in &manifest.state.days {
             let rows = self.day(day.source, &history.settings().schema, span(day.source.day));
             match &fork {
-                Some(fork) => history.absorb_abandoned(writer, fork, &rows, &manifest.on_disk(day)),
-                None => history.absorb(writer, &rows, &manifest.on_disk(day)),
+                Some(fork) => {
+                    history.merge_abandoned_day(writer, fork, &rows, &manifest.on_disk(day))
+                }
+                None => history.merge_day(writer, &rows, &manifest.on_disk(day)),
             }?;
         }
         self.clear()?;
@@ -58,7 +74,7 @@ impl Store<IntradayState> {
 
     /// Drops every row, and the place in the log.
     fn clear(&self) -> Result<()> {
-        self.draft().commit(|Manifest { parts, state, .. }| {
+        self.transaction().commit(|Manifest { parts, state, .. }| {
             parts.clear();
             *state = IntradayState { writedowns: state.writedowns, ..IntradayState::default() };
         })
@@ -67,7 +83,7 @@ impl Store<IntradayState> {
 
 impl Manifest<IntradayState> {
     /// Spans all that is on disk of a day. Symbols that were written alone are past the cursor.
-    pub fn on_disk(&self, day: &IntradayDay) -> Held {
+    pub fn on_disk(&self, day: &IntradayDay) -> Watermark {
         let mut held = day.written.clone();
         for part in self.parts.iter().filter(|part| part.source == Some(day.source)) {
             let rows = held.rows.entry(part.table.clone()).or_default();
@@ -78,7 +94,7 @@ impl Manifest<IntradayState> {
 
     /// The fork of rows whose cursor the log has refused.
     fn fork_of_cursor(&self, log: &Branch, cursor: Cursor) -> Result<Fork> {
-        let known = self.state.incarnations_of(log.log);
+        let known = self.state.incarnations.of(log.log);
         let fork = log.fork_of(known)?;
         if fork.at < cursor.into() {
             return Ok(fork);
@@ -95,7 +111,7 @@ impl Manifest<IntradayState> {
         cursor: Cursor,
         in_history: Option<Fork>,
     ) -> Result<Option<Fork>> {
-        let known = self.state.incarnations_of(log.log);
+        let known = self.state.incarnations.of(log.log);
         let fork = in_history.map_or_else(|| log.fork_at(known, cursor.into()), Ok)?;
         let that_day = self.state.days.iter().find(|day| day.source.day == fork.at.day);
         Ok(that_day.is_some_and(|day| day.written.exceeds(&fork.common)).then_some(fork))
@@ -106,7 +122,7 @@ impl Manifest<IntradayState> {
         let Some(cursor) = self.state.cursor.filter(|own| own.log == log.log) else {
             return Ok(None);
         };
-        let known = self.state.incarnations_of(log.log);
+        let known = self.state.incarnations.of(log.log);
         let at = log.agrees_until(known);
         if Point::from(cursor) > at {
             return log.fork_of(known).map(Some);
@@ -117,11 +133,5 @@ impl Manifest<IntradayState> {
         let Some(on_disk) = ahead_of_cursor else { return Ok(None) };
         let fork = log.fork_at(known, at)?;
         Ok(on_disk.exceeds(&fork.common).then_some(fork))
-    }
-}
-
-impl IntradayState {
-    pub fn incarnations_of(&self, log: LogId) -> &[Incarnation] {
-        self.incarnations.get(&log).map_or(&[], Vec::as_slice)
     }
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use tickwell_core::stored::{Bounds, Part};
 use tickwell_core::{Schema, TableSchema};
 
-use crate::{PartEntry, PartId, Source};
+use crate::{LogDay, PartEntry, PartId};
 
 /// All of it, at one moment.
 #[derive(Debug)]
@@ -14,7 +14,7 @@ pub struct Listing {
     pub dir: PathBuf,
     pub schema: Schema,
     /// For each day, and each table of the schema, its parts.
-    pub days: Vec<(Source, Vec<Vec<Listed>>)>,
+    pub days: Vec<(LogDay, Vec<Vec<Listed>>)>,
 }
 
 #[derive(Debug)]

@@ -4,16 +4,16 @@ pub mod fetch;
 mod handover;
 mod listing;
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use handover::LogCheck;
 pub use listing::{InMemory, Listed, Listing};
-use tickwell_core::{Cursor, Date, Incarnation, LogId};
+use tickwell_core::{Cursor, Date};
 use tickwell_disk::Error::Damaged;
 
-use crate::history::{Held, History};
-use crate::{ManifestFile, PartId, Result, Root, Source, State, Store};
+use crate::history::{History, IncarnationsByLog, Watermark};
+use crate::{LogDay, ManifestFile, PartId, Result, Root, State, Store};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct IntradayState {
@@ -24,16 +24,16 @@ pub struct IntradayState {
     /// Oldest first.
     pub days: Vec<IntradayDay>,
     /// The latest day whose rows have left for the HDB; or an earlier one, while the HDB lacks that.
-    pub merged: Option<Source>,
+    pub merged: Option<LogDay>,
     /// Of each log that rows have come from.
-    pub incarnations: BTreeMap<LogId, Vec<Incarnation>>,
+    pub incarnations: IncarnationsByLog,
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct IntradayDay {
-    pub source: Source,
+    pub source: LogDay,
     /// The rows up to the cursor. A symbol that was written alone has later ones on disk too.
-    pub written: Held,
+    pub written: Watermark,
     pub next_sequence: i32,
     /// The name of the scheme by which its latest parts were divided.
     pub scheme: String,
@@ -94,5 +94,5 @@ pub fn root(history: &History, dir: &Path) -> Arc<Root> {
 }
 
 fn root_with(history: &History, manifest: Arc<ManifestFile<IntradayState>>) -> Arc<Root> {
-    Root::new(history.root().disk.clone(), history.domain().clone(), manifest, &[], None)
+    Root::new(history.root().disk.clone(), history.dictionary().clone(), manifest, &[], None)
 }

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::SourceV1;
-use super::manifest::{HeldV1, IncarnationsV2};
+use super::LogDayV1;
+use super::manifest::{IncarnationsV2, WatermarkV1};
 use crate::history::{HistoryState, Scheme};
 use crate::manifest::StoredState;
 
@@ -46,7 +46,7 @@ pub struct StateV1 {
     partitions: Vec<i32>,
     next_sequence: i32,
     joined: Vec<(i32, i32)>,
-    held: Vec<(SourceV1, HeldV1)>,
+    held: Vec<(LogDayV1, WatermarkV1)>,
     loaded: Vec<(Vec<u8>, String)>,
     unfinished: Option<String>,
 }
@@ -58,7 +58,11 @@ impl From<StateV1> for HistoryState {
             partitions: state.partitions.into_iter().collect(),
             next_sequence: state.next_sequence,
             joined: state.joined.into_iter().collect(),
-            held: state.held.into_iter().map(|(day, held)| (day.into(), held.into())).collect(),
+            watermarks: state
+                .held
+                .into_iter()
+                .map(|(day, held)| (day.into(), held.into()))
+                .collect(),
             loaded: state.loaded.into_iter().collect(),
             unfinished: state.unfinished,
             ..HistoryState::default()
@@ -73,11 +77,11 @@ pub enum ChangeV2 {
     Partition(i32, bool),
     NextSequence(i32),
     Joined(i32, Option<i32>),
-    Held(SourceV1, Option<HeldV1>),
+    Watermark(LogDayV1, Option<WatermarkV1>),
     Loaded(Vec<u8>, Option<String>),
     Unfinished(Option<String>),
     Incarnations(IncarnationsV2),
-    Superseded(Vec<(SourceV1, u32)>),
+    Superseded(Vec<(LogDayV1, u32)>),
 }
 
 impl StoredState for HistoryState {
@@ -92,7 +96,7 @@ impl StoredState for HistoryState {
             partitions,
             next_sequence,
             joined,
-            held,
+            watermarks,
             loaded,
             unfinished,
             incarnations,
@@ -111,8 +115,8 @@ impl StoredState for HistoryState {
         for (&first, _, last) in joined.changes_since(&old.joined) {
             changes.push(ChangeV2::Joined(first, last.copied()));
         }
-        for (&source, _, held) in held.changes_since(&old.held) {
-            changes.push(ChangeV2::Held(source.into(), held.map(Into::into)));
+        for (&source, _, held) in watermarks.changes_since(&old.watermarks) {
+            changes.push(ChangeV2::Watermark(source.into(), held.map(Into::into)));
         }
         for (digest, _, name) in loaded.changes_since(&old.loaded) {
             changes.push(ChangeV2::Loaded(digest.clone(), name.cloned()));
@@ -136,7 +140,9 @@ impl StoredState for HistoryState {
             ChangeV2::Partition(partition, false) => self.partitions.remove(&partition),
             ChangeV2::NextSequence(next) => self.next_sequence = next,
             ChangeV2::Joined(first, last) => _ = self.joined.set(first, last),
-            ChangeV2::Held(source, held) => _ = self.held.set(source.into(), held.map(Into::into)),
+            ChangeV2::Watermark(source, held) => {
+                _ = self.watermarks.set(source.into(), held.map(Into::into))
+            }
             ChangeV2::Loaded(digest, name) => _ = self.loaded.set(digest, name),
             ChangeV2::Unfinished(command) => self.unfinished = command,
             ChangeV2::Incarnations(change) => change.apply(&mut self.incarnations),

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 use tickwell_core::{Cursor, Date, LogId};
 
-use super::SourceV1;
-use super::manifest::{HeldV1, IncarnationsV2};
+use super::LogDayV1;
+use super::manifest::{IncarnationsV2, WatermarkV1};
 use crate::PartId;
 use crate::intraday::{IntradayDay, IntradayState};
 use crate::manifest::StoredState;
@@ -31,8 +31,8 @@ impl From<CursorV1> for Cursor {
 
 #[derive(Serialize, Deserialize)]
 pub struct DayV1 {
-    source: SourceV1,
-    written: HeldV1,
+    source: LogDayV1,
+    written: WatermarkV1,
     next_sequence: i32,
     scheme: String,
     settled: Vec<u64>,
@@ -68,7 +68,7 @@ pub struct StateV1 {
     cursor: Option<CursorV1>,
     writedowns: u64,
     days: Vec<DayV1>,
-    merged: Option<SourceV1>,
+    merged: Option<LogDayV1>,
 }
 
 impl From<StateV1> for IntradayState {
@@ -90,7 +90,7 @@ pub enum ChangeV2 {
     Writedowns(u64),
     /// So many of the days stay as they were, and these follow them.
     Days(u64, Vec<DayV1>),
-    Merged(Option<SourceV1>),
+    Merged(Option<LogDayV1>),
     Incarnations(IncarnationsV2),
 }
 

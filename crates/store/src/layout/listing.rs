@@ -7,7 +7,7 @@ use tickwell_core::layout::SchemaV1;
 use tickwell_disk::Format;
 
 use super::part::{BoundsV1, live_bounds, stored_bounds};
-use super::{PartV1, SourceV1};
+use super::{LogDayV1, PartV1};
 use crate::intraday::{InMemory, Listed, Listing};
 use crate::{PartId, Result};
 
@@ -18,7 +18,7 @@ const NAME: &str = "the RDB's listing";
 struct ListingV1 {
     dir: PathBuf,
     schema: SchemaV1,
-    days: Vec<(SourceV1, Vec<Vec<ListedV1>>)>,
+    days: Vec<(LogDayV1, Vec<Vec<ListedV1>>)>,
 }
 
 #[derive(Serialize, Deserialize)]

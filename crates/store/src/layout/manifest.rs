@@ -1,14 +1,12 @@
 //! A manifest's file. Version 1 is one envelope; version 2 is an opening, a head and commits.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 use tickwell_core::layout::SchemaV1;
 use tickwell_core::{Date, Incarnation, LogId};
 use tickwell_disk::Format;
 
 use super::PartV1;
-use crate::history::Held;
+use crate::history::{IncarnationsByLog, Watermark};
 use crate::{Manifest, State};
 
 /// In version 2 its payload is the file's random id.
@@ -59,31 +57,30 @@ impl<S: State> From<ManifestV1<S::V1>> for Manifest<S> {
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct HeldV1 {
+pub struct WatermarkV1 {
     rows: Vec<(String, u64)>,
     next: Option<i32>,
 }
 
-impl From<&Held> for HeldV1 {
-    fn from(Held { rows, next }: &Held) -> HeldV1 {
-        HeldV1 { rows: rows.clone().into_iter().collect(), next: next.map(|day| day.0) }
+impl From<&Watermark> for WatermarkV1 {
+    fn from(Watermark { rows, next }: &Watermark) -> WatermarkV1 {
+        WatermarkV1 { rows: rows.clone().into_iter().collect(), next: next.map(|day| day.0) }
     }
 }
 
-impl From<HeldV1> for Held {
-    fn from(HeldV1 { rows, next }: HeldV1) -> Held {
-        Held { rows: rows.into_iter().collect(), next: next.map(Date) }
+impl From<WatermarkV1> for Watermark {
+    fn from(WatermarkV1 { rows, next }: WatermarkV1) -> Watermark {
+        Watermark { rows: rows.into_iter().collect(), next: next.map(Date) }
     }
 }
-
-type Incarnations = BTreeMap<LogId, Vec<Incarnation>>;
 
 /// A log, and all its incarnations if it still has an entry: each an id, a day and a position.
 #[derive(Serialize, Deserialize)]
 pub struct IncarnationsV2(u64, Option<Vec<(u64, i32, u64)>>);
 
 impl IncarnationsV2 {
-    pub(super) fn between(old: &Incarnations, new: &Incarnations) -> Vec<IncarnationsV2> {
+    pub(super) fn between(old: &IncarnationsByLog, new: &IncarnationsByLog) -> Vec<IncarnationsV2> {
+        let (old, new) = (&old.0, &new.0);
         let logs = new.keys().chain(old.keys().filter(|log| !new.contains_key(log)));
         let stored = |&Incarnation { id, day, position }: &Incarnation| (id, day.0, position);
         let change = |log: &LogId| {
@@ -92,7 +89,7 @@ impl IncarnationsV2 {
         logs.filter(|log| old.get(log) != new.get(log)).map(change).collect()
     }
 
-    pub(super) fn apply(self, incarnations: &mut Incarnations) {
+    pub(super) fn apply(self, IncarnationsByLog(incarnations): &mut IncarnationsByLog) {
         let live = |(id, day, position)| Incarnation { id, day: Date(day), position };
         match self.1 {
             Some(all) => incarnations.insert(LogId(self.0), all.into_iter().map(live).collect()),

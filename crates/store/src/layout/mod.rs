@@ -9,5 +9,5 @@ mod listing;
 pub mod manifest;
 mod part;
 
+use part::LogDayV1;
 pub use part::PartV1;
-use part::SourceV1;

@@ -4,23 +4,23 @@ use serde::{Deserialize, Serialize};
 use tickwell_core::stored::Bounds;
 use tickwell_core::{Date, LogId};
 
-use crate::{PartEntry, PartId, Source};
+use crate::{LogDay, PartEntry, PartId};
 
 #[derive(Debug, Serialize, Deserialize)]
-pub struct SourceV1 {
+pub struct LogDayV1 {
     log: u64,
     day: i32,
 }
 
-impl From<Source> for SourceV1 {
-    fn from(Source { log, day }: Source) -> SourceV1 {
-        SourceV1 { log: log.0, day: day.0 }
+impl From<LogDay> for LogDayV1 {
+    fn from(LogDay { log, day }: LogDay) -> LogDayV1 {
+        LogDayV1 { log: log.0, day: day.0 }
     }
 }
 
-impl From<SourceV1> for Source {
-    fn from(SourceV1 { log, day }: SourceV1) -> Source {
-        Source { log: LogId(log), day: Date(day) }
+impl From<LogDayV1> for LogDay {
+    fn from(LogDayV1 { log, day }: LogDayV1) -> LogDay {
+        LogDay { log: LogId(log), day: Date(day) }
     }
 }
 
@@ -46,8 +46,8 @@ pub struct PartV1 {
     bytes: u64,
     bounds: BoundsV1,
     arrivals: (u64, u64),
-    source: Option<SourceV1>,
-    joined_days: Vec<SourceV1>,
+    source: Option<LogDayV1>,
+    joined_days: Vec<LogDayV1>,
     names_checksum: u32,
 }
 

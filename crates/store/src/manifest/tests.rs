@@ -5,9 +5,9 @@ use tickwell_core::{Date, Incarnation, LogId, TableSchema};
 use tickwell_disk::{Disk, Error, FakeDisk, Format};
 
 use super::{Manifest, ManifestFile, Version};
-use crate::history::{Held, HistoryState, Scheme};
+use crate::history::{HistoryState, Scheme, Watermark};
 use crate::layout::manifest::{COMMITS_AT, HEAD_AT};
-use crate::{PartEntry, PartId, Source};
+use crate::{LogDay, PartEntry, PartId};
 
 type Listing = Manifest<HistoryState>;
 
@@ -72,17 +72,17 @@ fn change_state(state: &mut HistoryState, random: &mut fastrand::Rng) {
         2 => state.next_sequence = key,
         3 => _ = state.joined.set(key, is_set.then_some(key + 1)),
         4 => {
-            let held = Held { rows: [("t".into(), number)].into(), next: Some(Date(key + 1)) };
-            state.held.set(Source { log, day: Date(key) }, is_set.then_some(held));
+            let held = Watermark { rows: [("t".into(), number)].into(), next: Some(Date(key + 1)) };
+            state.watermarks.set(LogDay { log, day: Date(key) }, is_set.then_some(held));
         }
         5 => _ = state.loaded.set(vec![key as u8], is_set.then(|| number.to_string())),
         6 => state.unfinished = is_set.then(|| "db migrate".into()),
-        7 => _ = state.refiled.insert(Source { log, day: Date(0) }, key as u32),
+        7 => _ = state.refiled.insert(LogDay { log, day: Date(0) }, key as u32),
         _ if is_set => {
             let begun = Incarnation { id: number, day: Date(key), position: 3 };
-            state.incarnations.entry(log).or_default().push(begun);
+            state.incarnations.0.entry(log).or_default().push(begun);
         }
-        _ => _ = state.incarnations.remove(&log),
+        _ => _ = state.incarnations.0.remove(&log),
     }
 }
 

@@ -12,7 +12,7 @@ pub struct PartId(pub u64);
 
 /// The day of the log from which a part's rows were captured.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Source {
+pub struct LogDay {
     pub log: LogId,
     pub day: Date,
 }
@@ -33,9 +33,9 @@ pub struct PartEntry {
     /// Spans the rows' arrival numbers; empty in history.
     pub arrivals: Range<u64>,
     /// If every row is of one day of one log.
-    pub source: Option<Source>,
+    pub source: Option<LogDay>,
     /// Otherwise, the days that it has rows of. Only a day that is held whole is joined with others.
-    pub joined_days: Vec<Source>,
+    pub joined_days: Vec<LogDay>,
     /// Of the codes that it uses and their names, so that a lost index is never rebuilt with others.
     pub names_checksum: u32,
 }
@@ -45,7 +45,7 @@ impl PartEntry {
         self.segment == crate::archive::ARCHIVE_SEGMENT
     }
 
-    pub fn sources(&self) -> impl Iterator<Item = Source> {
+    pub fn sources(&self) -> impl Iterator<Item = LogDay> {
         self.source.into_iter().chain(self.joined_days.iter().copied())
     }
 

@@ -16,7 +16,7 @@ mod zones;
 
 use std::ops::Range;
 
-pub use entry::{PartEntry, PartId, Source};
+pub use entry::{LogDay, PartEntry, PartId};
 pub use layout::INDEX_FILE;
 pub use lookup::keys as lookup_keys;
 pub use open::{describe, position};

@@ -62,7 +62,7 @@ impl OpenPart {
         if chained != Some(entry.rows) || !file_codes.is_sorted() {
             return Err(index.damaged(0, "its runs do not cover the part's rows").into());
         }
-        let translation = translate(&file_codes, &names, &root.domain);
+        let translation = translate(&file_codes, &names, &root.dictionary);
         if let Some(codes) = &translation {
             runs =
                 runs.iter().map(|run| Run { symbol: codes[run.symbol as usize], ..*run }).collect();
@@ -187,7 +187,7 @@ impl OpenPart {
     fn vector(&self, file: &BlockFile, ty: Type, items: Range<usize>) -> Result<Vector> {
         let bytes = items.start.saturating_mul(ty.width())..items.end.saturating_mul(ty.width());
         if ty != Type::Symbol {
-            let wrap = |region, bytes| Vector::in_region(ty, region, bytes, &self.root.domain);
+            let wrap = |region, bytes| Vector::in_region(ty, region, bytes, &self.root.dictionary);
             return Ok(file.view(bytes, |_| true, wrap)?);
         }
         let are_known = |block: &[u8]| {
@@ -202,7 +202,7 @@ impl OpenPart {
     }
 
     fn symbols(&self, codes: Buffer<u32>) -> Vector {
-        Symbols { codes, domain: self.root.domain.clone() }.into()
+        Symbols { codes, domain: self.root.dictionary.clone() }.into()
     }
 
     pub fn arrival_offsets(&self, rows: Range<usize>) -> Result<Buffer<u32>> {
@@ -241,10 +241,10 @@ impl OpenPart {
         let mut keys = match (values.symbols(), &self.translation) {
             (None, _) => lookup::keys(&values.clone().into()),
             (Some(symbols), None) => {
-                symbols.codes_in(&self.root.domain).iter().map(|&code| code.into()).collect()
+                symbols.codes_in(&self.root.dictionary).iter().map(|&code| code.into()).collect()
             }
             (Some(symbols), Some(_)) => {
-                let mut wanted = symbols.codes_in(&self.root.domain).into_vec();
+                let mut wanted = symbols.codes_in(&self.root.dictionary).into_vec();
                 wanted.sort_unstable();
                 let is_wanted =
                     |code: &&u32| wanted.binary_search(&self.domain_code(**code)).is_ok();

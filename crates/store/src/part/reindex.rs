@@ -40,7 +40,7 @@ impl OpenPart {
         let translation = [&[Domain::NULL], names].concat();
         let named = used
             .iter()
-            .map(|&code| Some((code, root.domain.name(*translation.get(code as usize)?))));
+            .map(|&code| Some((code, root.dictionary.name(*translation.get(code as usize)?))));
         if named.collect::<Option<Vec<_>>>().map(layout::names_checksum)
             != Some(entry.names_checksum)
         {

@@ -82,7 +82,7 @@ impl OpenPart {
     }
 
     fn disorder(&self, entry: &PartEntry) -> Option<&'static str> {
-        let ascends = |a: &Run, b: &Run| self.root.domain.compare(a.symbol, b.symbol).is_lt();
+        let ascends = |a: &Run, b: &Run| self.root.dictionary.compare(a.symbol, b.symbol).is_lt();
         if !self.runs.is_sorted_by(ascends) {
             return Some("its symbols are out of order");
         }

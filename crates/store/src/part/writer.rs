@@ -121,7 +121,7 @@ impl<'a> PartWriter<'a> {
             .then(|| files.column(layout::ARRIVAL_FILE, Type::Int, Encoding::Arrivals));
         Ok(PartWriter {
             arrivals: arrivals.transpose()?,
-            codes: Enumeration::new(sym_file, &root.domain, files.entry.rows as usize),
+            codes: Enumeration::new(sym_file, &root.dictionary, files.entry.rows as usize),
             files,
             schema,
             columns,
@@ -175,7 +175,7 @@ impl<'a> PartWriter<'a> {
             return column.append(rows);
         };
         let (known, symbols) =
-            (self.codes.distinct(), symbols.clone().into_domain(&self.files.root.domain));
+            (self.codes.distinct(), symbols.clone().into_domain(&self.files.root.dictionary));
         let codes = self.codes.translate(&symbols.codes)?;
         column.watch.new_symbols += self.codes.distinct() - known;
         column.append(&Vector::new(Type::Int, bytemuck::cast_vec::<u32, i32>(codes)).into())
@@ -271,7 +271,7 @@ fn write_index(
     codes: &Enumeration,
 ) -> Result<BlockWriter> {
     let used = codes.used();
-    let names = used.iter().map(|&(file_code, code)| (file_code, files.root.domain.name(code)));
+    let names = used.iter().map(|&(file_code, code)| (file_code, files.root.dictionary.name(code)));
     files.entry.names_checksum = layout::names_checksum(names);
     let (entry, schema) = (files.entry.clone().into(), schema.into());
     let header = IndexHeader { entry, schema, runs: runs.len() as u64, codes: used.len() as u64 };
@@ -280,7 +280,7 @@ fn write_index(
     index.write(bytemuck::cast_slice(runs))?;
     used.iter().try_for_each(|(file_code, _)| index.write(&file_code.to_le_bytes()))?;
     for &(_, code) in &used {
-        index.write(files.root.domain.name(code).as_bytes())?;
+        index.write(files.root.dictionary.name(code).as_bytes())?;
         index.write(&[0])?;
     }
     Ok(index)

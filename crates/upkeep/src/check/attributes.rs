@@ -9,7 +9,7 @@ use tickwell_core::stored::{Part, ReadResult};
 use tickwell_core::{Atom, Attribute, ColumnSchema, ColumnType, TableSchema, Type, Value};
 use tickwell_store::{PartEntry, StoredPart, lookup_keys};
 
-use super::Report;
+use super::CheckReport;
 use crate::{Database, Progress};
 
 /// At 8 bytes each. A partition with more rows is gone through several times.
@@ -17,7 +17,7 @@ const MOST_KEYS_A_PASS: u64 = 8 << 20;
 const FEWEST_IDS: u64 = 1000;
 
 /// A part that cannot be read has been reported already, or has been replaced since.
-pub fn check(db: &Database, table: &TableSchema, entries: &[&PartEntry], report: &mut Report) {
+pub fn check(db: &Database, table: &TableSchema, entries: &[&PartEntry], report: &mut CheckReport) {
     let open = |entry: &PartEntry| StoredPart::new(db.history.root(), entry.clone());
     let mut partitions: BTreeMap<i32, Vec<&PartEntry>> = BTreeMap::new();
     entries.iter().for_each(|&entry| partitions.entry(entry.partition).or_default().push(entry));

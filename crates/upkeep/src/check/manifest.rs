@@ -6,14 +6,14 @@ use tickwell_core::temporal::NANOS_PER_HOUR;
 use tickwell_core::{ColumnType, Date, Type};
 use tickwell_store::history::{HistoryState, Scheme};
 use tickwell_store::reference::as_stored;
-use tickwell_store::{Manifest, ManifestFile, Source};
+use tickwell_store::{LogDay, Manifest, ManifestFile};
 
-use super::{Mend, Report};
+use super::{CheckReport, Mend};
 use crate::import_db::repeats::{digest, is_loaded};
 use crate::{Database, Error, Result};
 
 /// `None` if there is no manifest to go by.
-pub fn check(db: &Database, report: &mut Report) -> Result<Option<Manifest<HistoryState>>> {
+pub fn check(db: &Database, report: &mut CheckReport) -> Result<Option<Manifest<HistoryState>>> {
     // First, so that what is committed meanwhile is in the manifest or was noted.
     let found = db.history.root().survey()?;
     let file = ManifestFile::<HistoryState>::new(&db.config.hdb_dir);
@@ -78,14 +78,15 @@ pub fn restore(db: &Database, mended: &mut dyn FnMut(&str)) -> Result<()> {
 /// Marks the days that are here in whole. Of any other, the count of its rows keeps them from being
 /// merged twice.
 fn complete_days(db: &Database, state: &mut HistoryState) {
-    let (log, mut days) = (db.log(), state.held.keys().copied().collect::<BTreeSet<Source>>());
+    let (log, mut days) =
+        (db.log(), state.watermarks.keys().copied().collect::<BTreeSet<LogDay>>());
     if let (Ok(tail), Ok(logged)) = (log.tail(), log.days()) {
-        days.extend(logged.into_iter().map(|day| Source { log: tail.cursor.log, day }));
+        days.extend(logged.into_iter().map(|day| LogDay { log: tail.cursor.log, day }));
     }
     let rdb = db.intraday_manifest().ok().flatten().unwrap_or_default().state;
-    let last_here: Vec<Source> = state.held.keys().copied().collect();
+    let last_here: Vec<LogDay> = state.watermarks.keys().copied().collect();
     for &source in &days {
-        let is_later = |other: &&Source| other.log == source.log && other.day > source.day;
+        let is_later = |other: &&LogDay| other.log == source.log && other.day > source.day;
         let next: Option<Date> = days.iter().find(is_later).map(|next| next.day);
         let is_whole = match rdb.cursor.filter(|cursor| cursor.log == source.log) {
             Some(cursor) => {
@@ -94,7 +95,7 @@ fn complete_days(db: &Database, state: &mut HistoryState) {
             None => last_here.contains(&source) && last_here.iter().any(|other| is_later(&other)),
         };
         if is_whole || state.holds_whole(source) {
-            state.held.get_or_default(source).next = next.or(Some(source.day.plus_days(1)));
+            state.watermarks.get_or_default(source).next = next.or(Some(source.day.plus_days(1)));
         }
     }
 }

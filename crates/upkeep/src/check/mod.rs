@@ -23,7 +23,7 @@ use crate::{Database, Progress, Result};
 const REPAIR: &str = "run `tickwell db check --repair`";
 
 #[derive(Default)]
-pub struct Report {
+pub struct CheckReport {
     pub partitions: usize,
     pub parts: usize,
     pub rows: u64,
@@ -47,7 +47,7 @@ enum Mend {
     Rewrite(PartEntry),
 }
 
-impl Report {
+impl CheckReport {
     pub fn faults(&self) -> usize {
         self.findings.iter().filter(|finding| finding.is_fault).count()
     }
@@ -74,8 +74,8 @@ impl fmt::Display for Finding {
 }
 
 /// Reads every byte, and changes none. It holds no lock, so writers go on meanwhile.
-pub fn check(db: &Database) -> Result<Report> {
-    let (db, mut report) = (&db.reopened(), Report::default());
+pub fn check(db: &Database) -> Result<CheckReport> {
+    let (db, mut report) = (&db.reopened(), CheckReport::default());
     let Some(manifest) = manifest::check(db, &mut report)? else { return Ok(report) };
     if let Err(why) = db.history.check_settings(&manifest) {
         report.fault(why, "");
@@ -143,7 +143,7 @@ fn report_flaws(
     remedies: &Remedies,
     entry: &PartEntry,
     flaws: Vec<Flaw>,
-    report: &mut Report,
+    report: &mut CheckReport,
 ) {
     let has_lost_rows = flaws.iter().any(|flaw| flaw.harm == Harm::Rows);
     for Flaw { harm, why } in flaws {
@@ -181,7 +181,7 @@ fn with_attributes(db: &Database, mut own: TableSchema) -> TableSchema {
     own
 }
 
-fn check_lookups(db: &Database, part: &StoredPart, report: &mut Report) {
+fn check_lookups(db: &Database, part: &StoredPart, report: &mut CheckReport) {
     let Some(own) = part.schema().ok().filter(|_| !part.entry().is_archived()) else { return };
     let wanted = with_attributes(db, own.clone());
     for (was, now) in own.columns.iter().zip(&wanted.columns) {
@@ -208,7 +208,7 @@ fn check_sym_file(
     db: &Database,
     torn_bytes: u64,
     misnumbered: &[&PartEntry],
-    report: &mut Report,
+    report: &mut CheckReport,
 ) -> Result<()> {
     let path = db.history.sym_file().lock().path().to_owned();
     let state = match torn_bytes {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use tickwell_store::history::HistoryState;
-use tickwell_store::{Manifest, PartEntry, Source};
+use tickwell_store::{LogDay, Manifest, PartEntry};
 
 use crate::Database;
 use crate::replay::replaceable_tables;
@@ -14,18 +14,18 @@ pub struct Remedies<'a> {
     db: &'a Database,
     manifest: &'a Manifest<HistoryState>,
     /// The days that the log still has.
-    logged: BTreeSet<Source>,
+    logged: BTreeSet<LogDay>,
 }
 
 impl<'a> Remedies<'a> {
     pub fn new(db: &'a Database, manifest: &'a Manifest<HistoryState>) -> Remedies<'a> {
         let (tail, days) = (db.log().tail().ok(), db.log().days().unwrap_or_default());
-        let of_day = |day| Some(Source { log: tail?.cursor.log, day });
+        let of_day = |day| Some(LogDay { log: tail?.cursor.log, day });
         Remedies { db, manifest, logged: days.into_iter().filter_map(of_day).collect() }
     }
 
     pub fn for_part(&self, part: &PartEntry) -> String {
-        let can_be_replayed = |source: &Source| {
+        let can_be_replayed = |source: &LogDay| {
             self.logged.contains(source)
                 && replaceable_tables(self.db, self.manifest, *source).any(|own| own == part.table)
         };
@@ -58,7 +58,7 @@ impl<'a> Remedies<'a> {
         let is_dropped = |part: &&PartEntry| {
             tables.get(&*part.table).is_some_and(|own| own.contains(&part.partition))
         };
-        let sources: BTreeSet<Source> =
+        let sources: BTreeSet<LogDay> =
             self.manifest.parts.iter().filter(is_dropped).flat_map(PartEntry::sources).collect();
         let days = sources.intersection(&self.logged).map(|source| format!(" {}", source.day));
         let replay = match days.collect::<String>() {

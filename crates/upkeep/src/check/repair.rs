@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tickwell_store::{PartEntry, StoredPart};
 
-use super::{Mend, Report, check, manifest, with_attributes, without_index};
+use super::{CheckReport, Mend, check, manifest, with_attributes, without_index};
 use crate::rewrite::in_batches;
 use crate::{Database, Result, numbering};
 
@@ -12,7 +12,7 @@ use crate::{Database, Result, numbering};
 const MOST_ROUNDS: usize = 4;
 
 /// Says what it has mended as it goes, and reports on the database as it is afterwards.
-pub fn repair(db: &Database, mended: &mut dyn FnMut(&str)) -> Result<Report> {
+pub fn repair(db: &Database, mended: &mut dyn FnMut(&str)) -> Result<CheckReport> {
     db.sync_renames()?;
     let mut report = check(db)?;
     for _ in 0..MOST_ROUNDS {
@@ -46,12 +46,12 @@ fn rewrite_parts(db: &Database, mends: &[&Mend], mended: &mut dyn FnMut(&str)) -
         }
     }
     let dirs: Vec<&str> = jobs.iter().map(|((entry, _), _)| entry.dir.as_str()).collect();
-    in_batches(&store, "repairing", jobs, |draft, (entry, lacks_index)| {
+    in_batches(&store, "repairing", jobs, |transaction, (entry, lacks_index)| {
         let part = match lacks_index {
             true => without_index(db, &manifest, entry)?,
             false => StoredPart::new(store.root(), entry.clone()),
         };
-        Ok(draft.replace(entry, &Arc::new(with_attributes(db, part.schema()?)), &[part])?)
+        Ok(transaction.replace(entry, &Arc::new(with_attributes(db, part.schema()?)), &[part])?)
     })?;
     dirs.iter().for_each(|dir| mended(&format!("rebuilt the index and lookups of {dir}")));
     Ok(())

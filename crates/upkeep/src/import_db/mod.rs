@@ -12,7 +12,7 @@ use repeats::{is_here, remember};
 use tickwell_core::{ColumnType, Date, TableSchema, Type};
 use tickwell_server::Config;
 use tickwell_store::history::{History, HistoryState, Scheme, Settings};
-use tickwell_store::{AnyPart, Draft, Manifest, PartEntry, Root, Selection, StoredPart};
+use tickwell_store::{AnyPart, Manifest, PartEntry, Root, Selection, StoredPart, Transaction};
 
 use crate::branch::as_counted_here;
 use crate::days::{day_of, days_of};
@@ -45,24 +45,25 @@ pub fn run(db: &Database, dir: &Path) -> Result<Imported> {
         }
     }
     if !taken.is_empty() {
-        let (mut draft, rows) = (store.draft(), imported.rows.values().sum());
+        let (mut transaction, rows) = (store.transaction(), imported.rows.values().sum());
         Progress::of_writing("importing", store.root(), rows, || {
-            write(db, &mut draft, other.root(), &theirs, &taken)
+            write(db, &mut transaction, other.root(), &theirs, &taken)
         })?;
-        db.history
-            .commit(draft, |Manifest { state, .. }| remember(state, &theirs.state, &taken, dir))?;
+        db.history.commit(transaction, |Manifest { state, .. }| {
+            remember(state, &theirs.state, &taken, dir)
+        })?;
     }
     Ok(imported)
 }
 
 fn write(
     db: &Database,
-    draft: &mut Draft<HistoryState>,
+    transaction: &mut Transaction<HistoryState>,
     other: &Arc<Root>,
     theirs: &Listing,
     parts: &[&PartEntry],
 ) -> Result<()> {
-    let ours = draft.store().manifest();
+    let ours = transaction.store().manifest();
     let (schema, mut sequence) = (db.config.schema.widened_by(&ours.schema), BTreeMap::new());
     for &entry in parts {
         let table = schema.table(&entry.table).or(theirs.schema.table(&entry.table));
@@ -72,7 +73,7 @@ fn write(
         let reshaped =
             Reshaped::new(db, part, table, day_of(&db.config.day, &theirs.state, entry))?;
         check_lossless(&reshaped)?;
-        let inputs = reshaped.inputs(db, draft)?;
+        let inputs = reshaped.inputs(db, transaction)?;
         let shares = match db.history.settings().scheme {
             _ if table.is_reference() => vec![(entry.partition, inputs)],
             Scheme::Sequence => {
@@ -82,7 +83,13 @@ fn write(
             _ => divide(db, &theirs.state, entry, table, inputs)?,
         };
         for (partition, inputs) in shares {
-            db.history.add_from(draft, table, partition, &inputs, std::slice::from_ref(entry))?;
+            db.history.add_from(
+                transaction,
+                table,
+                partition,
+                &inputs,
+                std::slice::from_ref(entry),
+            )?;
         }
     }
     Ok(())
@@ -114,7 +121,7 @@ fn open(db: &Database, dir: &Path) -> Result<(Arc<History>, Listing)> {
         Settings { parquet_dir: dir.to_owned(), ..beside(dir) }
     };
     // Of our domain, so that its runs can be merged as they are. Its sym file is never read.
-    let other = History::new(disk.clone(), settings, db.history.domain().clone());
+    let other = History::new(disk.clone(), settings, db.history.dictionary().clone());
     let manifest = match Manifest::read(&**disk, other.root().dir())? {
         Some(manifest) => manifest,
         None => {

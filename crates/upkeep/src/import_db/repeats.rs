@@ -5,7 +5,7 @@ use std::path::Path;
 
 use tickwell_core::stored::Bounds;
 use tickwell_store::history::{HistoryState, REFERENCE_PARTITION, Scheme};
-use tickwell_store::{PartEntry, Source};
+use tickwell_store::{LogDay, PartEntry};
 
 use super::Listing;
 use crate::rewrite::rows_of;
@@ -59,11 +59,11 @@ pub fn is_here(ours: &Listing, theirs: &Listing, part: &PartEntry) -> Result<boo
 /// Captured rows are known by their day of their log, and others by their part or their files.
 fn is_known(ours: &Listing, theirs: &Listing, part: &PartEntry) -> Result<bool> {
     let same_table = || ours.parts.iter().filter(|own| own.table == part.table);
-    let has_day = |source: &Source| same_table().any(|own| own.sources().any(|own| own == *source));
-    let (here, absent): (Vec<Source>, Vec<Source>) = part.sources().partition(has_day);
-    let is_short = |source: &&Source| {
+    let has_day = |source: &LogDay| same_table().any(|own| own.sources().any(|own| own == *source));
+    let (here, absent): (Vec<LogDay>, Vec<LogDay>) = part.sources().partition(has_day);
+    let is_short = |source: &&LogDay| {
         let held = |listing: &Listing| listing.state.first_missing(**source, &part.table);
-        let count = theirs.state.held.get(source).map_or(0, |held| held.rows_of(&part.table));
+        let count = theirs.state.watermarks.get(source).map_or(0, |held| held.rows_of(&part.table));
         held(ours) < held(theirs).min(count)
     };
     if let Some(source) = here.iter().find(|source| !absent.is_empty() || is_short(source)) {
@@ -117,7 +117,7 @@ fn meet(a: Bounds, b: Bounds) -> bool {
     a.min <= b.max && b.min <= a.max
 }
 
-fn partly_here(part: &PartEntry, source: &Source) -> Error {
+fn partly_here(part: &PartEntry, source: &LogDay) -> Error {
     Error::Refused(format!(
         "some of the rows in {} are here already, from {}, and others are not: drop that day first",
         part.dir, source.day
@@ -132,14 +132,14 @@ pub fn remember(ours: &mut HistoryState, theirs: &HistoryState, taken: &[&PartEn
         .extend(loaded.map(|part| (digest(part), dir.join(&part.dir).display().to_string())));
     // Or the rows that came through later runs of a log would seem to be of another branch. Days
     // that are here with no incarnations may have come through runs that neither knows.
-    for (&log, later) in &theirs.incarnations {
-        let last = ours.incarnations_of(log).last();
+    for (log, later) in theirs.incarnations.iter() {
+        let last = ours.incarnations.of(log).last();
         if last.map_or(ours.last_day(log).is_none(), |last| later.contains(last)) {
-            ours.incarnations.insert(log, later.clone());
+            ours.incarnations.insert(log, later.to_vec());
         }
     }
     for source in taken.iter().flat_map(|part| part.sources()).collect::<BTreeSet<_>>() {
-        let own = ours.held.get_or_default(source);
-        theirs.held.get(&source).into_iter().for_each(|held| own.extend_to(held));
+        let own = ours.watermarks.get_or_default(source);
+        theirs.watermarks.get(&source).into_iter().for_each(|held| own.extend_to(held));
     }
 }

@@ -60,8 +60,9 @@ impl Database {
             Progress::rows("importing", plans.iter().map(|(_, rows)| *rows as u64).sum::<u64>());
         for (at, (plan, _)) in plans.iter().enumerate() {
             plan.read(import, &mut enumerations, &mut intake, &progress)?;
-            let goes_on =
-                |(next, _): &(Plan, _)| next.placing == plan.placing && next.table == plan.table;
+            let goes_on = |(next, _): &(ReadPlan, _)| {
+                next.placing == plan.placing && next.table == plan.table
+            };
             let is_fixed = matches!(plan.placing, Placing::Partition(_));
             if is_fixed && !plans.get(at + 1).is_some_and(goes_on) {
                 intake.write_partitions(|_| {})?;
@@ -76,7 +77,7 @@ impl Database {
         table: &Arc<TableSchema>,
         sources: &'a [TableSource],
         import: &KdbImport,
-    ) -> Result<Vec<Plan<'a>>> {
+    ) -> Result<Vec<ReadPlan<'a>>> {
         let stored = sources.iter().map(|source| StoredTable::open(&source.path));
         let stored: Vec<StoredTable> = stored.collect::<Result<_, _>>()?;
         let names: BTreeSet<&String> = stored.iter().flat_map(|stored| &stored.names).collect();
@@ -102,7 +103,7 @@ impl Database {
             let (name, options) =
                 (source.path.display().to_string(), import.read_options(self, date));
             let conformer = Conformer::new(&name, &stored.names, &target, &options)?;
-            Ok(Plan { table: table.clone(), source, stored, conformer, placing })
+            Ok(ReadPlan { table: table.clone(), source, stored, conformer, placing })
         };
         sources.iter().zip(stored).map(plan).collect()
     }
@@ -124,7 +125,7 @@ fn placing(scheme: Scheme, partition: Option<Partition>, date: Option<Date>) -> 
 }
 
 /// How one directory or file of the source is to be read.
-struct Plan<'a> {
+struct ReadPlan<'a> {
     table: Arc<TableSchema>,
     source: &'a TableSource,
     stored: StoredTable,
@@ -132,7 +133,7 @@ struct Plan<'a> {
     placing: Placing,
 }
 
-impl Plan<'_> {
+impl ReadPlan<'_> {
     /// The columns that are wanted, which are all of one length.
     fn open(&self, enumerations: &mut Enumerations) -> Result<Vec<Column>> {
         let (wanted, place) = (self.conformer.wanted(), self.source.path.display());

@@ -9,7 +9,7 @@ use tickwell_core::{ColumnType, Date, TableSchema, Type, Value};
 use tickwell_formats::{Field, ReadOptions, RepeatedTime};
 
 use crate::Database;
-use crate::intake::Taken;
+use crate::intake::LoadedTables;
 
 #[derive(Debug, Clone, Default)]
 pub struct KdbImport {
@@ -26,7 +26,7 @@ pub struct KdbImport {
 
 #[derive(Debug, Clone, Default)]
 pub struct KdbImported {
-    pub taken: Taken,
+    pub taken: LoadedTables,
     /// A `[[tables]]` block for each table that was left out because it is not configured.
     pub blocks: Vec<String>,
 }

@@ -14,7 +14,7 @@ use rayon::prelude::*;
 use tickwell_core::stored::{MemoryPart, RowOrder};
 use tickwell_core::{ColumnSchema, Table, TableSchema, Type, Value};
 use tickwell_store::history::{HistoryState, REFERENCE_PARTITION, Scheme};
-use tickwell_store::{Draft, Store, reference};
+use tickwell_store::{Store, Transaction, reference};
 
 use crate::{Database, Progress, Result, Staged, Staging};
 
@@ -22,10 +22,10 @@ use crate::{Database, Progress, Result, Staged, Staging};
 const LEAST_BUDGET_BYTES: usize = 16 << 20;
 
 /// What a command brought in, for each table.
-pub type Taken = BTreeMap<String, TableTaken>;
+pub type LoadedTables = BTreeMap<String, LoadedTable>;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct TableTaken {
+pub struct LoadedTable {
     pub rows: u64,
     pub partitions: BTreeSet<i32>,
     /// Left out, because the HDB had them already.
@@ -35,7 +35,7 @@ pub struct TableTaken {
 /// Dropping it uncommitted leaves the database as it was.
 pub(crate) struct Intake<'a> {
     database: &'a Database,
-    draft: Draft<'a, HistoryState>,
+    transaction: Transaction<'a, HistoryState>,
     partitioner: Partitioner<'a>,
     ledger: Ledger,
     take_repeats: bool,
@@ -49,7 +49,7 @@ pub(crate) struct Intake<'a> {
     digests: BTreeMap<(String, i32), Digest>,
     /// Partitions that are to exist even if they get no rows.
     declared: BTreeSet<i32>,
-    taken: Taken,
+    taken: LoadedTables,
 }
 
 struct Pending {
@@ -70,7 +70,7 @@ impl<'a> Intake<'a> {
         let budget_bytes = database.config.rdb.max_bytes.max(LEAST_BUDGET_BYTES);
         Ok(Intake {
             database,
-            draft: store.draft(),
+            transaction: store.transaction(),
             ledger: Ledger::new(&manifest, database.history.settings().scheme),
             partitioner: Partitioner::new(database, manifest),
             take_repeats,
@@ -81,13 +81,13 @@ impl<'a> Intake<'a> {
             references: Staging::new(RowOrder::SymbolTime, budget_bytes),
             digests: BTreeMap::new(),
             declared: BTreeSet::new(),
-            taken: Taken::new(),
+            taken: LoadedTables::new(),
         })
     }
 
     /// Has the table exist, and the partition too if one is given, whether or not rows come.
     pub fn declare(&mut self, table: &Arc<TableSchema>, placing: Placing) {
-        self.draft.declare(table);
+        self.transaction.declare(table);
         self.taken.entry(table.name.clone()).or_default();
         self.declared.extend(self.partitioner.fixed(placing).filter(|_| !table.is_reference()));
     }
@@ -157,20 +157,20 @@ impl<'a> Intake<'a> {
         Ok(())
     }
 
-    pub fn commit(mut self) -> Result<Taken> {
+    pub fn commit(mut self) -> Result<LoadedTables> {
         let progress = Progress::rows("writing", self.staging.rows());
         self.write_partitions(|rows| progress.add(rows))?;
         self.warn_of_lost_dates();
-        let Intake { database, mut draft, references, ledger, declared, taken, .. } = self;
+        let Intake { database, mut transaction, references, ledger, declared, taken, .. } = self;
         for Staged { table, rows, parts, .. } in references.finish() {
-            database.history.add(&mut draft, &table, REFERENCE_PARTITION, &parts, None)?;
+            database.history.add(&mut transaction, &table, REFERENCE_PARTITION, &parts, None)?;
             if let Some(kept) =
-                draft.added().last().map(|part| part.rows).filter(|&kept| kept < rows)
+                transaction.added().last().map(|part| part.rows).filter(|&kept| kept < rows)
             {
                 tracing::warn!("{}: {rows} rows came to {kept}, the last for each key", table.name);
             }
         }
-        database.history.commit(draft, |manifest| {
+        database.history.commit(transaction, |manifest| {
             manifest.state.partitions.extend(declared);
             manifest.state.loaded = ledger.into_entries();
         })?;
@@ -202,13 +202,13 @@ impl<'a> Intake<'a> {
             part.is_archived() && part.table == table.name && part.partition == *partition
         };
         let history = &self.database.history;
-        if self.draft.store().manifest().parts.in_partition(*partition).any(is_its_archive)
-            && !self.draft.added().iter().any(is_its_archive)
+        if self.transaction.store().manifest().parts.in_partition(*partition).any(is_its_archive)
+            && !self.transaction.added().iter().any(is_its_archive)
             && !parts.is_empty()
         {
-            return Ok(history.add_archived(&mut self.draft, table, *partition, parts)?);
+            return Ok(history.add_archived(&mut self.transaction, table, *partition, parts)?);
         }
-        Ok(history.add(&mut self.draft, table, *partition, parts, None)?)
+        Ok(history.add(&mut self.transaction, table, *partition, parts, None)?)
     }
 
     fn sort_pending(&mut self) -> Result<()> {
@@ -217,7 +217,7 @@ impl<'a> Intake<'a> {
         for Pending { table, placing, batches } in std::mem::take(&mut self.pending) {
             let rows: usize = batches.iter().map(Table::rows).sum();
             let shares = (rows / LEAST_SHARE_ROWS).clamp(1, rayon::current_num_threads());
-            let (partitioner, domain) = (&self.partitioner, self.database.history.domain());
+            let (partitioner, domain) = (&self.partitioner, self.database.history.dictionary());
             let stored = reference::as_stored(&table);
             let per_share = batches.len().div_ceil(shares);
             let sorted = batches.into_par_iter().chunks(per_share).map(|batches| {
@@ -239,7 +239,7 @@ impl<'a> Intake<'a> {
                 self.digests.entry((table.name.clone(), partition)).or_default().add(digest);
                 let staging =
                     if table.is_reference() { &mut self.references } else { &mut self.staging };
-                staging.push_part(&mut self.draft, &table, partition, part)?;
+                staging.push_part(&mut self.transaction, &table, partition, part)?;
             }
         }
         Ok(())

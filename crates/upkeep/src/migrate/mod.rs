@@ -9,7 +9,7 @@ mod plan;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-pub use plan::{Plan, plan};
+pub use plan::{MigrationPlan, plan};
 use tickwell_core::{Date, Schema};
 use tickwell_log::{LogWriter, WriterOptions};
 use tickwell_store::{Manifest, State, Store, StoredPart};
@@ -30,7 +30,7 @@ pub fn run(db: &Database) -> Result<()> {
     let today = intraday.as_ref().map(|store| store.manifest().schema.clone()).unwrap_or_default();
     let retired = retired_tables(db, &[&logged, &today]);
 
-    store.draft().commit(|manifest| manifest.state.unfinished = Some(COMMAND.into()))?;
+    store.transaction().commit(|manifest| manifest.state.unfinished = Some(COMMAND.into()))?;
     migrate_store(db, &store, db.history_parts()?, &retired)?;
     if let Some(intraday) = &intraday {
         migrate_store(db, intraday, db.intraday_parts()?, &retired)?;
@@ -39,7 +39,7 @@ pub fn run(db: &Database) -> Result<()> {
         log.change_schema(db.config.schema.clone());
         log.close()?;
     }
-    Ok(store.draft().commit(|manifest| manifest.state.unfinished = None)?)
+    Ok(store.transaction().commit(|manifest| manifest.state.unfinished = None)?)
 }
 
 fn migrate_store<S: State>(
@@ -52,11 +52,15 @@ fn migrate_store<S: State>(
     let jobs = changed_parts(db, &parts)?.into_iter().map(job).collect();
     // A part that is still mapped would keep its room on the disk.
     drop(parts);
-    in_batches(store, "migrating", jobs, |draft, reshaped| {
-        let inputs = reshaped.inputs(db, draft)?;
-        Ok(draft.replace(reshaped.part().entry(), reshaped.conversion.new_table(), &inputs)?)
+    in_batches(store, "migrating", jobs, |transaction, reshaped| {
+        let inputs = reshaped.inputs(db, transaction)?;
+        Ok(transaction.replace(
+            reshaped.part().entry(),
+            reshaped.conversion.new_table(),
+            &inputs,
+        )?)
     })?;
-    Ok(store.draft().commit(|Manifest { parts, schema, .. }| {
+    Ok(store.transaction().commit(|Manifest { parts, schema, .. }| {
         parts.retain(|part| !retired.contains(&part.table));
         schema.tables.retain(|table| !retired.contains(&table.name));
         for table in &mut schema.tables {

@@ -13,7 +13,7 @@ use crate::reshape::Reshaped;
 use crate::{Database, Error, Progress, Result};
 
 #[derive(Default)]
-pub struct Plan {
+pub struct MigrationPlan {
     pub steps: Vec<String>,
     pub losses: Vec<String>,
     pub parts: usize,
@@ -21,8 +21,8 @@ pub struct Plan {
 }
 
 /// Only reads, so the daemons may be running. There are no steps if nothing needs migrating.
-pub fn plan(db: &Database) -> Result<Plan> {
-    let (mut plan, manifest) = (Plan::default(), db.history.manifest()?);
+pub fn plan(db: &Database) -> Result<MigrationPlan> {
+    let (mut plan, manifest) = (MigrationPlan::default(), db.history.manifest()?);
     db.history.check_scheme(&manifest)?;
     let intraday = db.intraday_manifest()?.unwrap_or_default();
     let logged = db.logged_schema()?.unwrap_or_default();
@@ -31,7 +31,7 @@ pub fn plan(db: &Database) -> Result<Plan> {
         if let Some(new) =
             db.config.schema.table(&old.name).filter(|new| new.check_extends(old).is_err())
         {
-            plan.describe(&Conversion::new(old, new).map_err(Error::Refused)?);
+            plan.describe(&Conversion::new(old, new)?);
         }
     }
     let parts = [db.history_parts()?, db.intraday_parts()?].concat();
@@ -64,7 +64,7 @@ fn has_unwritten_rows(db: &Database, state: &IntradayState) -> bool {
     tail > state.cursor.map(place)
 }
 
-impl Plan {
+impl MigrationPlan {
     fn step(&mut self, step: String) {
         if !self.steps.contains(&step) {
             self.steps.push(step);

@@ -6,7 +6,7 @@ use std::path::Path;
 use tickwell_core::Schema;
 use tickwell_disk::if_present;
 use tickwell_store::history::{History, HistoryState, REFERENCE_PARTITION};
-use tickwell_store::{Draft, Harm, Manifest, PartEntry, PartId, Source, Store, StoredPart};
+use tickwell_store::{Harm, LogDay, Manifest, PartEntry, PartId, Store, StoredPart, Transaction};
 
 use crate::branch::OpenLog;
 use crate::days::day_of;
@@ -49,7 +49,7 @@ pub fn restore(
 ) -> Result<BTreeSet<String>> {
     // Of our domain, so that its runs can be merged as they are.
     let settings = db.at(dir).history.settings().clone();
-    let other = History::new(db.disk().clone(), settings, db.history.domain().clone());
+    let other = History::new(db.disk().clone(), settings, db.history.dictionary().clone());
     let store = db.writer()?;
     let ours = store.manifest();
     let damaged = damaged_parts(&db.history, ours.parts.iter().collect());
@@ -96,7 +96,7 @@ pub fn restore(
         // Where only some of a part's rows are here, those give way to it.
         for part in &their_parts.parts {
             if is_here(&our_parts, &their_parts, part).is_err() {
-                let days: BTreeSet<Source> = part.sources().collect();
+                let days: BTreeSet<LogDay> = part.sources().collect();
                 drop_where(&mut our_parts, &|own| {
                     own.partition == part.partition || own.sources().any(|day| days.contains(&day))
                 });
@@ -114,7 +114,7 @@ pub fn restore(
     for segment in ours.parts.segments() {
         let Err(why) = db.history.root().check_segment(segment, &ours.parts) else { continue };
         for part in ours.parts.in_segment(segment).filter(|part| dropped.insert(part.id)) {
-            let can_be_replayed = |source: Source| {
+            let can_be_replayed = |source: LogDay| {
                 logged.contains(&source)
                     && replaceable_tables(db, &ours, source).any(|own| own == part.table)
             };
@@ -130,7 +130,7 @@ pub fn restore(
 
     // First, since a copy may have the name of a file that it replaces.
     if !dropped.is_empty() {
-        store.draft().commit(|own| own.parts.retain(|part| !dropped.contains(&part.id)))?;
+        store.transaction().commit(|own| own.parts.retain(|part| !dropped.contains(&part.id)))?;
     }
     write(db, &store, &other, &theirs, &taken, dir)?;
     taken.retain(|part| part.partition != REFERENCE_PARTITION);
@@ -166,9 +166,9 @@ fn by_table(listing: &Listing) -> BTreeMap<&str, Listing> {
     tables
 }
 
-fn logged_days(db: &Database) -> BTreeSet<Source> {
+fn logged_days(db: &Database) -> BTreeSet<LogDay> {
     let Ok(Some(log)) = OpenLog::find(db.log()) else { return BTreeSet::new() };
-    log.days.iter().map(|&day| Source { log: log.id(), day }).collect()
+    log.days.iter().map(|&day| LogDay { log: log.id(), day }).collect()
 }
 
 /// One commit adds the parts, and all that the backup's HDB remembered.
@@ -180,19 +180,19 @@ fn write(
     taken: &[PartEntry],
     dir: &Path,
 ) -> Result<()> {
-    let (ours, mut draft) = (store.manifest(), store.draft());
+    let (ours, mut transaction) = (store.manifest(), store.transaction());
     let schema = db.config.schema.widened_by(&ours.schema);
     let progress = Progress::bytes("restoring", bytes_of(taken));
     for part in taken {
-        write_part(db, &mut draft, other, theirs, &schema, part)?;
+        write_part(db, &mut transaction, other, theirs, &schema, part)?;
         progress.add(part.bytes);
     }
-    let is_new = ours.state.held.is_empty() && ours.parts.is_empty();
+    let is_new = ours.state.watermarks.is_empty() && ours.parts.is_empty();
     let scheme = db.history.settings().scheme;
-    Ok(db.history.commit(draft, |Manifest { state, schema: stored, .. }| {
+    Ok(db.history.commit(transaction, |Manifest { state, schema: stored, .. }| {
         remember(state, &theirs.state, &Vec::from_iter(taken), dir);
-        for (&source, held) in theirs.state.held.iter() {
-            state.held.get_or_default(source).extend_to(held);
+        for (&source, held) in theirs.state.watermarks.iter() {
+            state.watermarks.get_or_default(source).extend_to(held);
             let partition = held.next.and(scheme.partition_of_day(source.day));
             state.partitions.extend(partition.filter(|own| theirs.state.partitions.contains(own)));
         }
@@ -216,7 +216,7 @@ fn write(
 /// placed as the settings say.
 fn write_part(
     db: &Database,
-    draft: &mut Draft<HistoryState>,
+    transaction: &mut Transaction<HistoryState>,
     other: &History,
     theirs: &Listing,
     schema: &Schema,
@@ -226,7 +226,7 @@ fn write_part(
     let table = table.ok_or_else(|| Error::Refused(format!("{} has no schema", entry.table)))?;
     let part = StoredPart::new(other.root(), entry.clone());
     let reshaped = Reshaped::new(db, part, table, day_of(&db.config.day, &theirs.state, entry))?;
-    let ours = draft.store().manifest();
+    let ours = transaction.store().manifest();
     let has_its_place = match entry.partition {
         REFERENCE_PARTITION => {
             ours.parts.in_partition(entry.partition).all(|own| own.table != entry.table)
@@ -237,9 +237,15 @@ fn write_part(
         }
     };
     if reshaped.is_unchanged() && has_its_place {
-        draft.declare(table);
-        return Ok(draft.copy(other.root(), entry, &|_| {})?);
+        transaction.declare(table);
+        return Ok(transaction.copy(other.root(), entry, &|_| {})?);
     }
-    let inputs = reshaped.inputs(db, draft)?;
-    Ok(db.history.add_from(draft, table, entry.partition, &inputs, std::slice::from_ref(entry))?)
+    let inputs = reshaped.inputs(db, transaction)?;
+    Ok(db.history.add_from(
+        transaction,
+        table,
+        entry.partition,
+        &inputs,
+        std::slice::from_ref(entry),
+    )?)
 }

@@ -10,15 +10,16 @@ use std::path::{Path, PathBuf};
 pub use ownership::give_to_owner;
 use tickwell_core::{Cursor, Date};
 use tickwell_store::history::HistoryState;
-use tickwell_store::intraday::{self, IntradayState};
-use tickwell_store::{Manifest, Source, Store};
+use tickwell_store::intraday::{self, IntradayState, LogCheck};
+use tickwell_store::{LogDay, Manifest, Store};
 
 use crate::branch::{OpenLog, as_counted_here};
-use crate::check::{self, Report};
+use crate::check::{self, CheckReport};
+use crate::replay::Replayer;
 use crate::{Database, Error, Progress, Result, backup, day, replay};
 
 /// What a backup holds.
-pub struct Contents {
+pub struct BackupContents {
     pub partitions: usize,
     pub rows: u64,
     /// The first and last day of its log.
@@ -28,7 +29,7 @@ pub struct Contents {
 }
 
 /// Refuses a directory that cannot be restored here, and changes nothing.
-pub fn contents(db: &Database, dir: &Path) -> Result<Contents> {
+pub fn contents(db: &Database, dir: &Path) -> Result<BackupContents> {
     let (backup, name) = (db.at(dir), dir.display());
     let (manifest, log) = (backup.history.manifest()?, OpenLog::find(backup.log())?);
     let is_same = |own: &Path, other: &Path| {
@@ -44,7 +45,7 @@ pub fn contents(db: &Database, dir: &Path) -> Result<Contents> {
         format!("{why}: `tickwell import db` brings in a database of another scheme")
     } else {
         let days = log.map(|log| log.days).unwrap_or_default();
-        return Ok(Contents {
+        return Ok(BackupContents {
             partitions: manifest.state.partitions.len(),
             rows: manifest.parts.rows(),
             other_source: backup::source_of(db, dir).filter(|own| *own != db.config.hdb_dir),
@@ -55,7 +56,7 @@ pub fn contents(db: &Database, dir: &Path) -> Result<Contents> {
 }
 
 /// Says what it has done as it goes, and reports on the database as it is afterwards.
-pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<Report> {
+pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<CheckReport> {
     contents(db, dir)?;
     let backup = db.at(dir);
     let (theirs, their_log) = (backup.history.manifest()?, OpenLog::find(backup.log())?);
@@ -80,29 +81,31 @@ pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<Repo
     let stale = history::restore(db, dir, counted.clone(), done, &mut faults)?;
     let ours = db.history.manifest()?.state;
     let is_refiled =
-        |log: &OpenLog, day| ours.has_refiled(Source { log: log.id(), day }, &theirs.state);
+        |log: &OpenLog, day| ours.has_refiled(LogDay { log: log.id(), day }, &theirs.state);
     let their_end = their_log.as_ref().filter(|own| !is_refiled(own, own.end().day));
     let cursors = [intraday.manifest().state.cursor, their_end.map(|own| own.tail.cursor)];
     let log = catch_up(db, &ours, cursors, done)?;
     keep_written_rows(db, &intraday, log.as_ref(), done)?;
 
-    let mut replay = |log: &OpenLog, day: Date, is_named: bool| {
-        match replay::run(db, &log.log, day, is_named) {
+    let mut replay = |replayer: &mut Replayer, dir: &Path, day: Date, is_named: bool| {
+        match replayer.replay(day, is_named) {
             Ok(replayed) if replayed.added.is_empty() => {}
-            Ok(replayed) => done(&format!("from {}: {replayed}", log.log.dir().display())),
+            Ok(replayed) => done(&format!("from {}: {replayed}", dir.display())),
             // The other days may still be restored.
-            Err(Error::Refused(why)) => faults.push(why),
-            Err(why @ Error::Log(tickwell_log::Error::Damaged { .. })) => {
-                faults.push(why.to_string())
-            }
+            Err(
+                why @ (Error::Refused(_)
+                | Error::Conversion(_)
+                | Error::Log(tickwell_log::Error::Damaged { .. })),
+            ) => faults.push(why.to_string()),
             Err(error) => return Err(error),
         }
         Ok(())
     };
     if let Some(theirs) = &their_log {
+        let mut replayer = Replayer::new(db, &theirs.log);
         for day in theirs.days.iter().copied().filter(|&day| !is_refiled(theirs, day)) {
             if !log.as_ref().is_some_and(|own| own.has_all_of(theirs, day)) {
-                replay(theirs, day, true)?;
+                replay(&mut replayer, theirs.log.dir(), day, true)?;
             }
         }
     }
@@ -110,11 +113,12 @@ pub fn run(db: &Database, dir: &Path, done: &mut dyn FnMut(&str)) -> Result<Repo
         let since = counted.state.day_reached(log.id());
         let is_new = |day: Date| since.is_none_or(|since| day >= since);
         let in_hand = intraday.manifest().state.oldest_day().unwrap_or(log.end().day);
-        let held = db.history.manifest()?.state.held;
+        let held = db.history.manifest()?.state.watermarks;
         let is_due =
-            |&day: &Date| day < in_hand || held.contains_key(&Source { log: log.id(), day });
+            |&day: &Date| day < in_hand || held.contains_key(&LogDay { log: log.id(), day });
+        let mut replayer = Replayer::new(db, &log.log);
         for day in log.days.iter().copied().filter(is_due) {
-            replay(log, day, is_new(day))?;
+            replay(&mut replayer, log.log.dir(), day, is_new(day))?;
             if is_new(day) && !stale.is_empty() {
                 replay::upsert_again(db, log, day, &stale)?;
             }
@@ -139,7 +143,7 @@ fn restore_log(
     done: &mut dyn FnMut(&str),
 ) -> Result<()> {
     let (ours, log) = (db.history.manifest()?.state, db.log());
-    let last = Source { log: theirs.id(), day: theirs.end().day };
+    let last = LogDay { log: theirs.id(), day: theirs.end().day };
     if log.is_lost()? && ours.has_refiled(last, their_history) {
         let merged = ours.day_reached(last.log);
         let today = merged.max(intraday.state.cursor.map(|own| own.day)).unwrap_or(last.day);
@@ -189,11 +193,11 @@ fn keep_written_rows(
                 || branch.fork_of_history(&writer.manifest().state)?.is_some())
         {
             let span = |day| db.config.day.span(day);
-            for day in intraday.flush(&db.history, &writer, Some(branch), false, span)? {
+            for day in intraday.flush(&db.history, &writer, LogCheck::Read(branch), span)? {
                 done(&format!("moved the RDB's rows of {day} into the HDB"));
             }
         }
-        Ok(db.history.follow(&writer, branch).map(drop)?)
+        Ok(db.history.reconcile_with_log(&writer, branch).map(drop)?)
     })
 }
 
@@ -203,10 +207,10 @@ fn forget_lost_day(
     intraday: &Store<IntradayState>,
     done: &mut dyn FnMut(&str),
 ) -> Result<()> {
-    let held = db.history.manifest()?.state.held;
+    let held = db.history.manifest()?.state.watermarks;
     if let Some(lost) = intraday.manifest().state.merged.filter(|day| !held.contains_key(day)) {
         done(&format!("{} had been merged, and is in neither the backup nor the log", lost.day));
-        intraday.draft().commit(|manifest| manifest.state.merged = None)?;
+        intraday.transaction().commit(|manifest| manifest.state.merged = None)?;
     }
     Ok(())
 }

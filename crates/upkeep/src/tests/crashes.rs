@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use tickwell_core::stored::{MemoryPart, Part, RowOrder};
-use tickwell_store::{Placement, Source, intraday};
+use tickwell_store::{LogDay, Placement, intraday};
 
 use super::mishaps::Layout;
 use super::*;
 use crate::check::repair;
 use crate::drop::Partitions;
-use crate::{Load, archive, backup, day, defrag, import_db, migrate, numbering, restore};
+use crate::{LoadRequest, archive, backup, day, defrag, import_db, migrate, numbering, restore};
 
 /// After every scheme's partitions have ended.
 const NEXT_YEAR: Date = Date(FIRST_DAY.0 + 365);
@@ -47,7 +47,7 @@ fn load_brings_all_or_nothing_and_only_once() {
     let lines: String = (1..3).flat_map(trades).map(line).collect();
     std::fs::write(&file, format!("time,sym,qty,venue\n{lines}")).unwrap();
     let (files, options) = ([file.path().to_owned()], Default::default());
-    let load = Load { table: "trade", files: &files, options: &options, force: false };
+    let load = LoadRequest { table: "trade", files: &files, options: &options, force: false };
     for layout in Layout::all() {
         let start = World::on(&FakeDisk::default(), &layout.settings());
         start.publish(0, true);
@@ -260,7 +260,7 @@ fn day_set_refiles_all_or_nothing() {
         let (start, day) = (World::merged(&layout.settings()), FIRST_DAY.plus_days(1));
         let set = |world: &World| match day::today(&world.db())? == day {
             true => Ok(()),
-            false => day::take_back(&world.db(), day, |_| Ok(())).map(drop),
+            false => day::rewind(&world.db(), day, |_| Ok(())).map(drop),
         };
         let has_every_row = |world: &World| {
             let world = world.fork();
@@ -335,14 +335,14 @@ fn write_down(world: &World, day: i32) {
     let (db, table) = (world.db(), &world.config.schema.tables[0]);
     let store = intraday::open(&db.history, &world.config.intraday_dir).unwrap();
     let source =
-        Some(Source { log: db.log().tail().unwrap().cursor.log, day: FIRST_DAY.plus_days(day) });
+        Some(LogDay { log: db.log().tail().unwrap().cursor.log, day: FIRST_DAY.plus_days(day) });
     let order = RowOrder::Arrival;
     let placement =
         Placement { segment: 0, dir: "2026.02.02/0".into(), partition: 0, order, source };
-    let part = MemoryPart::group(table, columns(&trades(day)), db.history.domain(), order, 0);
-    let mut draft = store.draft();
-    draft.merge(table, &placement, &[Arc::new(part)]).unwrap();
-    draft.commit(|_| {}).unwrap();
+    let part = MemoryPart::group(table, columns(&trades(day)), db.history.dictionary(), order, 0);
+    let mut transaction = store.transaction();
+    transaction.merge(table, &placement, &[Arc::new(part)]).unwrap();
+    transaction.commit(|_| {}).unwrap();
 }
 
 /// The rows of the one intraday part as they lie, each with its arrival number.

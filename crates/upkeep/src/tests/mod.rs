@@ -142,7 +142,8 @@ impl World {
     fn replay(&self) -> Result<()> {
         let (db, log) = (self.db(), self.db().log());
         let days = replay::default_days(&db, &log)?;
-        days.into_iter().try_for_each(|day| replay::run(&db, &log, day, false).map(drop))
+        let mut replayer = replay::Replayer::new(&db, &log);
+        days.into_iter().try_for_each(|day| replayer.replay(day, false).map(drop))
     }
 
     fn archive(&self, before: Date) {
@@ -165,7 +166,7 @@ impl World {
             for (number, part) in section.parts.iter().enumerate() {
                 runs.extend(part.runs().unwrap().iter().map(|run| (number, *run)));
             }
-            for runs in SymbolRuns::new(runs, history.domain()).iter() {
+            for runs in SymbolRuns::new(runs, history.dictionary()).iter() {
                 for piece in section.pieces(&table.schema, runs).unwrap() {
                     let part = &section.parts[piece.part];
                     let read = |column| part.read(column, piece.rows.clone()).unwrap();

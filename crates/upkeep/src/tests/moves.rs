@@ -159,3 +159,19 @@ fn an_old_day_that_is_replayed_late_does_not_undo_a_reference_table() {
     }
     assert_eq!((world.rows(), world.lot()), (model(0..3, by_date), 2));
 }
+
+#[test]
+fn a_replay_of_several_days_sees_no_fork_in_what_another_writer_merges_meanwhile() {
+    let world = World::logged("");
+    let (db, log) = (world.db(), world.db().log());
+    let mut replayer = replay::Replayer::new(&db, &log);
+    replayer.replay(FIRST_DAY, false).unwrap();
+    world.publish(3, true);
+    replay::run(&world.db(), &log, FIRST_DAY.plus_days(3), false).unwrap();
+    replayer.replay(FIRST_DAY.plus_days(1), false).unwrap();
+    assert_eq!(db.history.manifest().unwrap().state.logs().count(), 1);
+    world.publish(4, false);
+    let today = replayer.replay(FIRST_DAY.plus_days(4), false).unwrap();
+    assert_eq!(today.added["trade"], 5);
+    assert_eq!(world.rows(), model([0, 1, 3, 4], by_date));
+}

@@ -6,7 +6,7 @@ use anyhow::{Result, ensure};
 use indicatif::HumanBytes;
 use tickwell_server::Config;
 use tickwell_upkeep::Database;
-use tickwell_upkeep::check::{Report, check, repair};
+use tickwell_upkeep::check::{CheckReport, check, repair};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -21,12 +21,12 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         config.require_file()?;
         // A closed output must not leave the repair half done.
         let report = repair(&db, &mut |what| drop(writeln!(out, "repair: {what}")))?;
-        db.announce();
+        db.notify_hdb();
         report
     } else {
         check(&db)?
     };
-    let Report { partitions, parts, rows, bytes, findings } = &report;
+    let CheckReport { partitions, parts, rows, bytes, findings } = &report;
     let printed = findings.iter().try_for_each(|finding| writeln!(out, "{finding}"));
     let dir = config.hdb_dir.display();
     ensure!(report.faults() == 0, "{dir} is not sound; faults found: {}", report.faults());

@@ -63,7 +63,7 @@ fn conclude(
         return Ok(writeln!(out, "There is nothing to {verb}.")?);
     }
     if !dry_run {
-        db.announce();
+        db.notify_hdb();
         return Ok(changes.iter().try_for_each(|change| writeln!(out, "{done} {change}"))?);
     }
     changes.iter().try_for_each(|change| writeln!(out, "Would {verb} {change}"))?;

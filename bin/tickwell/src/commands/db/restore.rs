@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Result, ensure};
 use tickwell_server::Config;
 use tickwell_upkeep::Database;
-use tickwell_upkeep::restore::{self, Contents};
+use tickwell_upkeep::restore::{self, BackupContents};
 
 use crate::confirmation::confirm;
 
@@ -23,7 +23,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     config.require_file()?;
     let (db, dir, mut out) =
         (Database::unchecked(config), std::path::absolute(&args.dir)?, stdout());
-    let Contents { partitions, rows, log_days, other_source } = restore::contents(&db, &dir)?;
+    let BackupContents { partitions, rows, log_days, other_source } = restore::contents(&db, &dir)?;
     db.require_stopped(config.daemons())?;
     let log =
         log_days.map_or("no log".into(), |(first, last)| format!("the log from {first} to {last}"));

@@ -16,7 +16,7 @@ pub struct Args {
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let (db, mut out) = (Database::open(config)?, stdout());
     let imported = import_db::run(&db, &std::path::absolute(&args.dir)?)?;
-    db.announce();
+    db.notify_hdb();
     for (table, &rows) in &imported.rows {
         let note =
             if config.schema.table(table).is_none() { ", which is not configured" } else { "" };

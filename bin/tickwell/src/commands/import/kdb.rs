@@ -66,7 +66,7 @@ fn run(
     let imported = import(&database, &KdbImport { date, tables, timezone, repeated_time, force });
     let KdbImported { taken, blocks } =
         imported.map_err(|error| anyhow!("{error}; nothing was imported"))?;
-    database.announce();
+    database.notify_hdb();
     // As comments, so that all of the output can be added to a configuration.
     load::report(if blocks.is_empty() { "Imported" } else { "# Imported" }, &taken, &database)?;
     blocks.iter().try_for_each(|block| write!(std::io::stdout(), "\n{block}"))?;

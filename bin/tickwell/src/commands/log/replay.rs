@@ -38,9 +38,10 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         if days.is_empty() {
             writeln!(stdout(), "No day has ended. To replay today so far, name it.")?;
         }
+        let mut replayer = replay::Replayer::new(&db, &log);
         for day in days {
-            let replayed = replay::run(&db, &log, day, named.is_some())?;
-            db.announce();
+            let replayed = replayer.replay(day, named.is_some())?;
+            db.notify_hdb();
             writeln!(stdout(), "{replayed}")?;
         }
     }
