@@ -14,8 +14,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
+use tickwell_core::Fault;
 use tickwell_q::Metered;
-use tickwell_server::Fault;
 
 /// Counts what queries allocate, which is how their memory budget is kept.
 #[global_allocator]

@@ -10,7 +10,8 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
-use tickwell_server::{Config, Daemon, Fault};
+use tickwell_config::{Config, Daemon};
+use tickwell_core::Fault;
 
 /// Dropping it stops the daemons, and waits for them.
 pub struct Supervisor {

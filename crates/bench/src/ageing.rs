@@ -8,9 +8,11 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use tickwell_client::Connection;
+use tickwell_config::Daemon;
 use tickwell_core::stored::{MemoryPart, RowOrder};
-use tickwell_core::{Atom, ColumnSchema, Date, Domain, LogId, TableSchema, Type, Value, Vector};
-use tickwell_server::{Daemon, process};
+use tickwell_core::{
+    Atom, ColumnSchema, Date, Domain, LogId, TableSchema, Type, Value, Vector, resident,
+};
 use tickwell_store::history::{DaySpan, History, Watermark};
 use tickwell_store::{AnyPart, DayParts, LogDay};
 
@@ -107,7 +109,8 @@ impl<D: Daemons> Aged<D> {
         // Or the disk would be busy with these files while the figures were taken.
         rustix::fs::syncfs(std::fs::File::open(&config.hdb_dir)?)?;
         let (hdb, gateway) = (system.connect(Daemon::Hdb)?, system.connect(Daemon::Gateway)?);
-        let aged = Aged { history: config.open_history()?, system, days, hdb, gateway };
+        let aged =
+            Aged { history: History::open(config.history_settings())?, system, days, hdb, gateway };
         let parts = aged.history.manifest()?.parts.len();
         ensure!(parts == count * TABLE_COUNT, "{count} days have made {parts} parts");
         Ok(aged)
@@ -128,7 +131,7 @@ impl<D: Daemons> Aged<D> {
     }
 
     fn memory(&self, daemon: Daemon) -> Result<f64> {
-        let bytes = self.system.daemons.pid(daemon).and_then(process::anonymous_bytes_of);
+        let bytes = self.system.daemons.pid(daemon).and_then(resident::anonymous_bytes_of);
         Ok(bytes.context("a daemon's memory cannot be read")? as f64)
     }
 

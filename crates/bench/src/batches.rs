@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use tickwell_server::Daemon;
+use tickwell_config::Daemon;
 
 use crate::load::{BATCH_ROWS, Load};
 use crate::relay::Stage;

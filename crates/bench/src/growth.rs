@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use anyhow::Result;
-use tickwell_server::Daemon;
+use tickwell_config::Daemon;
 
 use crate::load::{BATCH_ROWS, Load};
 use crate::system::System;

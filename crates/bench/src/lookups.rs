@@ -1,8 +1,8 @@
 //! Equality on a column with an attribute, beside a scan of the same values in a column with none.
 
 use anyhow::Result;
+use tickwell_config::Daemon;
 use tickwell_core::{Guid, Type, Value, Vector};
-use tickwell_server::Daemon;
 
 use crate::load::BATCH_ROWS;
 use crate::system::{System, file_sizes};

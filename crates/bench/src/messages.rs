@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use anyhow::{Context, Result};
+use tickwell_config::Daemon;
 use tickwell_core::Value;
-use tickwell_server::Daemon;
 use tickwell_wire::Kind;
 
 use crate::load::{Load, trades};

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 use tickwell_client::Connection;
-use tickwell_core::Value;
-use tickwell_server::{Config, Daemon, process};
+use tickwell_config::{Config, Daemon};
+use tickwell_core::{Value, resident};
 
 use crate::load::{DAY, Load, TABLES};
 use crate::socket::{PATIENCE, Socket};
@@ -145,7 +145,7 @@ impl<D: Daemons> System<D> {
             let mut peaks = [0; 2];
             while !done.load(Relaxed) {
                 for (peak, pid) in peaks.iter_mut().zip(pids) {
-                    let bytes = pid.and_then(process::anonymous_bytes_of);
+                    let bytes = pid.and_then(resident::anonymous_bytes_of);
                     *peak = bytes.context("a daemon's memory cannot be read")?.max(*peak);
                 }
                 std::thread::sleep(MEMORY_INTERVAL);

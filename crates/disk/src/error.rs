@@ -1,6 +1,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use tickwell_core::Fault;
+
 /// Grouped by what the caller can do: try again, mend the file, upgrade, or give way.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -53,5 +55,15 @@ impl Error {
     pub fn is_full(&self) -> bool {
         use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
         matches!(self.io_kind(), Some(StorageFull | QuotaExceeded | FileTooLarge))
+    }
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Fault {
+        use Error::*;
+        match error {
+            Damaged { .. } | TooNew { .. } | TooLarge { .. } => Fault::permanent(error),
+            Io { .. } | Locked { .. } => Fault::transient(error),
+        }
     }
 }

@@ -10,10 +10,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rdb::Rdb;
+use tickwell_config::Config;
 use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
-use tickwell_core::{Date, Schema, Value};
-use tickwell_server::queries::{Backend, Queries};
-use tickwell_server::{Config, Fault, Listener};
+use tickwell_core::{Date, Fault, Schema, Value};
+use tickwell_server::Listener;
+use tickwell_service::{Backend, Queries, Result};
 use tickwell_store::history::{History, HistoryState, Scheme};
 use tickwell_store::intraday::IntradayState;
 use tickwell_store::{Manifest, Snapshot};
@@ -29,7 +30,7 @@ pub async fn run(
     listener: Listener,
     shutdown: CancellationToken,
 ) -> Result<(), Fault> {
-    let history = config.open_history()?;
+    let history = History::open(config.history_settings())?;
     history.view()?.prepare();
     let rdbs: Vec<Arc<Rdb>> =
         config.gateway_rdbs().iter().map(|address| Rdb::new(&config, address, &history)).collect();
@@ -92,19 +93,15 @@ impl Backend for Gateway {
         status
     }
 
-    fn call(&self, _: &(), name: &str, _: &[Value]) -> Result<Value, String> {
-        Err(format!("{name}: the gateway has no such function"))
-    }
-
-    fn reload(&self) -> Result<(), String> {
-        self.history.reload().map(drop).map_err(|error| error.to_string())
+    fn reload(&self) -> Result<()> {
+        Ok(self.history.reload().map(drop)?)
     }
 }
 
 impl Gateway {
     /// The partitions that may have rows which only this RDB holds.
     fn partitions_of(&self, rdb: &Rdb, state: &HistoryState) -> Range<i32> {
-        let today = self.config.day.day_at(tickwell_server::calendar::now());
+        let today = self.config.day.day_at(tickwell_config::calendar::now());
         let first = rdb.oldest_day().or_else(|| self.oldest_unmerged_day(state)).unwrap_or(today);
         let last = first.max(today).plus_days(UNREACHABLE_DAYS);
         match self.history.settings().scheme {

@@ -9,14 +9,12 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use tickwell_client::{Connection, Error};
+use tickwell_config::{Address, Config};
 use tickwell_core::stored::{ReadError, ReadResult};
 use tickwell_core::{Date, Value};
-use tickwell_server::Config;
-use tickwell_server::config::Address;
+use tickwell_service::rdb_protocol::{Fetch, Fetched, Listed, Listing, RemotePart};
 use tickwell_store::history::History;
-use tickwell_store::intraday::fetch::{Fetch, Fetched, RemotePart};
-use tickwell_store::intraday::{self, Listed, Listing};
-use tickwell_store::{AnyPart, DayParts, LogDay, PartId, Root, StoredPart, reference};
+use tickwell_store::{AnyPart, DayParts, LogDay, PartId, Root, StoredPart, intraday, reference};
 
 /// An RDB that is silent for longer counts as down.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(5);

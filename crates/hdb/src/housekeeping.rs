@@ -8,11 +8,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use tickwell_config::ageing::Ageing;
+use tickwell_config::{Config, Period, calendar};
 use tickwell_core::Date;
 use tickwell_log::Log;
-use tickwell_server::ageing::Ageing;
-use tickwell_server::config::Period;
-use tickwell_server::{Config, calendar};
 use tickwell_store::history::{History, HistoryState, Removal};
 use tickwell_store::{Error, Manifest, Result};
 use tokio_util::sync::CancellationToken;

@@ -6,10 +6,11 @@ mod housekeeping;
 
 use std::sync::Arc;
 
+use tickwell_config::Config;
 use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
-use tickwell_core::{Schema, Value};
-use tickwell_server::queries::{Backend, Queries, parts_table};
-use tickwell_server::{Config, Fault, Listener};
+use tickwell_core::{Fault, Schema, Value};
+use tickwell_server::Listener;
+use tickwell_service::{Backend, PARTS, Queries, Result, parts_table};
 use tickwell_store::Snapshot;
 use tickwell_store::history::History;
 use tokio_util::sync::CancellationToken;
@@ -20,7 +21,7 @@ pub async fn run(
     listener: Listener,
     shutdown: CancellationToken,
 ) -> Result<(), Fault> {
-    let history = config.open_history()?;
+    let history = History::open(config.history_settings())?;
     let view = history.view()?;
     view.prepare();
     view.faults().for_each(|fault| tracing::warn!("{fault}"));
@@ -43,7 +44,7 @@ struct Hdb {
 impl Backend for Hdb {
     type Connection = ();
 
-    const FUNCTIONS: &[&str] = &[".tick.parts"];
+    const FUNCTIONS: &[&str] = &[PARTS];
 
     fn schema(&self) -> Schema {
         self.history.schema()
@@ -61,19 +62,15 @@ impl Backend for Hdb {
         self.history.status()
     }
 
-    fn call(&self, _: &(), _: &str, args: &[Value]) -> Result<Value, String> {
-        let view = self.history.view().map_err(|error| error.to_string())?;
+    fn parts(&self, args: &[Value]) -> Result<Value> {
+        let view = self.history.view()?;
         let mut parts: Vec<_> = view.manifest().parts.iter().collect();
         parts.sort_by_key(|part| part.partition);
-        parts_table(
-            view.schema(),
-            args,
-            self.history.settings().scheme.column().ty,
-            parts.into_iter(),
-        )
+        let partition_type = self.history.settings().scheme.column().ty;
+        parts_table(view.schema(), args, partition_type, parts.into_iter())
     }
 
-    fn reload(&self) -> Result<(), String> {
-        self.history.reload().map(drop).map_err(|error| error.to_string())
+    fn reload(&self) -> Result<()> {
+        Ok(self.history.reload().map(drop)?)
     }
 }

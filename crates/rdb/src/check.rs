@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use tickwell_core::Cursor;
+use tickwell_config::Config;
+use tickwell_core::{Cursor, Fault};
 use tickwell_disk::Disk;
-use tickwell_server::{Config, Fault};
 
 use crate::database::Database;
 

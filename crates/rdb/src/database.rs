@@ -4,10 +4,10 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use parking_lot::{Condvar, Mutex};
+use tickwell_config::Config;
 use tickwell_core::stored::{Part, ReadResult};
-use tickwell_core::{Domain, Schema};
+use tickwell_core::{Domain, Fault, Schema};
 use tickwell_disk::Disk;
-use tickwell_server::{Config, Fault};
 use tickwell_store::history::{History, IncarnationsByLog};
 use tickwell_store::intraday::{self, IntradayState};
 use tickwell_store::{AnyPart, DayParts, LogDay, Manifest, Snapshot, Store, StoredPart};

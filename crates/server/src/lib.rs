@@ -1,26 +1,26 @@
-//! What the daemons share: configuration, connections, and their life as processes.
+//! What every daemon shares: connections, access, TLS, health, metrics and systemd. It knows
+//! nothing of queries or of stored rows.
+//!
+//! Lowest first: `access` logs clients in, `connection` speaks kdb+ IPC with them, `monitor` works
+//! out a daemon's health, and `http` publishes that. A daemon opens a [`Listener`] and passes it to
+//! [`serve`], which runs all of these.
 
 pub mod access;
-pub mod ageing;
-pub mod calendar;
-pub mod config;
 pub mod connection;
-mod daemon;
-mod fault;
-mod http;
+pub mod http;
 mod listener;
 pub mod logging;
+mod metrics;
 pub mod monitor;
 pub mod permissions;
 pub mod process;
-pub mod queries;
 mod reload;
-mod storage;
-pub mod survey;
+mod serve;
+#[cfg(test)]
+mod tests;
 mod throttle;
 
-pub use config::Config;
-pub use daemon::Daemon;
-pub use fault::Fault;
-pub use listener::Listener;
+pub use listener::{Listener, bind};
+pub use metrics::METRICS;
+pub use serve::serve;
 pub use throttle::Throttle;

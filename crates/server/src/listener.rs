@@ -1,22 +1,28 @@
 //! A daemon's ports, and the rules at their door. They are settled before it touches its data.
 
 use std::io;
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::net::SocketAddr;
 use std::sync::Arc;
 
+use tickwell_config::{Address, Config, Daemon, Endpoint};
+use tickwell_core::Fault;
 use tokio::net::{TcpListener, TcpSocket};
 
 use crate::access::Gate;
-use crate::config::{Address, Endpoint};
-use crate::{Config, Daemon, Fault};
+use crate::http::Routes;
+use crate::monitor::HealthCheck;
 
 const BACKLOG: u32 = 4096;
 
 pub struct Listener {
-    pub(crate) daemon: Daemon,
+    pub daemon: Daemon,
     pub(crate) socket: TcpListener,
     pub(crate) http: Option<TcpListener>,
     pub(crate) gate: Arc<Gate>,
+    /// A check to add to those that every daemon has.
+    pub health_check: Option<HealthCheck>,
+    /// HTTP routes to add to `/healthz` and `/metrics`.
+    pub routes: Option<Routes>,
 }
 
 impl Listener {
@@ -34,17 +40,22 @@ impl Listener {
         {
             tracing::error!("{error}");
         }
-        let _logged_if_any = gate.audit.trouble();
-        Ok(Listener { daemon, socket, http, gate: Arc::new(gate) })
+        Ok(Listener {
+            daemon,
+            socket,
+            http,
+            gate: Arc::new(gate),
+            health_check: None,
+            routes: None,
+        })
     }
 
-    /// Refuses the users, certificate or audit log with which a daemon could not start, or would
+    /// Refuses the users or the certificate with which a daemon could not start, or would
     /// not be healthy. Gives a warning, if there is one. It changes nothing.
     pub fn check(daemon: Daemon, config: &Config) -> Result<Option<String>, Fault> {
         let (_, gate) = open_gate(daemon, config)?;
         let certificate = gate.tls.as_ref().map(|tls| tls.certificate());
-        certificate.iter().try_for_each(|own| own.check_dates()).map_err(Fault::permanent)?;
-        gate.audit.check().map_err(Fault::transient)?;
+        gate.check_certificate().map_err(Fault::permanent)?;
         Ok(certificate.and_then(|own| own.check_trusted().err()).map(|error| error.to_string()))
     }
 
@@ -61,24 +72,16 @@ fn open_gate(daemon: Daemon, config: &Config) -> Result<(Endpoint, Gate), Fault>
     Ok((endpoint, Gate::open(daemon, config).map_err(Fault::permanent)?))
 }
 
-impl Address {
-    /// What a daemon binds, to listen here.
-    pub fn resolve(&self) -> io::Result<SocketAddr> {
-        let mut found = (self.host.as_str(), self.port).to_socket_addrs()?;
-        found.next().ok_or_else(|| io::ErrorKind::AddrNotAvailable.into())
-    }
-
-    /// A socket that is bound here. Until it listens, it keeps no daemon from the port.
-    pub fn bind(&self) -> io::Result<TcpSocket> {
-        let found = self.resolve()?;
-        let socket = if found.is_ipv4() { TcpSocket::new_v4()? } else { TcpSocket::new_v6()? };
-        socket.set_reuseaddr(true)?;
-        socket.bind(found).map(|()| socket)
-    }
+/// Binds a socket without listening, which does not yet keep a daemon from the port.
+pub fn bind(address: &Address) -> io::Result<TcpSocket> {
+    let found = address.resolve()?;
+    let socket = if found.is_ipv4() { TcpSocket::new_v4()? } else { TcpSocket::new_v6()? };
+    socket.set_reuseaddr(true)?;
+    socket.bind(found).map(|()| socket)
 }
 
 fn listen(key: &str, address: &Address) -> Result<TcpListener, Fault> {
-    address.bind().and_then(|socket| socket.listen(BACKLOG)).map_err(|error| {
+    bind(address).and_then(|socket| socket.listen(BACKLOG)).map_err(|error| {
         let in_use = error.kind() == io::ErrorKind::AddrInUse;
         let hint = if in_use { "; is the daemon already running?" } else { "" };
         Fault::transient(format!("cannot listen on {address} ({key}): {error}{hint}"))

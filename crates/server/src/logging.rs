@@ -4,6 +4,7 @@ use std::fmt::{self, Write};
 use std::io::IsTerminal;
 
 use serde_json::{Value, json};
+use tickwell_config::{LogFormat, Logging};
 use tracing::field::{Field, Visit};
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::EnvFilter;
@@ -11,8 +12,6 @@ use tracing_subscriber::fmt::FmtContext;
 use tracing_subscriber::fmt::format::{FormatEvent, FormatFields, Writer};
 use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
 use tracing_subscriber::registry::LookupSpan;
-
-use crate::config::{LogFormat, Logging};
 
 /// A peer's text can reach a message, and must not be able to fill the disk.
 const LONGEST_MESSAGE: usize = 8 << 10;

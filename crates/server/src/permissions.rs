@@ -2,29 +2,12 @@
 
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use rustix::fs::{Access, access};
 
-use crate::{Config, Daemon};
-
 /// The files of a directory that a writer opens, and does not replace.
 const CHANGED_IN_PLACE: [&str; 4] = ["lock", "sym", "sym.lock", "journal"];
-
-impl Config {
-    /// The directories that a daemon writes to.
-    pub fn written_by(&self, daemon: Daemon) -> Vec<&PathBuf> {
-        let Config { log_dir, intraday_dir, hdb_dir, parquet_dir, hdb, .. } = self;
-        let history = [hdb_dir].into_iter().chain(&hdb.segments);
-        match daemon {
-            Daemon::Tp => vec![log_dir],
-            Daemon::Rdb => [intraday_dir].into_iter().chain(history).collect(),
-            Daemon::Hdb if hdb.archive_after.is_some() => history.chain([parquet_dir]).collect(),
-            Daemon::Hdb if hdb.retain.is_some() => history.collect(),
-            Daemon::Hdb | Daemon::Gateway => Vec::new(),
-        }
-    }
-}
 
 /// Whether a writer could use `dir`, which may have to be made. The error gives the remedy.
 pub fn check_directory(dir: &Path) -> Result<(), String> {
@@ -49,7 +32,7 @@ pub fn check_directory(dir: &Path) -> Result<(), String> {
 }
 
 /// Whether a file can be appended to, or made along with its directory.
-pub(crate) fn may_write_file(path: &Path) -> io::Result<()> {
+pub fn may_write_file(path: &Path) -> io::Result<()> {
     match path.metadata() {
         Ok(found) if found.is_dir() => Err(ErrorKind::IsADirectory.into()),
         Ok(_) => Ok(access(path, Access::WRITE_OK)?),

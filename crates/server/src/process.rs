@@ -1,4 +1,4 @@
-//! A daemon as a process: its signals, its limits and its memory.
+//! A daemon as a process: its signals and its limits.
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::signal::unix::{SignalKind, signal};
@@ -28,15 +28,4 @@ pub fn raise_descriptor_limit() {
     if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }) {
         tracing::debug!("cannot raise the limit on open files: {error}");
     }
-}
-
-/// Resident memory that is not mapped from a file, where the system tells.
-pub fn anonymous_bytes() -> Option<u64> {
-    anonymous_bytes_of(std::process::id())
-}
-
-pub fn anonymous_bytes_of(pid: u32) -> Option<u64> {
-    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:"))?;
-    Some(line.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
 }

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use tickwell_config::Config;
 use tokio::signal::unix::Signal;
 
+use crate::Listener;
 use crate::access::Gate;
-use crate::{Config, Listener};
 
 impl Listener {
     /// Starts a task that reloads on each of `hangups`. `config` is the one in force.
@@ -34,7 +35,7 @@ fn reload_certificate(gate: &Gate) {
 
 fn report_changes(running: &Config) {
     let Some(path) = &running.path else { return };
-    match Config::load(Some(path)).map(|new| running.changed_keys(&new).join(", ")) {
+    match Config::load(Some(path)).map(|new| running.keys.changed_in(&new.keys).join(", ")) {
         Ok(keys) if keys.is_empty() => tracing::info!("the configuration has not changed"),
         Ok(keys) => tracing::warn!("these keys have changed, and need a restart: {keys}"),
         Err(error) => tracing::error!("a restart would fail: {error}"),

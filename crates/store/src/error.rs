@@ -1,3 +1,4 @@
+use tickwell_core::Fault;
 use tickwell_core::stored::ReadError;
 
 #[derive(Debug, thiserror::Error)]
@@ -22,6 +23,16 @@ impl From<Error> for ReadError {
         match error {
             Error::Read(error) => error,
             other => ReadError::Failed(other.to_string()),
+        }
+    }
+}
+
+impl From<Error> for Fault {
+    fn from(error: Error) -> Fault {
+        match error {
+            Error::Disk(error) => error.into(),
+            Error::Refused(why) => Fault::Permanent(why),
+            other => Fault::transient(other),
         }
     }
 }

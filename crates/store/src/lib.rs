@@ -10,7 +10,7 @@ mod error;
 pub mod history;
 pub mod intraday;
 mod journal;
-mod layout;
+pub mod layout;
 mod manifest;
 mod merge;
 mod part;

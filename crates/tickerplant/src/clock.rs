@@ -2,9 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use tickwell_config::Day;
 use tickwell_core::Date;
 use tickwell_core::temporal::NANOS_PER_DAY;
-use tickwell_server::config::Day;
 
 /// The longest step of the system's clock that is followed.
 const LONGEST_STEP_NANOS: u64 = NANOS_PER_DAY as u64;

@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 
 use parking_lot::MutexGuard;
 use tickwell_log::{Error, Result};
-use tickwell_server::monitor::{METRICS, Pulse};
+use tickwell_server::METRICS;
+use tickwell_server::monitor::Heartbeat;
 
 use crate::plant::{Plant, State};
 
@@ -26,7 +27,7 @@ impl Drop for StopOnDrop {
 /// Returns when it is told to stop and all is synced, or when a sync has failed.
 pub(crate) fn run(plant: &Plant) -> Result<()> {
     let mut state = plant.state.lock();
-    let pulse = Pulse::new("syncing the log");
+    let pulse = Heartbeat::new("syncing the log");
     while !state.stopping {
         pulse.beat();
         let now = plant.tick(&mut state);

@@ -20,10 +20,11 @@ mod update;
 
 use std::sync::Arc;
 
-use tickwell_core::Cursor;
+use tickwell_config::{Config, calendar};
+use tickwell_core::{Cursor, Fault};
 use tickwell_disk::{Disk, RealDisk};
 use tickwell_log::{Log, LogReader, LogWriter, Start, WriterOptions};
-use tickwell_server::{Config, Fault, Listener, calendar, connection};
+use tickwell_server::Listener;
 use tokio_util::sync::CancellationToken;
 
 use clock::SteadyClock;
@@ -67,7 +68,7 @@ async fn run_on(
     let stops_keeper = keeper::StopOnDrop(plant.clone());
     tokio::spawn(stop.clone().run_until_cancelled_owned(memory::keep_releasing()));
     let budget = plant.memory.budget.clone();
-    connection::serve(listener, config, budget, stop, move |peer| {
+    tickwell_server::serve(listener, config, budget, stop, move |peer| {
         TpSession::new(plant.clone(), peer)
     })
     .await;

@@ -9,11 +9,12 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use tickwell_config::Config;
 use tickwell_core::budget::{Budget, Reservation};
+use tickwell_core::{Fault, resident};
 use tickwell_log::Publishers;
 use tickwell_q::{Engine, release_freed_memory};
 use tickwell_server::connection::Codec;
-use tickwell_server::{Config, Fault, process};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use crate::host::{self, Admission};
@@ -95,7 +96,7 @@ impl Memory {
 pub(crate) async fn keep_releasing() {
     loop {
         tokio::time::sleep(RELEASE_INTERVAL).await;
-        if process::anonymous_bytes() > Some(RELEASE_ABOVE_BYTES) {
+        if resident::anonymous_bytes() > Some(RELEASE_ABOVE_BYTES) {
             _ = tokio::task::spawn_blocking(release_freed_memory).await;
         }
     }

@@ -4,13 +4,12 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex};
-use tickwell_core::Date;
+use tickwell_config::{Ack, Config};
+use tickwell_core::{Date, Fault};
 use tickwell_log::{Drain, LONGEST_PUBLISHER_NAME, Log, LogWriter, Lsn, MOST_PUBLISHERS, Origin};
 use tickwell_q::Engine;
 use tickwell_server::access::{Peer, Role};
-use tickwell_server::config::Ack;
 use tickwell_server::connection::Ticket;
-use tickwell_server::{Config, Fault};
 use tokio::sync::{Notify, watch};
 
 use crate::clock::SteadyClock;

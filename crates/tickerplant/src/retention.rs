@@ -4,11 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use tickwell_config::ageing::Ageing;
+use tickwell_config::{Config, Period, calendar};
 use tickwell_core::Date;
 use tickwell_log::{Log, Result};
-use tickwell_server::ageing::Ageing;
-use tickwell_server::config::Period;
-use tickwell_server::{Config, calendar};
 
 const CLOCK_INTERVAL: Duration = Duration::from_secs(60);
 

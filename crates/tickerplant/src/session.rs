@@ -98,6 +98,8 @@ impl TpSession {
 }
 
 impl Session for TpSession {
+    type Error = String;
+
     #[inline]
     async fn handle(&mut self, body: &[u8], reply: &mut Reply) -> Result<(), String> {
         match Call::recognise(body) {

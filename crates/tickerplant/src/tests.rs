@@ -51,7 +51,7 @@ impl Machine {
         let config = Arc::new(Config::parse(&text, Path::new("/")).unwrap());
         let (runtime, shutdown) = (Runtime::new().unwrap(), CancellationToken::new());
         let listener =
-            runtime.block_on(Listener::open(tickwell_server::Daemon::Tp, &config)).unwrap();
+            runtime.block_on(Listener::open(tickwell_config::Daemon::Tp, &config)).unwrap();
         let remote = Remote::new(listener.local_addr().unwrap().to_string()).timeout(PATIENCE);
         let (disk, clock) = (self.disk.shared(), self.clock.clone());
         let clock = Box::new(move || clock.load(SeqCst));

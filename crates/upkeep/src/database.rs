@@ -5,10 +5,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tickwell_config::{Config, Daemon};
 use tickwell_core::{Date, Domain, Schema, TableSchema};
 use tickwell_disk::{Disk, RealDisk, if_present};
 use tickwell_log::Log;
-use tickwell_server::{Config, Daemon};
 use tickwell_store::history::{History, HistoryState};
 use tickwell_store::intraday::{self, IntradayState};
 use tickwell_store::{Manifest, Store, StoredPart};
@@ -25,7 +25,7 @@ pub struct Database {
 impl Database {
     /// Refuses a configuration that does not fit what is stored.
     pub fn open(config: &Config) -> Result<Database> {
-        Ok(Database { history: config.open_history()?, config: config.clone() })
+        Ok(Database { history: History::open(config.history_settings())?, config: config.clone() })
     }
 
     /// For the commands that mend a database, and so cannot ask that it be sound.

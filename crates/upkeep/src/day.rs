@@ -6,10 +6,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
+use tickwell_config::ageing::Ageing;
+use tickwell_config::calendar;
 use tickwell_core::Date;
 use tickwell_log::{LAST_YEAR, LogWriter, RowCounts, WriterOptions};
-use tickwell_server::ageing::Ageing;
-use tickwell_server::calendar;
 use tickwell_store::history::{HistoryState, Watermark};
 use tickwell_store::intraday::{IntradayState, LogCheck};
 use tickwell_store::{LogDay, Manifest};

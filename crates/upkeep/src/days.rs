@@ -2,9 +2,9 @@
 
 use std::ops::RangeInclusive;
 
+use tickwell_config::Day;
 use tickwell_core::Date;
 use tickwell_core::temporal::NANOS_PER_HOUR;
-use tickwell_server::config::Day;
 use tickwell_store::PartEntry;
 use tickwell_store::history::{HistoryState, REFERENCE_PARTITION, Scheme};
 

@@ -20,9 +20,9 @@ use rustix::process::Pid;
 pub use rustix::process::Signal;
 use tempfile::TempDir;
 use tickwell_client::{Connection, Remote};
+use tickwell_config::Config;
+pub use tickwell_config::Daemon::{self, Gateway, Hdb, Rdb, Tp};
 use tickwell_core::Value;
-use tickwell_server::Config;
-pub use tickwell_server::Daemon::{self, Gateway, Hdb, Rdb, Tp};
 pub use tools::{node, python};
 
 /// Generous, since it only bounds how long a failing test hangs.

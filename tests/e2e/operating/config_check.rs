@@ -64,7 +64,8 @@ fn it_finds_an_unfinished_command_a_later_format_and_a_damaged_log() {
         let store = history.writer().unwrap();
         store.transaction().commit(|it| it.state.unfinished = command.map(String::from)).unwrap();
     };
-    let history = system.config().open_history().unwrap();
+    let history =
+        tickwell_store::history::History::open(system.config().history_settings()).unwrap();
     set_unfinished(&history, Some("db migrate"));
     system.check_finds("`tickwell db migrate` has not finished");
     set_unfinished(&history, None);

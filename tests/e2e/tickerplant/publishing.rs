@@ -117,13 +117,13 @@ fn the_stamp_follows_the_configured_zone_and_not_the_processs() {
     system.spawn(Tp, system.command(&["tp"]).env("TZ", "America/Chicago"));
     system.wait_until_serving(Tp);
     let mut subscriber = subscribe(&system, ".u.sub[`t;`]");
-    let before = tickwell_server::calendar::now();
+    let before = tickwell_config::calendar::now();
     system.publish("t", q("enlist`A"));
     let stamp = next(&mut subscriber).item(2).as_table().unwrap().columns()[0].item(0);
     let offset = q("0D05:45").as_long().unwrap();
     let elapsed =
         (stamp.as_long().unwrap() - offset - before).rem_euclid(q("1D00").as_long().unwrap());
-    assert!(elapsed <= tickwell_server::calendar::now() - before);
+    assert!(elapsed <= tickwell_config::calendar::now() - before);
 }
 
 fn receive(socket: &mut TcpStream) -> Result<Value, String> {

@@ -4,7 +4,7 @@
 
 use tickwell_core::{ColumnSchema, ColumnType, TableSchema, Type};
 use tickwell_log::Update;
-use tickwell_server::config::Day;
+use tickwell_config::Day;
 use tickwell_tickerplant::Validator;
 
 const MAX_BYTES: usize = 1 << 16;

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use tickwell_bench::{Daemons, Part, Plan};
-use tickwell_server::config::units::parse_bytes;
-use tickwell_server::{Config, Daemon};
+use tickwell_config::units::parse_bytes;
+use tickwell_config::{Config, Daemon};
 
 use crate::supervisor::Supervisor;
 

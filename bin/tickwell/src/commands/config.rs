@@ -5,10 +5,9 @@ use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use tickwell_config::{Config, DEFAULT_TEXT, Daemon};
 use tickwell_core::{ColumnType, TableSchema, Type};
 use tickwell_server::access::Users;
-use tickwell_server::config::DEFAULT_TEXT;
-use tickwell_server::{Config, Daemon};
 
 use crate::preflight;
 

@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 use rustix::process::{Signal, set_parent_process_death_signal};
-use tickwell_server::{Config, Daemon, Fault, Listener, logging, process};
+use tickwell_config::{Config, Daemon};
+use tickwell_core::Fault;
+use tickwell_server::{Listener, logging, process};
 use tokio::signal::unix::{SignalKind, signal};
 
 /// For HTTP requests, and the daemon's own work.

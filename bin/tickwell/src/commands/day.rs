@@ -3,8 +3,8 @@
 use std::io::{Write, stdout};
 
 use anyhow::Result;
+use tickwell_config::{Config, Daemon, calendar};
 use tickwell_core::Date;
-use tickwell_server::{Config, Daemon, calendar};
 use tickwell_upkeep::Database;
 use tickwell_upkeep::day::{self, RewindPlan};
 

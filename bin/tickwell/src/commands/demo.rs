@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use clap::Parser;
 use indicatif::HumanCount;
+use tickwell_config::{Config, Daemon};
 use tickwell_core::Value;
-use tickwell_server::{Config, Daemon};
 use tokio_util::sync::CancellationToken;
 
 use super::{eod, feed};

@@ -4,8 +4,8 @@ use std::io::{IsTerminal, Write, stdin};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
+use tickwell_config::{Config, Daemon, calendar};
 use tickwell_core::{Atom, Date, Value};
-use tickwell_server::{Config, Daemon, calendar};
 
 use crate::confirmation::confirm;
 

@@ -11,11 +11,11 @@ use anyhow::{Context, Result, ensure};
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
+use tickwell_config::units::Setting;
+use tickwell_config::{Config, Daemon};
 use tickwell_core::temporal::{NANOS_PER_SECOND, UNIX_NANOS_AT_EPOCH};
 use tickwell_core::{Date, TableSchema};
 use tickwell_market::{Market, Rota};
-use tickwell_server::config::units::Setting;
-use tickwell_server::{Config, Daemon};
 use tokio_util::sync::CancellationToken;
 
 use super::eod;

@@ -4,8 +4,8 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
+use tickwell_config::Config;
 use tickwell_formats::BadRowFile;
-use tickwell_server::Config;
 use tickwell_upkeep::{Database, LoadRequest, LoadedTable, LoadedTables};
 
 use crate::file_options::FileOptions;

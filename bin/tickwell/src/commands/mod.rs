@@ -22,7 +22,8 @@ mod user;
 use std::path::Path;
 
 use anyhow::Result;
-use tickwell_server::{Config, Daemon, logging};
+use tickwell_config::{Config, Daemon};
+use tickwell_server::logging;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -6,9 +6,9 @@ use std::path::PathBuf;
 
 use anyhow::{Result, anyhow};
 use tickwell_client::Publisher;
+use tickwell_config::{Config, Daemon};
 use tickwell_core::Table;
 use tickwell_formats::{BadRowFile, Batches, Target};
-use tickwell_server::{Config, Daemon};
 use tickwell_upkeep::Progress;
 
 use crate::file_options::FileOptions;

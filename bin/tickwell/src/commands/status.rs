@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use indicatif::HumanBytes;
+use tickwell_config::Config;
 use tickwell_core::Value;
 use tickwell_q::display;
-use tickwell_server::Config;
-use tickwell_server::survey::{self, Report};
+use tickwell_service::status::{self, DaemonStatus};
 
 use crate::output::Format;
 
@@ -28,10 +28,10 @@ enum Layout {
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
-    let reports = survey::survey(config, TIMEOUT);
+    let reports = status::collect(config, TIMEOUT);
     match args.format {
         Layout::Table => reports.iter().try_for_each(print)?,
-        Layout::Json => Format::Json.print(&survey::to_value(&reports))?,
+        Layout::Json => Format::Json.print(&status::to_value(&reports))?,
     }
     let down = reports.iter().filter(|report| report.status.is_err());
     match &down.map(|report| report.daemon.name()).collect::<Vec<_>>()[..] {
@@ -40,8 +40,8 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     }
 }
 
-fn print(report: &Report) -> std::io::Result<()> {
-    let Report { daemon, address, status } = report;
+fn print(report: &DaemonStatus) -> std::io::Result<()> {
+    let DaemonStatus { daemon, address, status } = report;
     let mut out = std::io::stdout().lock();
     let entries = match status {
         Ok(entries) => entries,

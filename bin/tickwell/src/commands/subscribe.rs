@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use tickwell_client::{Event, Start, Subscription};
+use tickwell_config::{Config, Daemon};
 use tickwell_core::{Date, Symbol, Table, Value};
 use tickwell_formats::{csv, json};
 use tickwell_q::display;
-use tickwell_server::{Config, Daemon};
 
 use super::eod;
 use crate::output::Format;

@@ -6,7 +6,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use rustix::process::Signal;
-use tickwell_server::{Config, Daemon, Fault};
+use tickwell_config::{Config, Daemon};
+use tickwell_core::Fault;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::interrupt;

@@ -3,7 +3,7 @@
 use std::io::{IsTerminal, Write};
 
 use anyhow::{Result, ensure};
-use tickwell_server::Config;
+use tickwell_config::Config;
 use tickwell_server::access::{Grant, SERVICE_USER, User, Users};
 
 const ROLES_HELP: &str = "publish, subscribe, query or admin; query:trade limits one to a table";

@@ -10,9 +10,12 @@ use std::sync::Arc;
 
 use account::Account;
 use anyhow::{Result, bail};
-use tickwell_core::Date;
+use tickwell_config::{Config, Daemon};
+use tickwell_core::{Date, Fault};
 use tickwell_disk::DryRunDisk;
-use tickwell_server::{Config, Daemon, Fault, Listener, permissions, queries};
+use tickwell_server::{Listener, permissions};
+use tickwell_service::Audit;
+use tickwell_store::history::History;
 use unit::Unit;
 
 /// A running daemon can remove a file between the reading of its name and of the file.
@@ -134,12 +137,13 @@ fn rehearse(
         Err(error) => return vec![Fault::transient(error)],
     };
     let mut faults = Vec::new();
-    match Listener::check(daemon, &config) {
+    let audit = Audit::new(daemon, &config).check().map_err(Fault::transient);
+    match Listener::check(daemon, &config).and_then(|warning| audit.map(|()| warning)) {
         Ok(warning) => warning.into_iter().for_each(|warning| add(warnings, warning)),
         Err(fault) => faults.push(fault),
     }
     if daemon != Daemon::Tp {
-        faults.extend(queries::engine(&config).err());
+        faults.extend(tickwell_service::engine(&config).err());
     }
     if matches!(daemon, Daemon::Rdb | Daemon::Gateway) {
         faults.extend(config.read_login().err().map(Fault::Transient));
@@ -185,7 +189,10 @@ fn open_data(
             }
         }
         Daemon::Hdb | Daemon::Gateway => {
-            config.open_history()?.view()?.faults().for_each(|fault| add(warnings, fault.into()));
+            History::open(config.history_settings())?
+                .view()?
+                .faults()
+                .for_each(|fault| add(warnings, fault.into()));
         }
     }
     disk.take_denial().map_or(Ok(()), |denial| Err(denial.into()))

@@ -5,13 +5,13 @@ use std::net::SocketAddr;
 use std::path::Path;
 
 use anyhow::Result;
-use tickwell_server::config::Address;
-use tickwell_server::{Config, Daemon};
+use tickwell_config::{Address, Config, Daemon};
+use tickwell_server::bind;
 
 use super::account::Account;
 
 pub fn is_local(address: &Address) -> bool {
-    Address { port: 0, ..address.clone() }.bind().is_ok()
+    bind(&Address { port: 0, ..address.clone() }).is_ok()
 }
 
 /// Why it could not, given the daemons that are `here`.
@@ -25,7 +25,7 @@ pub fn check(
     let mut faults = Vec::new();
     for (key, address) in addresses(daemon, config) {
         let mut earlier = all.iter().take_while(|(other, _)| *other != key);
-        let why = match account.run(|| address.bind().map(drop))? {
+        let why = match account.run(|| bind(&address).map(drop))? {
             _ if let Some((other, _)) = earlier.find(|(_, other)| clash(&address, other)) => {
                 Some(format!("{other} has that port"))
             }

@@ -5,8 +5,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use tickwell_server::config::real_path;
-use tickwell_server::{Config, Daemon};
+use tickwell_config::{Config, Daemon, real_path};
 
 const PROPERTIES: &str = "LoadState,ActiveState,UnitFileState,ExecStart,User,ProtectSystem,\
                           StateDirectory,LogsDirectory,ReadWritePaths,BindPaths";

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use tickwell_client::Error::Refused;
-use tickwell_core::{Date, Value};
+use tickwell_config::{Config, Daemon};
+use tickwell_core::{Date, Fault, Value};
 use tickwell_disk::RealDisk;
-use tickwell_server::{Config, Daemon, Fault};
 use tickwell_store::intraday::LogCheck;
 
 use super::upstream::{Head, has_lost_its_place, rows_through};

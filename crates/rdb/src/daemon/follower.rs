@@ -4,9 +4,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use tickwell_client::{Connection, Error as ClientError};
-use tickwell_core::{Date, Point, Value};
+use tickwell_config::Daemon;
+use tickwell_core::{Date, Fault, Point, Value};
 use tickwell_log::RecordParser;
-use tickwell_server::{Daemon, Fault};
 use tickwell_store::LogDay;
 use tickwell_store::history::{HistoryState, Watermark};
 

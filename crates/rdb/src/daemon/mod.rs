@@ -14,11 +14,12 @@ use std::time::Duration;
 
 pub use flush::flush;
 use parking_lot::Mutex;
-use tickwell_core::Date;
+use tickwell_config::Config;
+use tickwell_core::{Date, Fault};
 use tickwell_disk::RealDisk;
-use tickwell_server::monitor::Pulse;
-use tickwell_server::queries::Queries;
-use tickwell_server::{Config, Fault, Listener};
+use tickwell_server::Listener;
+use tickwell_server::monitor::Heartbeat;
+use tickwell_service::Queries;
 use tokio_util::sync::CancellationToken;
 
 use crate::database::Database;
@@ -31,7 +32,7 @@ struct Rdb {
     stop: Arc<AtomicBool>,
     connected: AtomicBool,
     /// The follower's. A writedown or a merge may rightly take any time, so they have none.
-    pulse: Pulse,
+    pulse: Heartbeat,
     /// Whether it has caught up with where the log was when it first connected.
     ready: AtomicBool,
     /// Covers the clean-up after a merge, when the day has already left the manifest.
@@ -79,7 +80,7 @@ pub async fn run(
         database: Database::open(RealDisk::shared(), &config)?,
         stop: Arc::default(),
         connected: AtomicBool::default(),
-        pulse: Pulse::new("following the log"),
+        pulse: Heartbeat::new("following the log"),
         ready: AtomicBool::default(),
         merging: AtomicBool::default(),
         merged: Mutex::default(),

@@ -5,27 +5,47 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
+use tickwell_config::calls::{DaemonCall, FETCH, PIN, UNPIN, WRITEDOWN};
+use tickwell_config::{Address, Daemon};
 use tickwell_core::stored::{Catalog, PartitionColumn, ReadError, ReadResult};
-use tickwell_core::{Atom, Schema, TableSchema, Type, Value, Vector};
-use tickwell_server::queries::{Backend, parts_table};
-use tickwell_store::intraday::{InMemory, Listed, Listing, fetch};
+use tickwell_core::{Atom, Fault, Schema, TableSchema, Type, Value, Vector};
+use tickwell_service::rdb_protocol::{InMemory, Listed, Listing, answer_fetch};
+use tickwell_service::{Backend, Error, PARTS, Result, parts_table};
 use tickwell_store::{AnyPart, PartId, StoredPart};
 
 use super::{PATIENCE, Rdb};
 use crate::database::Holding;
 
-/// What a gateway's query is reading, which stays until it lets go or hangs up.
+/// Why the RDB cannot yet answer for the whole day.
+#[derive(Debug, thiserror::Error)]
+enum NotReady {
+    #[error("not ready: the RDB is catching up with the tickerplant's log")]
+    CatchingUp,
+    #[error(
+        "not ready: the RDB has not reached the tickerplant at {0}, so it cannot know that it has \
+         the whole day"
+    )]
+    Unconnected(Address),
+}
+
+impl From<NotReady> for ReadError {
+    fn from(error: NotReady) -> ReadError {
+        ReadError::Failed(error.to_string())
+    }
+}
+
+/// The snapshot that a gateway's query is reading. Its rows and files stay until the gateway
+/// unpins it or hangs up.
 #[derive(Default)]
-pub struct Lent {
+pub struct Pinned {
     chunks: HashMap<PartId, (Arc<TableSchema>, AnyPart)>,
     parts: Vec<Arc<StoredPart>>,
 }
 
 impl Backend for Rdb {
-    type Connection = Mutex<Lent>;
+    type Connection = Mutex<Pinned>;
 
-    const FUNCTIONS: &[&str] =
-        &[".tick.parts", ".tick.writedown", ".tick.lend", ".tick.fetch", ".tick.release"];
+    const FUNCTIONS: &[&str] = &[PARTS, WRITEDOWN, PIN, FETCH, UNPIN];
 
     fn schema(&self) -> Schema {
         self.database.rows.lock().memory.schema().clone()
@@ -36,7 +56,7 @@ impl Backend for Rdb {
     }
 
     fn snapshot(&self) -> ReadResult<Box<dyn Catalog>> {
-        self.check_ready().map_err(ReadError::Failed)?;
+        self.check_ready()?;
         Ok(Box::new(self.database.snapshot()))
     }
 
@@ -62,58 +82,47 @@ impl Backend for Rdb {
         ]
     }
 
-    fn call(&self, lent: &Mutex<Lent>, name: &str, args: &[Value]) -> Result<Value, String> {
-        match name {
-            ".tick.parts" => {
-                let rows = self.database.rows.lock();
-                parts_table(
-                    rows.memory.schema(),
-                    args,
-                    Type::Int,
-                    rows.todays_parts().map(|part| part.entry()),
-                )
+    fn parts(&self, args: &[Value]) -> Result<Value> {
+        let rows = self.database.rows.lock();
+        let parts = rows.todays_parts().map(|part| part.entry());
+        parts_table(rows.memory.schema(), args, Type::Int, parts)
+    }
+
+    fn call(&self, pinned: &Mutex<Pinned>, call: &DaemonCall) -> Result<Value> {
+        match call {
+            DaemonCall::Writedown => self.write_down_now()?,
+            DaemonCall::Pin => return self.pin(&mut pinned.lock()),
+            DaemonCall::Fetch { chunk, column } => {
+                let chunk = pinned.lock().chunks.get(&PartId(*chunk)).cloned();
+                let (table, part) = chunk.ok_or(Error::NotPinned)?;
+                let domain = self.database.history.dictionary();
+                return Ok(answer_fetch(&*part, &table, domain, column.as_bytes())?);
             }
-            ".tick.writedown" => self.write_down_now().map(|()| Value::Null),
-            ".tick.lend" => self.lend(&mut lent.lock()),
-            ".tick.fetch" => {
-                let id = args.first().and_then(Value::as_long).map(|id| PartId(id.cast_unsigned()));
-                let chunk = id.and_then(|id| lent.lock().chunks.get(&id).cloned());
-                let ((table, part), what) = chunk
-                    .zip(args.get(1).and_then(Value::as_text))
-                    .ok_or("no such rows are lent")?;
-                fetch::serve(&*part, &table, self.database.history.dictionary(), what)
-                    .map_err(|error| error.to_string())
-            }
-            _ => {
-                *lent.lock() = Lent::default();
-                Ok(Value::Null)
-            }
+            DaemonCall::Unpin => *pinned.lock() = Pinned::default(),
+            // `FUNCTIONS` names no other call.
+            _ => {}
         }
+        Ok(Value::Null)
     }
 }
 
 impl Rdb {
-    fn check_ready(&self) -> Result<(), String> {
+    fn check_ready(&self) -> Result<(), NotReady> {
         match (self.ready.load(Relaxed), self.connected.load(Relaxed)) {
             (true, _) => Ok(()),
-            (false, true) => {
-                Err("not ready: the RDB is catching up with the tickerplant's log".into())
-            }
-            (false, false) => Err(format!(
-                "not ready: the RDB has not reached the tickerplant at {}, so it cannot know that it has the whole day",
-                self.database.config.address(tickwell_server::Daemon::Tp)
-            )),
+            (false, true) => Err(NotReady::CatchingUp),
+            (false, false) => Err(NotReady::Unconnected(self.database.config.address(Daemon::Tp))),
         }
     }
 
     /// Returns once every row that had been taken is on disk.
-    fn write_down_now(&self) -> Result<(), String> {
+    fn write_down_now(&self) -> Result<(), Fault> {
         let database = &self.database;
         let mut rows = database.rows.lock();
         let mut wanted = None;
         while wanted.is_none_or(|number| rows.manifest.state.writedowns < number) {
             if wanted.is_none() && rows.memory.frozen.is_empty() {
-                rows.memory.freeze().map_err(|fault| fault.to_string())?;
+                rows.memory.freeze()?;
                 wanted = Some(rows.memory.writedowns());
                 database.changed.notify_all();
                 continue;
@@ -124,20 +133,20 @@ impl Rdb {
             if let Some(why) =
                 fault.or_else(|| self.is_stopping().then(|| "the RDB is stopping".into()))
             {
-                return Err(why);
+                return Err(Fault::Transient(why));
             }
         }
         Ok(())
     }
 
-    fn lend(&self, lent: &mut Lent) -> Result<Value, String> {
-        self.check_ready()?;
-        *lent = Lent::default();
+    fn pin(&self, pinned: &mut Pinned) -> Result<Value> {
+        self.check_ready().map_err(ReadError::from)?;
+        *pinned = Pinned::default();
         let (schema, days) = self.database.rows.lock().holdings();
         let mut list = |table: &Arc<TableSchema>, Holding { parts, chunks }| {
             let mut listed: Vec<Listed> =
                 parts.iter().map(|part| Listed::Disk(part.entry().clone())).collect();
-            lent.parts.extend(parts);
+            pinned.parts.extend(parts);
             for chunk in chunks {
                 listed.push(Listed::Memory(InMemory::describe(
                     chunk.id,
@@ -145,7 +154,7 @@ impl Rdb {
                     &*chunk.part,
                     table,
                 )));
-                lent.chunks.insert(chunk.id, (table.clone(), chunk.part));
+                pinned.chunks.insert(chunk.id, (table.clone(), chunk.part));
             }
             listed
         };
@@ -165,7 +174,7 @@ impl Rdb {
             dir: self.database.config.intraday_dir.clone(),
             schema,
         };
-        let bytes = listing.into_bytes().map_err(|error| error.to_string())?;
+        let bytes = listing.into_bytes()?;
         Ok(Vector::new(Type::Byte, bytes).into())
     }
 }

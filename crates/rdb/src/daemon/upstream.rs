@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use tickwell_client::{Connection, Error as ClientError};
+use tickwell_config::{Config, Daemon};
 use tickwell_core::{Date, Incarnation, LogId, Point, Schema, Value};
 use tickwell_log::{RecordParser, RowCounter};
-use tickwell_server::{Config, Daemon};
 use tickwell_store::history::{Branch, RowsThrough};
 
 /// The reply to `.tick.follow`.

@@ -3,8 +3,9 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use tickwell_server::monitor::METRICS;
-use tickwell_server::{Daemon, Fault};
+use tickwell_config::Daemon;
+use tickwell_core::Fault;
+use tickwell_server::METRICS;
 use tickwell_store::intraday::IntradayDay;
 use tickwell_store::{Error, Result};
 

@@ -7,10 +7,10 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 
+use tickwell_config::{IntradayScheme, Keep, TableSettings};
 use tickwell_core::stored::{Arrivals, Bounds, MemoryPart, Part, ReadResult, Run, Zones};
 use tickwell_core::{Buffer, ColumnSchema, TableSchema, Value, Vector};
 use tickwell_disk::mapping::ReadSet;
-use tickwell_server::config::{IntradayScheme, Keep, TableSettings};
 use tickwell_store::{AnyPart, PartEntry, PartId, Selection, StoredPart, reference};
 
 use crate::database::Database;

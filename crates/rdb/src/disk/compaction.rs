@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use tickwell_server::config::IntradayScheme;
+use tickwell_config::IntradayScheme;
 use tickwell_store::{AnyPart, PartEntry, Result, StoredPart};
 
 use super::placement;

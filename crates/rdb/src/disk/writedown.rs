@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use tickwell_config::IntradayScheme;
 use tickwell_core::stored::Run;
 use tickwell_core::{Cursor, TableSchema};
-use tickwell_server::config::IntradayScheme;
-use tickwell_server::monitor::METRICS;
+use tickwell_server::METRICS;
 use tickwell_store::history::Watermark;
 use tickwell_store::intraday::{IntradayDay, IntradayState};
 use tickwell_store::{AnyPart, LogDay, Manifest, Result, Selection, Transaction, reference};
@@ -34,7 +34,11 @@ impl Database {
                 }
                 IntradayScheme::Hour => {
                     let span = self.config.day.span(frozen.source.day);
-                    for (hour, parts) in span.split_by_hour(&reference::as_stored(table), &parts)? {
+                    for (hour, parts) in tickwell_store::history::split_by_hour(
+                        &span,
+                        &reference::as_stored(table),
+                        &parts,
+                    )? {
                         transaction.merge(table, &placement(frozen.source, hour), &parts)?;
                     }
                 }

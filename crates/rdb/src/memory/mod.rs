@@ -13,9 +13,9 @@ use buffer::Buffer;
 pub use chunk::Chunk;
 use intake::Route;
 use thresholds::{Due, Threshold};
-use tickwell_core::{Cursor, Date, Domain, Schema};
+use tickwell_config::Config;
+use tickwell_core::{Cursor, Date, Domain, Fault, Schema};
 use tickwell_log::{Event, Record, Update};
-use tickwell_server::{Config, Fault};
 use tickwell_store::LogDay;
 use tickwell_store::history::Watermark;
 

@@ -2,9 +2,8 @@
 
 use std::collections::HashMap;
 
+use tickwell_config::{Config, IntradayScheme};
 use tickwell_core::Domain;
-use tickwell_server::Config;
-use tickwell_server::config::IntradayScheme;
 
 use super::Buffer;
 

@@ -4,9 +4,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use fastrand::Rng;
+use tickwell_config::Config;
 use tickwell_core::Date;
 use tickwell_core::temporal::NANOS_PER_HOUR;
-use tickwell_server::Config;
 
 /// Two days before the end of a year, so that a run crosses a month and a year.
 pub const FIRST_DAY: Date = Date(9495);

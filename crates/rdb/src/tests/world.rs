@@ -4,10 +4,10 @@ use std::error::Error;
 use std::path::Path;
 use std::sync::Arc;
 
+use tickwell_config::Config;
 use tickwell_core::{Date, Domain, Type, Value, Vector};
 use tickwell_disk::{Disk, FakeDisk};
 use tickwell_log::{Event, Log, LogReader, LogWriter, Origin, Record, Start, WriterOptions};
-use tickwell_server::Config;
 use tickwell_store::Snapshot;
 use tickwell_store::history::History;
 use tickwell_store::intraday::IntradayDay;

@@ -11,10 +11,10 @@ use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::{RootCertStore, ServerConfig};
+use tickwell_config::Tls;
 use x509_cert::der::Decode;
 
 use super::Error;
-use crate::config::Tls;
 
 type Chain = Vec<CertificateDer<'static>>;
 

@@ -15,6 +15,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 use ring::digest::{SHA256, digest};
+use tickwell_config::{Config, Daemon};
 use tokio::net::TcpStream;
 use tokio::sync::{Semaphore, oneshot};
 use tokio::time::{Instant, sleep, sleep_until};
@@ -22,9 +23,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::tls::{self, Acceptor, ReadHalf, WriteHalf};
 use super::users::LONGEST_NAME;
-use super::{Audit, Error, Peer, User, Users, check_exposure};
-use crate::monitor::METRICS;
-use crate::{Config, Daemon, Throttle};
+use super::{Error, Peer, User, Users, check_exposure};
+use crate::{METRICS, Throttle};
 
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
 const RELOAD_INTERVAL: Duration = Duration::from_millis(500);
@@ -44,7 +44,6 @@ type Check = (Arc<Account>, Vec<u8>, oneshot::Sender<bool>);
 pub struct Gate {
     users_file: PathBuf,
     pub(crate) tls: Option<Acceptor>,
-    pub(crate) audit: Arc<Audit>,
     roll: Mutex<Roll>,
     turns: Mutex<HashMap<(IpAddr, String), Weak<Turn>>>,
     strangers: Semaphore,
@@ -83,7 +82,6 @@ impl Gate {
         Ok(Gate {
             users_file: config.access.users_file.clone(),
             tls: config.tls.as_ref().map(acceptor).transpose()?,
-            audit: Arc::new(Audit::new(daemon, config)),
             roll: Mutex::new(roll),
             turns: Mutex::default(),
             strangers: Semaphore::new(MOST_WAITING_STRANGERS),
@@ -92,10 +90,9 @@ impl Gate {
         })
     }
 
-    /// What is wrong at the door, though the daemon can run. It may wait for a disk.
-    pub fn dangers(&self) -> impl Iterator<Item = String> {
-        let dates = self.tls.as_ref().and_then(|tls| tls.certificate().check_dates().err());
-        dates.map(|error| error.to_string()).into_iter().chain(self.audit.trouble())
+    /// Fails if the certificate in use has expired or is not valid yet.
+    pub fn check_certificate(&self) -> Result<(), Error> {
+        self.tls.as_ref().map_or(Ok(()), |tls| tls.certificate().check_dates())
     }
 
     /// Puts TLS on a connection, if that is configured.

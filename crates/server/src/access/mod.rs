@@ -1,20 +1,17 @@
 //! Who may connect, how, and what each may then do. The same rules hold on every port.
 
-mod audit;
 mod certificate;
-mod dial;
 mod gate;
 mod roles;
 mod tls;
 mod users;
 
-pub use audit::Audit;
+use tickwell_config::{Config, Daemon};
+
 pub(crate) use gate::Gate;
-pub use roles::{Grant, Peer, Role};
+pub use roles::{Denied, Grant, Peer, Role};
 pub(crate) use tls::{ReadHalf, WriteHalf};
 pub use users::{SERVICE_USER, User, Users};
-
-use crate::{Config, Daemon};
 
 /// The text says which file or setting to mend. It never holds a password.
 #[derive(Debug, thiserror::Error)]

@@ -1,7 +1,7 @@
 //! What a client may do.
 
 use std::fmt;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::str::FromStr;
 use std::sync::Arc;
 
@@ -74,7 +74,30 @@ impl From<Grant> for String {
     }
 }
 
-/// A client that has been let in.
+/// A user lacks a role that a call needs.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{} {user} does not have the role {needed}", Denied::PREFIX)]
+pub struct Denied {
+    user: String,
+    needed: Grant,
+}
+
+impl Denied {
+    const PREFIX: &str = "access:";
+
+    /// Whether an error's text, as a client receives it, reports a denial.
+    pub(crate) fn is_reported_by(text: &str) -> bool {
+        text.starts_with(Denied::PREFIX)
+    }
+}
+
+impl From<Denied> for String {
+    fn from(error: Denied) -> String {
+        error.to_string()
+    }
+}
+
+/// A client that has logged in.
 #[derive(Debug, Clone)]
 pub struct Peer {
     pub address: SocketAddr,
@@ -92,6 +115,11 @@ impl Peer {
         Peer { address, user: user.to_owned(), grants, revoked }
     }
 
+    /// The daemon itself, under an address that no client can have.
+    pub fn internal(user: &str) -> Peer {
+        Peer::trusted((Ipv4Addr::UNSPECIFIED, 0).into(), user)
+    }
+
     #[inline]
     pub fn may(&self, role: Role, table: &str) -> bool {
         self.grants_of(role).any(|grant| grant.table.as_ref().is_none_or(|own| own == table))
@@ -99,13 +127,13 @@ impl Peer {
 
     /// Refuses a peer that has the role on no table at all.
     #[inline]
-    pub fn require(&self, role: Role) -> Result<(), String> {
-        self.grants_of(role).next().map(drop).ok_or_else(|| self.refusal(role, None))
+    pub fn require(&self, role: Role) -> Result<(), Denied> {
+        self.grants_of(role).next().map(drop).ok_or_else(|| self.denied(role, None))
     }
 
     #[inline]
-    pub fn require_on(&self, role: Role, table: &str) -> Result<(), String> {
-        if self.may(role, table) { Ok(()) } else { Err(self.refusal(role, Some(table))) }
+    pub fn require_on(&self, role: Role, table: &str) -> Result<(), Denied> {
+        if self.may(role, table) { Ok(()) } else { Err(self.denied(role, Some(table))) }
     }
 
     #[inline]
@@ -114,8 +142,7 @@ impl Peer {
     }
 
     #[cold]
-    fn refusal(&self, role: Role, table: Option<&str>) -> String {
-        let grant = Grant { role, table: table.map(str::to_owned) };
-        format!("access: {} does not have the role {grant}", self.user)
+    fn denied(&self, role: Role, table: Option<&str>) -> Denied {
+        Denied { user: self.user.clone(), needed: Grant { role, table: table.map(str::to_owned) } }
     }
 }

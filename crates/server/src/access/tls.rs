@@ -4,14 +4,13 @@ use std::io;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use tickwell_config::{Daemon, Tls};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 
 use super::Error;
 use super::certificate::Certificate;
-use crate::Daemon;
-use crate::config::Tls;
 
 pub type ReadHalf = Box<dyn AsyncRead + Send + Unpin>;
 pub type WriteHalf = Box<dyn AsyncWrite + Send + Unpin>;

@@ -10,9 +10,9 @@ use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use ring::rand::SystemRandom;
 use serde::{Deserialize, Serialize};
+use tickwell_config::Access;
 
 use super::{Error, Grant};
-use crate::config::Access;
 
 /// The account with which the daemons reach each other.
 pub const SERVICE_USER: &str = "tickwell";

@@ -3,15 +3,33 @@
 
 use std::sync::Arc;
 
+use tickwell_config::Config;
 use tickwell_core::Value;
 use tickwell_core::budget::{Budget, Reservation};
 use tickwell_wire::{self as wire, EncodeLimits, Kind, ZeroCopyVector};
 
 use super::output::LEAST_ROOM_BYTES;
-use crate::Config;
 
 /// A longer message is decoded while another thread serves the sockets.
 const QUICKLY_DECODED_BYTES: usize = 16 << 10;
+
+/// Why a message could not be decoded, or a reply encoded.
+#[derive(Debug, thiserror::Error)]
+pub enum CodecError {
+    /// The same call may work when other calls have finished.
+    #[error("{}, and all calls share {limit}", wire::Error::Memory(*bytes))]
+    OutOfMemory { bytes: usize, limit: usize },
+    #[error("limit: the result takes over {0} bytes (query.max_result_bytes)")]
+    ResultTooLarge(usize),
+    #[error(transparent)]
+    Wire(#[from] wire::Error),
+}
+
+impl From<CodecError> for String {
+    fn from(error: CodecError) -> String {
+        error.to_string()
+    }
+}
 
 pub struct Codec {
     budget: Arc<Budget>,
@@ -33,9 +51,9 @@ pub struct Recipient {
 /// A whole response message, and the claim on the memory that it keeps until it is sent.
 #[derive(Default)]
 pub struct Response {
-    pub(super) message: Vec<u8>,
-    pub(super) lent: Vec<ZeroCopyVector>,
-    pub(super) memory: Option<Reservation>,
+    pub(crate) message: Vec<u8>,
+    pub(crate) lent: Vec<ZeroCopyVector>,
+    pub(crate) memory: Option<Reservation>,
 }
 
 impl Response {
@@ -58,14 +76,14 @@ impl Codec {
     }
 
     /// Gives the value with the claim on its memory.
-    pub fn decode(&self, body: &[u8]) -> Result<(Value, Reservation), String> {
+    pub fn decode(&self, body: &[u8]) -> Result<(Value, Reservation), CodecError> {
         let mut memory = self.budget.reservation();
         let mut decode = || {
             wire::decode_granted(body, &self.limits, &mut |bytes| self.grant(&mut memory, 0, bytes))
         };
         let is_quick = body.len() <= QUICKLY_DECODED_BYTES;
         let value = if is_quick { decode() } else { tokio::task::block_in_place(decode) };
-        Ok((value.map_err(|error| self.explain(error))?, memory))
+        Ok((value.map_err(|error| self.classify(error))?, memory))
     }
 
     /// `memory` is the claim on what the value holds. A large value is best encoded off the
@@ -75,7 +93,7 @@ impl Codec {
         value: Value,
         mut memory: Reservation,
         to: Recipient,
-    ) -> Result<Response, String> {
+    ) -> Result<Response, CodecError> {
         if !to.is_waiting {
             return Ok(Response::default());
         }
@@ -85,26 +103,28 @@ impl Codec {
             EncodeLimits { max_bytes: self.max_result_bytes, capability: to.capability, grant };
         let encoded = wire::zero_copy_message(Kind::Response, &value, terms);
         let (message, lent) = encoded.map_err(|error| match error {
-            wire::Error::TooLong(most) => {
-                format!("limit: the result takes over {most} bytes (query.max_result_bytes)")
-            }
-            other => self.explain(other),
+            wire::Error::TooLong(most) => CodecError::ResultTooLarge(most),
+            other => self.classify(other),
         })?;
         drop(value);
         // A lent vector may be a slice, and keep alive all that it was cut from.
         memory.resize(message.len() + if lent.is_empty() { 0 } else { held });
         if memory.bytes() > self.small_bytes && self.budget.used() > self.budget.limit() {
-            return Err(self.explain(wire::Error::Memory(memory.bytes())));
+            return Err(self.classify(wire::Error::Memory(memory.bytes())));
         }
         Ok(Response { message, lent, memory: Some(memory) })
     }
 
     /// A body for the daemon's own use, whose bytes are added to `memory`.
-    pub fn encode_body(&self, value: &Value, memory: &mut Reservation) -> Result<Vec<u8>, String> {
+    pub fn encode_body(
+        &self,
+        value: &Value,
+        memory: &mut Reservation,
+    ) -> Result<Vec<u8>, CodecError> {
         let (mut body, held) = (Vec::new(), memory.bytes());
         let grant = &mut |bytes| self.grant(memory, held, bytes);
         let encoded = wire::encode_within(&mut body, value, EncodeLimits::widest(grant));
-        encoded.map(|()| body).map_err(|error| self.explain(error))
+        encoded.map(|()| body).map_err(|error| self.classify(error))
     }
 
     fn grant(&self, memory: &mut Reservation, held: usize, bytes: usize) -> bool {
@@ -115,20 +135,20 @@ impl Codec {
         is_small || memory.try_resize(held.saturating_add(bytes))
     }
 
-    fn explain(&self, error: wire::Error) -> String {
+    fn classify(&self, error: wire::Error) -> CodecError {
         match error {
             wire::Error::Memory(bytes) => out_of_memory(bytes, &self.budget),
-            other => other.to_string(),
+            other => other.into(),
         }
     }
 }
 
 /// Adds to a claim, or says why it cannot.
-pub fn reserve_more(memory: &mut Reservation, bytes: usize) -> Result<(), String> {
+pub fn reserve_more(memory: &mut Reservation, bytes: usize) -> Result<(), CodecError> {
     let is_granted = memory.try_resize(memory.bytes().saturating_add(bytes));
     if is_granted { Ok(()) } else { Err(out_of_memory(bytes, memory.budget())) }
 }
 
-fn out_of_memory(bytes: usize, budget: &Budget) -> String {
-    format!("{}, and all calls share {}", wire::Error::Memory(bytes), budget.limit())
+fn out_of_memory(bytes: usize, budget: &Budget) -> CodecError {
+    CodecError::OutOfMemory { bytes, limit: budget.limit() }
 }

@@ -107,7 +107,7 @@ impl<S: Session> Exchange<S> {
                 },
                 () = self.session.pushable(), if may_push => {
                     if let Err(cause) = self.session.push(Pushes::new(output)).await {
-                        output.add_error(&cause, Kind::Async);
+                        output.add_error(&cause.to_string(), Kind::Async);
                         return Ok(());
                     }
                     output.settle();
@@ -157,7 +157,8 @@ impl<S: Session> Exchange<S> {
             let is_update = self.session.is_update(&start);
             match Box::pin(self.shared.room_to_expand(bytes, is_update)).await {
                 Ok(granted) => room = Some(granted),
-                Err(cause) => {
+                Err(error) => {
+                    let cause = error.to_string();
                     self.session.refused(kind, &cause, &start);
                     self.refuse(header, cause);
                     return Ok(());
@@ -182,6 +183,7 @@ impl<S: Session> Exchange<S> {
                         Poll::Pending => self.link.attend(handling, wanted).await?,
                     }
                 };
+                let outcome = outcome.map_err(|error| error.to_string());
                 outcome.inspect_err(|cause| self.session.refused(kind, cause, body))
             }
             Err(error) => {
@@ -192,7 +194,7 @@ impl<S: Session> Exchange<S> {
         if std::mem::take(&mut self.reply.is_deferred) {
             self.input.release();
             let finishing = pin!(self.session.finish(header.len, &mut self.reply));
-            outcome = self.link.attend(finishing, wanted).await?;
+            outcome = self.link.attend(finishing, wanted).await?.map_err(|error| error.to_string());
         }
         if !self.link.read_ahead.is_empty() {
             self.input.extend(&std::mem::take(&mut self.link.read_ahead));
@@ -287,7 +289,7 @@ fn compressed(mut response: Response) -> Response {
     let Response { message, lent, mut memory } = response;
     let mut message = gather(message, &lent).unwrap_or_else(|cause| {
         let mut refusal = Vec::new();
-        wire::error_message(&mut refusal, &cause);
+        wire::error_message(&mut refusal, &cause.to_string());
         refusal
     });
     drop(lent);

@@ -3,12 +3,12 @@
 use std::io;
 use std::net::SocketAddr;
 
+use tickwell_config::Config;
 use tickwell_wire::handshake::Greeting;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use super::Peer;
-use crate::Config;
 use crate::access::Gate;
 pub(super) use crate::access::{ReadHalf, WriteHalf};
 

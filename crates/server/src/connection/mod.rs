@@ -5,66 +5,48 @@ mod codec;
 mod exchange;
 mod greeting;
 mod input;
-mod inside;
+mod local;
 mod output;
 mod pushes;
 mod session;
 mod shared;
-#[cfg(test)]
-mod tests;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rustix::process::{Resource, getrlimit};
+use tickwell_config::Config;
 use tickwell_core::budget::Budget;
+use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
+use crate::access::Gate;
 pub use crate::access::Peer;
-use crate::monitor::{METRICS, Monitor, systemd};
-use crate::{Config, Listener, Throttle, http};
-pub use codec::{Codec, Recipient, Response, reserve_more};
+use crate::{METRICS, Throttle};
+pub use codec::{Codec, CodecError, Recipient, Response, reserve_more};
 use exchange::Exchange;
-pub(crate) use inside::Inside;
+pub use local::{LocalClient, LocalError};
 pub use pushes::Pushes;
 pub use session::{Reply, Session, Ticket};
 use shared::Shared;
 
-/// How long open connections have to finish once the daemon is told to stop.
-const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 /// Descriptors that connections must leave for the daemon's own files.
 const RESERVED_DESCRIPTORS: u64 = 128;
 
-/// Serves connections until `shutdown`, and then until each has taken what its client had sent and
-/// answered it. Every session has been dropped when it returns. What connections keep for their
-/// clients counts against `budget`.
-pub async fn serve<S: Session>(
-    listener: Listener,
-    config: Arc<Config>,
-    budget: Arc<Budget>,
-    shutdown: CancellationToken,
-    new_session: impl Fn(Peer) -> S + Send + Sync + 'static,
-) {
-    let Listener { daemon, socket: listener, http, gate } = listener;
-    let new_session = Arc::new(new_session);
-    let shared = Shared::new(&budget);
-    let mut helpers = JoinSet::new();
-    helpers.spawn(gate.clone().watch_users());
-    let monitor = Monitor {
-        daemon,
-        gate: gate.clone(),
-        config: config.clone(),
-        inside: Inside::new(new_session.clone(), budget),
-    };
-    helpers.spawn(systemd::feed_watchdog(monitor.clone()));
-    if let Some(socket) = http {
-        helpers.spawn(http::serve(socket, monitor));
-    }
-    let limit = connection_limit(&config);
+/// Accepts clients until `shutdown`, and returns the tasks of those that are still connected.
+pub(crate) async fn accept<S: Session>(
+    listener: &TcpListener,
+    config: &Arc<Config>,
+    gate: &Arc<Gate>,
+    budget: &Arc<Budget>,
+    shutdown: &CancellationToken,
+    new_session: &Arc<impl Fn(Peer) -> S + Send + Sync + 'static>,
+) -> JoinSet<()> {
+    let shared = Shared::new(budget);
+    let limit = connection_limit(config);
     let (mut connections, mut complaints) = (JoinSet::new(), Throttle::default());
-    systemd::announce_ready();
     while let Some(accepted) = shutdown.run_until_cancelled(listener.accept()).await {
         while connections.try_join_next().is_some() {}
         let complaint = match accepted {
@@ -103,12 +85,7 @@ pub async fn serve<S: Session>(
             tracing::warn!(suppressed, "{complaint}");
         }
     }
-    systemd::announce_stopping();
-    drop(listener);
-    helpers.shutdown().await;
-    let finished = async { while connections.join_next().await.is_some() {} };
-    _ = tokio::time::timeout(SHUTDOWN_GRACE, finished).await;
-    connections.shutdown().await;
+    connections
 }
 
 fn connection_limit(config: &Config) -> usize {

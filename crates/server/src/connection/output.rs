@@ -257,8 +257,8 @@ fn confirm_sent(bytes: &[u8], written: usize) -> io::Result<()> {
 }
 
 /// A whole message, with a copy of what was lent to it.
-pub(super) fn gather(message: Vec<u8>, lent: &[ZeroCopyVector]) -> Result<Vec<u8>, String> {
+pub(super) fn gather(message: Vec<u8>, lent: &[ZeroCopyVector]) -> tickwell_disk::Result<Vec<u8>> {
     let whole = wire::gather(message, lent);
     let confirmed = lent.iter().try_for_each(|(_, vector)| confirm_bytes(vector.bytes()));
-    confirmed.map(|()| whole).map_err(|error| error.to_string())
+    confirmed.map(|()| whole)
 }

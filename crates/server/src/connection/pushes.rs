@@ -2,6 +2,7 @@
 
 use tickwell_wire::{self as wire, Kind};
 
+use super::CodecError;
 use super::output::Output;
 
 pub struct Pushes<'a> {
@@ -29,10 +30,10 @@ impl<'a> Pushes<'a> {
 
     /// Adds a message whose body `put` appends; or none, if it appends nothing or fails.
     #[inline]
-    pub fn message(
+    pub fn message<E: From<CodecError>>(
         &mut self,
-        put: impl FnOnce(&mut Vec<u8>) -> Result<(), String>,
-    ) -> Result<(), String> {
+        put: impl FnOnce(&mut Vec<u8>) -> Result<(), E>,
+    ) -> Result<(), E> {
         let out = &mut self.output.bytes;
         let start = wire::begin_message(out, Kind::Async);
         let outcome = put(out);
@@ -40,7 +41,7 @@ impl<'a> Pushes<'a> {
             out.truncate(start);
             return outcome;
         }
-        wire::end_message(out, start).map_err(|error| error.to_string())?;
+        wire::end_message(out, start).map_err(CodecError::Wire)?;
         if self.compress {
             wire::compress_message(out, start);
         }
@@ -49,9 +50,8 @@ impl<'a> Pushes<'a> {
 
     /// Begins a message whose body will come in parts, over any number of pushes. Replies wait for
     /// its end, and it is not compressed.
-    pub fn begin(&mut self, body_bytes: usize) -> Result<(), String> {
-        wire::put_header(&mut self.output.bytes, Kind::Async, body_bytes)
-            .map_err(|e| e.to_string())?;
+    pub fn begin(&mut self, body_bytes: usize) -> Result<(), CodecError> {
+        wire::put_header(&mut self.output.bytes, Kind::Async, body_bytes)?;
         self.output.owed_bytes = body_bytes;
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! A daemon's side of one connection.
 
+use std::fmt::Display;
 use std::future::pending;
 
 use tickwell_wire::{self as wire, Kind};
@@ -13,6 +14,9 @@ pub type Ticket = u64;
 /// Only [`Session::handle`] is needed to answer calls; the rest is for a daemon that acknowledges
 /// late, or pushes.
 pub trait Session: Send + 'static {
+    /// Its text is what the client is sent.
+    type Error: Display + Send;
+
     /// Takes one message, as a plain little-endian body. An error goes to the caller, or for an
     /// async message to the next empty-string call. The future is dropped if the client hangs up
     /// while it waits for the reply.
@@ -20,7 +24,7 @@ pub trait Session: Send + 'static {
         &mut self,
         body: &[u8],
         reply: &mut Reply,
-    ) -> impl Future<Output = Result<(), String>> + Send;
+    ) -> impl Future<Output = Result<(), Self::Error>> + Send;
 
     /// The rest of a message's handling, if `handle` called [`Reply::defer`]. The message has been
     /// freed by now, and had this many bytes as it arrived. An error is not passed to `refused`.
@@ -28,7 +32,7 @@ pub trait Session: Send + 'static {
         &mut self,
         _freed_bytes: usize,
         _reply: &mut Reply,
-    ) -> impl Future<Output = Result<(), String>> + Send {
+    ) -> impl Future<Output = Result<(), Self::Error>> + Send {
         async { Ok(()) }
     }
 
@@ -61,7 +65,7 @@ pub trait Session: Send + 'static {
 
     /// Adds about [`Pushes::room`] of messages. It is called only once the client has taken the earlier
     /// ones. An error is sent to the client, and closes the connection.
-    fn push(&mut self, _out: Pushes) -> impl Future<Output = Result<(), String>> + Send {
+    fn push(&mut self, _out: Pushes) -> impl Future<Output = Result<(), Self::Error>> + Send {
         async { Ok(()) }
     }
 }

@@ -6,7 +6,7 @@ use tickwell_core::budget::{Budget, Reservation};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::output::{LEAST_ROOM_BYTES, SHARED_ROOM_BYTES};
-use super::reserve_more;
+use super::{CodecError, reserve_more};
 
 /// Compressed updates are expanded this many bytes at a time, or else one alone.
 const EXPANDED_BYTES: u32 = 4 << 20;
@@ -36,7 +36,7 @@ impl Shared {
 
     /// An update waits for other updates, which are soon done. Any other message may run for long, so
     /// it counts against the budget, where nobody waits.
-    pub async fn room_to_expand(&self, bytes: usize, is_update: bool) -> Result<Room, String> {
+    pub async fn room_to_expand(&self, bytes: usize, is_update: bool) -> Result<Room, CodecError> {
         if is_update {
             let share = bytes.min(EXPANDED_BYTES as usize) as u32;
             let turn = self.expanding.clone().acquire_many_owned(share).await;

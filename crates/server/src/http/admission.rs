@@ -11,10 +11,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use rustix::process::{Resource, getrlimit};
+use tickwell_config::Config;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::{AbortHandle, JoinSet};
 
-use crate::{Config, Throttle};
+use crate::Throttle;
 
 const FEWEST_PLACES: u64 = 64;
 const MOST_PLACES: u64 = 256;
@@ -98,7 +99,7 @@ impl Admission {
     }
 
     /// `None` if the console has all the places that it may.
-    pub fn serve_console(&self, client: &Arc<Client>) -> Option<Serving> {
+    pub fn serve_slow(&self, client: &Arc<Client>) -> Option<Serving> {
         let Ok(permit) = self.console.clone().try_acquire_owned() else {
             let address = client.address;
             self.complain(format_args!("refusing {address}: too many HTTP requests are running"));

@@ -7,26 +7,27 @@ use hyper::StatusCode;
 use hyper::header::{self, AsHeaderName, HeaderMap};
 use hyper::http::uri::Authority;
 
-use super::Refusal;
+use super::response::Refusal;
 use crate::access::Peer;
 use crate::monitor::Monitor;
 
-pub fn text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
+pub fn header_text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
     headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }
 
 /// A browser will send requests for any page that it shows, even to loopback. A page can also point
 /// its own name at this machine, which only the Host header then gives away.
 pub fn check_site(headers: &HeaderMap, monitor: &Monitor) -> Result<(), Refusal> {
-    let host = text(headers, header::HOST).unwrap_or_default();
+    let host = header_text(headers, header::HOST).unwrap_or_default();
     if !host.parse::<Authority>().is_ok_and(|authority| is_ours(authority.host(), monitor)) {
         let why = "this host name is not known here: add it to access.http_hosts";
         return Err(Refusal::new(StatusCode::FORBIDDEN, why));
     }
     let is_own_origin = |origin: &str| origin.split_once("://").is_some_and(|(_, own)| own == host);
-    let is_following_a_link = text(headers, "sec-fetch-mode") == Some("navigate");
-    let is_foreign = matches!(text(headers, "sec-fetch-site"), Some("cross-site" | "same-site"));
-    if !text(headers, header::ORIGIN).is_none_or(is_own_origin)
+    let is_following_a_link = header_text(headers, "sec-fetch-mode") == Some("navigate");
+    let is_foreign =
+        matches!(header_text(headers, "sec-fetch-site"), Some("cross-site" | "same-site"));
+    if !header_text(headers, header::ORIGIN).is_none_or(is_own_origin)
         || (is_foreign && !is_following_a_link)
     {
         return Err(Refusal::new(StatusCode::FORBIDDEN, "requests from other sites are refused"));
@@ -51,7 +52,7 @@ pub async fn log_in(
     address: SocketAddr,
     Monitor { gate, config, .. }: &Monitor,
 ) -> Result<Peer, Refusal> {
-    let login = text(headers, header::AUTHORIZATION).and_then(|value| {
+    let login = header_text(headers, header::AUTHORIZATION).and_then(|value| {
         let (_, login) =
             value.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic"))?;
         String::from_utf8(BASE64_STANDARD.decode(login.trim()).ok()?).ok()

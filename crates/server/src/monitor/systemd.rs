@@ -5,7 +5,7 @@ use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::time::Duration;
 
-use super::Monitor;
+use super::health::Monitor;
 
 /// So that a late answer or two does not cost a restart.
 const FEEDS_PER_PERIOD: u32 = 4;
@@ -27,7 +27,7 @@ pub fn announce_stopping() {
 pub async fn feed_watchdog(monitor: Monitor) {
     let Some(period) = watchdog_period() else { return };
     loop {
-        match monitor.vital_status().await {
+        match monitor.live_status().await {
             Ok(status) => {
                 let dangers = monitor.dangers_in(&status).await.join("; ").replace('\n', " ");
                 let status = if dangers.is_empty() { "serving" } else { &dangers };

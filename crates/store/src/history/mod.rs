@@ -10,17 +10,17 @@ mod state;
 mod view;
 mod writer;
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use ageing::Removal;
 pub use branch::{Branch, Fork, RowsThrough, includes_latest};
 pub use incarnations::IncarnationsByLog;
 use parking_lot::Mutex;
-pub use scheme::{DaySpan, Scheme};
+pub use scheme::split_by_hour;
 pub use state::{HistoryState, Watermark};
+pub use tickwell_core::partitioning::{DaySpan, Scheme, Settings};
 use tickwell_core::{Domain, Schema, Value};
-use tickwell_disk::{Disk, Lock, if_present};
+use tickwell_disk::{Disk, Lock, RealDisk, if_present};
 pub use view::View;
 
 use crate::manifest::Version;
@@ -29,18 +29,6 @@ use crate::{Error, Manifest, ManifestFile, Parts, Result, Root, Store, SymFile};
 
 /// The partition of reference tables, which stand outside all the others.
 pub const REFERENCE_PARTITION: i32 = i32::MIN;
-
-#[derive(Debug, Clone)]
-pub struct Settings {
-    pub dir: PathBuf,
-    pub parquet_dir: PathBuf,
-    pub scheme: Scheme,
-    pub segments: Vec<PathBuf>,
-    /// Split each partition across the segments by symbol, rather than give each a turn.
-    pub segment_by_symbol: bool,
-    /// The tables as they are configured today.
-    pub schema: Schema,
-}
 
 /// Any number of processes may read it, while one at a time writes.
 pub struct History {
@@ -74,6 +62,13 @@ impl History {
             latest: Mutex::default(),
             upserts: Upserts::default(),
         })
+    }
+
+    /// Opens the HDB's directory on the real disk, if `settings` fit what it holds.
+    pub fn open(settings: Settings) -> Result<Arc<History>> {
+        let history = History::new(RealDisk::shared(), settings, Domain::new());
+        history.check_settings(history.view()?.manifest())?;
+        Ok(history)
     }
 
     pub fn settings(&self) -> &Settings {

@@ -190,7 +190,7 @@ impl History {
             _ if parts.is_empty() => return Ok(Vec::new()),
             _ if table.is_reference() => REFERENCE_PARTITION,
             Scheme::Hour => {
-                let hours = day.span.split_by_hour(table, &parts)?;
+                let hours = super::split_by_hour(&day.span, table, &parts)?;
                 return Ok(hours
                     .into_iter()
                     .map(|(hour, parts)| (state.joined_into(hour), parts))

@@ -1,14 +1,11 @@
 //! The RDB's directory: the days that are not yet in the HDB, in arrival order.
 
-pub mod fetch;
 mod handover;
-mod listing;
 
 use std::path::Path;
 use std::sync::Arc;
 
 pub use handover::LogCheck;
-pub use listing::{InMemory, Listed, Listing};
 use tickwell_core::{Cursor, Date};
 use tickwell_disk::Error::Damaged;
 

@@ -5,9 +5,7 @@
 
 mod history;
 mod intraday;
-mod listing;
-pub mod manifest;
+pub(crate) mod manifest;
 mod part;
 
-use part::LogDayV1;
-pub use part::PartV1;
+pub use part::{BoundsV1, LogDayV1, PartV1, live_bounds, stored_bounds};

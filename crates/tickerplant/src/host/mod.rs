@@ -10,13 +10,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use tickwell_config::Config;
 use tickwell_core::budget::Reservation;
 use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
-use tickwell_core::{Atom, Date, Schema, Type, Value};
+use tickwell_core::{Atom, Date, Fault, Schema, Type, Value};
 use tickwell_q::{Cancel, Engine, Error, Host, Limits, Request};
 use tickwell_server::access::{Peer, Role};
 use tickwell_server::connection::{Recipient, Response, Ticket, reserve_more};
-use tickwell_server::{Config, Fault};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
@@ -130,7 +130,7 @@ pub(crate) async fn evaluate(
         // The answer may hold some of the call.
         memory.resize(memory.bytes() + spared);
         let answer = answer.map_err(|error| error.to_string());
-        let response = answer.and_then(|answer| codec.encode(answer, memory, to));
+        let response = answer.and_then(|answer| Ok(codec.encode(answer, memory, to)?));
         drop(place);
         (response, host.effects.into_inner())
     });
@@ -177,7 +177,9 @@ impl Host for TpHost {
             (".tick.rejects", [_]) => {
                 let mut memory = self.plant.memory.budget.reservation();
                 let bytes = self.plant.refusals.lock().table_bytes();
-                reserve_more(&mut memory, bytes).and_then(|()| status::rejects(&self.plant))
+                reserve_more(&mut memory, bytes)
+                    .map_err(String::from)
+                    .and_then(|()| status::rejects(&self.plant))
             }
             _ => Err(usage(name)),
         };

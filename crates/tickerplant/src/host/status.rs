@@ -1,7 +1,7 @@
 //! What the tickerplant says about itself.
 
+use tickwell_core::resident;
 use tickwell_core::{Atom, Dict, Table, Type, Value, Vector};
-use tickwell_server::process;
 
 use crate::plant::Plant;
 
@@ -11,7 +11,7 @@ fn long(count: u64) -> Value {
 
 pub(super) fn status(plant: &Plant) -> Value {
     let known = |count: Option<u64>| count.map_or(Atom::null(Type::Long).into(), long);
-    let (memory, free) = (known(process::anonymous_bytes()), known(plant.log.free_bytes().ok()));
+    let (memory, free) = (known(resident::anonymous_bytes()), known(plant.log.free_bytes().ok()));
     let (rejected, subscribers) = (plant.refusals.lock().count(), plant.subscribers.list().len());
     let state = plant.state.lock();
     let (written, synced) = (state.writer.written().cursor, state.writer.synced().cursor);

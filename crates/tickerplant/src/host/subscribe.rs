@@ -108,7 +108,8 @@ impl TpHost {
         };
         let allowed = |name: &[u8]| {
             let table = &all[self.plant.table_index(name)?];
-            self.peer.require_on(Role::Subscribe, &table.name).map(|()| table.clone())
+            self.peer.require_on(Role::Subscribe, &table.name)?;
+            Ok(table.clone())
         };
         names.map(|name| allowed(name?.as_text().unwrap_or_default())).collect()
     }

@@ -9,10 +9,10 @@ mod shape;
 mod tests;
 
 use smallvec::smallvec;
+use tickwell_config::Day;
 use tickwell_core::temporal::NANOS_PER_MILLI;
 use tickwell_core::{ColumnSchema, ColumnType, TableSchema, Type};
 use tickwell_log::Drain;
-use tickwell_server::config::Day;
 use tickwell_wire::{Node, Reader, put};
 
 use convert::{Misfit, put_null};

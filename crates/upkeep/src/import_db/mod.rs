@@ -9,8 +9,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use repeats::{is_here, remember};
+use tickwell_config::Config;
 use tickwell_core::{ColumnType, Date, TableSchema, Type};
-use tickwell_server::Config;
 use tickwell_store::history::{History, HistoryState, Scheme, Settings};
 use tickwell_store::{AnyPart, Manifest, PartEntry, Root, Selection, StoredPart, Transaction};
 
@@ -208,9 +208,7 @@ fn divide(
         };
         match partition {
             Some(partition) => drop(shares.insert(partition, own)),
-            None => calendar
-                .span(day)
-                .split_by_hour(table, &own)?
+            None => tickwell_store::history::split_by_hour(&calendar.span(day), table, &own)?
                 .into_iter()
                 .for_each(|(hour, own)| shares.entry(hour).or_default().extend(own)),
         }

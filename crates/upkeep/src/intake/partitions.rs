@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
+use tickwell_config::Day;
 use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_HOUR, NANOS_PER_MILLI};
 use tickwell_core::{Date, Domain, Table, TableSchema, Type, Value};
-use tickwell_server::config::Day;
 use tickwell_store::Manifest;
 use tickwell_store::history::{HistoryState, REFERENCE_PARTITION, Scheme};
 

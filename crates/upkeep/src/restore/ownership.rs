@@ -5,7 +5,7 @@ use std::io;
 use std::os::unix::fs::{MetadataExt, lchown};
 use std::path::{Path, PathBuf};
 
-use tickwell_server::Config;
+use tickwell_config::Config;
 
 use crate::{Error, Result};
 

@@ -7,12 +7,12 @@ mod moves;
 
 use std::path::Path;
 
+use tickwell_config::Config;
 use tickwell_core::stored::SymbolRuns;
 use tickwell_core::temporal::NANOS_PER_HOUR;
 use tickwell_core::{Atom, Date, Type, Value, Vector};
 use tickwell_disk::{Disk, FakeDisk};
 use tickwell_log::{LogWriter, WriterOptions};
-use tickwell_server::Config;
 use tickwell_store::reference::upsert_all;
 
 use crate::check::check;

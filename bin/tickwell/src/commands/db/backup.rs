@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use indicatif::HumanBytes;
-use tickwell_server::Config;
+use tickwell_config::Config;
 use tickwell_upkeep::Database;
 use tickwell_upkeep::backup::{self, Backup};
 

@@ -1,7 +1,7 @@
 //! `db compact`.
 
 use anyhow::Result;
-use tickwell_server::Config;
+use tickwell_config::Config;
 use tickwell_upkeep::Database;
 use tickwell_upkeep::numbering::{Compaction, compact};
 

@@ -1,8 +1,8 @@
 //! `db defrag`.
 
 use anyhow::Result;
-use tickwell_server::Config;
-use tickwell_server::config::units::parse_bytes;
+use tickwell_config::Config;
+use tickwell_config::units::parse_bytes;
 use tickwell_upkeep::{Database, defrag};
 
 #[derive(clap::Args)]

@@ -1,8 +1,8 @@
 //! `db drop`.
 
 use anyhow::Result;
+use tickwell_config::Config;
 use tickwell_core::Date;
-use tickwell_server::Config;
 use tickwell_upkeep::Database;
 use tickwell_upkeep::drop::{self, Partitions};
 

@@ -4,7 +4,7 @@ use std::io::{Write, stdout};
 
 use anyhow::Result;
 use indicatif::HumanBytes;
-use tickwell_server::Config;
+use tickwell_config::Config;
 use tickwell_upkeep::{Database, migrate};
 
 use crate::confirmation::confirm;

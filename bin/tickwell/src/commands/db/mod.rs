@@ -13,7 +13,7 @@ use std::fmt::Display;
 use std::io::{Write, stdout};
 
 use anyhow::Result;
-use tickwell_server::Config;
+use tickwell_config::Config;
 use tickwell_upkeep::Database;
 
 const UNCHANGED: &str = "Nothing was changed.";

@@ -4,7 +4,7 @@ use std::io::{Write, stdout};
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use tickwell_server::Config;
+use tickwell_config::Config;
 use tickwell_upkeep::Database;
 use tickwell_upkeep::restore::{self, BackupContents};
 

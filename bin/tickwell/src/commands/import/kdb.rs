@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use anyhow::{Result, anyhow, ensure};
 use jiff::tz::TimeZone;
+use tickwell_config::Config;
 use tickwell_core::Date;
 use tickwell_formats::RepeatedTime;
-use tickwell_server::Config;
 use tickwell_upkeep::{Database, KdbImport, KdbImported};
 
 use crate::commands::load;

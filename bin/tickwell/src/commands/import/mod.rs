@@ -4,7 +4,7 @@ mod db;
 mod kdb;
 
 use anyhow::Result;
-use tickwell_server::Config;
+use tickwell_config::Config;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

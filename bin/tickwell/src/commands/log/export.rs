@@ -4,8 +4,8 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
+use tickwell_config::Config;
 use tickwell_core::Date;
-use tickwell_server::Config;
 use tickwell_upkeep::{Database, Exported};
 
 #[derive(clap::Args)]

@@ -4,10 +4,10 @@ use std::io::{BufWriter, Write, stdout};
 
 use anyhow::{Result, ensure};
 use indicatif::{HumanBytes, HumanCount};
+use tickwell_config::Config;
 use tickwell_core::{Cursor, Date};
 use tickwell_disk::RealDisk;
 use tickwell_log::{Damage, DayReport, Event, Log, LogReader, LogReport, Start};
-use tickwell_server::Config;
 use tickwell_upkeep::Progress;
 
 /// A log may know many thousands, one for each run of `publish`.

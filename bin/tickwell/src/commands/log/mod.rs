@@ -5,7 +5,7 @@ mod inspect;
 mod replay;
 
 use anyhow::Result;
-use tickwell_server::Config;
+use tickwell_config::Config;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -4,9 +4,9 @@ use std::io::{Write, stdout};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use tickwell_config::Config;
 use tickwell_core::Date;
 use tickwell_log::Log;
-use tickwell_server::Config;
 use tickwell_upkeep::Database;
 use tickwell_upkeep::replay;
 

@@ -10,8 +10,7 @@ use std::str::FromStr;
 
 use anyhow::{Context, Result, anyhow, bail};
 use tickwell_client::{Error, Remote};
-use tickwell_server::config::Address;
-use tickwell_server::{Config, Daemon};
+use tickwell_config::{Address, Config, Daemon};
 
 use self::saving::ResultFormat;
 

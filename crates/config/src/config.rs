@@ -1,0 +1,105 @@
+//! The whole configuration, and where it says that each daemon is.
+
+use std::path::PathBuf;
+
+use tickwell_core::Schema;
+
+use crate::changes::Keys;
+use crate::daemon::Daemon;
+use crate::sections::*;
+use crate::tables::TableSettings;
+use crate::units::Address;
+
+/// What `tickwell init` writes, and what stands in when there is no file.
+pub const DEFAULT_TEXT: &str = include_str!("../../../config/tickwell.toml");
+
+/// The text names the file and the key.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(pub(crate) String);
+
+/// Checked, with every default filled in and every path absolute.
+#[derive(Debug, Clone)]
+pub struct Config {
+    /// The file that it came from; `None` for the embedded default.
+    pub path: Option<PathBuf>,
+    pub data_dir: PathBuf,
+    pub log_dir: PathBuf,
+    pub intraday_dir: PathBuf,
+    pub hdb_dir: PathBuf,
+    pub parquet_dir: PathBuf,
+    pub day: Day,
+    pub tp: Tp,
+    pub rdb: Rdb,
+    pub hdb: Hdb,
+    pub gateway: Option<Gateway>,
+    pub query: Query,
+    pub limits: Limits,
+    pub logging: Logging,
+    pub access: Access,
+    pub tls: Option<Tls>,
+    pub schema: Schema,
+    /// In the order of `schema.tables`.
+    pub tables: Vec<TableSettings>,
+    pub keys: Keys,
+}
+
+/// Where one daemon is found.
+#[derive(Debug, Clone)]
+pub struct Endpoint {
+    pub listen: Address,
+    pub http: Option<Address>,
+    /// What others dial.
+    pub connect: Address,
+}
+
+impl Config {
+    /// `None` for a gateway that is not configured.
+    pub fn endpoint(&self, daemon: Daemon) -> Option<Endpoint> {
+        let (listen, http, connect) = match daemon {
+            Daemon::Tp => (&self.tp.listen, &self.tp.http, &self.tp.connect),
+            Daemon::Rdb => (&self.rdb.listen, &self.rdb.http, &self.rdb.connect),
+            Daemon::Hdb => (&self.hdb.listen, &self.hdb.http, &self.hdb.connect),
+            Daemon::Gateway => {
+                let gateway = self.gateway.as_ref()?;
+                (&gateway.listen, &gateway.http, &gateway.connect)
+            }
+        };
+        let connect = connect.clone().unwrap_or_else(|| listen.dialled());
+        Some(Endpoint { listen: listen.clone(), http: http.clone(), connect })
+    }
+
+    /// What to dial to reach a daemon.
+    pub fn address(&self, daemon: Daemon) -> Address {
+        self.endpoint(daemon).map_or_else(|| Gateway::default().listen, |found| found.connect)
+    }
+
+    /// Those that are configured, in the order in which rows flow.
+    pub fn daemons(&self) -> impl Iterator<Item = Daemon> {
+        Daemon::ALL.into_iter().filter(|&daemon| self.endpoint(daemon).is_some())
+    }
+
+    /// The RDBs whose days the gateway serves.
+    pub fn gateway_rdbs(&self) -> Vec<Address> {
+        match &self.gateway {
+            Some(gateway) if !gateway.rdbs.is_empty() => gateway.rdbs.clone(),
+            _ => vec![self.address(Daemon::Rdb)],
+        }
+    }
+
+    pub fn table_settings(&self, name: &str) -> Option<&TableSettings> {
+        self.tables.get(self.schema.position(name.as_bytes())?)
+    }
+
+    /// Guards a command that deletes or rewrites data.
+    pub fn require_file(&self) -> Result<(), Error> {
+        match self.path {
+            Some(_) => Ok(()),
+            None => Err(Error(
+                "this command deletes or rewrites data, so it does not act on the embedded default \
+                 configuration: give --config FILE, or run `tickwell init` here"
+                    .into(),
+            )),
+        }
+    }
+}

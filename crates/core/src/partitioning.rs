@@ -1,0 +1,104 @@
+//! How the HDB is divided into partitions. The configuration chooses this, and the store applies it.
+
+use std::ops::{Range, RangeInclusive};
+use std::path::PathBuf;
+
+use crate::stored::PartitionColumn;
+use crate::temporal::NANOS_PER_HOUR;
+use crate::{Date, Schema, Type};
+
+/// Where the HDB's files are, and how its rows are divided among them.
+#[derive(Debug, Clone)]
+pub struct Settings {
+    pub dir: PathBuf,
+    pub parquet_dir: PathBuf,
+    pub scheme: Scheme,
+    pub segments: Vec<PathBuf>,
+    /// Split each partition across the segments by symbol, rather than give each a turn.
+    pub segment_by_symbol: bool,
+    /// The tables as they are configured today.
+    pub schema: Schema,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Scheme {
+    Date,
+    Month,
+    Year,
+    /// Hours since 2000-01-01.
+    Hour,
+    /// A counter, one for each addition.
+    Sequence,
+}
+
+impl Scheme {
+    pub fn column(self) -> PartitionColumn {
+        let (name, ty) = match self {
+            Scheme::Date => ("date", Type::Date),
+            Scheme::Month => ("month", Type::Month),
+            Scheme::Year => ("year", Type::Int),
+            Scheme::Hour | Scheme::Sequence => ("int", Type::Int),
+        };
+        PartitionColumn { name, ty }
+    }
+
+    /// As the configuration writes it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Scheme::Hour => "hour",
+            Scheme::Sequence => "sequence",
+            _ => self.column().name,
+        }
+    }
+
+    /// The partition that holds a whole day; `None` for the schemes that take rows during the day.
+    pub fn partition_of_day(self, day: Date) -> Option<i32> {
+        match self {
+            Scheme::Date => Some(day.0),
+            Scheme::Month => Some(day.month()),
+            Scheme::Year => Some(day.ymd().0),
+            Scheme::Hour | Scheme::Sequence => None,
+        }
+    }
+
+    pub fn is_intraday(self) -> bool {
+        matches!(self, Scheme::Hour | Scheme::Sequence)
+    }
+
+    /// As Hive names a partition's directory, which other engines read as a column.
+    pub fn archive_dir_name(self, partition: i32) -> String {
+        format!("{}={}", self.column().name, self.dir_name(partition).replace('.', "-"))
+    }
+
+    pub fn dir_name(self, partition: i32) -> String {
+        match self {
+            Scheme::Date => Date(partition).to_string(),
+            Scheme::Month => format!(
+                "{:04}.{:02}",
+                2000 + partition.div_euclid(12),
+                partition.rem_euclid(12) + 1
+            ),
+            _ => partition.to_string(),
+        }
+    }
+}
+
+/// A day of capture, in timestamps.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct DaySpan {
+    /// From one roll to the next.
+    pub times: Range<i64>,
+    /// What a timespan or time column counts from.
+    pub midnight: i64,
+}
+
+impl DaySpan {
+    pub fn utc(day: Date) -> DaySpan {
+        DaySpan { times: day.midnight()..day.plus_days(1).midnight(), midnight: day.midnight() }
+    }
+
+    pub fn hours(&self) -> RangeInclusive<i32> {
+        let hour = |time: i64| time.div_euclid(NANOS_PER_HOUR) as i32;
+        hour(self.times.start)..=hour(self.times.end.saturating_sub(1).max(self.times.start))
+    }
+}

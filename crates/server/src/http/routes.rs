@@ -1,0 +1,57 @@
+//! How a daemon adds HTTP routes of its own.
+
+use std::pin::Pin;
+use std::sync::Arc;
+
+use hyper::StatusCode;
+use hyper::body::{Bytes, Incoming};
+use tickwell_config::Config;
+
+use super::admission::{Admission, Client, Serving};
+use super::response::{Refusal, Response};
+use crate::access::Peer;
+use crate::connection::LocalClient;
+
+pub type Request = hyper::Request<Incoming>;
+
+/// Answers every request that has logged in and is for neither health nor metrics.
+pub type Routes =
+    fn(Request, Visitor) -> Pin<Box<dyn Future<Output = Result<Response, Refusal>> + Send>>;
+
+/// Who made a request, and what a route needs to answer it.
+pub struct Visitor {
+    pub peer: Peer,
+    pub config: Arc<Config>,
+    pub daemon: LocalClient,
+    pub(super) admission: Arc<Admission>,
+    pub(super) client: Arc<Client>,
+}
+
+impl Visitor {
+    /// Runs a request that may be slow. It holds one of a limited number of slots until its answer,
+    /// which may be large, has been sent.
+    pub async fn in_slow_slot(
+        &self,
+        answer: impl Future<Output = Result<Response, Refusal>>,
+    ) -> Result<Response, Refusal> {
+        struct SlotBody {
+            body: Bytes,
+            _serving: Serving,
+        }
+
+        impl AsRef<[u8]> for SlotBody {
+            fn as_ref(&self) -> &[u8] {
+                &self.body
+            }
+        }
+
+        let _serving = self.admission.serve_slow(&self.client).ok_or_else(|| {
+            Refusal::new(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "too many requests are running: try again",
+            )
+        })?;
+        let response = answer.await.unwrap_or_else(Refusal::into_response);
+        Ok(response.map(|body| Bytes::from_owner(SlotBody { body, _serving })))
+    }
+}

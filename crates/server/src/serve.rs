@@ -1,0 +1,49 @@
+//! Runs a daemon's ports until it is told to stop.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tickwell_config::Config;
+use tickwell_core::budget::Budget;
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+
+use crate::access::Peer;
+use crate::connection::{self, LocalClient, Session};
+use crate::monitor::{Monitor, systemd};
+use crate::{Listener, http};
+
+/// How long open connections have to finish once the daemon is told to stop.
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
+
+/// Serves connections until `shutdown`, and then until each has answered what its client had
+/// already sent. Every session has been dropped when it returns. The memory that connections keep
+/// for their clients counts against `budget`.
+pub async fn serve<S: Session>(
+    listener: Listener,
+    config: Arc<Config>,
+    budget: Arc<Budget>,
+    shutdown: CancellationToken,
+    new_session: impl Fn(Peer) -> S + Send + Sync + 'static,
+) {
+    let Listener { daemon, socket, http, gate, health_check, routes } = listener;
+    let new_session = Arc::new(new_session);
+    let local = LocalClient::new(new_session.clone(), budget.clone());
+    let monitor =
+        Monitor { daemon, config: config.clone(), local, gate: gate.clone(), health_check };
+    let mut helpers = JoinSet::new();
+    helpers.spawn(gate.clone().watch_users());
+    helpers.spawn(systemd::feed_watchdog(monitor.clone()));
+    if let Some(socket) = http {
+        helpers.spawn(http::serve(socket, monitor, routes));
+    }
+    systemd::announce_ready();
+    let mut connections =
+        connection::accept(&socket, &config, &gate, &budget, &shutdown, &new_session).await;
+    systemd::announce_stopping();
+    drop(socket);
+    helpers.shutdown().await;
+    let finished = async { while connections.join_next().await.is_some() {} };
+    _ = tokio::time::timeout(SHUTDOWN_GRACE, finished).await;
+    connections.shutdown().await;
+}

@@ -1,0 +1,176 @@
+//! The JSON routes that the console uses. docs/console.md describes them.
+
+use std::io::{self, Write};
+use std::time::{Duration, Instant};
+
+use http_body_util::{BodyExt, Limited};
+use hyper::body::Bytes;
+use hyper::{Method, StatusCode, header};
+use serde::Deserialize;
+use serde_json::json;
+use tickwell_core::budget::Reservation;
+use tickwell_core::{Table, Value};
+use tickwell_formats::{csv, json};
+use tickwell_server::connection::{LocalClient, LocalError};
+use tickwell_server::http::{JSON, Refusal, Request, Response, Visitor, header_text, respond};
+
+use crate::status;
+
+const STATUS_TIMEOUT: Duration = Duration::from_secs(2);
+const MOST_REQUEST_BYTES: usize = 1 << 20;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct QueryRequest {
+    query: String,
+    #[serde(default)]
+    format: Format,
+    /// The most rows to send.
+    limit: Option<usize>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Format {
+    #[default]
+    Json,
+    Csv,
+}
+
+pub async fn status(visitor: &Visitor) -> Result<Response, Refusal> {
+    let config = visitor.config.clone();
+    render(JSON, visitor, None, move |out| {
+        json::write(&status::to_value(&status::collect(&config, STATUS_TIMEOUT)), out)
+    })
+    .await
+}
+
+pub async fn query(request: Request, visitor: &Visitor) -> Result<Response, Refusal> {
+    let QueryRequest { query, format, limit } = read_request(request, visitor).await?;
+    let start = Instant::now();
+    let answer = visitor.daemon.ask(visitor.peer.clone(), &Value::string(query)).await;
+    let (answer, memory) = answer.map_err(|error| match error {
+        LocalError::Denied(_) => Refusal::new(StatusCode::FORBIDDEN, error),
+        _ => Refusal::new(StatusCode::BAD_REQUEST, error),
+    })?;
+    let milliseconds = start.elapsed().as_micros() as f64 / 1e3;
+    let keys = answer
+        .as_dict()
+        .and_then(|dict| dict.as_keyed_table())
+        .map_or(0, |(keys, _)| keys.names().len());
+    let answer = answer.as_dict().and_then(|dict| dict.unkeyed()).map_or(answer, Value::Table);
+    let count = answer.count();
+    let answer = match limit {
+        Some(limit) if answer.is_list() && answer.as_text().is_none() => {
+            answer.slice(0..limit.min(count))
+        }
+        _ => answer,
+    };
+    match format {
+        Format::Csv => {
+            render("text/csv; charset=utf-8", visitor, Some(memory), move |out| {
+                csv::write(&answer, out)
+            })
+            .await
+        }
+        Format::Json => {
+            let write = move |out: &mut Bounded| {
+                write!(out, r#"{{"count":{count},"milliseconds":{milliseconds},"columns":"#)?;
+                describe(answer.as_table(), keys, out)?;
+                write!(out, r#","result":"#)?;
+                json::write(&answer, out)?;
+                writeln!(out, "}}")
+            };
+            render(JSON, visitor, Some(memory), write).await
+        }
+    }
+}
+
+/// No form on another site can send this method with this content type.
+async fn read_request(request: Request, visitor: &Visitor) -> Result<QueryRequest, Refusal> {
+    if request.method() != Method::POST {
+        return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "a query is sent with POST"));
+    }
+    let kind = header_text(request.headers(), header::CONTENT_TYPE).unwrap_or_default();
+    if !kind.split(';').next().is_some_and(|kind| kind.trim().eq_ignore_ascii_case(JSON)) {
+        return Err(Refusal::new(
+            StatusCode::UNSUPPORTED_MEDIA_TYPE,
+            "a query is sent as application/json",
+        ));
+    }
+    let body = Limited::new(request.into_body(), MOST_REQUEST_BYTES).collect();
+    let body = tokio::time::timeout(visitor.config.limits.handshake_timeout, body).await;
+    let body =
+        body.map_err(|_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the request came too slowly"))?;
+    let body = body.map_err(|_| {
+        Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, "a request takes at most 1 MiB")
+    })?;
+    serde_json::from_slice(&body.to_bytes())
+        .map_err(|error| Refusal::new(StatusCode::BAD_REQUEST, error))
+}
+
+fn describe(table: Option<&Table>, keys: usize, out: &mut Bounded) -> io::Result<()> {
+    let Some(table) = table else { return write!(out, "null") };
+    write!(out, "[")?;
+    for (at, (name, column)) in table.iter().enumerate() {
+        let ty = column.as_vector().map_or("list", |vector| vector.ty().name());
+        let column = json!({ "name": name.to_string(), "type": ty, "key": at < keys });
+        write!(out, "{}{column}", if at > 0 { "," } else { "" })?;
+    }
+    write!(out, "]")
+}
+
+/// Text can be many times the size of the value, so the limit on results is applied to it again.
+struct Bounded {
+    bytes: Vec<u8>,
+    limit: usize,
+    /// It lasts until the client has been sent the bytes.
+    memory: Reservation,
+}
+
+impl AsRef<[u8]> for Bounded {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl Write for Bounded {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.bytes.len() + bytes.len() > self.limit {
+            let limit = self.limit;
+            return Err(io::Error::other(format!(
+                "limit: as text the result is over {limit} bytes (query.max_result_bytes)"
+            )));
+        }
+        let needed = self.bytes.len() + bytes.len();
+        if needed > self.memory.bytes() {
+            let granted = LocalClient::reserve(&mut self.memory, needed.next_multiple_of(64 << 10));
+            granted.map_err(io::Error::other)?;
+        }
+        self.bytes.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// `memory` is the claim on the value that `write` holds.
+async fn render(
+    kind: &'static str,
+    visitor: &Visitor,
+    memory: Option<Reservation>,
+    write: impl FnOnce(&mut Bounded) -> io::Result<()> + Send + 'static,
+) -> Result<Response, Refusal> {
+    let limit = visitor.config.query.max_result_bytes;
+    let mut out = Bounded { bytes: Vec::new(), limit, memory: visitor.daemon.budget.reservation() };
+    let render = move || {
+        let _memory = memory;
+        write(&mut out).map(|()| out)
+    };
+    match tokio::task::spawn_blocking(render).await {
+        Ok(Ok(text)) => Ok(respond(StatusCode::OK, kind, Bytes::from_owner(text))),
+        Ok(Err(error)) => Err(Refusal::new(StatusCode::BAD_REQUEST, error)),
+        Err(error) => Err(Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error)),
+    }
+}
