@@ -21,3 +21,4 @@ mod storage;
 mod systemd;
 mod third_party;
 mod tickerplant;
+mod tutorial;
