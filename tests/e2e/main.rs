@@ -13,6 +13,8 @@ mod kills;
 mod market_data;
 mod memory;
 mod operating;
+#[path = "../queries/printer.rs"]
+mod printer;
 mod prompt;
 mod queries;
 mod query_settings;

@@ -3,10 +3,8 @@
 #[path = "../queries/cases.rs"]
 mod cases;
 
-use tickwell_core::{Table, Value};
 use tickwell_q::constant;
-use tickwell_q::display::{console, inline};
-use tickwell_q::kernels::compare::matches;
+use tickwell_q::display::console;
 
 use self::cases::{Case, case};
 use crate::harness::{Daemon, Gateway, Hdb, Output, Rdb, System, python, repository};
@@ -33,26 +31,12 @@ fn publish_half(system: &System, half: usize) {
     system.wait_for_rdb();
 }
 
-/// The cases expect today's order of rows. History's is by symbol, so there the rows of a table
-/// that has no key may come in any order.
-fn agrees(got: &Value, expected: &Value, in_order: bool) -> bool {
-    let rows = |table: &Table| {
-        let mut rows: Vec<String> =
-            (0..table.rows()).map(|row| inline(&table.slice(row..row + 1).into())).collect();
-        rows.sort();
-        (table.names().to_vec(), rows)
-    };
-    let reordered =
-        got.as_table().zip(expected.as_table()).filter(|(table, _)| !in_order && table.rows() > 1);
-    matches(got, expected) || reordered.is_some_and(|(got, expected)| rows(got) == rows(expected))
-}
-
 #[track_caller]
 fn check(system: &System, daemon: Daemon, folders: &[&str], in_order: bool) {
     let mut connection = system.connect(daemon);
     for folder in folders {
         let ask = |query: &str| connection.query(query).map_err(|error| error.to_string());
-        cases::check(folder, ask, |got, expected| agrees(got, expected, in_order));
+        cases::check(folder, in_order, ask);
     }
 }
 

@@ -5,11 +5,12 @@
 
 #[path = "../../../tests/queries/cases.rs"]
 mod cases;
+#[path = "../../../tests/queries/printer.rs"]
+mod printer;
 
 use tickwell_q::constant;
-use tickwell_q::kernels::compare::matches;
 
 #[test]
 fn language_cases_hold() {
-    cases::check("language", |query| constant(query).map_err(|error| error.to_string()), matches);
+    cases::check("language", true, |query| constant(query).map_err(|error| error.to_string()));
 }

@@ -153,7 +153,7 @@ fn local_timestamps_take_their_zone() {
     system.expect(
         Hdb,
         "first select date,time from trade",
-        "`date`time!(2026.01.05;2026.01.05D06:10)",
+        "`date`time!(2026.01.05;2026.01.05D06:10:00.000000000)",
     );
 }
 
@@ -167,7 +167,7 @@ fn the_printed_block_holds_every_message_of_a_log() {
     let log = source.write("log", log_of(&rows));
     let system = import_by_printed_blocks("kdb-log", log.to_str().unwrap());
     let columns = "value exec bid,sizes,column5_2y,mid from trade";
-    system.expect(Hdb, columns, "(1 16777217f;(0#0f;1 2f);1 2;0n 2)");
+    system.expect(Hdb, columns, "(1 16777217f;(`float$();1 2f);1 2;0n 2)");
 }
 
 #[test]

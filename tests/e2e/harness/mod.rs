@@ -25,6 +25,8 @@ pub use tickwell_config::Daemon::{self, Gateway, Hdb, Rdb, Tp};
 use tickwell_core::Value;
 pub use tools::{node, python};
 
+use crate::printer::Printer;
+
 /// Generous, since it only bounds how long a failing test hangs.
 const PATIENCE: Duration = Duration::from_secs(60);
 
@@ -207,11 +209,10 @@ impl System {
         }
     }
 
-    /// Asserts that a query gives the value of a q expression, types and all.
+    /// Asserts that a query's answer is [`printed`] as the expected text.
     #[track_caller]
     pub fn expect(&self, daemon: Daemon, query: &str, expected: &str) {
-        let expected = tickwell_q::constant(expected).unwrap();
-        assert_eq!(self.query(daemon, query), expected, "{query} on the {daemon}");
+        assert_eq!(printed(&self.query(daemon, query)), expected, "{query} on the {daemon}");
     }
 
     /// The error that a query must give.
@@ -271,6 +272,21 @@ impl Drop for System {
             }
         }
     }
+}
+
+/// A value as q text that shows its types, and every digit of its floats.
+pub fn printed(value: &Value) -> String {
+    Printer { digits: 17 }.value(value)
+}
+
+/// The items with spaces between them, as a vector of two or more is [`printed`].
+pub fn spaced(items: impl IntoIterator<Item = impl ToString>) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(" ")
+}
+
+/// The longs from 0 up to `count`, as they are [`printed`].
+pub fn til(count: i64) -> String {
+    printed(&Value::from((0..count).collect::<Vec<_>>()))
 }
 
 /// A row of the default `trade` table, for the tickerplant to stamp.

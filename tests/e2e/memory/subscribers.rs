@@ -108,7 +108,7 @@ fn filter_a_long_update(system: &System) {
         let passes = |name: &Value| names.iter().any(|own| name.as_text() == Some(own.as_bytes()));
         let kept = Vec::from_iter(symbols.filter(|(_, name)| passes(name)).map(|(row, _)| row));
         assert!(kept.is_empty() || pushed(client) == table.take(&kept), "{names:?}");
-        assert_eq!(client.receive().unwrap().item(0), q("`.tick.end"));
+        assert_eq!(printed(&client.receive().unwrap().item(0)), "`.tick.end");
     }
 }
 
@@ -123,7 +123,7 @@ fn a_message_that_has_begun_is_finished_before_anything_else() {
     assert_eq!(pushed(&mut client).rows(), 600_000);
     assert_eq!(client.receive(), Ok(42.into()));
     system.publish("quote", q("(`A;1f;2f;3;4)"));
-    assert_eq!(client.receive().unwrap().item(2), q("`quote"));
+    assert_eq!(printed(&client.receive().unwrap().item(2)), "`quote");
 }
 
 #[test]

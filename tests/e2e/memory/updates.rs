@@ -28,7 +28,7 @@ fn a_long_list_of_dictionaries_keeps_its_columns_apart() {
     system.publish("t", Value::list((0..20_000).map(row)));
     system.wait_for_rdb();
     for at in [0, 13, 14, 39] {
-        let expected = format!("{at}f+40*til 500");
+        let expected = spaced((at..20_000).step_by(40)) + "f";
         system.expect(Rdb, &format!("exec c{at} from t where not null c{at}"), &expected);
     }
 }

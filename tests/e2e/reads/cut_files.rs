@@ -8,7 +8,7 @@ use tickwell_core::Value;
 use tickwell_wire::{self as wire, Kind};
 
 use crate::files::run;
-use crate::harness::{Daemon, Gateway, Hdb, Rdb, System, Tp, eventually};
+use crate::harness::{Daemon, Gateway, Hdb, Rdb, System, Tp, eventually, til};
 
 const SIZES: &str = "data/hdb/2026.01.05/trade/size";
 /// It reads every row, where a plain sum would read the zones.
@@ -138,5 +138,5 @@ fn a_cut_intraday_column_is_merged_only_once_it_is_put_back() {
     assert_eq!(system.count(Hdb, "trade"), 0);
     cut.put_back();
     eventually("the merge", || (system.count(Hdb, "trade") > 0).then_some(()));
-    system.expect(Hdb, "exec size from trade", "til 10000");
+    system.expect(Hdb, "exec size from trade", &til(10000));
 }

@@ -1,6 +1,7 @@
 use tickwell_core::{Type, Value, Vector};
 
-use crate::harness::{Gateway, Hdb, Rdb, System, Tp, eventually};
+use super::EVERY_TYPE;
+use crate::harness::{Gateway, Hdb, Rdb, System, Tp, eventually, spaced};
 
 #[test]
 fn the_day_reaches_the_hdb_by_symbol_and_time_and_the_intraday_copy_goes() {
@@ -75,9 +76,8 @@ fn every_column_type_comes_back_from_memory_disk_and_history() {
     let system = System::up(&format!(
         "[[tables]]\nname = 't'\ncolumns = ['time:timestamp', 'sym:symbol', {types}, 'text:string', 'levels:float[]']"
     ));
-    let rows = "(3#2026.01.05D;3#`A;010b;(0Ng;\"G\"$\"8c680a01-5a49-5aab-5a65-d4bfddb6a661\";0Ng);0x00ff01;0N 0W 1h;0N -0W 1i;\
-        0N 0W 1;0N 0W 1.5e;0n -0w 1.5;\" a\\n\";``b`c;0N 0W 2026.01.05D1;0N 0W 2026.01m;0N 0W 2026.01.05;0N 0W 2026.01.05T01:00:00.000;\
-        0N 0W 0D01;0N 0W 01:00;0N 0W 01:00:00;0N 0W 01:00:00.000;(\"\";\"two\";enlist \"3\");(0#0f;1 0n;enlist 2f))";
+    let times = spaced(["2026.01.05D00:00:00.000000000"; 3]);
+    let rows = &format!("({times};`A`A`A;{EVERY_TYPE})");
     system.update("t", rows);
     system.wait_for_rdb();
     let read = "value flip select from t";

@@ -2,7 +2,7 @@
 
 use rustix::process::{Pid, Resource, Rlimit, prlimit};
 
-use crate::harness::{Daemon, Hdb, Rdb, System, Tp};
+use crate::harness::{Daemon, Hdb, Rdb, System, Tp, til};
 
 impl System {
     pub(super) fn flip_a_byte(&self, relative: &str) {
@@ -121,7 +121,7 @@ fn a_replaced_log_stops_the_rdb_until_its_rows_are_flushed() {
     system.run(&["rdb", "--flush"]).success();
     system.start(&[Rdb]);
     system.eod();
-    system.expect(Hdb, "asc exec size from trade where date=2026.01.05", "til 8");
+    system.expect(Hdb, "asc exec size from trade where date=2026.01.05", "0 1 2 3 4 5 6 7");
 }
 
 #[test]
@@ -178,5 +178,5 @@ fn writedown_and_merge_wait_for_room_and_say_why() {
 
     system.limit_file_size(Rdb, None);
     system.wait_for_status(Rdb, "merging", false);
-    system.expect(Hdb, "asc exec size from trade", "til 4000");
+    system.expect(Hdb, "asc exec size from trade", &til(4000));
 }

@@ -6,18 +6,13 @@ use std::path::Path;
 
 use tickwell_core::Type;
 
+use super::EVERY_TYPE;
 use crate::harness::*;
 
 /// The release that is to come, whose formats this source writes.
 const NEXT_RELEASE: &str = "0.1.1";
 
-/// Three rows of every type but the time, the symbol and the attributed columns.
-const VALUES: &str = "(010b;(0Ng;\"G\"$\"8c680a01-5a49-5aab-5a65-d4bfddb6a661\";0Ng);0x00ff01;\
-    0N 0W 1h;0N -0W 1i;0N 0W 1;0N 0W 1.5e;0n -0w 1.5;\" a\\n\";``b`c;0N 0W 2026.01.05D1;\
-    0N 0W 2026.01m;0N 0W 2026.01.05;0N 0W 2026.01.05T01:00:00.000;0N 0W 0D01;0N 0W 01:00;\
-    0N 0W 01:00:00;0N 0W 01:00:00.000;(\"\";\"two\";enlist \"3\");(0#0f;1 0n;enlist 2f))";
-
-/// The day of January of each lot of rows. The first is archived, the second in a partition, the
+/// The day of January of each batch of rows. The first is archived, the second in a partition, the
 /// third written down, and the last only in the log.
 const DAYS: [i64; 4] = [5, 6, 7, 7];
 
@@ -55,33 +50,38 @@ columns = ['time:time', 'sym:symbol', 'n:short']
 
 const LOADED: &str = "time,sym,price\n2026-01-06T10:00:00,C,1.5\n";
 
-/// The columns of one lot.
-fn rows(lot: usize) -> String {
-    let (day, id) = (DAYS[lot], 3 * lot);
-    format!("(2026.01.0{day}D09+1 2 3;`A`A`B;{id}+til 3;`X`Y`X;1 2 3i+{id}i),{VALUES}")
+/// The columns of one batch.
+fn rows(batch: usize) -> String {
+    let times = spaced((1..=3).map(|at| format!("2026.01.0{}D09:00:00.00000000{at}", DAYS[batch])));
+    let (ids, serials) = (spaced(3 * batch..3 * batch + 3), spaced(3 * batch + 1..3 * batch + 4));
+    format!("({times};`A`A`B;{ids};`X`Y`X;{serials}i;{EVERY_TYPE})")
 }
 
-fn publish(system: &System, lot: usize) {
-    system.query(Tp, &format!(".tick.pub[`feed;{};`sample;{}]", lot + 1, rows(lot)));
-    system.update("instrument", &format!("(`A`B;100 200+{lot})"));
+fn publish(system: &System, batch: usize) {
+    system.query(Tp, &format!(".tick.pub[`feed;{};`sample;{}]", batch + 1, rows(batch)));
+    system.update("instrument", &format!("(`A`B;100 200+{batch})"));
 }
 
 fn has_the_captured_rows(system: &System) {
     system.wait_for_rdb();
-    for lot in 0..DAYS.len() {
-        let ids = format!("{}+til 3", 3 * lot);
+    for batch in 0..DAYS.len() {
+        let ids = format!("{}+til 3", 3 * batch);
         let found = format!("select from sample where id in {ids}");
         let read = format!("value flip `time xcols delete date from {found}");
-        system.expect(Gateway, &read, &rows(lot));
+        system.expect(Gateway, &read, &rows(batch));
     }
     system.expect(Gateway, "exec id from select from sample where venue=`Y", "1 4 7 10");
-    system.expect(Gateway, "exec date from select from sample where sym=`B", "2026.01.05+0 1 2 2");
+    system.expect(
+        Gateway,
+        "exec date from select from sample where sym=`B",
+        "2026.01.05 2026.01.06 2026.01.07 2026.01.07",
+    );
     system.expect(
         Gateway,
         "exec lot from select ref.lot from sample where serial=3i",
         "enlist 203",
     );
-    system.expect(Rdb, "exec id from sample", "6+til 6");
+    system.expect(Rdb, "exec id from sample", "6 7 8 9 10 11");
     system.expect(Tp, ".tick.last`feed", "4");
 }
 
@@ -117,7 +117,7 @@ fn the_database_of_every_release_gives_its_answers_and_takes_more_rows() {
         }
         system.start(&Daemon::ALL);
         system.wait_for_rdb();
-        system.expect(Gateway, "exec asc id from select from sample", "til 12");
+        system.expect(Gateway, "exec asc id from select from sample", "0 1 2 3 4 5 6 7 8 9 10 11");
         assert!(system.run(&["load", "loaded", "loaded.csv"]).success().contains("already loaded"));
 
         // And from its log alone.
@@ -135,8 +135,8 @@ fn write_this_versions_database() {
     let release = repository("tests/golden").join(NEXT_RELEASE);
     assert!(!release.exists(), "a release's database is never written again");
     let system = System::up(&settings());
-    for lot in 0..2 {
-        publish(&system, lot);
+    for batch in 0..2 {
+        publish(&system, batch);
         system.eod();
     }
     system.write("loaded.csv", LOADED);

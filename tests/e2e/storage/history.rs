@@ -2,7 +2,7 @@ use std::process::Command;
 
 use tickwell_core::Date;
 
-use crate::harness::{Daemon, Gateway, Hdb, Output, Rdb, Signal, System, Tp, eventually};
+use crate::harness::{Daemon, Gateway, Hdb, Output, Rdb, Signal, System, Tp, eventually, til};
 
 #[test]
 fn a_month_or_year_takes_each_day_without_rewriting_the_last() {
@@ -25,7 +25,7 @@ fn a_month_or_year_takes_each_day_without_rewriting_the_last() {
         system.expect(
             Gateway,
             &format!("exec sum size by {scheme} from trade"),
-            &format!("enlist[{value}]!enlist 28"),
+            &format!("(enlist {value})!enlist 28"),
         );
     }
 }
@@ -42,10 +42,10 @@ fn an_int_partitioned_hdb_takes_rows_during_the_day() {
         system.expect(Hdb, "exec count i by int from trade", expected);
         system.trades(70..72);
         system.wait_for_rdb();
-        system.expect(Rdb, "exec size from trade", "til 72");
-        system.expect(Gateway, "asc exec size from trade", "til 72");
+        system.expect(Rdb, "exec size from trade", &til(72));
+        system.expect(Gateway, "asc exec size from trade", &til(72));
         system.eod();
-        system.expect(Hdb, "asc exec size from trade", "til 72");
+        system.expect(Hdb, "asc exec size from trade", &til(72));
     }
 }
 
@@ -92,7 +92,7 @@ fn a_reference_table_is_upserted_and_outlives_days_and_restarts() {
     system.update("instrument", r#"(`C`B;("Sea";"Bea");3 4)"#);
     system.trades(0..3);
     system.wait_for_rdb();
-    let latest = r#"([sym:`B`A`C]name:("Bea";"Ay";"Sea");lot:4 2 3)"#;
+    let latest = r#"([sym:`B`A`C] name:("Bea";"Ay";"Sea"); lot:4 2 3)"#;
     system.expect(Gateway, "instrument", latest);
     system.expect(Rdb, "exec ref.lot from trade", "3 2 4");
     system.eod();

@@ -35,7 +35,7 @@ impl Ledger {
     #[track_caller]
     pub fn expect_all(&self, daemon: Daemon) {
         self.wait_for_rdb();
-        let all = format!("til {}", self.sent.get());
+        let all = til(self.sent.get());
         self.expect(daemon, "`#asc exec size from select from trade", &all);
     }
 

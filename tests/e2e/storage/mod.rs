@@ -20,6 +20,16 @@ use tickwell_core::Value;
 
 use crate::harness::{Daemon, Rdb, System, Tp, eventually};
 
+/// Three rows of every type, as the items of a list: a column for each of `Type::ALL`, then strings
+/// and float lists. It is in the printed form, so it serves as input and as the expected answer.
+const EVERY_TYPE: &str = "\
+    010b;\
+    \"G\"$(\"00000000-0000-0000-0000-000000000000\";\"8c680a01-5a49-5aab-5a65-d4bfddb6a661\";\"00000000-0000-0000-0000-000000000000\");\
+    0x00ff01;0N 0W 1h;0N -0W 1i;0N 0W 1;0N 0w 1.5e;0n -0w 1.5;\" a\\n\";``b`c;\
+    0N 0W 2026.01.05D01:00:00.000000000;0N 0W 2026.01m;0N 0W 2026.01.05;\
+    0N 0w 2026.01.05T01:00:00.000;0N 0W 0D01:00:00.000000000;0N 0W 01:00;0N 0W 01:00:00;\
+    0N 0W 01:00:00.000;(\"\";\"two\";enlist \"3\");(`float$();1 0n;enlist 2f)";
+
 impl System {
     /// Publishes columns that are written in q.
     #[track_caller]

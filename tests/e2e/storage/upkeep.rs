@@ -48,7 +48,7 @@ fn check_finds_damage_and_says_how_to_mend_it_while_the_daemons_run() {
     system.run(&["db", "check"]).success();
     trade(&system, 8, "NEW", "6");
     system.eod();
-    system.expect(Hdb, "value flip select sym,size from trade", "(`OLD`OLD`B`A`A`NEW;1+til 6)");
+    system.expect(Hdb, "value flip select sym,size from trade", "(`OLD`OLD`B`A`A`NEW;1 2 3 4 5 6)");
 }
 
 #[test]
@@ -243,7 +243,7 @@ fn no_log_is_deleted_while_history_lacks_a_day_that_was_merged() {
     }
     eventually("the loss to show", || trouble().contains("lacks 2026.01.07").then_some(()));
     system.run(&["log", "replay"]).success();
-    system.expect(Hdb, "exec size from trade", "1 2 3 4 5,5#6");
+    system.expect(Hdb, "exec size from trade", "1 2 3 4 5 6 6 6 6 6");
     eventually("the trouble to end", || trouble().is_empty().then_some(()));
     system.eod();
     eventually("old days to go", || (!system.path("data/log/2026.01.08").exists()).then_some(()));
@@ -275,7 +275,7 @@ fn a_backup_under_load_opens_elsewhere_with_a_prefix_of_the_rows() {
     copy.wait_for_rdb();
     let rows = copy.count(Gateway, "trade");
     assert!(rows >= acknowledged);
-    copy.expect(Gateway, "exec size from select from trade", &format!("til {rows}"));
+    copy.expect(Gateway, "exec size from select from trade", &til(rows));
     let again = system.run(&["db", "backup", copy.path("data").to_str().unwrap()]);
     assert!(again.failure(1).contains("has been written to since"));
 }
@@ -292,11 +292,7 @@ fn commands_that_are_killed_beneath_a_feed_change_no_answer() {
             system.trades(sent..sent + rows);
             sent += rows;
             system.wait_for_rdb();
-            system.expect(
-                Gateway,
-                "`#asc exec size from select from trade",
-                &format!("til {sent}"),
-            );
+            system.expect(Gateway, "`#asc exec size from select from trade", &til(sent));
         };
         for _ in 0..2 {
             feed(500);
@@ -405,7 +401,7 @@ fn migrate_carries_history_today_and_unread_records_to_the_new_schema() {
     let is_right = || {
         system.wait_for_rdb();
         system.expect(Gateway, "value flip select size,price from trade", "(1 2 3 4 5i;2 3 4 5 6)");
-        system.expect(Rdb, "(tables[];cols trade)", "(enlist`trade;`time`sym`size`price)");
+        system.expect(Rdb, "(tables[];cols trade)", "(enlist `trade;`time`sym`size`price)");
     };
     is_right();
     system.stop(Rdb);

@@ -1,4 +1,4 @@
-use crate::harness::{Gateway, Hdb, Rdb, System, Tp};
+use crate::harness::{Gateway, Hdb, Rdb, System, Tp, til};
 
 #[test]
 fn rows_go_to_disk_at_max_rows_and_keep_their_order_across_a_kill() {
@@ -10,13 +10,13 @@ fn rows_go_to_disk_at_max_rows_and_keep_their_order_across_a_kill() {
     assert_eq!(system.status(Rdb, "memoryRows"), 3.into());
     assert_eq!(system.dirs("data/intraday/2026.01.05"), ["0", "1", "2"]);
     assert_eq!(system.dirs("data/intraday/2026.01.05/0"), ["trade"]);
-    system.expect(Rdb, "exec size from trade", "til 39");
+    system.expect(Rdb, "exec size from trade", &til(39));
 
     system.kill(Rdb);
     system.trades(39..41);
     system.start(&[Rdb]);
     system.wait_for_rdb();
-    system.expect(Rdb, "exec size from trade", "til 41");
+    system.expect(Rdb, "exec size from trade", &til(41));
     assert_eq!(system.status(Rdb, "diskRows"), 36.into());
 }
 
@@ -34,7 +34,8 @@ fn max_bytes_and_the_timer_each_cause_a_writedown() {
 #[test]
 fn the_hour_scheme_keeps_wild_times_within_the_day() {
     let system = System::up("rdb.partition_by = 'hour'");
-    let times = "2026.01.05D10:30 2026.01.05D09:59 0N 0W 2025.03.01D12 2026.01.05D10:00";
+    let times = "2026.01.05D10:30:00.000000000 2026.01.05D09:59:00.000000000 0N 0W \
+        2025.03.01D12:00:00.000000000 2026.01.05D10:00:00.000000000";
     system.update("trade", &format!("({times};6#`A;6#1f;til 6)"));
     system.write_down();
     assert_eq!(system.dirs("data/intraday/2026.01.05"), ["228024", "228033", "228034", "228047"]);
@@ -64,7 +65,7 @@ fn a_symbol_past_its_own_threshold_goes_alone_and_is_not_replayed() {
         (4.into(), 11.into())
     );
     for daemon in [Rdb, Gateway] {
-        system.expect(daemon, "exec size from trade", "til 15");
+        system.expect(daemon, "exec size from trade", &til(15));
     }
 }
 
@@ -75,7 +76,7 @@ fn the_newest_rows_stay_in_memory_as_a_cache() {
     system.write_down();
     system.wait_for_status(Rdb, "cachedRows", 7);
     assert_eq!(system.status(Rdb, "memoryRows"), 0.into());
-    system.expect(Rdb, "exec size from trade", "til 20");
+    system.expect(Rdb, "exec size from trade", &til(20));
 
     let system = System::up("rdb.keep = '1s'");
     system.trades(0..20);
@@ -94,7 +95,9 @@ fn the_lookup_table_finds_a_row_that_came_months_late() {
     system.expect(
         Rdb,
         "select partition,rows,minTime,maxTime from .tick.parts`trade",
-        "([]partition:0 1i;rows:3 2;minTime:2026.01.05D09 2025.06.01D12;maxTime:2026.01.05D09:02 2026.01.05D11)",
+        "([] partition:0 1i; rows:3 2; \
+         minTime:2026.01.05D09:00:00.000000000 2025.06.01D12:00:00.000000000; \
+         maxTime:2026.01.05D09:02:00.000000000 2026.01.05D11:00:00.000000000)",
     );
     system.eod();
     system.trades(0..3);
@@ -102,7 +105,7 @@ fn the_lookup_table_finds_a_row_that_came_months_late() {
     system.expect(
         Hdb,
         "select date,size from trade where time<2025.07.01D",
-        "([]date:enlist 2026.01.05;size:enlist 7)",
+        "([] date:enlist 2026.01.05; size:enlist 7)",
     );
 }
 

@@ -14,11 +14,11 @@ fn a_call_is_text_or_a_list_that_names_its_function_either_way() {
     client.request(&q("(`upd;`trade;(`A;1.5;4))")).unwrap();
     client.request(&q("(\".u.upd\";\"trade\";(`A;1.5;5))")).unwrap();
     client.send(&q("(\".u.upd[`trade;]\";(`A;1.5;6))")).unwrap();
-    assert_eq!(client.query("(.u.i;.u.d;.u.t)").unwrap(), q("(5;2026.01.05;`trade`quote)"));
-    assert_eq!(client.query("cols trade").unwrap(), q("`time`sym`price`size"));
+    assert_eq!(printed(&client.query("(.u.i;.u.d;.u.t)").unwrap()), "(5;2026.01.05;`trade`quote)");
+    assert_eq!(printed(&client.query("cols trade").unwrap()), "`time`sym`price`size");
     client.query(".u.endofday[]").unwrap();
     assert_eq!(sizes_until_the_end(&mut subscriber), [1, 2, 3, 4, 5, 6]);
-    assert_eq!(client.query("(.u.i;.u.d)").unwrap(), q("(0;2026.01.06)"));
+    assert_eq!(printed(&client.query("(.u.i;.u.d)").unwrap()), "(0;2026.01.06)");
 }
 
 #[test]
@@ -31,7 +31,7 @@ fn a_number_is_taken_once_across_kills_and_days() {
         system.connect(Tp).call(".tick.pub", arguments).map_err(|error| error.to_string())
     };
     assert_eq!(system.query(Tp, ".tick.last`feed"), 0.into());
-    assert_eq!(publish(1, trades([1])), Ok(q("`taken")));
+    assert_eq!(publish(1, trades([1])), Ok(Value::symbol("taken")));
     assert!(
         publish(3, trades([3]))
             .unwrap_err()
@@ -39,7 +39,7 @@ fn a_number_is_taken_once_across_kills_and_days() {
     );
     assert!(publish(2, q("(`A;`dear;2)")).unwrap_err().contains("trade.price"));
     assert!(publish(0, trades([0])).unwrap_err().contains("n counts from 1"));
-    assert_eq!(publish(2, trades([2])), Ok(q("`taken")));
+    assert_eq!(publish(2, trades([2])), Ok(Value::symbol("taken")));
 
     system.query(Tp, ".u.endofday[]");
     system.kill(Tp);
@@ -71,10 +71,10 @@ fn refusals_are_counted_kept_and_logged_sparingly() {
     assert!(report.contains("1501 async messages") && report.contains(cause), "{report}");
     assert_eq!(client.query("").unwrap(), Value::Null);
 
-    assert_eq!(client.query(".tick.status[]`rejected`position").unwrap(), q("1502 0"));
+    assert_eq!(printed(&client.query(".tick.status[]`rejected`position").unwrap()), "1502 0");
     assert_eq!(client.query("count .tick.rejects[]").unwrap(), 1_000.into());
     let last = client.query("(last .tick.rejects[])`table`message").unwrap();
-    assert_eq!(last, q("(`trades;\"(`.u.upd;`trades;(`A;1.5;1))\")"));
+    assert_eq!(printed(&last), r#"(`trades;"(`.u.upd;`trades;(`A;1.5;1))")"#);
     assert!((1..=10).contains(&system.log(Tp).matches(cause).count()));
 }
 
@@ -82,7 +82,7 @@ fn refusals_are_counted_kept_and_logged_sparingly() {
 fn a_roll_is_safe_to_repeat() {
     let system = tickerplant("");
     for _ in 0..2 {
-        assert_eq!(system.query(Tp, ".tick.roll[2026.01.05;2026.01.08]"), q("2026.01.08"));
+        assert_eq!(printed(&system.query(Tp, ".tick.roll[2026.01.05;2026.01.08]")), "2026.01.08");
     }
     for days in [
         "2026.01.05;2026.01.09",
@@ -92,7 +92,7 @@ fn a_roll_is_safe_to_repeat() {
     ] {
         assert!(system.query_error(Tp, &format!(".tick.roll[{days}]")).contains("domain:"));
     }
-    assert_eq!(system.query(Tp, ".u.d"), q("2026.01.08"));
+    assert_eq!(printed(&system.query(Tp, ".u.d")), "2026.01.08");
 }
 
 #[test]
@@ -163,15 +163,16 @@ fn javakdbs_big_endian_recordings_publish_query_and_subscribe() {
     };
     let (mut subscriber, mut publisher) = (connect(Tp), connect(Tp));
     subscriber.write_all(subscription).unwrap();
-    assert_eq!(receive(&mut subscriber).unwrap().item(0), q("`trade"));
+    assert_eq!(printed(&receive(&mut subscriber).unwrap().item(0)), "`trade");
     publisher.write_all(&[&row[..], columns, table, flush].concat()).unwrap();
     assert_eq!(receive(&mut publisher), Ok(Value::Null));
-    let first = q("(`upd;`trade;([]time:1#0D00:00:00.000000005;sym:`A;price:1.5;size:100))");
-    assert_eq!(receive(&mut subscriber), Ok(first));
+    let first = "(`upd;`trade;([] time:enlist 0D00:00:00.000000005; sym:enlist `A; \
+        price:enlist 1.5; size:enlist 100))";
+    assert_eq!(printed(&receive(&mut subscriber).unwrap()), first);
 
     system.wait_for_rdb();
     let stored = system.query(Rdb, "exec(sym;price;size)from trade");
-    assert_eq!(stored, q("(`A`A`B`A`B;1.5 1.5 2.5 1.5 2.5;100,4#0N)"));
+    assert_eq!(printed(&stored), "(`A`A`B`A`B;1.5 1.5 2.5 1.5 2.5;100 0N 0N 0N 0N)");
     for daemon in Daemon::ALL {
         let mut socket = connect(daemon);
         socket.write_all(&[&unknown[..], flush].concat()).unwrap();

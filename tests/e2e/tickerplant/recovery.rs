@@ -147,5 +147,5 @@ fn a_wider_schema_needs_only_a_restart_and_any_other_is_refused_by_name() {
     let pushes = [(); 3].map(|()| next(&mut subscriber));
     let widths = pushes.each_ref().map(|push| push.item(3).as_table().unwrap().names().len());
     assert_eq!(widths, [3, 4, 2]);
-    assert_eq!(pushes[2].item(3), q("([]id:`X`Y;fee:1 2f)"));
+    assert_eq!(printed(&pushes[2].item(3)), "([] id:`X`Y; fee:1 2f)");
 }

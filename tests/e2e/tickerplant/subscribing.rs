@@ -7,22 +7,26 @@ fn u_sub_replies_filters_and_pushes_as_kdb_does() {
     let system = tickerplant("");
     let mut subscriber = system.connect(Tp);
     let reply = subscriber.query(".u.sub[`trade;`B`C]").unwrap();
-    assert_eq!(reply, q("(`trade;([]time:0#0Np;sym:0#`;price:0#0f;size:0#0))"));
-    assert_eq!(system.query(Tp, "attr(.u.sub[`trade;`]1)`sym"), q("`g"));
-    assert_eq!(system.query(Tp, "first each .u.sub[`;`]"), q("`trade`quote"));
+    assert_eq!(
+        printed(&reply),
+        "(`trade;([] time:`timestamp$(); sym:`symbol$(); price:`float$(); size:`long$()))"
+    );
+    assert_eq!(printed(&system.query(Tp, "attr(.u.sub[`trade;`]1)`sym")), "`g");
+    assert_eq!(printed(&system.query(Tp, "first each .u.sub[`;`]")), "`trade`quote");
     assert!(system.query_error(Tp, ".u.sub[`trades;`]").contains("no table \"trades\""));
 
     system.publish("quote", q("(`B;1f;2f;3;4)"));
     system.publish("trade", trades([3, 6]));
     system.publish("trade", q("(2026.01.05D01+til 4;`A`B`C`A;1 2 3 4f;5 6 7 8)"));
-    let pushed = q("(`upd;`trade;([]time:2026.01.05D01+1 2;sym:`B`C;price:2 3f;size:6 7))");
-    assert_eq!(next(&mut subscriber), pushed);
+    let pushed = "(`upd;`trade;([] time:2026.01.05D01:00:00.000000001 2026.01.05D01:00:00.000000002; \
+        sym:`B`C; price:2 3f; size:6 7))";
+    assert_eq!(printed(&next(&mut subscriber)), pushed);
 
     subscriber.query(".u.sub[`trade;`A]").unwrap();
     system.publish("trade", trades(0..4));
     system.query(Tp, ".u.endofday[]");
     assert_eq!(sizes(next(&mut subscriber).item(2).as_table().unwrap()), [0, 3]);
-    assert_eq!(next(&mut subscriber), q("(`.u.end;2026.01.05)"));
+    assert_eq!(printed(&next(&mut subscriber)), "(`.u.end;2026.01.05)");
 }
 
 #[test]
@@ -33,7 +37,7 @@ fn a_stock_rdb_is_told_not_to_replay_and_is_sent_the_day() {
     system.publish("trade", trades([1, 2]));
     let mut rdb = system.connect(Tp);
     let reply = rdb.query("(.u.sub[`;`];`.u `i`L)").unwrap();
-    assert_eq!((reply.item(0).count(), reply.item(1)), (2, q("(0N;`)")));
+    assert_eq!((reply.item(0).count(), &*printed(&reply.item(1))), (2, "(0N;`)"));
     system.publish("trade", trades([3]));
     system.query(Tp, ".u.endofday[]");
     assert_eq!(sizes_until_the_end(&mut rdb), [1, 2, 3]);
@@ -96,7 +100,7 @@ fn every_cursor_resumes_across_days_and_a_kill() {
     }
     let mut first = subscribe(&system, ".tick.sub[`trade;`;2026.01.05]");
     let pushes = [(); 9].map(|()| next(&mut first));
-    assert_eq!(pushes[2].item(2), q("2026.01.05"));
+    assert_eq!(printed(&pushes[2].item(2)), "2026.01.05");
     system.kill(Tp);
     system.start(&[Tp]);
     for (at, push) in pushes.iter().enumerate() {
