@@ -27,11 +27,9 @@ fn check_answers(system: &System, daemon: Daemon) {
 }
 
 #[test]
-fn the_answers_are_the_same_at_every_stage() {
-    let (Some(btc), Some(nasdaq)) = (sample("csv/btc_trades.csv"), sample("csv/nasdaq_trades.csv"))
-    else {
-        return;
-    };
+#[ignore = "needs the public data"]
+fn public_data_gives_the_same_answers_at_every_stage() {
+    let (btc, nasdaq) = (public_data("csv/btc_trades.csv"), public_data("csv/nasdaq_trades.csv"));
     let system = System::up(SETTINGS);
     for (table, file, sym) in [("btc", &btc, "sym=symbol"), ("nasdaq", &nasdaq, "sym=id")] {
         system.run(&["publish", table, file, "--map", "time=timestamp", "--map", sym]).success();

@@ -113,18 +113,16 @@ fn nothing_is_written_that_cannot_be_read_back() {
     assert!(FORMAT.unseal::<String>(Path::new("f"), &largest).unwrap().0 == text);
 }
 
-/// For any other user, all that is made is that user's own, as the directory is.
 #[test]
-fn what_root_makes_is_the_directorys_owners_and_what_a_link_names_is_not() {
+#[ignore = "needs root"]
+fn as_root_what_is_made_is_the_directorys_owners_and_what_a_link_names_is_not() {
     use std::os::unix::fs::{MetadataExt, chown, symlink};
     let top = tempfile::tempdir().unwrap();
     let (data, other) = (top.path().join("data"), top.path().join("other"));
     let owner = |path: &Path| path.metadata().map(|own| (own.uid(), own.gid())).unwrap();
     std::fs::create_dir(&data).unwrap();
     std::fs::write(&other, "").unwrap();
-    if rustix::process::geteuid().is_root() {
-        chown(&data, Some(1234), Some(5678)).unwrap();
-    }
+    chown(&data, Some(1234), Some(5678)).expect("this test needs root");
     RealDisk.create_dirs(&data.join("a/b/")).unwrap();
     RealDisk.replace(&data.join("a/b/file"), b"").unwrap();
     RealDisk.lock(&data.join("lock")).unwrap();

@@ -23,8 +23,9 @@ fn import_by_printed_blocks(kind: &str, source: &str) -> System {
 }
 
 #[test]
-fn the_public_samples_give_their_known_answers() {
-    let Some(samples) = sample("kdb") else { return };
+#[ignore = "needs the public data"]
+fn public_data_from_kdb_gives_its_known_answers() {
+    let samples = public_data("kdb");
     let check = |kind, source, answers: &[(&str, &str)]| {
         let system = import_by_printed_blocks(kind, &format!("{samples}/{source}"));
         for (query, expected) in answers {

@@ -325,10 +325,12 @@ pub fn repository(relative: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(relative)
 }
 
-/// A file of the public sample data, which lies beside the repository. If it is absent, this says
-/// so, and the test should return.
-pub fn sample(relative: &str) -> Option<String> {
-    let path = repository("../shared/data").join(relative).canonicalize();
-    let path = path.inspect_err(|_| eprintln!("skipped: the sample {relative} is absent")).ok()?;
-    Some(path.to_str().unwrap().to_owned())
+/// A path within the public data, which lies beside the repository. A test that calls this is
+/// ignored by default, and has a name that starts with `public_data_`, by which .ci/run finds it.
+pub fn public_data(relative: &str) -> String {
+    let path = repository("../shared/data").join(relative);
+    match path.canonicalize() {
+        Ok(path) => path.to_str().unwrap().to_owned(),
+        Err(error) => panic!("public data: {}: {error}", path.display()),
+    }
 }

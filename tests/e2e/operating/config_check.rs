@@ -7,6 +7,8 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt, chown, symlink};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use rustix::process::getuid;
+
 use crate::harness::*;
 
 /// From the range that is kept for documentation. It is only ever bound, and never dialled.
@@ -117,6 +119,11 @@ fn it_passes_beside_busy_daemons() {
     }
 }
 
+fn give_to_nobody(system: &System) {
+    Output::of(Command::new("chown").args(["-R", &NOBODY.to_string()]).arg(system.path("")))
+        .success();
+}
+
 #[test]
 fn it_finds_what_the_datas_owner_cannot_use_even_for_root() {
     let system = with_a_day_in_each_place();
@@ -124,9 +131,9 @@ fn it_finds_what_the_datas_owner_cannot_use_even_for_root() {
     system.write("f.q", "f:{x}");
     system.add_user("ann", "query");
     system.configure("query.scripts = ['f.q']");
-    let is_root = rustix::process::getuid().is_root();
-    if is_root {
-        Output::of(Command::new("chown").args(["-R", "65534"]).arg(system.path(""))).success();
+    // Permissions do not bind root, so the files need another owner.
+    if getuid().is_root() {
+        give_to_nobody(&system);
     }
     system.check_passes();
     for (name, mode) in [
@@ -148,11 +155,18 @@ fn it_finds_what_the_datas_owner_cannot_use_even_for_root() {
         system.check_finds(name);
         fs::set_permissions(&path, before).unwrap();
     }
-    if is_root {
-        chown(system.path("data/hdb"), Some(0), None).unwrap();
-        system.check_finds(&format!("run `chown -R {NOBODY} "));
-        system.run(&["config", "check", "--user", "root"]).success();
-    }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn as_root_it_finds_a_directory_that_root_took_from_the_datas_owner() {
+    assert!(getuid().is_root(), "this test needs root");
+    let system = with_a_day_in_each_place();
+    stop(&system);
+    give_to_nobody(&system);
+    chown(system.path("data/hdb"), Some(0), None).unwrap();
+    system.check_finds(&format!("run `chown -R {NOBODY} "));
+    system.run(&["config", "check", "--user", "root"]).success();
 }
 
 #[test]

@@ -135,9 +135,9 @@ fn receive(socket: &mut TcpStream) -> Result<Value, String> {
 }
 
 #[test]
-fn javakdbs_big_endian_recordings_publish_query_and_subscribe() {
-    let Some(path) = sample("ipc/clients.jsonl") else { return };
-    let text = std::fs::read_to_string(path).unwrap();
+#[ignore = "needs the public data"]
+fn public_data_from_javakdb_publishes_queries_and_subscribes_in_big_endian() {
+    let text = std::fs::read_to_string(public_data("ipc/clients.jsonl")).unwrap();
     let lines = text.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
     let recorded: Vec<Vec<u8>> = lines
         .filter(|line| line["client"] == "javakdb-2.1.1")

@@ -2,10 +2,11 @@
 
 use super::*;
 
-fn lines(name: &str) -> Option<Vec<String>> {
+/// The lines of a file of the public data, which lies beside the repository.
+fn lines(name: &str) -> Vec<String> {
     let path = format!("{}/../../../shared/data/ipc/{name}", env!("CARGO_MANIFEST_DIR"));
-    let text = std::fs::read(path).inspect_err(|_| eprintln!("skipped: {name} is absent")).ok()?;
-    Some(String::from_utf8_lossy(&text).lines().map(str::to_owned).collect())
+    let text = std::fs::read(&path).unwrap_or_else(|error| panic!("public data: {path}: {error}"));
+    String::from_utf8_lossy(&text).lines().map(str::to_owned).collect()
 }
 
 fn unhex(text: &str) -> Vec<u8> {
@@ -14,8 +15,9 @@ fn unhex(text: &str) -> Vec<u8> {
 }
 
 #[test]
-fn what_kdb_sent_encodes_back_to_the_same_bytes() {
-    let Some(lines) = lines("qpython/QExpressions3.out") else { return };
+#[ignore = "needs the public data"]
+fn public_data_what_kdb_sent_encodes_back_to_the_same_bytes() {
+    let lines = lines("qpython/QExpressions3.out");
     assert_eq!(lines.len(), 2 * 118);
     for [expression, hex] in lines.as_chunks().0 {
         let body = unhex(hex);
@@ -27,8 +29,9 @@ fn what_kdb_sent_encodes_back_to_the_same_bytes() {
 }
 
 #[test]
-fn what_kdb_compressed_expands() {
-    let Some(lines) = lines("qpython/QCompressedExpressions3.out") else { return };
+#[ignore = "needs the public data"]
+fn public_data_what_kdb_compressed_expands() {
+    let lines = lines("qpython/QCompressedExpressions3.out");
     let values = lines.as_chunks().0.iter().map(|[_, hex]| {
         let header = Header { kind: Kind::Response, big_endian: false, compressed: true, len: 8 };
         let (mut payload, mut scratch, limits) = (unhex(hex), Vec::new(), Limits::default());
@@ -43,10 +46,11 @@ fn what_kdb_compressed_expands() {
 }
 
 #[test]
-fn javakdb_agrees_in_both_byte_orders() {
+#[ignore = "needs the public data"]
+fn public_data_javakdb_agrees_in_both_byte_orders() {
     let value = Value::from((0..1000i64).map(|at| at % 7).collect::<Vec<_>>());
     for name in ["javakdb-big-endian.hex", "javakdb-little-endian.hex"] {
-        let Some(lines) = lines(name) else { return };
+        let lines = lines(name);
         for line in &lines {
             assert_eq!(open(&unhex(line), &Limits::default()).unwrap(), body_of(&value));
         }
@@ -59,8 +63,9 @@ fn javakdb_agrees_in_both_byte_orders() {
 }
 
 #[test]
-fn every_clients_messages_decode() {
-    let Some(lines) = lines("clients.jsonl") else { return };
+#[ignore = "needs the public data"]
+fn public_data_every_clients_messages_decode() {
+    let lines = lines("clients.jsonl");
     for line in lines {
         let record: serde_json::Value = serde_json::from_str(&line).unwrap();
         let bytes = unhex(record["hex"].as_str().unwrap());
