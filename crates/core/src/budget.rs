@@ -1,4 +1,4 @@
-//! A limit on memory that many draw on: running queries, and what a daemon keeps for its clients.
+//! A limit on memory that is shared by running queries and by a daemon's buffers for its clients.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
@@ -8,20 +8,20 @@ use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 pub struct Budget {
     limit: usize,
     used: AtomicIsize,
-    whole: Option<Arc<Budget>>,
+    parent: Option<Arc<Budget>>,
 }
 
 impl Budget {
     pub fn new(limit: usize) -> Arc<Budget> {
-        Arc::new(Budget { limit, used: AtomicIsize::new(0), whole: None })
+        Arc::new(Budget { limit, used: AtomicIsize::new(0), parent: None })
     }
 
-    /// A budget with a limit of its own, whose bytes also count against this one.
+    /// Makes a child budget with a limit of its own, whose bytes also count against this one.
     pub fn part(self: &Arc<Self>, limit: usize) -> Arc<Budget> {
-        Arc::new(Budget { limit, used: AtomicIsize::new(0), whole: Some(self.clone()) })
+        Arc::new(Budget { limit, used: AtomicIsize::new(0), parent: Some(self.clone()) })
     }
 
-    /// A claim to no bytes yet.
+    /// Starts an empty reservation.
     pub fn reservation(self: &Arc<Self>) -> Reservation {
         Reservation { budget: self.clone(), bytes: 0 }
     }
@@ -36,13 +36,13 @@ impl Budget {
 
     pub fn free(&self) -> usize {
         let own = self.limit.saturating_sub(self.used());
-        self.whole.as_ref().map_or(own, |whole| own.min(whole.free()))
+        self.parent.as_ref().map_or(own, |parent| own.min(parent.free()))
     }
 
-    /// Counts bytes whatever the limit, and says whether they were within it.
+    /// Counts the bytes even if they exceed the limit, and returns whether they were within it.
     pub fn add(&self, bytes: isize) -> bool {
         let used = self.used.fetch_add(bytes, Relaxed).saturating_add(bytes);
-        let fits = self.whole.as_ref().is_none_or(|whole| whole.add(bytes));
+        let fits = self.parent.as_ref().is_none_or(|parent| parent.add(bytes));
         fits && used.max(0).cast_unsigned() <= self.limit
     }
 }
@@ -63,7 +63,8 @@ impl Reservation {
         &self.budget
     }
 
-    /// For memory that is about to be taken. If there is no room, nothing changes.
+    /// Resizes the reservation before memory is allocated. If the budget has no room, it returns
+    /// false and changes nothing.
     #[must_use]
     pub fn try_resize(&mut self, bytes: usize) -> bool {
         let before = self.bytes;
@@ -78,7 +79,8 @@ impl Reservation {
         fits
     }
 
-    /// For memory that has another bound, and so leaves less for the rest whether it fits or not.
+    /// Resizes the reservation even past the limit. This is for memory that is bounded elsewhere,
+    /// but should still leave less for others.
     pub fn resize(&mut self, bytes: usize) {
         self.change_to(bytes);
     }

@@ -1,12 +1,20 @@
 //! The vocabulary that every other crate shares: q's values, table schemas, and the
 //! view of stored rows that queries run over.
+//!
+//! The files at the top need no values: types, dates, places in a log, memory limits and vector
+//! instructions. Then come the folders, lowest first:
+//!
+//! - `schema`: tables and columns, how they may change, and how files hold them.
+//! - `value`: atoms, vectors, lists and tables.
+//! - `stored`: the traits through which a query reads parts, and a part in memory.
+//! - `conversion`: reading rows of an old schema through a new one.
+//!
+//! One import goes upwards: [`Value::Stored`] holds a table of `stored`, whose parts read as values.
 
 pub mod budget;
 mod conversion;
 mod error;
-mod evolution;
 mod fault;
-pub mod layout;
 pub mod partitioning;
 mod position;
 pub mod resident;
@@ -20,10 +28,9 @@ mod value;
 
 pub use conversion::{Conversion, ConversionError, Retype};
 pub use error::{Error, Result};
-pub use evolution::NeedsMigration;
 pub use fault::Fault;
 pub use position::{Cursor, Incarnation, LogId, Point};
-pub use schema::{ColumnSchema, ColumnType, Link, Schema, TableSchema};
+pub use schema::{ColumnSchema, ColumnType, Link, NeedsMigration, Schema, TableSchema, layout};
 pub use temporal::Date;
 pub use types::{Attribute, Guid, Type};
 pub use value::{

@@ -21,14 +21,14 @@ impl fmt::Display for LogId {
     }
 }
 
-/// Names one record. A reader that holds it is owed everything that follows.
+/// Identifies one record of a log. A reader that resumes from it gets every record that follows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Cursor {
     pub log: LogId,
     pub day: Date,
     /// Counts from 1 each day; 0 stands before the day's first update.
     pub position: u64,
-    /// The record's own, so that a log that changed beneath the reader is noticed.
+    /// The record's checksum, so that a reader notices if the log has changed beneath it.
     pub checksum: u32,
 }
 
@@ -74,14 +74,15 @@ impl fmt::Display for Point {
     }
 }
 
-/// One run of a tickerplant on a log, and the place at which it began. A log that is restored from
-/// a copy goes on in an incarnation that its readers have not met, which shows where it forked.
+/// One run of a tickerplant on a log, and the place at which it began, like a leader epoch in
+/// Kafka. A log that is restored from a copy goes on in an incarnation that its readers have not
+/// seen, which shows where it forked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Incarnation {
-    /// Random.
+    /// A random id.
     pub id: u64,
     pub day: Date,
-    /// Of the last update before it.
+    /// The position of the last update before this run.
     pub position: u64,
 }
 
@@ -90,8 +91,8 @@ impl Incarnation {
         Point { day: self.day, position: self.position }
     }
 
-    /// Where the first incarnation begins that only one of two lists has. Up to there, the logs
-    /// that they describe are the same. `None` if there is none, or if either list is empty.
+    /// Finds where two histories of a log fork: at the start of the first incarnation that only one
+    /// list has. Returns `None` if there is no such incarnation, or if either list is empty.
     pub fn fork_point(known: &[Incarnation], log: &[Incarnation]) -> Option<Point> {
         if known.is_empty() || log.is_empty() {
             return None;
@@ -99,7 +100,8 @@ impl Incarnation {
         let last_shared = (0..log.len())
             .rev()
             .find_map(|at| Some((known.iter().rposition(|own| *own == log[at])?, at)));
-        // With none shared, the log has lost its list, and the old one says nothing of it.
+        // If no incarnation is shared, the log has lost its list, and `known` says nothing about
+        // it.
         let (ours, theirs) = last_shared
             .map_or((&[][..], log), |(ours, theirs)| (&known[ours + 1..], &log[theirs + 1..]));
         ours.iter().chain(theirs).map(Incarnation::start).min()

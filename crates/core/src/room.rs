@@ -1,21 +1,23 @@
-//! Asking for room before a large allocation, from code that knows nothing of budgets.
+//! A hook through which code that knows nothing of budgets asks before it makes a large allocation.
 //!
-//! The query engine answers. If this thread's query has no room, or no time left, it is stopped by unwinding, so
-//! nothing that outlives a query may be half changed at such a call. Elsewhere it has no effect.
+//! The query engine sets the hook. If this thread's query is out of memory or time, the hook stops
+//! it by unwinding, so nothing that outlives a query may be half changed at such a call. Outside a
+//! query it has no effect.
 
 use std::sync::OnceLock;
 
-/// Less than this is counted once it has been taken.
+/// Smaller allocations are not asked for in advance. They are counted after they are made.
 const LARGE_BYTES: usize = 64 << 10;
 
 static JUDGE: OnceLock<fn(usize)> = OnceLock::new();
 
-/// `judge` is told of bytes that are about to be taken, and does not return if they may not be.
+/// Installs the hook. It is given the bytes that are about to be allocated, and unwinds to refuse
+/// them.
 pub fn set_judge(judge: fn(usize)) {
     JUDGE.get_or_init(|| judge);
 }
 
-/// Comes before `count` items are allocated.
+/// Asks the hook before `count` items are allocated.
 #[inline]
 pub fn expect<T>(count: usize) {
     let bytes = count.saturating_mul(size_of::<T>());
@@ -24,13 +26,13 @@ pub fn expect<T>(count: usize) {
     }
 }
 
-/// For a step that takes little, but may be repeated any number of times.
+/// Lets the hook stop a loop whose steps each allocate little, but which may run for long.
 #[inline]
 pub fn check() {
     ask(0);
 }
 
-/// As `collect`, but asks first for as many items as are sure to come.
+/// Collects the items, after asking the hook for as many as are sure to come.
 #[inline]
 pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     let items = items.into_iter();

@@ -78,7 +78,7 @@ pub fn map<A: Copy, T>(items: &[A], f: impl Fn(A) -> T) -> Vec<T> {
     )
 }
 
-/// As long as the shorter of the two.
+/// Applies `f` to pairs of items. The result is as long as the shorter input.
 pub fn zip<A: Copy, B: Copy, T>(left: &[A], right: &[B], f: impl Fn(A, B) -> T) -> Vec<T> {
     wide(
         #[inline(always)]
@@ -100,7 +100,8 @@ pub fn fold<A: Copy, T>(items: &[A], start: T, f: impl Fn(T, A) -> T) -> T {
     )
 }
 
-/// A bit for each byte that is not zero, from the lowest.
+/// Packs 64 flags into bits. The first byte is the lowest bit, which is set if the byte is not
+/// zero.
 #[inline(always)]
 pub fn bits(flags: &[u8; 64]) -> u64 {
     let mut bits = 0;
@@ -139,7 +140,7 @@ pub fn prefetch<T>(items: &[T]) {
     let _ = items;
 }
 
-/// `long as f64`, in steps that vectorise where that does not: before AVX-512.
+/// Computes `long as f64` in steps that vectorise, which the plain cast does only with AVX-512.
 #[inline(always)]
 pub fn to_float(long: i64) -> f64 {
     // Each half goes into the low bits of a power of two, which is then taken away.

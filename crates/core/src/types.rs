@@ -123,7 +123,8 @@ impl TryFrom<u8> for Type {
     }
 }
 
-/// A promise about a list's items. The discriminant is the wire code, and files hold it too.
+/// A q attribute, which is a promise about a list's items. The discriminant is the wire code, and
+/// files hold it too.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[repr(u8)]
 pub enum Attribute {
@@ -147,7 +148,7 @@ impl Attribute {
         }
     }
 
-    /// What stands before `#` in q; empty for none.
+    /// The letter before `#` in q, which is empty for no attribute.
     pub const fn letter(self) -> &'static str {
         ["", "s", "u", "p", "g"][self as usize]
     }

@@ -14,12 +14,12 @@ use crate::{Disk, Entry, Error, File, Lock, Mapping, RealDisk, Result, if_presen
 
 #[derive(Default)]
 pub struct DryRunDisk {
-    changes: Mutex<BTreeMap<PathBuf, Node>>,
+    changes: Mutex<BTreeMap<PathBuf, Change>>,
     denial: Mutex<Option<Error>>,
 }
 
 #[derive(Clone)]
-enum Node {
+enum Change {
     /// Whatever is really at this path, if anything.
     Real(PathBuf),
     Absent,
@@ -28,33 +28,33 @@ enum Node {
 }
 
 impl DryRunDisk {
-    /// The first change that this process would not have been allowed. The run went on past it.
+    /// Takes the first change that permissions would have refused. The dry run went on past it.
     pub fn take_denial(&self) -> Option<Error> {
         self.denial.lock().take()
     }
 
-    fn find(&self, path: &Path) -> Node {
+    fn find(&self, path: &Path) -> Change {
         let changes = self.changes.lock();
         match path.ancestors().find_map(|at| Some((path.strip_prefix(at).ok()?, changes.get(at)?)))
         {
-            None => Node::Real(path.to_owned()),
+            None => Change::Real(path.to_owned()),
             Some((rest, node)) if rest.as_os_str().is_empty() => node.clone(),
-            Some((rest, Node::Real(moved))) => Node::Real(moved.join(rest)),
-            Some(_) => Node::Absent,
+            Some((rest, Change::Real(moved))) => Change::Real(moved.join(rest)),
+            Some(_) => Change::Absent,
         }
     }
 
-    /// Notes a denial if `guard`, which is the file or its directory, cannot be written.
-    fn ask_leave(&self, action: &'static str, path: &Path, guard: &Path) {
-        if let Node::Real(real) = self.find(guard)
+    /// Records a denial if `checked`, which is the file or its directory, cannot be written.
+    fn check_writable(&self, action: &'static str, path: &Path, checked: &Path) {
+        if let Change::Real(real) = self.find(checked)
             && let Err(cause) = access(real, Access::WRITE_OK)
         {
             self.denial.lock().get_or_insert(Error::io(action, path, cause));
         }
     }
 
-    fn put(&self, action: &'static str, path: &Path, node: Node) {
-        self.ask_leave(action, path, parent(path));
+    fn put(&self, action: &'static str, path: &Path, node: Change) {
+        self.check_writable(action, path, parent(path));
         let mut changes = self.changes.lock();
         changes.retain(|other, _| !other.starts_with(path));
         changes.insert(path.to_owned(), node);
@@ -73,50 +73,50 @@ impl Disk for DryRunDisk {
     fn create(&self, path: &Path) -> Result<Box<dyn File>> {
         let file = Overlay::default();
         self.require("open", parent(path))?;
-        self.put("create", path, Node::Written(file.clone()));
+        self.put("create", path, Change::Written(file.clone()));
         Ok(Box::new(file))
     }
 
     fn open(&self, path: &Path) -> Result<Box<dyn File>> {
         match self.find(path) {
-            Node::Real(real) => RealDisk.open(&real),
-            Node::Written(file) => Ok(Box::new(file)),
-            Node::Absent | Node::NewDir => Err(absent("open", path)),
+            Change::Real(real) => RealDisk.open(&real),
+            Change::Written(file) => Ok(Box::new(file)),
+            Change::Absent | Change::NewDir => Err(absent("open", path)),
         }
     }
 
     fn open_to_write(&self, path: &Path) -> Result<Box<dyn File>> {
-        let Node::Real(real) = self.find(path) else { return self.open(path) };
+        let Change::Real(real) = self.find(path) else { return self.open(path) };
         let base = RealDisk.open(&real)?;
-        self.ask_leave("write", path, path);
+        self.check_writable("write", path, path);
         let size = base.size()?;
         let layers = Layers { base: Some((base, size)), size, writes: Vec::new() };
         let file = Overlay(Arc::new(Mutex::new(layers)));
-        self.changes.lock().insert(path.to_owned(), Node::Written(file.clone()));
+        self.changes.lock().insert(path.to_owned(), Change::Written(file.clone()));
         Ok(Box::new(file))
     }
 
     fn map(&self, path: &Path) -> Result<Mapping> {
         match self.find(path) {
-            Node::Real(real) => RealDisk.map(&real),
+            Change::Real(real) => RealDisk.map(&real),
             _ => Ok(Arc::new(self.read(path)?)),
         }
     }
 
     fn list(&self, dir: &Path) -> Result<Vec<Entry>> {
         let mut entries = match self.find(dir) {
-            Node::Real(real) => RealDisk.list(&real)?,
-            Node::NewDir => Vec::new(),
-            Node::Absent | Node::Written(_) => return Err(absent("list", dir)),
+            Change::Real(real) => RealDisk.list(&real)?,
+            Change::NewDir => Vec::new(),
+            Change::Absent | Change::Written(_) => return Err(absent("list", dir)),
         };
         for (path, node) in self.changes.lock().iter().filter(|it| it.0.parent() == Some(dir)) {
             let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
             entries.retain(|entry| entry.name != name);
             match node {
-                Node::Real(real) => entries.push(Entry { name, is_dir: real.is_dir() }),
-                Node::NewDir => entries.push(Entry { name, is_dir: true }),
-                Node::Written(_) => entries.push(Entry { name, is_dir: false }),
-                Node::Absent => {}
+                Change::Real(real) => entries.push(Entry { name, is_dir: real.is_dir() }),
+                Change::NewDir => entries.push(Entry { name, is_dir: true }),
+                Change::Written(_) => entries.push(Entry { name, is_dir: false }),
+                Change::Absent => {}
             }
         }
         entries.sort();
@@ -125,25 +125,25 @@ impl Disk for DryRunDisk {
 
     fn exists(&self, path: &Path) -> Result<bool> {
         match self.find(path) {
-            Node::Real(real) => RealDisk.exists(&real),
-            node => Ok(!matches!(node, Node::Absent)),
+            Change::Real(real) => RealDisk.exists(&real),
+            node => Ok(!matches!(node, Change::Absent)),
         }
     }
 
     fn create_dir(&self, dir: &Path) -> Result<()> {
         match self.find(dir) {
-            Node::NewDir => {}
-            Node::Real(real) if real.is_dir() => {}
-            Node::Real(real) if real.symlink_metadata().is_ok() => {
+            Change::NewDir => {}
+            Change::Real(real) if real.is_dir() => {}
+            Change::Real(real) if real.symlink_metadata().is_ok() => {
                 return Err(Error::io("create", dir, ErrorKind::AlreadyExists));
             }
-            _ => self.put("create", dir, Node::NewDir),
+            _ => self.put("create", dir, Change::NewDir),
         }
         Ok(())
     }
 
     fn sync_dir(&self, dir: &Path) -> Result<()> {
-        let Node::Real(real) = self.find(dir) else { return self.require("sync", dir) };
+        let Change::Real(real) = self.find(dir) else { return self.require("sync", dir) };
         access(real, Access::READ_OK).map_err(|cause| Error::io("sync", dir, cause))
     }
 
@@ -156,19 +156,19 @@ impl Disk for DryRunDisk {
             changes.insert(to.iter().chain(path.iter().skip(from.iter().count())).collect(), node);
         }
         drop(changes);
-        self.put("rename", from, Node::Absent);
+        self.put("rename", from, Change::Absent);
         Ok(())
     }
 
     fn remove_file(&self, path: &Path) -> Result<()> {
-        self.require("remove", path).map(|()| self.put("remove", path, Node::Absent))
+        self.require("remove", path).map(|()| self.put("remove", path, Change::Absent))
     }
 
     fn remove_dir(&self, dir: &Path) -> Result<()> {
         self.remove_file(dir)
     }
 
-    /// It is always free, and taking it keeps out no one.
+    /// Always succeeds, and keeps no other process out.
     fn try_lock(&self, path: &Path) -> Result<Lock> {
         if_present(self.open_to_write(path))?.map_or_else(|| self.create(path), Ok)?;
         Ok(Box::new(()))
@@ -183,13 +183,13 @@ impl Disk for DryRunDisk {
     }
 }
 
-/// A real file, or none, beneath what has been written to it.
+/// The writes to a file, kept in memory on top of the real file if there is one.
 #[derive(Clone, Default)]
 struct Overlay(Arc<Mutex<Layers>>);
 
 #[derive(Default)]
 struct Layers {
-    /// And how much of it has not been cut off.
+    /// The real file, and how many of its bytes have not been truncated away.
     base: Option<(Box<dyn File>, u64)>,
     size: u64,
     writes: Vec<(u64, Vec<u8>)>,

@@ -32,7 +32,7 @@ pub fn encode(value: &impl Serialize, bytes: &mut Vec<u8>) {
 #[error("{0}")]
 pub struct DecodeError(bincode::error::DecodeError);
 
-/// Reads a value from the front of `bytes`, and says how many it took.
+/// Reads a value from the front of `bytes`, and returns it with the number of bytes that it took.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<(T, usize), DecodeError> {
     bincode::serde::decode_from_slice(bytes, settings()).map_err(DecodeError)
 }
@@ -50,12 +50,14 @@ impl Format {
     /// What an envelope adds to its payload: the prefix, and a closing checksum of all before it.
     pub const OVERHEAD_BYTES: usize = Self::PREFIX_BYTES + 4;
 
-    /// Only for a payload whose type keeps it small. Any other takes [`Format::try_seal`].
+    /// Wraps a payload in an envelope. Its type must keep it small; otherwise use
+    /// [`Format::try_seal`].
     pub fn seal(&self, payload: &impl Serialize) -> Vec<u8> {
         self.try_seal(Path::new(""), payload).expect("a small payload is within the limit")
     }
 
-    /// Refuses a payload that could not be read back from `path`.
+    /// Wraps a payload in an envelope, unless it is too large to be read back. `path` is for the
+    /// error.
     pub fn try_seal(&self, path: &Path, payload: &impl Serialize) -> Result<Vec<u8>> {
         let mut bytes = [*MAGIC, self.tag, self.version.to_le_bytes(), [0; 4]].concat();
         encode(payload, &mut bytes);
@@ -75,14 +77,16 @@ impl Format {
             as u64
     }
 
-    /// For a file with one layout: reads the envelope at its start, and says how many bytes it took.
+    /// Reads the envelope at the start of a file that has only one version. Returns the payload and
+    /// the envelope's length.
     pub fn unseal<T: DeserializeOwned>(&self, path: &Path, bytes: &[u8]) -> Result<(T, usize)> {
         let envelope = self.open(path, bytes)?;
         Ok((envelope.decode_only(self.version)?, envelope.sealed_bytes()))
     }
 
-    /// For a file that is appended to: takes the payloads up to the first that is torn or damaged,
-    /// and says where that is. One of a later version is an error, so that it is never cut off.
+    /// Reads the envelopes of an append-only file up to the first that is torn or damaged, and
+    /// returns that one's offset. An envelope of a later version is an error, so that it is never
+    /// cut off.
     pub fn unseal_all<T: DeserializeOwned>(
         &self,
         path: &Path,
@@ -126,7 +130,7 @@ impl Format {
     }
 }
 
-/// One that matches its checksum, and is of no later a version than its [`Format`].
+/// An envelope that matches its checksum, and whose version is no later than its [`Format`]'s.
 pub struct Envelope<'a> {
     pub version: u32,
     path: &'a Path,
@@ -141,7 +145,7 @@ impl Envelope<'_> {
         Ok(decode(self.payload).map_err(damaged)?.0)
     }
 
-    /// Refuses any other version, whose bytes would be misread as a `T`.
+    /// Decodes the payload only if it has this version, since another would be misread as a `T`.
     pub fn decode_only<T: DeserializeOwned>(&self, version: u32) -> Result<T> {
         if self.version != version {
             let why = format!("it has format version {}, where {version} is read", self.version);

@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 
 use tickwell_core::Fault;
 
-/// Grouped by what the caller can do: try again, mend the file, upgrade, or give way.
+/// The variants are grouped by what the caller can do: retry, repair the file, upgrade, or wait.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
     #[error("cannot {action} {path}: {cause}")]
@@ -44,8 +44,8 @@ impl Error {
         self.is_not_found() || matches!(self, Error::Damaged { .. })
     }
 
-    /// For damage that was found in bytes read from `start` on.
-    pub fn further_by(mut self, start: u64) -> Error {
+    /// Adds `start` to the offset of damage that was found in bytes read from `start` on.
+    pub fn offset_by(mut self, start: u64) -> Error {
         if let Error::Damaged { offset, .. } = &mut self {
             *offset += start;
         }

@@ -1,10 +1,18 @@
 //! The one way to the filesystem, so that tests can put a failing disk beneath the real code.
+//!
+//! Lowest first:
+//!
+//! - `mapping`: mapped files, their number, and what happens when one loses pages.
+//! - `filesystem`: the [`Disk`] and [`File`] traits.
+//! - `real`, `dry_run` and `fake`: the three implementations.
+//! - `encoding` and `state_file`: the envelope with which every file opens, and small state files.
 
 mod dry_run;
 mod encoding;
 mod error;
 #[cfg(any(test, feature = "fake"))]
 mod fake;
+mod filesystem;
 pub mod mapping;
 mod owner;
 mod real;
@@ -12,175 +20,12 @@ mod state_file;
 #[cfg(test)]
 mod tests;
 
-use std::any::Any;
-use std::io::ErrorKind;
-use std::ops::Range;
-use std::path::Path;
-
 pub use dry_run::DryRunDisk;
 pub use encoding::{DecodeError, Envelope, Format, checksum, decode, encode};
 pub use error::{Error, Result};
 #[cfg(any(test, feature = "fake"))]
 pub use fake::FakeDisk;
+pub use filesystem::{Disk, Entry, File, Lock, if_present, parent};
 pub use mapping::Mapping;
 pub use real::RealDisk;
 pub use state_file::StateFile;
-
-/// Held until it is dropped or the process ends.
-pub type Lock = Box<dyn Any + Send + Sync>;
-
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Entry {
-    pub name: String,
-    pub is_dir: bool,
-}
-
-/// A change to a directory lasts through a power cut only once [`Disk::sync_dir`] has returned.
-pub trait Disk: Send + Sync {
-    /// Makes an empty file, in place of any other of that name.
-    fn create(&self, path: &Path) -> Result<Box<dyn File>>;
-
-    /// Opens an existing file to read it.
-    fn open(&self, path: &Path) -> Result<Box<dyn File>>;
-
-    /// Opens an existing file to read and change it.
-    fn open_to_write(&self, path: &Path) -> Result<Box<dyn File>>;
-
-    /// Only for a file whose present bytes are not meant to change. Holds no descriptor.
-    fn map(&self, path: &Path) -> Result<Mapping>;
-
-    /// In order of name.
-    fn list(&self, dir: &Path) -> Result<Vec<Entry>>;
-
-    fn exists(&self, path: &Path) -> Result<bool>;
-
-    /// Succeeds if the directory is already there.
-    fn create_dir(&self, dir: &Path) -> Result<()>;
-
-    fn sync_dir(&self, dir: &Path) -> Result<()>;
-
-    fn rename(&self, from: &Path, to: &Path) -> Result<()>;
-
-    fn remove_file(&self, path: &Path) -> Result<()>;
-
-    /// The directory must be empty.
-    fn remove_dir(&self, dir: &Path) -> Result<()>;
-
-    /// Locks a file, made if need be, against every other holder; or gives [`Error::Locked`].
-    fn try_lock(&self, path: &Path) -> Result<Lock>;
-
-    /// As [`Disk::try_lock`], but waits its turn.
-    fn lock(&self, path: &Path) -> Result<Lock>;
-
-    fn free_bytes(&self, dir: &Path) -> Result<u64>;
-
-    fn read(&self, path: &Path) -> Result<Vec<u8>> {
-        let file = self.open(path)?;
-        let mut bytes = vec![0; file.size()? as usize];
-        let len = file.read_at(0, &mut bytes)?;
-        bytes.truncate(len);
-        Ok(bytes)
-    }
-
-    /// Makes a directory and its parents, so that they last.
-    fn create_dirs(&self, dir: &Path) -> Result<()> {
-        let above = parent(dir);
-        // The nearest one that is there is synced too: whoever made it may have died before syncing.
-        if above != dir && !self.exists(dir)? {
-            let is_anothers = |error: &Error| error.io_kind() == Some(ErrorKind::PermissionDenied);
-            match self.create_dirs(above) {
-                Err(error) if is_anothers(&error) && self.exists(above)? => {}
-                made => made?,
-            }
-        }
-        self.create_dir(dir)?;
-        self.sync_dir(above)
-    }
-
-    /// Removes a directory and all that is in it, if it is there.
-    fn remove_tree(&self, dir: &Path) -> Result<()> {
-        let Some(entries) = if_present(self.list(dir))? else { return Ok(()) };
-        for entry in entries {
-            let path = dir.join(entry.name);
-            if entry.is_dir { self.remove_tree(&path)? } else { self.remove_file(&path)? }
-        }
-        self.remove_dir(dir)
-    }
-
-    /// Copies a file, or its first `limit` bytes, and gives back the copy, written but not synced.
-    /// `progress` is told of each stretch of bytes.
-    fn copy(
-        &self,
-        from: &Path,
-        to: &Path,
-        limit: u64,
-        progress: &dyn Fn(u64),
-    ) -> Result<Box<dyn File>> {
-        const STRETCH_BYTES: u64 = 4 << 20;
-        let (source, copy) = (self.open(from)?, self.create(to)?);
-        let size = source.size()?.min(limit);
-        let mut buffer = vec![0; size.min(STRETCH_BYTES) as usize];
-        for offset in (0..size).step_by(STRETCH_BYTES as usize) {
-            let wanted = (size - offset).min(STRETCH_BYTES) as usize;
-            let len = source.read_at(offset, &mut buffer[..wanted])?;
-            copy.write_at(offset, &buffer[..len])?;
-            copy.start_writeback(offset..offset + len as u64);
-            progress(len as u64);
-        }
-        Ok(copy)
-    }
-
-    /// Gives a file new contents, so that a power cut leaves the old or the new, whole.
-    fn replace(&self, path: &Path, bytes: &[u8]) -> Result<()> {
-        let draft = path.with_added_extension("new");
-        let file = self.create(&draft)?;
-        file.write_at(0, bytes)?;
-        file.sync()?;
-        self.rename(&draft, path)?;
-        self.sync_dir(parent(path))
-    }
-}
-
-/// Written bytes last through a power cut only once [`File::sync`] has returned.
-pub trait File: Send + Sync {
-    /// After an error, any prefix of the bytes may have been written.
-    fn write_at(&self, offset: u64, bytes: &[u8]) -> Result<()>;
-
-    /// Fills the buffer unless the file ends first, and says how many bytes it read.
-    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<usize>;
-
-    fn size(&self) -> Result<u64>;
-
-    fn resize(&self, size: u64) -> Result<()>;
-
-    /// After an error the unsynced bytes may be lost for good, even if a later sync succeeds.
-    fn sync(&self) -> Result<()>;
-
-    /// Whether it has hard links, through which a change in place would be seen too.
-    fn has_other_names(&self) -> Result<bool> {
-        Ok(false)
-    }
-
-    /// Has the disk start on these bytes now, so that the sync to come is short. Promises nothing.
-    fn start_writeback(&self, _bytes: Range<u64>) {}
-
-    /// Lets the system have back the memory in which it keeps the synced bytes. Promises nothing.
-    fn release_cache(&self) {}
-}
-
-/// Turns "no such file" into `None`.
-pub fn if_present<T>(result: Result<T>) -> Result<Option<T>> {
-    match result {
-        Err(error) if error.is_not_found() => Ok(None),
-        other => other.map(Some),
-    }
-}
-
-/// The directory that holds `path`.
-pub fn parent(path: &Path) -> &Path {
-    match path.parent() {
-        Some(dir) if dir.as_os_str().is_empty() => Path::new("."),
-        Some(dir) => dir,
-        None => path,
-    }
-}

@@ -1,5 +1,5 @@
-//! What root makes belongs to whoever owns the directory that holds it. Otherwise a command that
-//! was run as root would leave files which the daemons cannot write.
+//! Files that root makes are given to the owner of their directory. Otherwise a command that was
+//! run as root would leave files which the daemons cannot write.
 
 use std::fs::{self, File, OpenOptions};
 use std::io;
@@ -8,20 +8,23 @@ use std::path::Path;
 
 use crate::parent;
 
-/// For a file that this process has just made.
-pub fn hand_over_file(file: &File, path: &Path) {
-    as_root(path, || hand_over(file, path));
+/// Gives a file that this process has just made to its directory's owner.
+pub fn chown_new_file(file: &File, path: &Path) {
+    as_root(path, || chown_to_parent(file, path));
 }
 
-/// For a directory that this process has just made.
-pub fn hand_over_dir(dir: &Path) {
+/// Gives a directory that this process has just made to its parent's owner.
+pub fn chown_new_dir(dir: &Path) {
     // Whoever owns the directory above could have put a link in its place.
     let flags = libc::O_DIRECTORY | libc::O_NOFOLLOW;
     let dir = dir.components().as_path();
-    as_root(dir, || hand_over(&OpenOptions::new().read(true).custom_flags(flags).open(dir)?, dir));
+    as_root(dir, || {
+        chown_to_parent(&OpenOptions::new().read(true).custom_flags(flags).open(dir)?, dir)
+    });
 }
 
-/// Some filesystems have no owners, or let no one change them. The work goes on there.
+/// Acts only if the process is root. A failure is just a warning, because some filesystems have no
+/// owners or let no one change them.
 fn as_root(path: &Path, act: impl FnOnce() -> io::Result<()>) {
     static WARNED: std::sync::Once = std::sync::Once::new();
     if rustix::process::geteuid().is_root()
@@ -33,7 +36,7 @@ fn as_root(path: &Path, act: impl FnOnce() -> io::Result<()>) {
     }
 }
 
-fn hand_over(made: &File, path: &Path) -> io::Result<()> {
+fn chown_to_parent(made: &File, path: &Path) -> io::Result<()> {
     let (own, above) = (made.metadata()?, fs::metadata(parent(path))?);
     if (own.uid(), own.gid()) == (above.uid(), above.gid()) {
         return Ok(());

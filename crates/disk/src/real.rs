@@ -36,7 +36,7 @@ fn open_with(options: &mut OpenOptions, path: &Path) -> Result<RealFile> {
 
 fn create_new(path: &Path) -> Result<RealFile> {
     let made = open_with(OpenOptions::new().write(true).create_new(true), path)?;
-    owner::hand_over_file(&made.file, path);
+    owner::chown_new_file(&made.file, path);
     Ok(made)
 }
 
@@ -52,7 +52,7 @@ fn open_lock_file(path: &Path) -> Result<fs::File> {
 
 impl Disk for RealDisk {
     fn create(&self, path: &Path) -> Result<Box<dyn File>> {
-        // Removed rather than cut, since a reader may have the old one mapped.
+        // The old file is removed rather than truncated, since a reader may have it mapped.
         if_present(self.remove_file(path))?;
         Ok(Box::new(create_new(path)?))
     }
@@ -89,7 +89,7 @@ impl Disk for RealDisk {
     fn create_dir(&self, dir: &Path) -> Result<()> {
         match fs::create_dir(dir) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists && dir.is_dir() => Ok(()),
-            result => doing("create", dir, result).inspect(|()| owner::hand_over_dir(dir)),
+            result => doing("create", dir, result).inspect(|()| owner::chown_new_dir(dir)),
         }
     }
 
@@ -151,7 +151,7 @@ impl File for RealFile {
         Ok(doing("measure", &self.path, self.file.metadata())?.len())
     }
 
-    fn has_other_names(&self) -> Result<bool> {
+    fn has_hard_links(&self) -> Result<bool> {
         Ok(doing("measure", &self.path, self.file.metadata())?.nlink() > 1)
     }
 

@@ -23,12 +23,12 @@ impl<T: Serialize + DeserializeOwned> StateFile<T> {
         self.path.with_added_extension("copy")
     }
 
-    /// `None` if neither file is there; an error if neither is sound.
+    /// Reads the value. Returns `None` if neither file is there, and an error if neither is sound.
     pub fn read(&self, disk: &dyn Disk) -> Result<Option<T>> {
         self.read_with(disk, |envelope| envelope.decode_only(self.format.version))
     }
 
-    /// As [`StateFile::read`], for a file that has had several versions.
+    /// Like [`StateFile::read`], for a file that has had several versions.
     pub fn read_with(
         &self,
         disk: &dyn Disk,

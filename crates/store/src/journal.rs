@@ -10,7 +10,7 @@ use tickwell_disk::{Disk, File, Format, if_present, parent};
 use crate::Result;
 
 const FORMAT: Format = Format { tag: *b"jrnl", version: 1 };
-const PLACES_AN_ENVELOPE: usize = 4_096;
+const PLACES_PER_ENVELOPE: usize = 4_096;
 
 /// Each a segment and a directory.
 type NoteV1 = Vec<(u16, String)>;
@@ -59,7 +59,7 @@ impl Journal {
             }
         };
         let mut note = Vec::new();
-        for some in places.chunks(PLACES_AN_ENVELOPE) {
+        for some in places.chunks(PLACES_PER_ENVELOPE) {
             let stored: NoteV1 = some.iter().map(|own| (own.segment, own.dir.clone())).collect();
             note.extend(FORMAT.try_seal(&self.path, &stored)?);
         }

@@ -25,13 +25,13 @@ pub enum ConversionError {
     AmbiguousRename { table: String, from: String, to: String },
 }
 
-/// Says which old column each new one comes from: that of its name, or the one that `renamed`
-/// gives. Rows that already have the new shape pass unchanged, so converting twice does no harm.
+/// Maps each new column to the old one of the same name, or to the one that `renamed` gives. Rows
+/// that already have the new shape pass unchanged, so converting twice does no harm.
 #[derive(Debug, Clone)]
 pub struct Conversion {
     old: TableSchema,
     new: Arc<TableSchema>,
-    /// For each new column, its place among the old.
+    /// For each new column, the index of its old column and the change of type.
     sources: Vec<Option<(usize, Retype)>>,
 }
 
@@ -66,7 +66,7 @@ impl Conversion {
         &self.new
     }
 
-    /// Where the new column at `at` comes from; `None` if it is all null.
+    /// The old column that the new one at `at` comes from, or `None` if it will be all null.
     pub fn source(&self, at: usize) -> Option<(&ColumnSchema, Retype)> {
         self.sources[at].map(|(from, retype)| (&self.old.columns[from], retype))
     }
@@ -90,7 +90,7 @@ impl Conversion {
         self.dropped().next().is_some() || self.kept().any(|(old, new, _)| old.ty != new.ty)
     }
 
-    /// From the old table's columns to the new one's. See [`Retype::apply`] for `midnight`.
+    /// Converts the old table's columns to the new one's. See [`Retype::apply`] for `midnight`.
     pub fn apply(&self, columns: &[Value], midnight: Option<i64>) -> Vec<Value> {
         let rows = columns.first().map_or(0, Value::count);
         let convert = |(source, column): (&Option<(usize, Retype)>, &ColumnSchema)| match source {
@@ -101,7 +101,8 @@ impl Conversion {
     }
 }
 
-/// A rename applies only while the new name is free, or is freed by another rename.
+/// Returns the name that an old column has now. A rename applies only if its new name is free, or
+/// is freed by another rename.
 fn present_name<'a>(
     old: &TableSchema,
     new: &'a TableSchema,

@@ -11,7 +11,7 @@ pub struct Retype {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+enum Family {
     Number,
     Instant,
     TimeOfDay,
@@ -19,14 +19,14 @@ enum Kind {
     Guid,
 }
 
-fn kind(ty: Type) -> Kind {
+fn family(ty: Type) -> Family {
     use Type::*;
     match ty {
-        Boolean | Byte | Short | Int | Long | Real | Float => Kind::Number,
-        Timestamp | Month | Date | Datetime => Kind::Instant,
-        Timespan | Minute | Second | Time => Kind::TimeOfDay,
-        Char | Symbol => Kind::Text,
-        Guid => Kind::Guid,
+        Boolean | Byte | Short | Int | Long | Real | Float => Family::Number,
+        Timestamp | Month | Date | Datetime => Family::Instant,
+        Timespan | Minute | Second | Time => Family::TimeOfDay,
+        Char | Symbol => Family::Text,
+        Guid => Family::Guid,
     }
 }
 
@@ -36,8 +36,8 @@ fn is_list(ty: ColumnType) -> bool {
 
 impl Retype {
     pub fn new(from: ColumnType, to: ColumnType) -> Option<Retype> {
-        use Kind::*;
-        let has_meaning = match (kind(from.item()), kind(to.item())) {
+        use Family::*;
+        let has_meaning = match (family(from.item()), family(to.item())) {
             (Instant | TimeOfDay, Instant | TimeOfDay) => true,
             (Text, Number | Guid) | (Number | Guid, Text) => true,
             (from, to) => from == to,
@@ -47,7 +47,7 @@ impl Retype {
 
     /// Whether it adds a date to a time of day.
     pub fn needs_midnight(self) -> bool {
-        (kind(self.from.item()), kind(self.to.item())) == (Kind::TimeOfDay, Kind::Instant)
+        (family(self.from.item()), family(self.to.item())) == (Family::TimeOfDay, Family::Instant)
     }
 
     /// `midnight` is the timestamp from which the rows' times of day count, if that is known.
@@ -65,8 +65,9 @@ impl Retype {
     /// How many rows would be rounded, cut short or made null.
     pub fn count_losses(self, column: &Value, midnight: Option<i64>) -> usize {
         let back = Retype { from: self.to, to: self.from };
-        // "007" and "7" say the same number.
-        let is_parsed = kind(self.from.item()) == Kind::Text && kind(self.to.item()) != Kind::Text;
+        // Text is not compared after a round trip, because "007" and "7" are the same number.
+        let is_parsed =
+            family(self.from.item()) == Family::Text && family(self.to.item()) != Family::Text;
         let loses = |row: &Value| {
             let converted = self.row(row, midnight);
             match is_parsed {
@@ -81,7 +82,7 @@ impl Retype {
         let to = self.to.item();
         match row {
             _ if self.to == ColumnType::STRING => Value::string(text_of(row)),
-            _ if kind(self.from.item()) == Kind::Text || kind(to) == Kind::Text => {
+            _ if family(self.from.item()) == Family::Text || family(to) == Family::Text => {
                 parse(&text_of(row), to).unwrap_or(Atom::null(to)).into()
             }
             Value::Atom(atom) => cast(atom, to, midnight).unwrap_or(Atom::null(to)).into(),
@@ -131,9 +132,9 @@ fn cast(atom: &Atom, to: Type, midnight: Option<i64>) -> Option<Atom> {
         Type::Datetime if is_infinite => Some(Atom::Datetime(float * f64::INFINITY)),
         _ if is_infinite => fitted(to, (float.signum() as i64 * greatest(to)).into()),
         _ if to.is_temporal() => {
-            let nanos = match (kind(atom.ty()), kind(to), nanos_of(atom)?) {
-                (Kind::TimeOfDay, Kind::Instant, nanos) => nanos + i128::from(midnight?),
-                (Kind::Instant, Kind::TimeOfDay, nanos) => {
+            let nanos = match (family(atom.ty()), family(to), nanos_of(atom)?) {
+                (Family::TimeOfDay, Family::Instant, nanos) => nanos + i128::from(midnight?),
+                (Family::Instant, Family::TimeOfDay, nanos) => {
                     (nanos - i128::from(midnight.unwrap_or(0))).rem_euclid(NANOS_PER_DAY.into())
                 }
                 (.., nanos) => nanos,
@@ -174,7 +175,7 @@ fn of_nanos(ty: Type, nanos: i128) -> Option<Atom> {
     }
 }
 
-/// Of a type that is held as an integer.
+/// The greatest value of a type that is stored as an integer.
 fn greatest(ty: Type) -> i64 {
     match ty {
         Type::Boolean => 1,

@@ -3,18 +3,18 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::{Arrivals, Bounds, ByCode, Part, ReadError, ReadResult, RowOrder, Run, expand_runs};
+use super::{Arrivals, Bounds, CodeMap, Part, ReadError, ReadResult, RowOrder, Run, expand_runs};
 use super::{ZONE_ROWS, Zone, Zones};
 use crate::{Buffer, ColumnBuilder, ColumnSchema, Domain, Element, Symbols, TableSchema, Value};
 
 pub struct MemoryPart {
     schema: Arc<TableSchema>,
-    domain: Arc<Domain>,
+    dictionary: Arc<Domain>,
     runs: Buffer<Run>,
-    /// In the schema's order. The runs stand for the parted column.
+    /// The columns in the schema's order. The parted column is `None`, as the runs give its values.
     columns: Vec<Option<Value>>,
     bounds: Vec<Option<Bounds>>,
-    /// Made when a query first wants them.
+    /// Each column's zones, which are computed when a query first wants them.
     zones: Vec<OnceLock<Zones>>,
     arrivals: Arrivals,
     arrival_span: Range<u64>,
@@ -23,23 +23,23 @@ pub struct MemoryPart {
 impl MemoryPart {
     /// Groups rows by symbol with a counting sort, and leaves each run in the given order.
     ///
-    /// The columns are the schema's, of one length below 2³², and in order of arrival, which counts
-    /// on from `first_arrival`. `domain` gains the names that it lacks.
+    /// The columns must be the schema's, of one length below 2³², and in order of arrival. Arrival
+    /// numbers count on from `first_arrival`. New symbols are added to `dictionary`.
     pub fn group(
         schema: &Arc<TableSchema>,
         columns: Vec<Value>,
-        domain: &Arc<Domain>,
+        dictionary: &Arc<Domain>,
         order: RowOrder,
         first_arrival: u64,
     ) -> MemoryPart {
         let columns: Vec<Value> =
-            columns.into_iter().map(|column| in_domain(column, domain)).collect();
+            columns.into_iter().map(|column| in_dictionary(column, dictionary)).collect();
         let rows = columns.first().map_or(0, Value::count);
         let vector = |at: Option<usize>| columns.get(at?)?.as_vector();
         let (mut runs, mut picks) = match vector(schema.parted_column).and_then(|sym| sym.symbols())
         {
-            Some(symbols) => counting_sort(&symbols.codes, domain),
-            None => counting_sort(&vec![Domain::NULL; rows], domain),
+            Some(symbols) => counting_sort(&symbols.codes, dictionary),
+            None => counting_sort(&vec![Domain::NULL; rows], dictionary),
         };
         if order == RowOrder::SymbolTime
             && let Some(times) = vector(schema.time_column).and_then(|time| time.to_longs())
@@ -57,7 +57,7 @@ impl MemoryPart {
         }
         MemoryPart {
             schema: schema.clone(),
-            domain: domain.clone(),
+            dictionary: dictionary.clone(),
             runs: runs.into(),
             bounds: columns.iter().map(|column| Bounds::of(column.as_ref()?)).collect(),
             zones: vec![OnceLock::new(); columns.len()],
@@ -70,18 +70,18 @@ impl MemoryPart {
         }
     }
 
-    /// Reads the whole of a part that keeps arrival numbers, whose symbols are in `domain`.
+    /// Reads the whole of a part that keeps arrival numbers, whose symbols are in `dictionary`.
     pub fn copy_of(
         part: &dyn Part,
         schema: &Arc<TableSchema>,
-        domain: &Arc<Domain>,
+        dictionary: &Arc<Domain>,
     ) -> ReadResult<MemoryPart> {
         let all = 0..part.rows()?;
         let copy = |(at, column): (usize, &ColumnSchema)| {
             if Some(at) == schema.parted_column {
                 return Ok(None);
             }
-            let mut copy = ColumnBuilder::with_dictionary(column.ty, domain);
+            let mut copy = ColumnBuilder::with_dictionary(column.ty, dictionary);
             copy.extend(&part.read(column, all.clone())?)
                 .map_err(|why| ReadError::Failed(why.to_string()))?;
             Ok(Some(copy.finish()))
@@ -91,7 +91,7 @@ impl MemoryPart {
         let Arrivals { base, offsets } = part.arrivals(all)?;
         Ok(MemoryPart {
             schema: schema.clone(),
-            domain: domain.clone(),
+            dictionary: dictionary.clone(),
             runs: part.runs()?.to_vec().into(),
             bounds: columns.iter().map(|column| Bounds::of(column.as_ref()?)).collect(),
             zones: vec![OnceLock::new(); columns.len()],
@@ -101,7 +101,7 @@ impl MemoryPart {
         })
     }
 
-    /// Gives the rows other arrival numbers within `span`: as offsets from its start, ascending.
+    /// Gives the rows other arrival numbers. `offsets` ascend, and count from the start of `span`.
     pub fn renumbered(self, offsets: &[u32], span: Range<u64>) -> MemoryPart {
         let offsets = self.arrivals.offsets.iter().map(|&rank| offsets[rank as usize]).collect();
         MemoryPart { arrivals: Arrivals { base: span.start, offsets }, arrival_span: span, ..self }
@@ -111,7 +111,7 @@ impl MemoryPart {
         &self.schema
     }
 
-    /// The memory that it holds.
+    /// The bytes of memory that the part takes.
     pub fn bytes(&self) -> usize {
         let column_bytes = |column: &Value| match column.as_list().and_then(|list| list.ragged()) {
             Some(ragged) => size_of_val(ragged.offsets()) + ragged.items().bytes().len(),
@@ -122,16 +122,16 @@ impl MemoryPart {
     }
 }
 
-fn in_domain(column: Value, domain: &Arc<Domain>) -> Value {
+fn in_dictionary(column: Value, dictionary: &Arc<Domain>) -> Value {
     match column.as_vector().and_then(|vector| vector.symbols()) {
-        Some(symbols) => symbols.clone().into_domain(domain).into(),
+        Some(symbols) => symbols.clone().into_domain(dictionary).into(),
         None => column,
     }
 }
 
-/// The runs in order of name, and for each place in them the row that goes there.
-fn counting_sort(codes: &[u32], domain: &Domain) -> (Vec<Run>, Vec<usize>) {
-    let mut next_place = ByCode::new(domain, codes.len());
+/// Returns the runs in order of name, and for each output position the input row that goes there.
+fn counting_sort(codes: &[u32], dictionary: &Domain) -> (Vec<Run>, Vec<usize>) {
+    let mut next_place = CodeMap::new(dictionary, codes.len());
     let mut symbols = Vec::new();
     for &code in codes {
         let count = next_place.at(code);
@@ -140,7 +140,7 @@ fn counting_sort(codes: &[u32], domain: &Domain) -> (Vec<Run>, Vec<usize>) {
         }
         *count += 1;
     }
-    domain.sort(&mut symbols);
+    dictionary.sort(&mut symbols);
     let mut end = 0;
     let run_of = |symbol: u32| {
         let start = end;
@@ -204,7 +204,7 @@ impl Part for MemoryPart {
             Some(whole) => whole.slice(rows),
             None => {
                 let codes = expand_runs(&self.runs, rows).into();
-                Symbols { codes, domain: self.domain.clone() }.into()
+                Symbols { codes, domain: self.dictionary.clone() }.into()
             }
         })
     }

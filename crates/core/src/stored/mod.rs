@@ -3,7 +3,7 @@
 //! A table is a series of sections, a section is made of parts, and a part is made of runs: one for
 //! each of its symbols. Storage implements [`Catalog`] and [`Part`]; the executor knows no more.
 
-mod by_code;
+mod code_map;
 mod memory;
 mod pieces;
 mod sections;
@@ -15,7 +15,7 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use by_code::ByCode;
+pub use code_map::CodeMap;
 pub use memory::MemoryPart;
 pub use pieces::{Interleave, Piece, SymbolRuns};
 pub use sections::Sections;
@@ -50,7 +50,7 @@ pub trait Catalog: Send + Sync {
     /// The partition column's values, ascending.
     fn partitions(&self) -> ReadResult<Vec<i32>>;
 
-    /// The int partition that a defrag has joined `partition` into, or that itself.
+    /// The int partition that a defrag has joined `partition` into, or else `partition` itself.
     fn joined_into(&self, partition: i32) -> ReadResult<i32> {
         Ok(partition)
     }
@@ -68,7 +68,7 @@ pub struct PartitionColumn {
 pub struct StoredTable {
     pub schema: Arc<TableSchema>,
     pub partition_column: Option<PartitionColumn>,
-    /// Numbers the symbols of every run and column. It can grow as parts are first read.
+    /// The symbol dictionary of every run and column. It can grow as parts are first read.
     pub domain: Arc<Domain>,
     pub sections: Sections,
 }
@@ -96,9 +96,10 @@ pub struct Section {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum RowOrder {
-    /// Today: by [`Part::arrivals`]. Each run is in that order.
+    /// Intraday rows are ordered by [`Part::arrivals`]. Each run is in that order.
     Arrival,
-    /// History: by symbol name, then time, then part, then row. Each run is in time order.
+    /// Historical rows are ordered by symbol name, then time, then part, then row. Each run is in
+    /// time order.
     SymbolTime,
 }
 
@@ -108,10 +109,10 @@ pub enum RowOrder {
 pub struct Run {
     pub start: u64,
     pub end: u64,
-    /// The least and greatest of the time column, in its own unit. Null is the least of all.
+    /// The least and greatest value of the time column, in its own unit. Null is the least of all.
     pub min_time: i64,
     pub max_time: i64,
-    /// The null symbol if the table has no parted column.
+    /// The symbol's code, which is that of the null symbol if the table has no parted column.
     pub symbol: u32,
     pub flags: u32,
 }
@@ -129,8 +130,8 @@ impl Run {
     }
 
     /// Finds a symbol among a part's runs.
-    pub fn find<'a>(runs: &'a [Run], symbol: u32, domain: &Domain) -> Option<&'a Run> {
-        runs.binary_search_by(|run| domain.compare(run.symbol, symbol)).ok().map(|at| &runs[at])
+    pub fn find<'a>(runs: &'a [Run], symbol: u32, dictionary: &Domain) -> Option<&'a Run> {
+        runs.binary_search_by(|run| dictionary.compare(run.symbol, symbol)).ok().map(|at| &runs[at])
     }
 }
 
@@ -142,10 +143,11 @@ pub struct Bounds {
 }
 
 impl Bounds {
-    /// Holds nothing; joined with other bounds, it gives those.
+    /// The bounds of no values. Joining them with other bounds gives those others.
     pub const EMPTY: Bounds = Bounds { min: i64::MAX, max: i64::NULL };
 
-    /// A datetime's bounds are whole days, rounded outwards. Other types have none.
+    /// Returns `None` unless the column is temporal. A datetime's bounds are whole days, rounded
+    /// outwards.
     pub fn of(column: &Value) -> Option<Bounds> {
         let vector = column.as_vector().filter(|vector| vector.ty().is_temporal())?;
         if let Some(days) = vector.items::<f64>() {
@@ -171,30 +173,33 @@ impl Bounds {
 #[derive(Debug, Clone)]
 pub struct Arrivals {
     pub base: u64,
-    /// Added to `base`.
+    /// Each row's arrival number, less `base`.
     pub offsets: Buffer<u32>,
 }
 
 /// Immutable rows of one table, grouped by symbol.
 pub trait Part: Send + Sync {
-    /// Costs no I/O. It fails only for rows that exist but cannot be reached.
+    /// The number of rows. It costs no I/O, and fails only for rows that exist but cannot be
+    /// reached.
     fn rows(&self) -> ReadResult<usize>;
 
-    /// Costs no I/O. `None` if they are not known.
+    /// A temporal column's bounds, or `None` if they are not known. It costs no I/O.
     fn bounds(&self, column: &str) -> Option<Bounds>;
 
-    /// In order of symbol name, covering the rows from first to last.
+    /// The runs in order of symbol name. They cover the rows from first to last.
     fn runs(&self) -> ReadResult<Buffer<Run>>;
 
     /// Some rows of a column, copied only if they must be; nulls if the part lacks the column.
     fn read(&self, column: &ColumnSchema, rows: Range<usize>) -> ReadResult<Value>;
 
-    /// How much of the cache of open parts it takes to read it through; nothing, if it is in memory.
+    /// How much of the cache of open parts this part takes while it is read. It is 0 for a part in
+    /// memory.
     fn weight(&self) -> ReadResult<usize> {
         Ok(0)
     }
 
-    /// Spans the arrival numbers of all the rows, at no I/O. Empty in history, which keeps none.
+    /// A range that covers every row's arrival number, at no I/O. It is empty in the HDB, which
+    /// keeps none.
     fn arrival_span(&self) -> Range<u64> {
         0..0
     }

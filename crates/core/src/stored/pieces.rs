@@ -22,7 +22,7 @@ pub struct SymbolRuns {
 
 impl SymbolRuns {
     /// Takes `runs` in order of part.
-    pub fn new(mut runs: Vec<(usize, Run)>, domain: &Domain) -> SymbolRuns {
+    pub fn new(mut runs: Vec<(usize, Run)>, dictionary: &Domain) -> SymbolRuns {
         let one_part = runs.first().map(|first| first.0) == runs.last().map(|last| last.0);
         if !one_part {
             // A counting sort, which keeps each symbol's runs in order of part.
@@ -32,7 +32,7 @@ impl SymbolRuns {
                 symbols.extend((places[run.symbol as usize] == 0).then_some(run.symbol));
                 places[run.symbol as usize] += 1;
             }
-            domain.sort(&mut symbols);
+            dictionary.sort(&mut symbols);
             let mut next = 0;
             for symbol in symbols {
                 next += std::mem::replace(&mut places[symbol as usize], next);
@@ -53,7 +53,7 @@ impl SymbolRuns {
 }
 
 impl Section {
-    /// Whether one symbol's runs, which come in order of part, are in order as they stand.
+    /// Whether one symbol's runs, taken in order of part, are already in the section's order.
     pub fn follow_in_turn(&self, runs: &[(usize, Run)]) -> bool {
         let follows = |before: &(usize, Run), after: &(usize, Run)| match self.order {
             RowOrder::SymbolTime => before.1.max_time <= after.1.min_time,
@@ -67,18 +67,20 @@ impl Section {
     /// The rows of one symbol's runs in the section's order. The runs come in order of part, and
     /// may have been narrowed.
     ///
-    /// As a rule each run is one piece, and no column is read. Runs that overlap, because rows came
-    /// late or from two sources, are dealt into each other.
+    /// Usually each run is one piece, and no column is read. Runs that overlap, because rows came
+    /// late or from two sources, are interleaved.
     pub fn pieces(&self, table: &TableSchema, runs: &[(usize, Run)]) -> ReadResult<Interleave> {
         let piece = |&(part, run): &(usize, Run)| Piece { part, rows: run.rows() };
         if self.follow_in_turn(runs) {
-            return Ok(Interleave::in_turn(runs.iter().map(piece)));
+            return Ok(Interleave::concatenated(runs.iter().map(piece)));
         }
         let keyed = runs.iter().map(piece).map(|piece| {
             let part = &*self.parts[piece.part];
             let keys = match self.order {
-                RowOrder::SymbolTime => Keys::Times(read_times(part, table, piece.rows.clone())?),
-                RowOrder::Arrival => Keys::Arrivals(part.arrivals(piece.rows.clone())?),
+                RowOrder::SymbolTime => {
+                    MergeKeys::Times(read_times(part, table, piece.rows.clone())?)
+                }
+                RowOrder::Arrival => MergeKeys::Arrivals(part.arrivals(piece.rows.clone())?),
             };
             Ok((piece, keys))
         });
@@ -86,36 +88,38 @@ impl Section {
     }
 }
 
-enum Keys {
-    /// Already in order: each piece goes whole.
+enum MergeKeys {
+    /// The pieces are already in order, so each is yielded whole.
     None,
     Times(Buffer<i64>),
     Arrivals(Arrivals),
 }
 
-impl Keys {
+impl MergeKeys {
     fn at(&self, index: usize) -> i64 {
         match self {
-            Keys::None => 0,
-            Keys::Times(times) => times[index],
-            Keys::Arrivals(arrivals) => (arrivals.base + u64::from(arrivals.offsets[index])) as i64,
+            MergeKeys::None => 0,
+            MergeKeys::Times(times) => times[index],
+            MergeKeys::Arrivals(arrivals) => {
+                (arrivals.base + u64::from(arrivals.offsets[index])) as i64
+            }
         }
     }
 }
 
 /// A stable merge of ordered pieces that yields the longest stretch of one piece at a time.
 pub struct Interleave {
-    sources: Vec<(Piece, Keys)>,
+    sources: Vec<(Piece, MergeKeys)>,
     /// For each source with rows left: its next key, its number, and how many rows it has given.
     heads: BinaryHeap<Reverse<(i64, usize, usize)>>,
 }
 
 impl Interleave {
-    fn in_turn(pieces: impl Iterator<Item = Piece>) -> Interleave {
-        Interleave::by_keys(pieces.map(|piece| (piece, Keys::None)).collect())
+    fn concatenated(pieces: impl Iterator<Item = Piece>) -> Interleave {
+        Interleave::by_keys(pieces.map(|piece| (piece, MergeKeys::None)).collect())
     }
 
-    fn by_keys(sources: Vec<(Piece, Keys)>) -> Interleave {
+    fn by_keys(sources: Vec<(Piece, MergeKeys)>) -> Interleave {
         let live = sources.iter().enumerate().filter(|(_, (piece, _))| !piece.rows.is_empty());
         let heads = live.map(|(source, (_, keys))| Reverse((keys.at(0), source, 0))).collect();
         Interleave { sources, heads }
@@ -142,7 +146,8 @@ impl Iterator for Interleave {
     }
 }
 
-/// The first index that fails `holds`, which holds for a prefix. Quick for a short or whole prefix.
+/// Finds the first index that fails `holds`, which must be true of a prefix. It is quick if that
+/// prefix is short, or is the whole range.
 fn gallop(range: Range<usize>, holds: impl Fn(usize) -> bool) -> usize {
     let Range { start: mut low, end: mut high } = range;
     if low >= high || holds(high - 1) {

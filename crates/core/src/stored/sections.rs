@@ -7,11 +7,12 @@ use std::sync::Arc;
 
 use super::Section;
 
-/// In order of partition. Sections of the same partition follow each other within it.
+/// The sections in order of partition. Those of one partition stay in the order in which they were
+/// added.
 #[derive(Clone, Default)]
 pub struct Sections {
     shared: Arc<[Section]>,
-    /// So many of those come first, and then `own`.
+    /// The sections are the first `shared_len` of `shared`, and then `own`.
     shared_len: usize,
     own: Vec<Section>,
 }
@@ -33,7 +34,7 @@ impl Sections {
         places.map(|at| &self[at])
     }
 
-    /// The places of a partition's sections.
+    /// The indexes of a partition's sections.
     pub fn of_partition(&self, partition: i32) -> Range<usize> {
         let count = |is_counted: &dyn Fn(&Section) -> bool| {
             self.shared[..self.shared_len].partition_point(is_counted)
@@ -42,14 +43,15 @@ impl Sections {
         count(&|own| own.partition < partition)..count(&|own| own.partition <= partition)
     }
 
-    /// Those that have sections, ascending.
+    /// The partitions that have sections, ascending.
     pub fn partitions(&self) -> Vec<i32> {
         let mut partitions = Vec::from_iter(self.iter().map(|section| section.partition));
         partitions.dedup();
         partitions
     }
 
-    /// Each of `more` comes after those that its partition has already.
+    /// Returns these sections and `more`. Each new one goes after those that its partition has
+    /// already.
     pub fn with(&self, more: Vec<Section>) -> Sections {
         let first = more.iter().map(|section| section.partition).min().unwrap_or(i32::MAX);
         let shared_len = self.of_partition(first).end.min(self.shared_len);
@@ -81,7 +83,7 @@ impl<'a> IntoIterator for &'a Sections {
     }
 }
 
-/// Puts them in order of partition, and otherwise keeps their order.
+/// Sorts the sections stably by partition.
 impl FromIterator<Section> for Sections {
     fn from_iter<I: IntoIterator<Item = Section>>(sections: I) -> Sections {
         let mut sections = Vec::from_iter(sections);

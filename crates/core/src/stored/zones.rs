@@ -1,4 +1,4 @@
-//! What a part notes of each few rows of a numeric column, so that a query can pass over them.
+//! Zone maps: a summary of every few rows of a numeric column, by which a query can skip them.
 
 use crate::simd::wide;
 use crate::{ColumnSchema, ColumnType, Data, Element, Type, Vector};
@@ -7,18 +7,18 @@ use crate::{ColumnSchema, ColumnType, Data, Element, Type, Vector};
 pub const ZONE_ROWS: usize = 128;
 
 /// A smaller part is scanned so quickly that zones would not repay their files.
-const LEAST_ZONED_ROWS: usize = 128 * ZONE_ROWS;
+const MIN_ZONED_ROWS: usize = 128 * ZONE_ROWS;
 
-/// Nulls are left out of every field. Zone files hold these as they are.
+/// The summary of one zone, which ignores nulls. Zone files hold these as they are.
 #[derive(Debug, Clone, Copy, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub struct Zone {
-    /// Above `max` if every item is null.
+    /// It is greater than `max` if every item is null.
     pub min: f64,
     pub max: f64,
     /// NaN if an item is too large for the sums to be exact: see [`Zone::is_exact`].
     pub sum: f64,
-    /// What rounding took from `sum`. Without it, a difference of two sums would lose digits.
+    /// The rounding error of `sum`. Without it, a difference of two sums would lose digits.
     pub sum_rest: f32,
     pub count: u32,
 }
@@ -26,7 +26,7 @@ pub struct Zone {
 impl Zone {
     /// In an exact zone, integers are nearer to zero than this.
     pub const INTEGER_LIMIT: f64 = (1u64 << 40) as f64;
-    /// Likewise for floats, so that the rest fits its field.
+    /// In an exact zone, floats are nearer to zero than this, so that `sum_rest` fits an `f32`.
     pub const FLOAT_LIMIT: f64 = (1u128 << 100) as f64;
 
     /// Whether a column of a part with this many rows has zones.
@@ -38,10 +38,10 @@ impl Zone {
 
     /// How many rows each zone of a part covers, if it is large enough to have any.
     pub fn rows_in_part(rows: usize) -> Option<usize> {
-        (rows >= LEAST_ZONED_ROWS).then_some(ZONE_ROWS)
+        (rows >= MIN_ZONED_ROWS).then_some(ZONE_ROWS)
     }
 
-    /// A zone for each `rows` items; none unless they are numbers.
+    /// Computes a zone for every `rows` items. Items that are not numbers have no zones.
     pub fn of(items: &Vector, rows: usize) -> Vec<Zone> {
         match items.data() {
             Data::I16(items) => each(items, rows, of_integers),
@@ -53,7 +53,7 @@ impl Zone {
         }
     }
 
-    /// Whether it can stand in for its rows in an aggregate. Any zone can rule rows out.
+    /// Whether an aggregate can use the zone instead of its rows. Pruning can use any zone.
     #[inline]
     pub fn is_exact(&self) -> bool {
         !self.sum.is_nan()
@@ -137,7 +137,7 @@ impl Lanes {
         }
     }
 
-    /// A NaN changes nothing.
+    /// Extends a lane's bounds. A NaN leaves them as they are.
     #[inline(always)]
     fn widen(&mut self, lane: usize, min: f64, max: f64) {
         self.min[lane] = if min < self.min[lane] { min } else { self.min[lane] };

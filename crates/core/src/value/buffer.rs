@@ -11,16 +11,16 @@ use crate::room;
 /// Bytes that something else owns, such as a mapped file.
 pub type Region = Arc<dyn AsRef<[u8]> + Send + Sync>;
 
-/// Cloning and slicing copy no items.
+/// An immutable array. Cloning and slicing copy no items.
 #[derive(Clone)]
 pub struct Buffer<T> {
-    owner: Owner<T>,
-    /// Items of a vector; bytes of a region.
+    backing: Backing<T>,
+    /// The range counts items if the backing is a `Vec`, and bytes if it is a region.
     range: Range<usize>,
 }
 
 #[derive(Clone)]
-enum Owner<T> {
+enum Backing<T> {
     Vec(Arc<Vec<T>>),
     Region(Region),
 }
@@ -32,25 +32,26 @@ impl<T: Pod> Buffer<T> {
             return Some(Buffer::default());
         }
         bytemuck::try_cast_slice::<u8, T>((*region).as_ref().get(bytes.clone())?).ok()?;
-        Some(Buffer { owner: Owner::Region(region), range: bytes })
+        Some(Buffer { backing: Backing::Region(region), range: bytes })
     }
 
     /// Panics, as slicing does, if the range is out of bounds.
     pub fn slice(&self, items: Range<usize>) -> Buffer<T> {
         assert!(items.start <= items.end && items.end <= self.len(), "slice out of bounds");
-        let unit = match self.owner {
-            Owner::Vec(_) => 1,
-            Owner::Region(_) => size_of::<T>(),
+        let unit = match self.backing {
+            Backing::Vec(_) => 1,
+            Backing::Region(_) => size_of::<T>(),
         };
         let range = self.range.start + items.start * unit..self.range.start + items.end * unit;
-        Buffer { owner: self.owner.clone(), range }
+        Buffer { backing: self.backing.clone(), range }
     }
 
-    /// Gives up the allocation if this is its only holder, so that a result can overwrite it.
+    /// Returns the `Vec` if this buffer is its only holder, so that a result can be written over
+    /// it.
     pub fn try_into_vec(self) -> Result<Vec<T>, Buffer<T>> {
-        match self.owner {
-            Owner::Vec(items) if self.range == (0..items.len()) => Arc::try_unwrap(items)
-                .map_err(|items| Buffer { owner: Owner::Vec(items), range: self.range }),
+        match self.backing {
+            Backing::Vec(items) if self.range == (0..items.len()) => Arc::try_unwrap(items)
+                .map_err(|items| Buffer { backing: Backing::Vec(items), range: self.range }),
             _ => Err(self),
         }
     }
@@ -68,16 +69,18 @@ impl<T: Pod> Deref for Buffer<T> {
 
     #[inline]
     fn deref(&self) -> &[T] {
-        match &self.owner {
-            Owner::Vec(items) => &items[self.range.clone()],
-            Owner::Region(region) => bytemuck::cast_slice(&(**region).as_ref()[self.range.clone()]),
+        match &self.backing {
+            Backing::Vec(items) => &items[self.range.clone()],
+            Backing::Region(region) => {
+                bytemuck::cast_slice(&(**region).as_ref()[self.range.clone()])
+            }
         }
     }
 }
 
 impl<T> From<Vec<T>> for Buffer<T> {
     fn from(items: Vec<T>) -> Buffer<T> {
-        Buffer { range: 0..items.len(), owner: Owner::Vec(Arc::new(items)) }
+        Buffer { range: 0..items.len(), backing: Backing::Vec(Arc::new(items)) }
     }
 }
 

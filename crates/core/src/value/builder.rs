@@ -7,21 +7,21 @@ use crate::{ColumnType, Error, Result, Type, match_type, room};
 
 pub struct ColumnBuilder {
     ty: ColumnType,
-    /// Little-endian items; for symbols, codes into `domain`.
+    /// Little-endian items; for symbols, codes into `dictionary`.
     bytes: Vec<u8>,
     /// For a list column, 0 and then where each row ends, in items.
     offsets: Vec<u64>,
-    domain: Option<Arc<Domain>>,
+    dictionary: Option<Arc<Domain>>,
 }
 
 impl ColumnBuilder {
     pub fn new(ty: ColumnType) -> ColumnBuilder {
-        ColumnBuilder { ty, bytes: Vec::new(), offsets: vec![0], domain: None }
+        ColumnBuilder { ty, bytes: Vec::new(), offsets: vec![0], dictionary: None }
     }
 
-    /// Symbols will be numbered in `domain`, which gains the names that it lacks.
-    pub fn with_dictionary(ty: ColumnType, domain: &Arc<Domain>) -> ColumnBuilder {
-        ColumnBuilder { domain: Some(domain.clone()), ..ColumnBuilder::new(ty) }
+    /// Makes a builder that codes symbols in `dictionary`, adding those that are new.
+    pub fn with_dictionary(ty: ColumnType, dictionary: &Arc<Domain>) -> ColumnBuilder {
+        ColumnBuilder { dictionary: Some(dictionary.clone()), ..ColumnBuilder::new(ty) }
     }
 
     pub fn ty(&self) -> ColumnType {
@@ -56,9 +56,11 @@ impl ColumnBuilder {
     pub fn push_bytes(&mut self, bytes: &[u8]) {
         match self.ty {
             ColumnType::Scalar(Type::Symbol) => {
-                let domain = self.domain.get_or_insert_with(Domain::new);
+                let dictionary = self.dictionary.get_or_insert_with(Domain::new);
                 let codes = &mut self.bytes;
-                domain.interner().intern_terminated(bytes, |code| codes.extend(code.to_le_bytes()));
+                dictionary
+                    .interner()
+                    .intern_terminated(bytes, |code| codes.extend(code.to_le_bytes()));
             }
             ColumnType::Scalar(_) => self.bytes.extend_from_slice(bytes),
             ColumnType::List(ty) => {
@@ -85,8 +87,8 @@ impl ColumnBuilder {
         match (self.ty, column) {
             (ColumnType::Scalar(ty), Value::Vector(vector)) if vector.ty() == ty => {
                 let recoded = vector.symbols().map(|symbols| {
-                    let domain = self.domain.get_or_insert_with(Domain::new);
-                    Vector::from(symbols.clone().into_domain(domain))
+                    let dictionary = self.dictionary.get_or_insert_with(Domain::new);
+                    Vector::from(symbols.clone().into_domain(dictionary))
                 });
                 self.bytes.extend_from_slice(recoded.as_ref().unwrap_or(vector).bytes());
                 Ok(())
@@ -104,7 +106,7 @@ impl ColumnBuilder {
             E => Vector::new(ty, bytemuck::pod_collect_to_vec::<u8, E>(&self.bytes)),
             Symbol => {
                 let codes = bytemuck::pod_collect_to_vec::<u8, u32>(&self.bytes).into();
-                Symbols { codes, domain: self.domain.clone().unwrap_or_else(Domain::new) }.into()
+                Symbols { codes, domain: self.dictionary.clone().unwrap_or_else(Domain::new) }.into()
             },
         );
         match self.ty {
@@ -118,12 +120,12 @@ impl ColumnBuilder {
         &self.bytes
     }
 
-    /// Forgets the rows and keeps their memory for the next.
+    /// Removes the rows, and keeps their memory for reuse.
     pub fn clear(&mut self) {
         self.truncate(0);
     }
 
-    /// Forgets all but the first `rows`.
+    /// Removes all but the first `rows`.
     pub fn truncate(&mut self, rows: usize) {
         self.offsets.truncate(rows + 1);
         let items = match self.ty {
@@ -148,13 +150,22 @@ impl ColumnBuilder {
             Real(real) => bytes.extend(real.to_le_bytes()),
             Float(float) | Datetime(float) => bytes.extend(float.to_le_bytes()),
             Symbol(ref name) => {
-                let domain = self.domain.get_or_insert_with(Domain::new);
-                bytes.extend(domain.intern(name.as_bytes()).to_le_bytes());
+                let dictionary = self.dictionary.get_or_insert_with(Domain::new);
+                bytes.extend(dictionary.intern(name.as_bytes()).to_le_bytes());
             }
         }
     }
 
     fn misfit(&self, value: &Value) -> Error {
         Error::Type(format!("a {} column cannot hold {}", self.ty, value.describe()))
+    }
+}
+
+impl ColumnType {
+    /// A column of `rows` nulls, or of as many empty lists.
+    pub fn nulls(self, rows: usize) -> Value {
+        let mut column = ColumnBuilder::new(self);
+        column.push_nulls(rows);
+        column.finish()
     }
 }

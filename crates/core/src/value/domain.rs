@@ -1,4 +1,4 @@
-//! Symbols, and the numbering that lets a vector hold them as integers.
+//! Symbols, and the dictionary encoding that lets a vector hold them as integers.
 
 use std::borrow::Borrow;
 use std::cmp::Ordering;
@@ -71,20 +71,21 @@ impl fmt::Debug for Symbol {
     }
 }
 
-/// Numbers distinct symbols from 0, which is the null symbol.
+/// A symbol dictionary. It gives each distinct symbol a code from 0, which is the null symbol.
 ///
-/// It only grows, and can do so while others read, so a code stays good as long as the domain
+/// It only grows, and can do so while others read, so a code stays valid as long as the dictionary
 /// lives. A daemon keeps one for all that it stores. Queries never add to that one: the names that
-/// they make go in domains of their own, and are freed with them.
+/// they make go in dictionaries of their own, which are freed with them.
 pub struct Domain {
     names: boxcar::Vec<Symbol>,
-    codes: RwLock<HashTable<Slot>>,
+    codes: RwLock<HashTable<CodeSlot>>,
     hasher: RandomState,
     longest_name: AtomicUsize,
 }
 
-struct Slot {
-    /// Most tickers fit, and are then found without following a pointer.
+struct CodeSlot {
+    /// The name's first eight bytes. Most tickers fit, and are then found without following a
+    /// pointer.
     head: u64,
     code: u32,
 }
@@ -111,27 +112,27 @@ impl Domain {
     pub const NULL: u32 = 0;
 
     pub fn new() -> Arc<Domain> {
-        let domain = Domain {
+        let dictionary = Domain {
             names: boxcar::Vec::new(),
             codes: RwLock::default(),
             hasher: RandomState::default(),
             longest_name: AtomicUsize::new(0),
         };
-        domain.intern(b"");
-        Arc::new(domain)
+        dictionary.intern(b"");
+        Arc::new(dictionary)
     }
 
-    /// Greater than every code given out so far.
+    /// A number that is greater than every code given out so far.
     pub fn code_limit(&self) -> usize {
         self.names.count()
     }
 
-    /// In bytes.
+    /// The length in bytes of the longest name.
     pub fn longest_name(&self) -> usize {
         self.longest_name.load(Relaxed)
     }
 
-    /// Panics if the code is not one of this domain's.
+    /// Returns a code's name. Panics if the code is not from this dictionary.
     #[inline]
     pub fn name(&self, code: u32) -> &Symbol {
         &self.names[code as usize]
@@ -150,7 +151,7 @@ impl Domain {
 
     /// Takes the lock once for many names. `find` waits until it is dropped; `name` does not.
     pub fn interner(&self) -> Interner<'_> {
-        Interner { domain: self, codes: self.codes.write() }
+        Interner { dictionary: self, codes: self.codes.write() }
     }
 
     pub fn compare(&self, left: u32, right: u32) -> Ordering {
@@ -173,8 +174,8 @@ impl Domain {
     }
 
     #[inline]
-    fn find_in(&self, codes: &HashTable<Slot>, head: u64, name: &[u8]) -> Option<u32> {
-        let same = |slot: &Slot| {
+    fn find_in(&self, codes: &HashTable<CodeSlot>, head: u64, name: &[u8]) -> Option<u32> {
+        let same = |slot: &CodeSlot| {
             slot.head == head && (is_whole(head) || self.name(slot.code).as_bytes() == name)
         };
         codes.find(self.hash(head, name), same).map(|slot| slot.code)
@@ -188,19 +189,21 @@ impl fmt::Debug for Domain {
 }
 
 pub struct Interner<'a> {
-    domain: &'a Domain,
-    codes: RwLockWriteGuard<'a, HashTable<Slot>>,
+    dictionary: &'a Domain,
+    codes: RwLockWriteGuard<'a, HashTable<CodeSlot>>,
 }
 
 impl Interner<'_> {
-    /// The name's code, new if need be. As in q, a name ends at its first NUL.
+    /// Returns the name's code, and adds the name if it is new. As in q, a name ends at its first
+    /// NUL.
     #[inline]
     pub fn intern(&mut self, name: &[u8]) -> u32 {
         let name = name.split(|&byte| byte == 0).next().unwrap_or_default();
         self.intern_with_head(head(name), name)
     }
 
-    /// Gives the code of each of a series of names that end in NUL, as the wire and the log hold them.
+    /// Calls `each` with the code of each name. The names end in NUL, as on the wire and in the
+    /// log.
     pub fn intern_terminated(&mut self, mut names: &[u8], mut each: impl FnMut(u32)) {
         const LOW_BITS: u64 = u64::from_le_bytes([0x01; 8]);
         while !names.is_empty() {
@@ -221,7 +224,7 @@ impl Interner<'_> {
 
     #[inline]
     fn intern_with_head(&mut self, head: u64, name: &[u8]) -> u32 {
-        match self.domain.find_in(&self.codes, head, name) {
+        match self.dictionary.find_in(&self.codes, head, name) {
             Some(code) => code,
             None => self.add(head, name),
         }
@@ -229,11 +232,12 @@ impl Interner<'_> {
 
     #[cold]
     fn add(&mut self, head: u64, name: &[u8]) -> u32 {
-        let domain = self.domain;
-        domain.longest_name.fetch_max(name.len(), Relaxed);
-        let code = domain.names.push(name.into()) as u32;
-        let rehash = |slot: &Slot| domain.hash(slot.head, domain.name(slot.code).as_bytes());
-        self.codes.insert_unique(domain.hash(head, name), Slot { head, code }, rehash);
+        let dictionary = self.dictionary;
+        dictionary.longest_name.fetch_max(name.len(), Relaxed);
+        let code = dictionary.names.push(name.into()) as u32;
+        let rehash =
+            |slot: &CodeSlot| dictionary.hash(slot.head, dictionary.name(slot.code).as_bytes());
+        self.codes.insert_unique(dictionary.hash(head, name), CodeSlot { head, code }, rehash);
         code
     }
 }

@@ -77,7 +77,8 @@ macro_rules! match_type {
 }
 
 pub trait Element: Pod + Debug + PartialOrd + Send + Sync {
-    /// Booleans and bytes have no null, and a char's is a space; theirs is given as 0.
+    /// The null item. For `u8` it is 0, although booleans and bytes have no null and a char's is a
+    /// space.
     const NULL: Self;
 
     fn is_null(self) -> bool;

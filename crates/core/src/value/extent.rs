@@ -1,13 +1,14 @@
-//! How much there is of a value.
+//! Measuring a value's size and depth.
 
 use std::collections::BTreeMap;
 
 use super::{Function, Value};
 
-/// Counts a shared item each time it appears, as writing the value out would.
+/// A value's size and depth. A shared item is counted each time it appears, as it would be if the
+/// value were written out.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Extent {
-    /// Of lists, tables, dictionaries and functions within each other.
+    /// How deeply lists, tables, dictionaries and functions are nested.
     pub depth: usize,
     pub bytes: usize,
     /// Whether it holds a table that has not been read, whose rows are not counted.
@@ -23,26 +24,28 @@ impl Extent {
     }
 
     pub(super) fn around<'a>(items: impl IntoIterator<Item = &'a Value>) -> Extent {
-        Walk::default().around(items)
+        Measurer::default().around(items)
     }
 }
 
 impl Value {
-    /// Quick for any length: a general list remembers its own.
+    /// Measures the value. It is quick for any length, because a general list stores its own
+    /// extent.
     pub fn extent(&self) -> Extent {
-        Walk::default().of(self)
+        Measurer::default().of(self)
     }
 }
 
 /// Remembers the tables and functions that took long to measure, since they may be shared.
 #[derive(Default)]
-struct Walk {
+struct Measurer {
     steps: usize,
-    /// By the address of their parts. It is seldom needed, and `None` costs nothing to drop.
+    /// Extents by the address of the value's parts. The map is seldom needed, and `None` costs
+    /// nothing to drop.
     known: Option<BTreeMap<*const Value, Extent>>,
 }
 
-impl Walk {
+impl Measurer {
     fn of(&mut self, value: &Value) -> Extent {
         self.steps += 1;
         match value {

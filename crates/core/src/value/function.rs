@@ -1,4 +1,4 @@
-//! Functions as data, in the shapes that the wire gives them. The query crate runs them.
+//! Functions as data, in the shapes that the wire gives them. The interpreter runs them.
 
 use std::any::Any;
 use std::fmt;
@@ -15,12 +15,12 @@ pub enum Function {
     Binary(u8),
     /// An iterator on its own, by its wire number.
     Iterator(u8),
-    /// A built-in word that has no wire number.
+    /// A builtin that has no wire number.
     Named(&'static str),
     /// A function, then its arguments.
     Projection(Vec<Value>),
     Composition(Vec<Value>),
-    /// A value under an iterator, which counts from 0 in the order `' / \ ': /: \:`.
+    /// An iterator applied to a value. Iterators count from 0 in the order `' / \ ': /: \:`.
     Derived(u8, Value),
 }
 

@@ -20,7 +20,7 @@ enum Repr {
 /// Vectors laid end to end.
 #[derive(Debug, Clone)]
 pub struct Ragged {
-    /// One more than there are rows, ascending; the first need not be 0.
+    /// There is one more offset than there are rows. They ascend, and the first need not be 0.
     offsets: Buffer<u64>,
     items: Vector,
 }
@@ -48,7 +48,7 @@ impl Ragged {
         &self.offsets
     }
 
-    /// What the offsets point into, which may hold more than these rows.
+    /// The vector that the offsets point into, which may hold more than these rows.
     pub fn items(&self) -> &Vector {
         &self.items
     }
@@ -63,7 +63,8 @@ impl Ragged {
         self.items.slice(if index < self.rows() { self.span(index..index + 1) } else { 0..0 })
     }
 
-    /// Long rows that are taken many times over are better shared: copies have no bound.
+    /// Whether taking these rows copies little. Long rows that are taken many times are shared
+    /// instead, since their copies would have no bound.
     fn is_cheap_to_copy(&self, indexes: &[usize]) -> bool {
         const SHORT_ROW: usize = 64;
         let within = indexes.iter().filter(|&&index| index < self.rows());

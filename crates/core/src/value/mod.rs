@@ -96,7 +96,7 @@ impl Value {
         Table::from_columns(columns).ok().map(Value::Table)
     }
 
-    /// The lists' items end to end. Empty lists have no say in the type, unless all are empty.
+    /// Concatenates lists. Empty lists do not affect the result's type, unless all are empty.
     pub fn concat<'a>(lists: impl IntoIterator<Item = &'a Value>) -> Value {
         let all: Vec<&Value> = lists.into_iter().collect();
         let lists: Vec<&Value> = all.iter().copied().filter(|list| list.count() > 0).collect();
@@ -135,7 +135,7 @@ impl Value {
         }
     }
 
-    /// A list's item at `index`, or a null past the end. Anything else is its own every item.
+    /// A list's item at `index`, or a null past the end. A value that is not a list gives itself.
     pub fn item(&self, index: usize) -> Value {
         match self {
             Value::Vector(vector) => vector.get(index).into(),
@@ -145,7 +145,7 @@ impl Value {
         }
     }
 
-    /// A list's items; anything else, once.
+    /// Iterates over a list's items. A value that is not a list is yielded once.
     pub fn items(&self) -> impl ExactSizeIterator<Item = Value> + DoubleEndedIterator {
         (0..if self.is_list() { self.count() } else { 1 }).map(|index| self.item(index))
     }
@@ -171,7 +171,7 @@ impl Value {
         }
     }
 
-    /// What stands for a missing item in a list of values like this one.
+    /// The null that stands for a missing item in a list of values like this one.
     fn prototype(&self) -> Value {
         match self {
             Value::Atom(atom) => Atom::null(atom.ty()).into(),
@@ -180,7 +180,7 @@ impl Value {
         }
     }
 
-    /// What it is, for an error message: `float`, `symbol list`, `table`.
+    /// Names the kind of value for an error message: `float`, `symbol list`, `table`.
     pub fn describe(&self) -> String {
         match self {
             Value::Null => "the generic null".into(),

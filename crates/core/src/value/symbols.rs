@@ -1,4 +1,4 @@
-//! A vector of symbols: codes into a domain.
+//! A vector of symbols, held as codes into a symbol dictionary, which the API calls its domain.
 
 use std::fmt;
 use std::sync::Arc;
@@ -25,7 +25,7 @@ impl Symbols {
         Symbols { codes, domain }
     }
 
-    /// Other items of the same domain.
+    /// Makes a vector of other codes into the same dictionary.
     pub fn with_codes(&self, codes: impl Into<Buffer<u32>>) -> Symbols {
         Symbols { codes: codes.into(), domain: self.domain.clone() }
     }
@@ -34,7 +34,8 @@ impl Symbols {
         self.codes.iter().map(|&code| self.domain.name(code))
     }
 
-    /// Translates every item, asking about each distinct one only once where that saves time.
+    /// Maps every item to a number. Where it saves time, `translate` is called once for each
+    /// distinct name.
     pub fn map_names(&self, mut translate: impl FnMut(&Symbol) -> u32) -> Vec<u32> {
         const UNSEEN: u64 = u64::MAX;
         room::expect::<u32>(self.codes.len());
@@ -53,7 +54,7 @@ impl Symbols {
         translated.collect()
     }
 
-    /// The same names in `domain`, which gains those that it lacks.
+    /// Recodes the names in the dictionary `domain`, adding those that are new to it.
     pub fn into_domain(self, domain: &Arc<Domain>) -> Symbols {
         if Arc::ptr_eq(&self.domain, domain) {
             return self;
@@ -63,7 +64,7 @@ impl Symbols {
         Symbols { codes: codes.into(), domain: domain.clone() }
     }
 
-    /// Each item's code in `domain`, or `u32::MAX` if it has none. The domain is left as it is.
+    /// Each item's code in `domain`, or `u32::MAX` if it has none. Nothing is added to `domain`.
     pub fn codes_in(&self, domain: &Arc<Domain>) -> Buffer<u32> {
         if Arc::ptr_eq(&self.domain, domain) {
             return self.codes.clone();
@@ -71,7 +72,7 @@ impl Symbols {
         self.map_names(|name| domain.find(name.as_bytes()).unwrap_or(u32::MAX)).into()
     }
 
-    /// The items of all the vectors, end to end. No existing domain grows.
+    /// Concatenates the vectors. No existing dictionary grows.
     pub fn concat(vectors: &[&Symbols]) -> Symbols {
         let longest = vectors.iter().max_by_key(|vector| vector.codes.len());
         let mut domain = longest.map_or_else(Domain::new, |vector| vector.domain.clone());

@@ -7,40 +7,40 @@ use std::sync::{Arc, OnceLock};
 use foldhash::HashMap;
 
 use super::{Symbol, Symbols, Value};
-use crate::{Error, Result, room};
+use crate::{Error, Result, TableSchema, room};
 
 /// Named lists of one length.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Table {
-    names: Names,
+    names: ColumnNames,
     columns: Arc<[Value]>,
 }
 
-/// Tables that are made from one another share these, and so their index.
+/// The column names and their lazy index, which tables that are made from one another share.
 #[derive(Clone, Default)]
-struct Names(Arc<(Vec<Symbol>, OnceLock<Places>)>);
+struct ColumnNames(Arc<(Vec<Symbol>, OnceLock<Positions>)>);
 
-type Places = HashMap<Arc<[u8]>, usize>;
+type Positions = HashMap<Arc<[u8]>, usize>;
 
-impl Names {
+impl ColumnNames {
     fn position(&self, name: &[u8]) -> Option<usize> {
-        /// So few are quicker to compare than to hash.
+        /// Up to this many names are quicker to compare than to hash.
         const FEW: usize = 32;
         if self.len() <= FEW {
             return self.iter().position(|own| own.as_bytes() == name);
         }
-        let places = || self.iter().enumerate().rev().map(|(at, own)| (own.0.clone(), at));
-        self.0.1.get_or_init(|| places().collect()).get(name).copied()
+        let positions = || self.iter().enumerate().rev().map(|(at, own)| (own.0.clone(), at));
+        self.0.1.get_or_init(|| positions().collect()).get(name).copied()
     }
 }
 
-impl From<Vec<Symbol>> for Names {
-    fn from(names: Vec<Symbol>) -> Names {
-        Names(Arc::new((names, OnceLock::new())))
+impl From<Vec<Symbol>> for ColumnNames {
+    fn from(names: Vec<Symbol>) -> ColumnNames {
+        ColumnNames(Arc::new((names, OnceLock::new())))
     }
 }
 
-impl Deref for Names {
+impl Deref for ColumnNames {
     type Target = [Symbol];
 
     fn deref(&self) -> &[Symbol] {
@@ -48,13 +48,13 @@ impl Deref for Names {
     }
 }
 
-impl PartialEq for Names {
-    fn eq(&self, other: &Names) -> bool {
+impl PartialEq for ColumnNames {
+    fn eq(&self, other: &ColumnNames) -> bool {
         Arc::ptr_eq(&self.0, &other.0) || **self == **other
     }
 }
 
-impl fmt::Debug for Names {
+impl fmt::Debug for ColumnNames {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.deref().fmt(f)
     }
@@ -166,11 +166,23 @@ impl Table {
     }
 }
 
-/// A list of keys and a list of as many values. From table to table, it is a keyed table.
+impl TableSchema {
+    /// Makes a table of the given columns, which must be in this schema's order.
+    pub fn table(&self, columns: Vec<Value>) -> Result<Table> {
+        Table::new(self.columns.iter().map(|column| column.name.as_str().into()).collect(), columns)
+    }
+
+    pub fn empty_table(&self) -> Table {
+        let columns = self.columns.iter().map(|column| (column.name.as_str(), column.ty.nulls(0)));
+        Table::from_columns(columns).unwrap_or_default()
+    }
+}
+
+/// A list of keys and a list of as many values. If both are tables, it is a keyed table.
 #[derive(Debug, Clone)]
 pub struct Dict {
     sides: Arc<(Value, Value)>,
-    /// Marked `` `s# ``: a key that is absent finds the one before it.
+    /// Whether it has the `` `s# `` attribute, under which an absent key finds the one before it.
     pub sorted: bool,
 }
 

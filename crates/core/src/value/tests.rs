@@ -28,7 +28,7 @@ fn names_keep_their_codes_and_sort_as_bytes() {
 }
 
 #[test]
-fn joining_symbols_adds_nothing_to_their_domains() {
+fn joining_symbols_adds_nothing_to_their_dictionaries() {
     let (stored, made) = (Symbols::from_names(["a", "b", "a"]), Symbols::from_names(["c"]));
     assert_eq!(Symbols::concat(&[&stored, &made]), Symbols::from_names(["a", "b", "a", "c"]));
     assert_eq!(stored.domain.find(b"c"), None);

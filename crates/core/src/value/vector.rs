@@ -38,7 +38,8 @@ impl Vector {
         ))
     }
 
-    /// Copies little-endian items from anywhere. Symbols have no such form.
+    /// Copies little-endian items from bytes of any alignment. Returns `None` for symbols, or if
+    /// the last item is cut short.
     pub fn from_bytes(ty: Type, bytes: &[u8]) -> Option<Vector> {
         if !bytes.len().is_multiple_of(ty.width()) {
             return None;
@@ -130,7 +131,7 @@ impl Vector {
         Atom::from_long(self.ty, long)
     }
 
-    /// Copies nothing. Panics if the range is out of bounds.
+    /// Takes a range without copying. Panics if the range is out of bounds.
     pub fn slice(&self, range: Range<usize>) -> Vector {
         match_data!(&self.data,
             items => Vector::new(self.ty, items.slice(range)),

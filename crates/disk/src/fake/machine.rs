@@ -1,4 +1,5 @@
-//! What the fake disk holds: each thing as programs see it, and as it would be after a power cut.
+//! The fake disk's state: each file and name as programs see it, and as it would be after a power
+//! cut.
 
 use std::collections::{BTreeMap, HashSet};
 use std::io::{self, ErrorKind};
@@ -54,8 +55,8 @@ pub struct Machine {
     synced_names: BTreeMap<Name, Inode>,
     unsynced_names: Vec<Relink>,
     pub locks: HashSet<PathBuf>,
-    /// Counts restarts; a handle from an earlier life is dead.
-    pub life: u64,
+    /// Counts restarts. A handle from an earlier generation no longer works.
+    pub generation: u64,
     pub operations: u64,
     pub stop_at: Option<u64>,
     pub fail_every: Option<u64>,
@@ -71,7 +72,7 @@ impl Machine {
         self.stop_at.is_some_and(|at| self.operations > at)
     }
 
-    /// Counts an operation that changes something, and fails it if its turn has come.
+    /// Counts an operation that changes something, and fails it if a test has asked for that.
     pub fn operate(&mut self) -> io::Result<()> {
         self.operations += 1;
         if self.is_stopped()
@@ -153,12 +154,13 @@ impl Machine {
         self.capacity_bytes.map_or(u64::MAX, |capacity| capacity.saturating_sub(self.used_bytes()))
     }
 
-    /// Keeps what was synced, and by chance each unsynced change, a write perhaps only in part.
+    /// Keeps what was synced. Each unsynced change survives by chance, and a write may survive only
+    /// in part.
     pub fn lose_power(&mut self, seed: u64) {
         let mut random = fastrand::Rng::with_seed(seed);
-        let luck = [0.0, 0.5, 0.9][random.usize(..3)];
+        let survival_odds = [0.0, 0.5, 0.9][random.usize(..3)];
         for change in std::mem::take(&mut self.unsynced_names) {
-            if random.f64() < luck {
+            if random.f64() < survival_odds {
                 relink(&mut self.synced_names, &change);
             }
         }
@@ -170,7 +172,7 @@ impl Machine {
                 {
                     bytes.truncate(random.usize(..=bytes.len()));
                 }
-                if random.f64() < luck {
+                if random.f64() < survival_odds {
                     edit.apply(&mut node.synced);
                 }
             }

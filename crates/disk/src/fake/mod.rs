@@ -57,20 +57,20 @@ impl FakeDisk {
         self.0.lock().used_bytes()
     }
 
-    /// Makes all that has been written last.
+    /// Makes every write so far durable.
     pub fn sync_all(&self) {
         self.0.lock().sync_all();
     }
 
-    /// As after `kill -9`: open files and locks are gone, and what was written is still unsynced.
+    /// Simulates `kill -9`: open files and locks are gone, and what was written is still unsynced.
     pub fn restart_process(&self) {
         let mut machine = self.0.lock();
-        machine.life += 1;
+        machine.generation += 1;
         machine.stop_at = None;
         machine.locks.clear();
     }
 
-    /// As after a power cut: the seed decides what is left of each unsynced change.
+    /// Simulates a power cut. The seed decides what is left of each unsynced change.
     pub fn restart_machine(&self, seed: u64) {
         self.restart_process();
         self.0.lock().lose_power(seed);
@@ -99,7 +99,7 @@ impl FakeDisk {
             disk: self.clone(),
             path: path.to_owned(),
             inode,
-            life: self.0.lock().life,
+            generation: self.0.lock().generation,
         })
     }
 
@@ -180,7 +180,11 @@ impl Disk for FakeDisk {
         if !machine.locks.insert(path.to_owned()) {
             return Err(Error::Locked { path: path.to_owned() });
         }
-        Ok(Box::new(FakeLock { disk: self.clone(), path: path.to_owned(), life: machine.life }))
+        Ok(Box::new(FakeLock {
+            disk: self.clone(),
+            path: path.to_owned(),
+            generation: machine.generation,
+        }))
     }
 
     fn lock(&self, path: &Path) -> Result<Lock> {
@@ -201,7 +205,7 @@ struct FakeFile {
     disk: FakeDisk,
     path: PathBuf,
     inode: Inode,
-    life: u64,
+    generation: u64,
 }
 
 impl FakeFile {
@@ -211,7 +215,7 @@ impl FakeFile {
         act: impl FnOnce(&mut Machine) -> io::Result<T>,
     ) -> Result<T> {
         self.disk.with(action, &self.path, |machine| {
-            if machine.life == self.life {
+            if machine.generation == self.generation {
                 act(machine)
             } else {
                 Err(io::Error::other("its process has ended"))
@@ -266,19 +270,19 @@ impl File for FakeFile {
 struct FakeLock {
     disk: FakeDisk,
     path: PathBuf,
-    life: u64,
+    generation: u64,
 }
 
 impl Drop for FakeLock {
     fn drop(&mut self) {
         let mut machine = self.disk.0.lock();
-        if machine.life == self.life {
+        if machine.generation == self.generation {
             machine.locks.remove(&self.path);
         }
     }
 }
 
-/// Bytes that start where a mapping's would suit any item.
+/// Bytes that are aligned for any item, as a real mapping is.
 struct Aligned {
     padded: Vec<u8>,
     start: usize,

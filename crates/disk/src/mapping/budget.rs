@@ -1,8 +1,9 @@
 //! How the mappings that Linux allows a process are shared out. Were they all taken, the next large
 //! allocation would abort it.
 //!
-//! Caches may hold three eighths of them. Values that are used where they lie hold more, after the
-//! cache has let go; but no value is lent once half are in use, so the sum stays below seven eighths.
+//! Caches may hold three eighths of them. Values that point into a mapping keep it alive after the
+//! cache has let go. Such values are copied instead once half are in use, so the sum stays below
+//! seven eighths.
 
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -13,7 +14,8 @@ const LARGE_BYTES: usize = 64 << 10;
 
 static IN_USE: AtomicUsize = AtomicUsize::new(0);
 
-/// A higher limit goes unused, so that a process behaves alike on every machine.
+/// Returns `count` sixteenths of `vm.max_map_count`. A limit above the default is ignored, so that
+/// a process behaves alike on every machine.
 fn sixteenths(count: usize) -> usize {
     static LIMIT: LazyLock<usize> = LazyLock::new(|| {
         let text = std::fs::read_to_string("/proc/sys/vm/max_map_count").unwrap_or_default();
@@ -23,12 +25,12 @@ fn sixteenths(count: usize) -> usize {
 }
 
 /// How many mappings the process's caches may hold between them.
-pub fn most_cached() -> usize {
+pub fn max_cached() -> usize {
     sixteenths(6)
 }
 
-/// Whether a value of so many bytes may keep its file mapped. If not, it must be copied.
-pub fn may_lend(bytes: usize) -> bool {
+/// Whether a value of this size may point into its file's mapping. If not, it must be copied.
+pub fn may_keep_mapped(bytes: usize) -> bool {
     IN_USE.load(Relaxed) < sixteenths(if bytes < LARGE_BYTES { 7 } else { 8 })
 }
 

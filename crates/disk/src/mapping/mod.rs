@@ -1,7 +1,7 @@
 //! Mapped files: how many there may be, and what follows when one is cut short or cannot be read.
 //!
 //! Such a file reads as zeros. So whatever is made from mapped bytes is kept, or sent, only once
-//! [`Mapped::confirm`], [`confirm_bytes`] or a [`ReadSet`] has vouched for them after the reading.
+//! [`Mapped::confirm`], [`confirm_bytes`] or a [`ReadSet`] has validated them after the reading.
 
 mod budget;
 mod pages;
@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::{fs, io};
 
 use budget::Permit;
-pub use budget::{may_lend, most_cached};
+pub use budget::{max_cached, may_keep_mapped};
 use pages::Pages;
 use parking_lot::Mutex;
 
@@ -26,7 +26,8 @@ use crate::{Error, Result};
 pub type Mapping = Arc<dyn Mapped>;
 
 pub trait Mapped: AsRef<[u8]> + Send + Sync {
-    /// Fails, from then on, if the file has lost bytes. Otherwise it joins every open [`ReadSet`].
+    /// Fails, now and from then on, if the file has lost bytes. Otherwise it adds the file to every
+    /// open [`ReadSet`].
     fn confirm(&self) -> Result<()> {
         Ok(())
     }
@@ -43,16 +44,17 @@ static REGISTRY: Mutex<Registry> = Mutex::new(Registry {
     dropped: None,
     suspects: BTreeSet::new(),
 });
-/// The clock when the newest read set began. A file that has been used since is in them all already.
+/// The registry's clock when the newest read set began. A file that has been used since then is
+/// already in every read set.
 static NEWEST_BEGUN: AtomicU64 = AtomicU64::new(0);
 
 struct Registry {
     clock: u64,
     by_use: BTreeMap<u64, Arc<MappedFile>>,
     by_address: BTreeMap<usize, Arc<MappedFile>>,
-    /// Of the lost files that are mapped no more, the one that was used last, and when.
+    /// Of the lost files that are no longer mapped, the one that was used last, and when.
     dropped: Option<(u64, PathBuf)>,
-    /// Files that were lost, and have not been read through since.
+    /// Files that lost bytes, and have not been read from end to end since.
     suspects: BTreeSet<PathBuf>,
 }
 
@@ -86,7 +88,8 @@ fn lost(path: &Path) -> Error {
 struct Handle(Arc<MappedFile>);
 
 pub(crate) fn map(path: &Path, mut file: &fs::File) -> io::Result<Mapping> {
-    // A bad sector is then an ordinary error, and does not spoil a new mapping for each query.
+    // A suspect file is read through first. A bad sector is then an ordinary error, and does not
+    // spoil a new mapping for each query.
     if REGISTRY.lock().suspects.contains(path) {
         io::copy(&mut file, &mut io::sink())?;
         REGISTRY.lock().suspects.remove(path);
@@ -143,8 +146,8 @@ pub fn confirm_bytes(bytes: &[u8]) -> Result<()> {
     file.map_or(Ok(()), |file| file.check())
 }
 
-/// The mapped files that any thread has used since it began. That takes in all that one query or
-/// merge has read, however it divided its work, at the price of failing with a neighbour.
+/// The mapped files that any thread has used since the set began. That covers all that one query or
+/// merge has read on any thread, but it also fails if only a concurrent query used the lost file.
 pub struct ReadSet {
     begun: u64,
 }
@@ -167,7 +170,8 @@ impl ReadSet {
         files.iter().try_for_each(|file| file.check())
     }
 
-    /// Gives what `work` does, unless it may have read zeros. Those can also have made it panic.
+    /// Runs `work`, and returns its result unless it may have read a lost file's zeros. In that
+    /// case a panic in `work` becomes the error too.
     pub fn over<T>(work: impl FnOnce() -> T) -> Result<T> {
         let reads = ReadSet::begin();
         let outcome = catch_unwind(AssertUnwindSafe(work));

@@ -11,8 +11,8 @@ use std::sync::atomic::{AtomicBool, Ordering, fence};
 use std::sync::{Arc, Mutex, MutexGuard, Once, PoisonError};
 use std::{fs, io, ptr};
 
-/// The length and the mark of each mapping, by its address. No mapped byte is read under the lock, so
-/// a thread that faults never holds it, and the handler may wait for it.
+/// The length and the "lost" flag of each mapping, by its address. No mapped byte is read under the
+/// lock, so a thread that faults never holds it, and the handler may wait for it.
 static MAPPED: Mutex<BTreeMap<usize, (usize, Arc<AtomicBool>)>> = Mutex::new(BTreeMap::new());
 
 fn mapped() -> MutexGuard<'static, BTreeMap<usize, (usize, Arc<AtomicBool>)>> {
@@ -22,7 +22,7 @@ fn mapped() -> MutexGuard<'static, BTreeMap<usize, (usize, Arc<AtomicBool>)>> {
 pub struct Pages {
     map: memmap2::Mmap,
     is_lost: Arc<AtomicBool>,
-    /// The place of the last byte that is not zero. A cut within a page raises no signal: the rest
+    /// The offset of the last byte that is not zero. A cut within a page raises no signal: the rest
     /// of that page reads as zeros, and only this byte shows it.
     sentinel: Option<usize>,
 }
@@ -85,7 +85,7 @@ extern "C" fn on_bus_error(signal: c_int, about: *mut libc::siginfo_t, _: *mut c
     }
 }
 
-/// False if the address is in none of our mappings.
+/// Replaces the mapping that holds the address with zeros. Returns false if it is in none of ours.
 fn replace_with_zeros(address: usize) -> bool {
     let mapped = mapped();
     let found = mapped.range(..=address).next_back();

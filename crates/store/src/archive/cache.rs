@@ -8,7 +8,7 @@ use tickwell_core::Value;
 
 use crate::{PartId, Result};
 
-pub const MOST_BYTES: usize = 64 << 20;
+pub const MAX_BYTES: usize = 64 << 20;
 const SLOT_BYTES: usize = 256;
 
 /// A part, a row group and a column.
@@ -36,7 +36,7 @@ impl ChunkCache {
         let chunk = slot.insert(decode()?).clone();
         let (Chunks { slots, filled, bytes }, size) =
             (&mut *self.0.lock(), chunk.extent().bytes + SLOT_BYTES);
-        while *bytes + size > MOST_BYTES
+        while *bytes + size > MAX_BYTES
             && let Some((oldest, size)) = filled.pop_front()
         {
             slots.remove(&oldest);

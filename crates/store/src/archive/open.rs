@@ -8,10 +8,10 @@ use std::sync::Arc;
 use tickwell_core::stored::{Run, expand_runs};
 use tickwell_core::{Buffer, ColumnSchema, ColumnType, Symbols, TableSchema, Value};
 use tickwell_disk::Mapping;
-use tickwell_disk::mapping::most_cached;
+use tickwell_disk::mapping::max_cached;
 use tickwell_parquet::Reader;
 
-use super::cache::MOST_BYTES;
+use super::cache::MAX_BYTES;
 use super::{INDEX_FORMAT, INDEX_KEY, Index};
 use crate::{Error, PartEntry, Result, Root};
 
@@ -106,7 +106,7 @@ impl OpenArchive {
             // A guess, since the footer does not say how long the rows are.
             ColumnType::List(ty) => size_of::<u64>() + 8 * ty.width(),
         };
-        rows * self.schema.columns.iter().map(width).sum::<usize>() * most_cached() / MOST_BYTES
+        rows * self.schema.columns.iter().map(width).sum::<usize>() * max_cached() / MAX_BYTES
     }
 
     pub fn read(&self, column: &ColumnSchema, rows: Range<usize>) -> Result<Value> {

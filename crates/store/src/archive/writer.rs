@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use tickwell_core::stored::{Bounds, ByCode, Part, ReadResult};
+use tickwell_core::stored::{Bounds, CodeMap, Part, ReadResult};
 use tickwell_core::{Domain, TableSchema, Value};
 use tickwell_disk::File;
 use tickwell_parquet::{Column, GROUP_ROWS, Writer};
@@ -36,7 +36,7 @@ pub fn write(
     let (rows, mut groups) = (part.rows()?, Vec::new());
     let (mut bounds, runs) = (vec![None::<Bounds>; table.columns.len()], part.runs()?);
     // The runs' symbols come first, and then the others as they are met.
-    let (mut codes, mut is_listed) = (Vec::new(), ByCode::new(&root.dictionary, rows));
+    let (mut codes, mut is_listed) = (Vec::new(), CodeMap::new(&root.dictionary, rows));
     let mut list = |code: u32| codes.extend((replace(is_listed.at(code), 1) == 0).then_some(code));
     runs.iter().for_each(|run| list(run.symbol));
     let mut start = 0;

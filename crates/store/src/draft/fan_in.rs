@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use tickwell_core::TableSchema;
 use tickwell_core::stored::{RowOrder, Run};
-use tickwell_disk::mapping::most_cached;
+use tickwell_disk::mapping::max_cached;
 
 use super::{Placement, Transaction};
 use crate::part::Durability;
@@ -39,7 +39,7 @@ impl Input {
 /// Below what the cache keeps when it closes its oldest parts.
 fn most_weight() -> usize {
     // Tests make it tiny, so that their few parts take several rounds.
-    if cfg!(test) { 100 } else { most_cached() * 7 / 10 }
+    if cfg!(test) { 100 } else { max_cached() * 7 / 10 }
 }
 
 fn weight_of(inputs: &[Input]) -> usize {

@@ -12,10 +12,10 @@ use tickwell_disk::{Disk, File};
 use crate::{Error, Result};
 
 /// Each holds a descriptor.
-const MOST_FILES_HELD: usize = 200;
+const MAX_FILES_HELD: usize = 200;
 /// Syncs that wait together share the disk's flushes.
 const THREADS: usize = 16;
-const MOST_SYNCED_IN_TURN: usize = 64;
+const MAX_SYNCED_IN_TURN: usize = 64;
 
 #[derive(Default)]
 pub struct Unsynced {
@@ -28,7 +28,7 @@ pub struct Unsynced {
 impl Unsynced {
     pub fn add(&mut self, files: Vec<Arc<dyn File>>) -> Result<()> {
         self.files.extend(files);
-        if self.files.len() > MOST_FILES_HELD { self.sync_files() } else { Ok(()) }
+        if self.files.len() > MAX_FILES_HELD { self.sync_files() } else { Ok(()) }
     }
 
     pub fn sync(&mut self, disk: &dyn Disk) -> Result<()> {
@@ -50,7 +50,7 @@ fn sync_each<T: Sync>(
     sync: impl Fn(&T) -> tickwell_disk::Result<()> + Sync,
 ) -> Result<()> {
     let in_turn = |share: &[T]| Ok(share.iter().try_for_each(&sync)?);
-    if items.len() <= MOST_SYNCED_IN_TURN {
+    if items.len() <= MAX_SYNCED_IN_TURN {
         return in_turn(items);
     }
     std::thread::scope(|scope| {

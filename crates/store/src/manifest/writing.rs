@@ -11,9 +11,9 @@ use crate::PartEntry;
 use crate::layout::manifest::{COMMITS_AT, Change, EDITS, HEAD, HEAD_AT, Head, opening_format};
 
 /// Keeps an envelope small, however large the manifest.
-const CHANGES_AN_ENVELOPE: usize = 256;
+const CHANGES_PER_ENVELOPE: usize = 256;
 /// The commits after a checkpoint may take as much room as it does, or this much if that is more.
-const LEAST_ROOM_BYTES: u64 = 256 << 10;
+const MIN_ROOM_BYTES: u64 = 256 << 10;
 /// Each commit compares so much of the two files, so that damage to one does not lie unmended.
 const SCRUB_BYTES: u64 = 32 << 10;
 
@@ -33,7 +33,7 @@ impl<S: State> ManifestFile<S> {
         mut new: Manifest<S>,
     ) -> Result<Arc<Version<S>>> {
         let has_room = |extent: &Extent| {
-            extent.end - extent.checkpoint_end <= extent.checkpoint_end.max(LEAST_ROOM_BYTES)
+            extent.end - extent.checkpoint_end <= extent.checkpoint_end.max(MIN_ROOM_BYTES)
         };
         let Some(extent) = old.extent.filter(has_room) else { return self.checkpoint(disk, new) };
         // Files that cannot be added to, for whatever reason, may yet be replaced.
@@ -88,7 +88,7 @@ impl<S: State> ManifestFile<S> {
         let files = [disk.open_to_write(&self.paths[0])?, disk.open_to_write(&self.paths[1])?];
         for file in &files {
             // A snapshot of the directory may have been made with hard links.
-            if file.has_other_names()?
+            if file.has_hard_links()?
                 || file.size()? != end
                 || read_up_to(&**file, 0, COMMITS_AT)? != version.front
             {
@@ -130,7 +130,7 @@ fn seal_commit<S: State>(
         .chain([Change::Commit { follows: old.stamp, stamp: new.stamp }])
         .peekable();
     while changes.peek().is_some() {
-        let some = Vec::from_iter(changes.by_ref().take(CHANGES_AN_ENVELOPE));
+        let some = Vec::from_iter(changes.by_ref().take(CHANGES_PER_ENVELOPE));
         bytes.extend(EDITS.try_seal(path, &some)?);
     }
     Ok(())

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use tickwell_core::stored::{ByCode, ReadResult, Run};
+use tickwell_core::stored::{CodeMap, ReadResult, Run};
 use tickwell_core::{Buffer, Domain};
 
 use crate::AnyPart;
@@ -12,7 +12,7 @@ use crate::AnyPart;
 pub struct Symbols {
     runs: Vec<Buffer<Run>>,
     /// By code, the symbol's place in order of name.
-    ranks: ByCode,
+    ranks: CodeMap,
     /// For each part with runs left: the next one's rank, the part's number, and that run's.
     heads: BinaryHeap<Reverse<(u32, u32, u32)>>,
     current: Vec<(usize, Run)>,
@@ -23,7 +23,7 @@ impl Symbols {
         let runs: Vec<Buffer<Run>> =
             parts.iter().map(|part| part.runs()).collect::<ReadResult<_>>()?;
         let count = runs.iter().map(|runs| runs.len()).sum();
-        let (mut ranks, mut present) = (ByCode::new(domain, count), Vec::new());
+        let (mut ranks, mut present) = (CodeMap::new(domain, count), Vec::new());
         for run in runs.iter().flat_map(|runs| runs.iter()) {
             if std::mem::replace(ranks.at(run.symbol), 1) == 0 {
                 present.push(run.symbol);

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use bytemuck::Pod;
 use serde::de::DeserializeOwned;
 use tickwell_core::{Buffer, Region};
-use tickwell_disk::mapping::{Mapped, may_lend};
+use tickwell_disk::mapping::{Mapped, may_keep_mapped};
 use tickwell_disk::{Disk, Error, File, Format, Mapping, Result, checksum};
 
 use super::courier::{Receipt, Write};
@@ -21,7 +21,7 @@ const WRITEBACK_BYTES: u64 = 4 << 20;
 /// Past this, a file's writes are shared with a second thread.
 const LARGE_FILE_BYTES: u64 = 4 << 20;
 /// A smaller file is read instead, since a process may have only so many mappings.
-const LEAST_MAPPED_BYTES: u64 = 1 << 10;
+const MIN_MAPPED_BYTES: u64 = 1 << 10;
 
 pub struct BlockWriter {
     file: Arc<dyn File>,
@@ -125,7 +125,7 @@ impl BlockFile {
     ) -> Result<(H, BlockFile)> {
         let file = disk.open(path)?;
         let region: Mapping = match file.size()? {
-            LEAST_MAPPED_BYTES.. => disk.map(path)?,
+            MIN_MAPPED_BYTES.. => disk.map(path)?,
             size => Arc::new(Copied::read(&*file, size as usize)?),
         };
         let opened = BlockFile::of(path, region.clone(), format);
@@ -192,7 +192,7 @@ impl BlockFile {
         wrap: impl FnOnce(Region, Range<usize>) -> Option<T>,
     ) -> Result<T> {
         let place = self.locate(bytes, &is_sound)?;
-        let wrapped = if may_lend(place.len()) {
+        let wrapped = if may_keep_mapped(place.len()) {
             wrap(self.region.clone(), place)
         } else {
             wrap(Arc::new(Copied::of(&(*self.region).as_ref()[place.clone()])), 0..place.len())

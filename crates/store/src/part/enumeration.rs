@@ -2,14 +2,14 @@
 
 use parking_lot::Mutex;
 use tickwell_core::Domain;
-use tickwell_core::stored::ByCode;
+use tickwell_core::stored::CodeMap;
 
 use crate::{Error, Result, SymFile};
 
 pub struct Enumeration<'a> {
     sym_file: &'a Mutex<SymFile>,
     /// One more than the file's code, for each code that has been translated.
-    translated: ByCode,
+    translated: CodeMap,
     /// Each of those codes, after its code in the file.
     used: Vec<(u32, u32)>,
     /// The sym file's, when it was last asked.
@@ -18,7 +18,7 @@ pub struct Enumeration<'a> {
 
 impl<'a> Enumeration<'a> {
     pub fn new(sym_file: &'a Mutex<SymFile>, domain: &Domain, rows: usize) -> Enumeration<'a> {
-        let translated = ByCode::new(domain, rows);
+        let translated = CodeMap::new(domain, rows);
         Enumeration { sym_file, translated, used: Vec::new(), generation: None }
     }
 

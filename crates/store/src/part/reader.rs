@@ -8,7 +8,7 @@ use std::sync::{Arc, Weak};
 use parking_lot::{Mutex, RwLock};
 use tickwell_core::stored::{Arrivals, Bounds, Part, ReadError, ReadResult, Run, Zone, Zones};
 use tickwell_core::{Buffer, ColumnSchema, TableSchema, Value, Vector};
-use tickwell_disk::mapping::{may_lend, most_cached};
+use tickwell_disk::mapping::{max_cached, may_keep_mapped};
 
 use super::open::OpenPart;
 use super::reindex::find_files;
@@ -208,7 +208,7 @@ impl Part for StoredPart {
 
     fn runs(&self) -> ReadResult<Buffer<Run>> {
         let runs = self.with(either!(open => Ok(open.runs.clone())))?;
-        Ok(if may_lend(size_of_val(&runs[..])) { runs } else { runs.to_vec().into() })
+        Ok(if may_keep_mapped(size_of_val(&runs[..])) { runs } else { runs.to_vec().into() })
     }
 
     fn read(&self, column: &ColumnSchema, rows: Range<usize>) -> ReadResult<Value> {
@@ -250,12 +250,12 @@ impl OpenParts {
         let OpenParts { queue, total } = self;
         queue.push_back((Arc::downgrade(slot), weight));
         *total += weight;
-        if *total > most_cached() {
+        if *total > max_cached() {
             queue.retain(|(slot, _)| slot.strong_count() > 0);
             *total = queue.iter().map(|(_, weight)| weight).sum();
             // The newest stays, however heavy, or every read of it would open it again.
             for _ in 1..queue.len() {
-                if *total <= most_cached() * 3 / 4 {
+                if *total <= max_cached() * 3 / 4 {
                     break;
                 }
                 let Some((oldest, weight)) = queue.pop_front() else { break };

@@ -6,7 +6,7 @@ use tickwell_core::stored::Run;
 use tickwell_core::{Attribute, ColumnSchema, Value};
 
 /// In fewer rows, even ordinary symbols may all differ.
-const LEAST_ROWS_OF_IDS: u64 = 10_000;
+const MIN_ROWS_OF_IDS: u64 = 10_000;
 
 #[derive(Default)]
 pub struct Watch {
@@ -40,7 +40,7 @@ impl Watch {
             Attribute::Sorted if self.descends => {
                 Some("is marked sorted, but descends within a symbol")
             }
-            _ if self.rows >= LEAST_ROWS_OF_IDS && 2 * self.new_symbols > self.rows => Some(
+            _ if self.rows >= MIN_ROWS_OF_IDS && 2 * self.new_symbols > self.rows => Some(
                 "looks like unique ids, and every symbol stays in memory for good: make it a guid or a string",
             ),
             _ => None,

@@ -1,4 +1,4 @@
-//! A schema as files hold it, apart from the live types, so that those are free to change.
+//! A schema as files hold it. These types are apart from the live ones, so that those can change.
 //!
 //! A type here never changes once it is released: bincode stores fields and variants by their place.
 //! A new layout is a new type, under a new version of each file that holds it.
@@ -21,7 +21,7 @@ pub struct TableV1 {
     time_column: Option<usize>,
     parted_column: Option<usize>,
     key: Vec<usize>,
-    /// Each a name, a table and a column.
+    /// Each link is a name, a table and a column.
     links: Vec<(String, String, String)>,
     renamed: Vec<(String, String)>,
 }
@@ -50,7 +50,7 @@ enum AttributeV1 {
     Grouped,
 }
 
-/// For a field that is a live [`Schema`]: `#[serde(with = "schema_v1")]`.
+/// Stores a field of type [`Schema`] as a [`SchemaV1`]: `#[serde(with = "schema_v1")]`.
 pub mod schema_v1 {
     use super::*;
 

@@ -1,15 +1,19 @@
 //! What tables there are, and what their columns hold.
 //!
-//! Files hold them as [`crate::layout`] says, so a new field or variant needs a new layout there.
+//! Files hold them as [`layout`] says, so a new field or variant needs a new layout there.
+
+mod evolution;
+pub mod layout;
 
 use std::cell::Cell;
 use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
+pub use evolution::NeedsMigration;
 use serde::{Deserialize, Serialize};
 
-use crate::{Attribute, ColumnBuilder, Error, Result, Table, Type, Value};
+use crate::{Attribute, Error, Result, Type};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum ColumnType {
@@ -25,13 +29,6 @@ impl ColumnType {
     pub fn item(self) -> Type {
         let (ColumnType::Scalar(ty) | ColumnType::List(ty)) = self;
         ty
-    }
-
-    /// A column of `rows` nulls, or of as many empty lists.
-    pub fn nulls(self, rows: usize) -> Value {
-        let mut column = ColumnBuilder::new(self);
-        column.push_nulls(rows);
-        column.finish()
     }
 }
 
@@ -68,7 +65,7 @@ impl FromStr for ColumnType {
 pub struct ColumnSchema {
     pub name: String,
     pub ty: ColumnType,
-    /// Publishers may leave it out.
+    /// Whether publishers may leave the column out.
     pub optional: bool,
     pub attribute: Attribute,
 }
@@ -123,7 +120,8 @@ pub struct Link {
 pub struct TableSchema {
     pub name: String,
     pub columns: Vec<ColumnSchema>,
-    /// The column that is stamped, and that orders a symbol's history.
+    /// The column that the tickerplant stamps, and by which each symbol's rows are sorted in the
+    /// HDB.
     pub time_column: Option<usize>,
     /// The symbol column that groups rows on disk and filters subscriptions.
     pub parted_column: Option<usize>,
@@ -166,7 +164,8 @@ impl TableSchema {
         thread_local! {
             static LAST_FOUND: Cell<usize> = const { Cell::new(0) };
         }
-        // Columns are mostly asked for in turn, so a wide table is searched near the last one first.
+        // Columns are mostly looked up in order, so the search starts near the last one that was
+        // found.
         let last = LAST_FOUND.get();
         let mut places =
             [last, last + 1, last.wrapping_sub(1)].into_iter().chain(0..self.columns.len());
@@ -189,16 +188,6 @@ impl TableSchema {
 
     pub fn is_reference(&self) -> bool {
         !self.key.is_empty()
-    }
-
-    /// Names the given columns, which stand in this schema's order.
-    pub fn table(&self, columns: Vec<Value>) -> Result<Table> {
-        Table::new(self.columns.iter().map(|column| column.name.as_str().into()).collect(), columns)
-    }
-
-    pub fn empty_table(&self) -> Table {
-        let columns = self.columns.iter().map(|column| (column.name.as_str(), column.ty.nulls(0)));
-        Table::from_columns(columns).unwrap_or_default()
     }
 }
 
@@ -223,7 +212,7 @@ impl FromIterator<TableSchema> for Schema {
     }
 }
 
-/// Table and column names become file names and words of q, so they are kept plain.
+/// Table and column names become file names and q identifiers, so they are kept plain.
 fn check_name(name: &str) -> Result<()> {
     const LONGEST: usize = 128;
     let plain = name.starts_with(|first: char| first.is_ascii_alphabetic())

@@ -1,4 +1,4 @@
-//! Which changes to a schema stored data and old feeds can follow with no migration.
+//! The changes to a schema that stored data and old feeds can follow with no migration.
 
 use std::sync::Arc;
 
@@ -12,7 +12,8 @@ pub struct NeedsMigration {
 }
 
 impl Schema {
-    /// Allows new tables, and new optional columns after the old. Otherwise names the difference.
+    /// Checks that this schema only adds to `old`: new tables, or optional columns after the old
+    /// ones.
     pub fn check_extends(&self, old: &Schema) -> Result<(), NeedsMigration> {
         old.tables.iter().try_for_each(|old| match self.table(&old.name) {
             Some(table) => table.check_extends(old),
@@ -20,7 +21,7 @@ impl Schema {
         })
     }
 
-    /// This schema, and after its own the tables and columns that only `other` has.
+    /// Returns this schema with the tables and columns that only `other` has added at the end.
     pub fn widened_by(&self, other: &Schema) -> Schema {
         let mut wide = self.clone();
         for table in &other.tables {
