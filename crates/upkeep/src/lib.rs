@@ -1,38 +1,31 @@
 //! Filling and looking after a database, with the daemons stopped or running.
 //!
-//! Every change is a draft of the store and one commit, so a command can be killed at any point.
+//! Every change is a transaction of the store, so a command can be killed at any point.
+//!
+//! The folders, lowest first:
+//!
+//! - `database`: a configuration's HDB, intraday directory and log, as a command opens them.
+//! - `rewrite`: what commands share to write parts: batches, staging and schema conversion.
+//! - `import`: `load`, `import db`, `import kdb-hdb` and `import kdb-log`.
+//! - `log`: `log replay`, `log export`, `day set` and `day confirm`.
+//! - `maintain`: `db archive`, `db defrag`, `db drop`, `db migrate` and `db compact`.
+//! - `recovery`: `db check`, `db backup` and `db restore`.
 
-pub mod archive;
-pub mod backup;
-mod branch;
-pub mod check;
 mod database;
-pub mod day;
-mod days;
-pub mod defrag;
-pub mod drop;
 mod error;
-mod export;
-pub mod import_db;
-mod import_kdb;
-mod intake;
-mod load;
-pub mod migrate;
-pub mod numbering;
+mod import;
+mod log;
+mod maintain;
 mod progress;
-pub mod replay;
-mod reshape;
-pub mod restore;
+mod recovery;
 mod rewrite;
-mod staging;
 #[cfg(test)]
 mod tests;
 
 pub use database::Database;
 pub use error::{Error, Result};
-pub use export::Exported;
-pub use import_kdb::{KdbImport, KdbImported};
-pub use intake::{LoadedTable, LoadedTables};
-pub use load::LoadRequest;
+pub use import::{KdbImport, KdbImported, LoadRequest, LoadedTable, LoadedTables, db as import_db};
+pub use log::{Exported, day, replay};
+pub use maintain::{archive, defrag, drop, migrate, numbering};
 pub use progress::Progress;
-pub use staging::{Staged, Staging};
+pub use recovery::{backup, check, restore};

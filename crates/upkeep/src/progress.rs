@@ -10,7 +10,7 @@ use tickwell_store::Root;
 const SECONDS_BETWEEN_LINES: u64 = 5;
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
-/// The bar is cleared when this is dropped.
+/// A progress bar, which is cleared when this is dropped.
 pub struct Progress {
     bar: ProgressBar,
     lines_logged: AtomicU64,
@@ -29,7 +29,8 @@ impl Progress {
         Progress::new(label, total.into(), "{human_pos}", "/{human_len}")
     }
 
-    /// Follows `work` as it writes that many rows to a store, even within one large part.
+    /// Runs `work`, and shows its progress in writing `rows` rows to a store, even within one large
+    /// part.
     pub fn of_writing<T>(label: &str, root: &Root, rows: u64, work: impl FnOnce() -> T) -> T {
         let (progress, before) = (Progress::rows(label, rows), root.rows_written());
         std::thread::scope(|scope| {

@@ -5,16 +5,16 @@ use std::sync::Arc;
 use tickwell_core::stored::{MemoryPart, Part, RowOrder};
 use tickwell_store::{LogDay, Placement, intraday};
 
-use super::mishaps::Layout;
+use super::faults::HdbLayout;
 use super::*;
 use crate::check::repair;
 use crate::drop::Partitions;
 use crate::{LoadRequest, archive, backup, day, defrag, import_db, migrate, numbering, restore};
 
-/// After every scheme's partitions have ended.
+/// A day by which every scheme's partitions have ended.
 const NEXT_YEAR: Date = Date(FIRST_DAY.0 + 365);
 
-/// The database is sound, and has one of these lists of rows.
+/// Asserts that the database is sound, and has one of these lists of rows.
 fn one_of(choices: &[Vec<Trade>]) -> impl Fn(&World) {
     move |world| {
         let rows = world.rows();
@@ -25,7 +25,7 @@ fn one_of(choices: &[Vec<Trade>]) -> impl Fn(&World) {
 
 #[test]
 fn replay_adds_each_day_once_and_whole() {
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let start = World::on(&FakeDisk::default(), &(layout.settings() + "rdb.max_bytes = 400"));
         start.publish(0, true);
         layout.survives(&start, World::replay, one_of(&[vec![], layout.rows([0])]), |world| {
@@ -48,7 +48,7 @@ fn load_brings_all_or_nothing_and_only_once() {
     std::fs::write(&file, format!("time,sym,qty,venue\n{lines}")).unwrap();
     let (files, options) = ([file.path().to_owned()], Default::default());
     let load = LoadRequest { table: "trade", files: &files, options: &options, force: false };
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let start = World::on(&FakeDisk::default(), &layout.settings());
         start.publish(0, true);
         start.replay().unwrap();
@@ -68,7 +68,7 @@ fn load_brings_all_or_nothing_and_only_once() {
 
 #[test]
 fn defrag_joins_the_days_of_a_month_or_a_year() {
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let parts = match layout.scheme {
             "month" => 4,
             "year" => 1,
@@ -85,7 +85,7 @@ fn defrag_joins_the_days_of_a_month_or_a_year() {
 
 #[test]
 fn defrag_joins_what_came_to_a_partition_at_two_times() {
-    for layout in Layout::all().filter(|layout| ["date", "hour"].contains(&layout.scheme)) {
+    for layout in HdbLayout::all().filter(|layout| ["date", "hour"].contains(&layout.scheme)) {
         let start = World::on(&FakeDisk::default(), &layout.settings());
         for (turn, ends) in [(0, false), (1, true)] {
             let again = |row: Trade| Trade { qty: row.qty + 10 * turn, ..row };
@@ -104,7 +104,7 @@ fn defrag_joins_what_came_to_a_partition_at_two_times() {
 
 #[test]
 fn defrag_joins_a_range_of_int_partitions() {
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let (first, last, last_key) = match layout.scheme {
             "hour" => (24 * FIRST_DAY.0, 24 * FIRST_DAY.0 + 24, 24 * FIRST_DAY.0 + 24),
             "sequence" => (0, 1, FIRST_DAY.0 + 1),
@@ -126,7 +126,7 @@ fn defrag_joins_a_range_of_int_partitions() {
 
 #[test]
 fn archive_changes_no_answer_and_leaves_one_file_a_partition() {
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let start = World::merged(&layout.settings());
         let partitions = start.db().history.manifest().unwrap().state.partitions.len();
         let archive = |world: &World| archive::run(&world.db(), NEXT_YEAR, None, false);
@@ -140,7 +140,7 @@ fn archive_changes_no_answer_and_leaves_one_file_a_partition() {
 
 #[test]
 fn drop_takes_all_its_partitions_or_none() {
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let (before, kept) = match layout.scheme {
             "year" => (NEXT_YEAR, 0..0),
             "month" => (FIRST_DAY.plus_days(2), 1..3),
@@ -163,7 +163,7 @@ fn drop_takes_all_its_partitions_or_none() {
 
 #[test]
 fn compact_leaves_only_the_names_in_use() {
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let start = World::on(&FakeDisk::default(), &layout.settings());
         for days in [0..1, 1..3] {
             crate::drop::run(&start.db(), &Partitions::All, Some("trade"), false).unwrap();
@@ -185,7 +185,7 @@ fn compact_leaves_only_the_names_in_use() {
 
 #[test]
 fn repair_rebuilds_the_manifest_the_sym_file_and_a_lookup() {
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let start = World::merged(&layout.settings());
         let lookup = start.files(Path::new("/")).into_iter().rfind(|it| it.ends_with("qty.lookup"));
         let lost = ["manifest", "manifest.copy", "sym"].map(|own| Path::new("/data/hdb").join(own));
@@ -205,7 +205,7 @@ fn repair_rebuilds_the_manifest_the_sym_file_and_a_lookup() {
 
 #[test]
 fn backup_leaves_the_old_copy_or_the_new() {
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let start = World::on(&FakeDisk::default(), &layout.settings());
         let settings = format!("data_dir = '/copy'\nhdb.partition_by = '{}'", layout.scheme);
         let copy = |world: &World| World::on(&world.disk, &settings);
@@ -235,7 +235,7 @@ fn backup_leaves_the_old_copy_or_the_new() {
 
 #[test]
 fn restore_can_be_run_again() {
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let start = World::on(&FakeDisk::default(), &layout.settings());
         (0..2).for_each(|day| start.publish(day, true));
         start.replay().unwrap();
@@ -256,7 +256,7 @@ fn restore_can_be_run_again() {
 
 #[test]
 fn day_set_refiles_all_or_nothing() {
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let (start, day) = (World::merged(&layout.settings()), FIRST_DAY.plus_days(1));
         let set = |world: &World| match day::today(&world.db())? == day {
             true => Ok(()),
@@ -279,7 +279,7 @@ fn day_set_refiles_all_or_nothing() {
 
 #[test]
 fn import_brings_all_or_nothing() {
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let other = World::merged("data_dir = '/other'");
         layout.survives(
             &World::on(&other.disk, &layout.settings()),
@@ -296,7 +296,7 @@ fn migrate_converts_history_parquet_today_and_the_log() {
         .replace("qty:long:unique", "size:float")
         .replace("lot:long", "lot:int")
         .replace("\"trade\"", "\"trade\"\nrenamed = { qty = 'size' }\nparted_column = 'venue'");
-    for layout in Layout::all() {
+    for layout in HdbLayout::all() {
         let old = World::on(&FakeDisk::default(), &layout.settings());
         (0..2).for_each(|day| old.publish(day, true));
         old.replay().unwrap();

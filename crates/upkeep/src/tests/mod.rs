@@ -1,8 +1,8 @@
-//! The commands on a fake disk, held against a list of the rows that were published.
+//! The commands on a fake disk, compared with a list of the rows that were published.
 
 mod crashes;
 mod damage;
-mod mishaps;
+mod faults;
 mod moves;
 
 use std::path::Path;
@@ -39,7 +39,8 @@ struct Trade {
     venue: String,
 }
 
-/// Out of time order, with a tie, and with a symbol and a venue that no other day has.
+/// A day's trades. They are out of time order, with a tie, and with a symbol and a venue that no
+/// other day has.
 fn trades(day: i32) -> Vec<Trade> {
     let rows = [("B", 1, "X"), ("A", 1, "Y"), ("B", 0, "own"), ("own", 0, "X"), ("B", 1, "Y")];
     let named = |name: &str| name.replace("own", &format!("only {day}"));
@@ -52,7 +53,7 @@ fn trades(day: i32) -> Vec<Trade> {
     (0..).zip(rows).map(trade).collect()
 }
 
-/// As an HDB with a partition for each value of `partition` gives those days.
+/// Those days' rows, in the order of an HDB that has a partition for each value of `partition`.
 fn model<K: Ord>(
     days: impl IntoIterator<Item = i32>,
     partition: impl Fn(&Trade) -> K,
@@ -90,14 +91,14 @@ struct World {
 }
 
 impl World {
-    /// With three ended days in the log, and nothing else.
+    /// A database with three ended days in the log, and nothing else.
     fn logged(settings: &str) -> World {
         let world = World::on(&FakeDisk::default(), settings);
         (0..3).for_each(|day| world.publish(day, true));
         world
     }
 
-    /// With those days in the HDB too.
+    /// A database that has those days in the HDB too.
     fn merged(settings: &str) -> World {
         let world = World::logged(settings);
         world.replay().unwrap();
