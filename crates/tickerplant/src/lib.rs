@@ -1,18 +1,20 @@
-//! The tickerplant: validate, then log, then publish.
+//! The tickerplant: it validates updates, appends them to the write-ahead log, and publishes them.
 //!
-//! Connections (`session`) append updates to the log through the shared `plant`. One thread, the
-//! `keeper`, does all that waits for the disk. Every subscriber is a reader of the log
-//! (`subscription`), so none can hold up capture.
+//! Each module uses only those before it:
+//!
+//! - `error`: why a message is refused.
+//! - `update`: from a publisher's bytes to the columns of a record.
+//! - `capture`: appending to the log, with group commit, backpressure and the roll of the day.
+//! - `subscription`: reading the log for subscribers, none of which can hold up capture.
+//! - `shared`: the state of the whole daemon, and the limits on its clients.
+//! - `calls`: subscribing, status, and every other call but publishing.
+//! - `session`: one connection. A message's path starts here.
 
 mod calls;
-mod clock;
-mod host;
-mod keeper;
-mod memory;
-mod plant;
-mod refusals;
-mod retention;
+mod capture;
+mod error;
 mod session;
+mod shared;
 mod subscription;
 #[cfg(test)]
 mod tests;
@@ -27,12 +29,13 @@ use tickwell_log::{Log, LogReader, LogWriter, Start, WriterOptions};
 use tickwell_server::Listener;
 use tokio_util::sync::CancellationToken;
 
-use clock::SteadyClock;
-use plant::{Clock, Plant};
+use capture::{Capture, SteadyClock, SystemClock, group_commit};
+pub use error::Invalid;
 use session::TpSession;
+use shared::Tickerplant;
 pub use update::Validator;
 
-/// Runs until `shutdown`, and returns once all that it took is synced.
+/// Runs the tickerplant until `shutdown`, and returns once every update that it accepted is synced.
 pub async fn run(
     config: Arc<Config>,
     listener: Listener,
@@ -43,7 +46,7 @@ pub async fn run(
 
 async fn run_on(
     disk: Arc<dyn Disk>,
-    clock: Clock,
+    clock: SystemClock,
     config: Arc<Config>,
     listener: Listener,
     shutdown: CancellationToken,
@@ -52,32 +55,33 @@ async fn run_on(
     let opened = open_log(&log, &config, clock())?;
     let tail = opened.0.synced().cursor;
     tracing::info!("log {} is at position {} of {}", tail.log, tail.position, tail.day);
-    let plant = Arc::new(Plant::new(config.clone(), clock, log, opened)?);
+    let capture = Arc::new(Capture::new(config.clone(), clock, log, opened));
+    let tp = Arc::new(Tickerplant::new(capture.clone())?);
 
     let stop = shutdown.child_token();
-    if let Some(retention) = plant.retention.clone() {
-        tokio::spawn(stop.clone().run_until_cancelled_owned(retention.keep_time()));
+    if let Some(retention) = capture.retention.clone() {
+        tokio::spawn(stop.clone().run_until_cancelled_owned(retention.track_time_forever()));
     }
-    let keeper = tokio::task::spawn_blocking({
-        let (plant, stop) = (plant.clone(), stop.clone().drop_guard());
+    let committer = tokio::task::spawn_blocking({
+        let (capture, stop) = (capture.clone(), stop.clone().drop_guard());
         move || {
             let _stops_serving = stop;
-            keeper::run(&plant)
+            group_commit::run(&capture)
         }
     });
-    let stops_keeper = keeper::StopOnDrop(plant.clone());
-    tokio::spawn(stop.clone().run_until_cancelled_owned(memory::keep_releasing()));
-    let budget = plant.memory.budget.clone();
+    let stops_committer = group_commit::StopOnDrop(capture.clone());
+    tokio::spawn(stop.clone().run_until_cancelled_owned(shared::release_memory_forever()));
+    let budget = tp.memory.budget.clone();
     tickwell_server::serve(listener, config, budget, stop, move |peer| {
-        TpSession::new(plant.clone(), peer)
+        TpSession::new(tp.clone(), peer)
     })
     .await;
-    drop(stops_keeper);
-    keeper.await.map_err(Fault::transient)?.map_err(fault)
+    drop(stops_committer);
+    committer.await.map_err(Fault::transient)?.map_err(fault)
 }
 
-/// Opens the log on `disk` as a start does. Gives the error, if any, that a follower at `cursor`
-/// would then get.
+/// Opens the log on `disk` as start-up does, for `config check`. Returns the error, if any, that a
+/// follower at `cursor` would then get.
 pub fn check(
     disk: Arc<dyn Disk>,
     config: &Config,
@@ -122,7 +126,7 @@ fn open_log(log: &Log, config: &Config, now: i64) -> Result<(LogWriter, SteadyCl
     Ok((writer, SteadyClock::new(now, has_jumped)))
 }
 
-/// Whether a restart could cure an error of the log.
+/// Classifies an error of the log by whether a restart could cure it.
 fn fault(error: tickwell_log::Error) -> Fault {
     if error.is_permanent() { Fault::permanent(error) } else { Fault::transient(error) }
 }

@@ -10,34 +10,35 @@ use tickwell_server::connection::{Peer, Pushes, Reply, Session, Ticket};
 use tickwell_wire::{Kind, put};
 use tokio::sync::watch;
 
-use crate::calls::{Call, mentions_publishing, starts_an_update};
-use crate::host;
-use crate::plant::Plant;
-use crate::refusals::KEPT_MESSAGE_BYTES;
+use crate::calls;
+use crate::error::{Error, Result};
+use crate::shared::{KEPT_MESSAGE_BYTES, Tickerplant};
 use crate::subscription::Subscription;
+use crate::update::{PublisherCall, mentions_publishing, starts_an_update};
 
 pub(crate) struct TpSession {
-    plant: Arc<Plant>,
+    tp: Arc<Tickerplant>,
     peer: Peer,
     subscription: Option<Subscription>,
-    /// Set if the log is owed a flush, to the latest ticket that a reply waits for.
+    /// Set while this connection has appended updates that it has not flushed. It holds the latest
+    /// ticket that a reply waits for, or 0.
     unflushed: Option<Ticket>,
-    /// From when a message for the interpreter is decoded until it is run.
-    deferred: Option<Box<Deferred>>,
+    /// A call that has been decoded and admitted, and waits for [`Session::finish`] to run it.
+    deferred: Option<Box<DeferredCall>>,
     _memory: Reservation,
 }
 
-struct Deferred {
-    call: host::Admitted,
+struct DeferredCall {
+    call: calls::AdmittedCall,
     /// The message's start and its length, in case it is refused.
     start: Vec<u8>,
     bytes: usize,
 }
 
 impl TpSession {
-    pub fn new(plant: Arc<Plant>, peer: Peer) -> TpSession {
-        let _memory = plant.memory.for_connection(&peer.user);
-        TpSession { plant, peer, subscription: None, unflushed: None, deferred: None, _memory }
+    pub fn new(tp: Arc<Tickerplant>, peer: Peer) -> TpSession {
+        let _memory = tp.memory.for_connection(&peer.user);
+        TpSession { tp, peer, subscription: None, unflushed: None, deferred: None, _memory }
     }
 
     #[inline]
@@ -49,48 +50,49 @@ impl TpSession {
         }
     }
 
-    async fn defer(&mut self, body: &[u8], reply: &mut Reply) -> Result<(), String> {
+    async fn defer(&mut self, body: &[u8], reply: &mut Reply) -> Result<()> {
         self.pause();
-        let call = host::admit(&self.plant, &self.peer, body).await?;
+        let call = calls::admit(&self.tp, &self.peer, body).await?;
         let start = body[..body.len().min(KEPT_MESSAGE_BYTES)].to_vec();
-        self.deferred = Some(Box::new(Deferred { call, start, bytes: body.len() }));
+        self.deferred = Some(Box::new(DeferredCall { call, start, bytes: body.len() }));
         reply.defer();
         Ok(())
     }
 
-    /// Only what may have held rows is a refusal. A mistaken read is its caller's business.
-    fn note_refusal(&self, kind: Kind, cause: &str, body: &[u8], bytes: usize) {
+    /// Records a refused message in `.tick.rejects`, if it may have held rows. A failed query is
+    /// left out, since its caller has the error and no data is lost.
+    fn note_reject(&self, kind: Kind, cause: &str, body: &[u8], bytes: usize) {
         if kind == Kind::Async || body.is_empty() || mentions_publishing(body) {
-            let table = match Call::recognise(body) {
-                Some(Call::Publish(update)) => update.table,
+            let table = match PublisherCall::recognise(body) {
+                Some(PublisherCall::Publish(update)) => update.table,
                 _ => &[],
             };
-            let time = (self.plant.clock)();
-            self.plant.refusals.lock().add(time, &self.peer, table, cause, body, bytes);
+            let time = (self.tp.capture.clock)();
+            self.tp.rejects.lock().add(time, &self.peer, table, cause, body, bytes);
         }
     }
 
     async fn interpret(
         &mut self,
-        call: host::Admitted,
+        call: calls::AdmittedCall,
         freed_bytes: usize,
         reply: &mut Reply,
-    ) -> Result<(), String> {
+    ) -> Result<()> {
         let (answer, effects) =
-            host::evaluate(&self.plant, &self.peer, call, freed_bytes, reply.recipient()).await;
+            calls::evaluate(&self.tp, &self.peer, call, freed_bytes, reply.recipient()).await;
         self.acknowledge(reply, effects.ticket);
         let answer = answer?;
         for request in effects.subscriptions {
             Subscription::apply(
                 &mut self.subscription,
                 request,
-                &self.plant,
+                &self.tp.fanout,
                 &self.peer,
                 reply.recipient().capability,
             )?;
         }
         if let Some((subscription, day)) = self.subscription.as_mut().zip(effects.replay) {
-            subscription.replay(&self.plant, day).await?;
+            subscription.replay(&self.tp.fanout, day).await?;
         }
         reply.respond(answer);
         Ok(())
@@ -98,21 +100,21 @@ impl TpSession {
 }
 
 impl Session for TpSession {
-    type Error = String;
+    type Error = Error;
 
     #[inline]
-    async fn handle(&mut self, body: &[u8], reply: &mut Reply) -> Result<(), String> {
-        match Call::recognise(body) {
-            Some(Call::Publish(update)) => {
+    async fn handle(&mut self, body: &[u8], reply: &mut Reply) -> Result<()> {
+        match PublisherCall::recognise(body) {
+            Some(PublisherCall::Publish(update)) => {
                 let is_numbered = update.origin.is_some();
-                let receipt = self.plant.submit(update, &self.peer).await?;
-                self.acknowledge(reply, receipt.ticket);
+                let accepted = self.tp.capture.submit(update, &self.peer).await?;
+                self.acknowledge(reply, accepted.ticket);
                 if is_numbered {
-                    reply.body(|out| put::symbol(out, receipt.word().as_bytes()));
+                    reply.body(|out| put::symbol(out, accepted.reply_symbol().as_bytes()));
                 }
             }
-            Some(Call::Last { publisher }) => {
-                let (last, ticket) = self.plant.last(publisher, &self.peer)?;
+            Some(PublisherCall::Last { publisher }) => {
+                let (last, ticket) = self.tp.capture.last(publisher, &self.peer)?;
                 self.acknowledge(reply, ticket);
                 reply.body(|out| put::atom(out, &Atom::Long(last)));
             }
@@ -121,12 +123,12 @@ impl Session for TpSession {
         Ok(())
     }
 
-    async fn finish(&mut self, freed_bytes: usize, reply: &mut Reply) -> Result<(), String> {
+    async fn finish(&mut self, freed_bytes: usize, reply: &mut Reply) -> Result<()> {
         let Some(deferred) = self.deferred.take() else { return Ok(()) };
-        let Deferred { call, start, bytes } = *deferred;
+        let DeferredCall { call, start, bytes } = *deferred;
         let kind = if reply.is_wanted() { Kind::Sync } else { Kind::Async };
         let outcome = Box::pin(self.interpret(call, freed_bytes, reply)).await;
-        outcome.inspect_err(|cause| self.note_refusal(kind, cause, &start, bytes))
+        outcome.inspect_err(|cause| self.note_reject(kind, &cause.to_string(), &start, bytes))
     }
 
     fn is_update(&self, start: &[u8]) -> bool {
@@ -134,21 +136,21 @@ impl Session for TpSession {
     }
 
     fn refused(&mut self, kind: Kind, cause: &str, body: &[u8]) {
-        self.note_refusal(kind, cause, body, body.len());
+        self.note_reject(kind, cause, body, body.len());
     }
 
     fn pause(&mut self) {
         if let Some(awaited) = self.unflushed.take() {
-            self.plant.flush(awaited);
+            self.tp.capture.flush(awaited);
         }
     }
 
     fn barrier(&mut self) -> Ticket {
-        *self.unflushed.insert(self.plant.state.lock().appended)
+        *self.unflushed.insert(self.tp.capture.state.lock().appended)
     }
 
     fn progress(&self) -> Option<watch::Receiver<Ticket>> {
-        Some(self.plant.acknowledged.subscribe())
+        Some(self.tp.capture.acknowledged.subscribe())
     }
 
     async fn pushable(&mut self) {
@@ -158,9 +160,9 @@ impl Session for TpSession {
         }
     }
 
-    async fn push(&mut self, out: Pushes<'_>) -> Result<(), String> {
+    async fn push(&mut self, out: Pushes<'_>) -> Result<()> {
         let Some(subscription) = &mut self.subscription else { return Ok(()) };
-        Box::pin(subscription.push(&self.plant, out)).await.inspect_err(|cause| {
+        Box::pin(subscription.push(&self.tp.fanout, out)).await.inspect_err(|cause| {
             tracing::error!("dropping the subscriber at {}: {cause}", self.peer.address);
         })
     }

@@ -170,7 +170,8 @@ fn the_clock_rolls_each_date_once_though_idle_stepped_back_or_down() {
     }
     assert_eq!(tp.ask("(.u.d;.u.i)"), q("(2026.03.07;2)"));
 
-    // An update that comes before the keeper has seen the time still belongs to the new day.
+    // An update that comes before the group commit thread has read the clock still belongs to the
+    // new day.
     machine.set_clock("2026.03.07D22");
     tp.ask(PUBLISH);
     assert_eq!(tp.ask("(.u.d;.u.i)"), q("(2026.03.08;1)"));

@@ -11,6 +11,7 @@ use tickwell_core::{ColumnType, TableSchema, Type, Value};
 use tickwell_log::{RecordError, Update};
 use tickwell_wire::put;
 
+use crate::error::{Cause, Error, Invalid, Result};
 use crate::update::put_head;
 
 pub(super) const LONGEST_NAME_BYTES: usize = 16 << 10;
@@ -21,11 +22,11 @@ pub(super) const SMALL_FILTER_BYTES: usize = 512;
 pub(crate) enum Filter {
     All,
     Nothing,
-    Symbols(Arc<Names>),
+    Symbols(Arc<SymbolSet>),
 }
 
 /// A set of symbols, packed.
-pub(crate) struct Names {
+pub(crate) struct SymbolSet {
     /// Each ends in NUL.
     bytes: Vec<u8>,
     starts: HashTable<u32>,
@@ -33,7 +34,7 @@ pub(crate) struct Names {
     memory: Reservation,
 }
 
-impl Names {
+impl SymbolSet {
     #[inline]
     pub fn contains(&self, name: &[u8]) -> bool {
         let is_at = |&start: &u32| {
@@ -45,7 +46,7 @@ impl Names {
     }
 
     fn insert(&mut self, name: &[u8]) {
-        let Names { bytes, starts, hasher, .. } = self;
+        let SymbolSet { bytes, starts, hasher, .. } = self;
         let rehash = |&start: &u32| {
             let name = bytes[start as usize..].split(|&byte| byte == 0).next();
             hasher.hash_one(name.unwrap_or_default())
@@ -60,33 +61,35 @@ impl Names {
     }
 }
 
-/// Every subscriber's filters. Those that list the same symbols are one.
-pub(crate) struct Filters {
+/// The symbol sets of all subscribers. Those that list the same symbols share one set.
+pub(crate) struct FilterPool {
     pub budget: Arc<Budget>,
-    in_use: Mutex<Vec<Weak<Names>>>,
+    in_use: Mutex<Vec<Weak<SymbolSet>>>,
 }
 
-impl Filters {
-    pub fn new(budget: Arc<Budget>) -> Filters {
-        Filters { budget, in_use: Mutex::default() }
+impl FilterPool {
+    pub fn new(budget: Arc<Budget>) -> FilterPool {
+        FilterPool { budget, in_use: Mutex::default() }
     }
 
-    /// `names` are symbols or strings. `scratch` stands for the set until it is known to be new.
+    /// Makes the filter for some symbols or strings. Its memory counts against `scratch` until it
+    /// is known not to equal one in the pool.
     pub fn of(
         &self,
-        names: impl Iterator<Item = Result<Value, String>>,
+        names: impl Iterator<Item = Result<Value>>,
         mut scratch: Reservation,
-    ) -> Result<Filter, String> {
+    ) -> Result<Filter> {
         const UNASKED_BYTES: usize = 64 << 10;
         let (bytes, starts, hasher) = Default::default();
-        let mut set = Names { bytes, starts, hasher, memory: self.budget.reservation() };
+        let mut set = SymbolSet { bytes, starts, hasher, memory: self.budget.reservation() };
         for name in names {
             let name = name?;
             let name = name.as_text().unwrap_or_default();
             if name.len() > LONGEST_NAME_BYTES {
-                return Err(format!(
-                    "limit: a filter's symbol has {LONGEST_NAME_BYTES} bytes at most"
-                ));
+                return Err(Invalid::Limit(format!(
+                    "a filter's symbol has {LONGEST_NAME_BYTES} bytes at most"
+                ))
+                .into());
             }
             if name.contains(&0) || set.contains(name) {
                 continue;
@@ -110,7 +113,7 @@ impl Filters {
         if let Some(known) = same {
             return Ok(Filter::Symbols(known));
         }
-        if !set.memory.try_resize(set.size() + size_of::<Names>()) {
+        if !set.memory.try_resize(set.size() + size_of::<SymbolSet>()) {
             return Err(self.full());
         }
         let set = Arc::new(set);
@@ -118,12 +121,13 @@ impl Filters {
         Ok(Filter::Symbols(set))
     }
 
-    fn full(&self) -> String {
-        format!(
-            "limit: there is no room for this filter, as all subscribers' filters share {} bytes; \
+    fn full(&self) -> Error {
+        Cause::Exhausted(format!(
+            "there is no room for this filter, as all subscribers' filters share {} bytes; \
              name fewer symbols, subscribe to all, or raise tp.max_memory",
             self.budget.limit()
-        )
+        ))
+        .into()
     }
 }
 
@@ -131,13 +135,13 @@ impl Filter {
     /// The symbols that pass and the column that has them, unless all rows pass. A table with no
     /// symbol column is not filtered.
     #[inline]
-    pub fn on(&self, table: &TableSchema) -> Option<(&Arc<Names>, usize)> {
+    pub fn on(&self, table: &TableSchema) -> Option<(&Arc<SymbolSet>, usize)> {
         let Filter::Symbols(wanted) = self else { return None };
         Some((wanted, table.parted_column?))
     }
 
-    /// Appends the list of columns with the rows that pass, and says whether any did.
-    /// `rows` is scratch space.
+    /// Appends the list of columns with the rows that pass, and returns whether any did. `rows` is
+    /// scratch space.
     #[inline]
     pub fn put_columns(
         &self,

@@ -8,34 +8,35 @@ use tickwell_core::{Atom, Cursor, Schema, TableSchema};
 use tickwell_log::{Event, LongRecord, Record};
 use tickwell_wire::{handshake, put};
 
-use super::filter::SMALL_FILTER_BYTES;
-use super::long::LongMessage;
-use super::selection::Selection;
-use super::{Filter, Style};
-use crate::memory::Memory;
+use super::fanout::{Fanout, Protocol};
+use super::filter::{Filter, SMALL_FILTER_BYTES};
+use super::long_filter::LongFilter;
+use super::long_message::LongMessage;
+use crate::error::{Invalid, Result};
 
 /// What a subscription keeps for each table that it names, besides its prefix and its filter.
 const TABLE_BYTES: usize = 384;
 
 pub(super) struct Messages {
-    style: Style,
-    /// From the client's handshake.
+    protocol: Protocol,
+    /// The capability from the client's handshake, which limits the types that it can be sent.
     capability: u8,
     filters: HashMap<String, Filter>,
-    /// For each table of the schema in force that is wanted.
+    /// An entry for each table of the schema in force, which is `Some` if the client subscribes to
+    /// it.
     tables: Vec<Option<Wanted>>,
     memory: Reservation,
 }
 
 struct Wanted {
     /// The table's name and head, or why the client cannot be sent it.
-    prefix: Result<Vec<u8>, String>,
+    prefix: Result<Vec<u8>, Box<Invalid>>,
     filter: Filter,
 }
 
 impl Messages {
-    pub fn new(style: Style, capability: u8, memory: Reservation) -> Messages {
-        Messages { style, capability, filters: HashMap::new(), tables: Vec::new(), memory }
+    pub fn new(protocol: Protocol, capability: u8, memory: Reservation) -> Messages {
+        Messages { protocol, capability, filters: HashMap::new(), tables: Vec::new(), memory }
     }
 
     /// Replaces the filters of these tables, and keeps the others.
@@ -60,20 +61,14 @@ impl Messages {
 
     /// Appends the body of the record's message, if it makes one. `rows` is scratch space.
     #[inline]
-    pub fn put(
-        &mut self,
-        record: Record,
-        rows: &mut Vec<usize>,
-        out: &mut Vec<u8>,
-    ) -> Result<(), String> {
+    pub fn put(&mut self, record: Record, rows: &mut Vec<usize>, out: &mut Vec<u8>) -> Result<()> {
         match record.event {
             Event::Update(update) => {
                 let start = out.len();
                 let Some(filter) = self.put_prefix(update.table, record.cursor, out)? else {
                     return Ok(());
                 };
-                let any = filter.put_columns(&update, rows, out);
-                if !any.map_err(|flaw| format!("damaged: {flaw}"))? {
+                if !filter.put_columns(&update, rows, out)? {
                     out.truncate(start);
                 }
             }
@@ -92,13 +87,13 @@ impl Messages {
         Ok(())
     }
 
-    /// The message for a record of which only the start is at hand, if it makes one.
+    /// The message for a long record, if it makes one. `record` has only its first bytes.
     pub fn long(
         &mut self,
         record: Record,
-        span: LongRecord,
-        memory: &Memory,
-    ) -> Result<Option<LongMessage>, String> {
+        long: LongRecord,
+        fanout: &Fanout,
+    ) -> Result<Option<LongMessage>> {
         let mut prefix = Vec::new();
         let Event::Update(update) = record.event else {
             // The only other record that can be long is an opening, which makes no message.
@@ -110,26 +105,28 @@ impl Messages {
         let list = record.bytes.len() - update.encoded.len();
         let Some((wanted, column)) = filter.on(update.schema) else {
             return Ok(
-                (update.rows > 0).then(|| LongMessage::whole(self.style, prefix, span, list))
+                (update.rows > 0).then(|| LongMessage::whole(self.protocol, prefix, long, list))
             );
         };
         let types = update.schema.columns.iter().map(|column| column.ty).collect();
-        let marks = memory.marks.reservation();
-        let selection = Selection::new(types, update.rows, list, (wanted.clone(), column), marks);
-        Ok(Some(LongMessage::filtered(self.style, prefix, span, selection)))
+        let bitmap = fanout.bitmaps.reservation();
+        let row_filter =
+            LongFilter::new(types, update.rows, list, (wanted.clone(), column), bitmap);
+        Ok(Some(LongMessage::filtered(self.protocol, prefix, long, row_filter)))
     }
 
-    /// Appends all of an update's message but its columns and gives its filter, if its table is wanted.
+    /// If the client subscribes to the table, appends all of an update's message but its columns,
+    /// and returns the table's filter.
     #[inline]
     fn put_prefix(
         &self,
         table: usize,
         cursor: Cursor,
         out: &mut Vec<u8>,
-    ) -> Result<Option<&Filter>, String> {
+    ) -> Result<Option<&Filter>> {
         let Some(Some(Wanted { prefix, filter })) = self.tables.get(table) else { return Ok(None) };
         self.put_call(["upd", ".tick.upd"], cursor, 2, out);
-        out.extend_from_slice(prefix.as_ref()?);
+        out.extend_from_slice(prefix.as_ref().map_err(Box::clone)?);
         Ok(Some(filter))
     }
 
@@ -141,7 +138,7 @@ impl Messages {
         arguments: usize,
         out: &mut Vec<u8>,
     ) {
-        let has_cursor = self.style == Style::Resumable;
+        let has_cursor = self.protocol == Protocol::Resumable;
         put::list_head(out, 1 + usize::from(has_cursor) + arguments);
         put::symbol(out, if has_cursor { resumable } else { plain }.as_bytes());
         if has_cursor {
@@ -150,10 +147,11 @@ impl Messages {
     }
 }
 
-fn prefix(table: &TableSchema, capability: u8) -> Result<Vec<u8>, String> {
+fn prefix(table: &TableSchema, capability: u8) -> Result<Vec<u8>, Box<Invalid>> {
     for column in &table.columns {
-        handshake::check_readable(column.ty.item(), capability)
-            .map_err(|error| format!("{error}, and {}.{} is one", table.name, column.name))?;
+        handshake::check_readable(column.ty.item(), capability).map_err(|why| {
+            Invalid::Unreadable { why, table: table.name.clone(), column: column.name.clone() }
+        })?;
     }
     let mut prefix = Vec::new();
     put::symbol(&mut prefix, table.name.as_bytes());

@@ -10,26 +10,27 @@ use tickwell_server::connection::Pushes;
 use tickwell_wire::put;
 use tokio::sync::watch;
 
-use super::filter::SMALL_FILTER_BYTES;
-use super::long::LongMessage;
+use super::fanout::{Fanout, Protocol};
+use super::filter::{Filter, SMALL_FILTER_BYTES};
+use super::long_message::LongMessage;
 use super::messages::Messages;
-use super::{Filter, Style};
-use crate::plant::Plant;
+use crate::error::{Cause, Result};
 
 /// How many changes of filter may wait for a subscriber that is behind.
 const MOST_CHANGES: usize = 10_000;
-/// What each takes for a table, and how much of that is never refused.
+/// What a waiting change takes for each table. Up to [`FEW_CHANGES_BYTES`] in all are never
+/// refused.
 const CHANGE_BYTES: usize = 128;
 const FEW_CHANGES_BYTES: usize = 4 << 10;
 
-pub(super) struct Stream {
-    pub style: Style,
-    /// Away only while it reads a file.
+pub(super) struct LogStream {
+    pub protocol: Protocol,
+    /// This is `None` only while a blocking thread has the reader, to read a file.
     reader: Option<LogReader>,
-    /// How far it may read.
+    /// How far the stream may read: the written end of the log, or the durable one.
     limit: watch::Receiver<Lsn>,
     messages: Messages,
-    /// Filters by table, each of which holds from its place on.
+    /// Changes of filter that are waiting. Each takes effect when the reader reaches its LSN.
     changes: VecDeque<(Lsn, Vec<(String, Filter)>)>,
     changes_bytes: usize,
     changes_memory: Reservation,
@@ -38,39 +39,37 @@ pub(super) struct Stream {
     owes_opening: bool,
 }
 
-impl Stream {
+impl LogStream {
     pub fn new(
-        style: Style,
+        protocol: Protocol,
         reader: LogReader,
         limit: watch::Receiver<Lsn>,
         capability: u8,
-        plant: &Plant,
-    ) -> Stream {
-        Stream {
-            style,
+        fanout: &Fanout,
+    ) -> LogStream {
+        LogStream {
+            protocol,
             reader: Some(reader),
             limit,
-            messages: Messages::new(style, capability, plant.memory.budget.reservation()),
+            messages: Messages::new(protocol, capability, fanout.budget.reservation()),
             changes: VecDeque::new(),
             changes_bytes: 0,
-            changes_memory: plant.memory.filters.budget.reservation(),
+            changes_memory: fanout.filters.budget.reservation(),
             named: HashSet::new(),
-            owes_opening: style == Style::Raw,
+            owes_opening: protocol == Protocol::Raw,
         }
     }
 
-    /// Places must not descend from one call to the next.
-    pub fn change_filters(
-        &mut self,
-        from: Lsn,
-        filters: Vec<(String, Filter)>,
-    ) -> Result<(), String> {
+    /// Changes some tables' filters from the LSN `from` on, which must not be before that of the
+    /// last call.
+    pub fn change_filters(&mut self, from: Lsn, filters: Vec<(String, Filter)>) -> Result<()> {
         let bytes = self.changes_bytes + change_bytes(&filters);
         let has_room = self.changes.is_empty()
             || bytes <= FEW_CHANGES_BYTES
             || self.changes.len() < MOST_CHANGES && self.changes_memory.try_resize(bytes);
         if !has_room {
-            return Err("limit: read the updates that are waiting before subscribing again".into());
+            let why = "read the updates that are waiting before subscribing again";
+            return Err(Cause::Exhausted(why.into()).into());
         }
         self.changes_bytes = bytes;
         self.named.extend(filters.iter().map(|(table, _)| table.clone()));
@@ -92,38 +91,36 @@ impl Stream {
     }
 
     pub async fn wait_for_records(&mut self) {
-        if let Some(place) = self.reader.as_ref().map(LogReader::lsn).filter(|_| !self.owes_opening)
-        {
-            // The sender is the plant's, which outlives every session.
-            _ = self.limit.wait_for(|&limit| limit > place).await;
+        if let Some(lsn) = self.reader.as_ref().map(LogReader::lsn).filter(|_| !self.owes_opening) {
+            // This cannot fail: the sender belongs to `Capture`, which outlives every session.
+            _ = self.limit.wait_for(|&limit| limit > lsn).await;
         }
     }
 
-    /// Pushes as many records as there is room for. If the next is longer than that, it gives the
+    /// Pushes as many records as there is room for. If the next is longer than that, it returns the
     /// record's message instead, which must be pushed before anything else.
     pub async fn push(
         &mut self,
-        plant: &Arc<Plant>,
+        fanout: &Arc<Fanout>,
         out: &mut Pushes<'_>,
-    ) -> Result<Option<LongMessage>, String> {
-        let (limit, mut _turn) = (*self.limit.borrow(), None);
+    ) -> Result<Option<LongMessage>> {
+        let (limit, mut _permit) = (*self.limit.borrow(), None);
         let in_memory = |reader: &mut LogReader| {
             reader.limit_buffer(out.room());
-            reader.fill_from_memory(&plant.state.lock().writer, limit)
+            reader.fill_from_memory(&fanout.capture.state.lock().writer, limit)
         };
         if let Some(mut reader) = self.reader.take_if(|reader| !in_memory(reader)) {
             reader.release_buffer();
-            _turn = plant.memory.turn_at_the_files(self.style).await;
+            _permit = fanout.file_read_permit(self.protocol).await;
             reader.limit_buffer(out.room());
             let filling =
                 tokio::task::spawn_blocking(move || reader.fill_from_files(limit).map(|()| reader));
-            let filled = filling.await.map_err(|error| format!("internal: {error}"))?;
-            self.reader = Some(filled.map_err(|error| error.to_string())?);
+            self.reader = Some(filling.await??);
         }
         self.apply_changes();
-        let long = match self.style {
-            Style::Raw => self.push_raw(limit, out),
-            _ => self.push_messages(plant, limit, out),
+        let long = match self.protocol {
+            Protocol::Raw => self.push_raw(limit, out),
+            _ => self.push_messages(fanout, limit, out),
         };
         self.reader.iter_mut().for_each(LogReader::release_buffer);
         long
@@ -131,18 +128,18 @@ impl Stream {
 
     fn push_messages(
         &mut self,
-        plant: &Plant,
+        fanout: &Fanout,
         limit: Lsn,
         out: &mut Pushes,
-    ) -> Result<Option<LongMessage>, String> {
+    ) -> Result<Option<LongMessage>> {
         if let Some(reader) = self.reader.as_mut().filter(|reader| reader.is_at_long()) {
-            let (record, span) = reader.take_long(limit).map_err(|error| error.to_string())?;
-            return self.messages.long(record, span, &plant.memory);
+            let (record, long) = reader.take_long(limit)?;
+            return self.messages.long(record, long, fanout);
         }
         let (room, mut rows) = (out.room(), Vec::new());
         while let Some(reader) = &mut self.reader
             && (out.pushed() == 0 || out.pushed() + reader.next_length() <= room)
-            && let Some(record) = reader.buffered().map_err(|error| error.to_string())?
+            && let Some(record) = reader.buffered()?
         {
             out.message(|body| self.messages.put(record, &mut rows, body))?;
             self.apply_changes();
@@ -162,18 +159,19 @@ impl Stream {
         }
     }
 
-    /// Each message is a byte vector of whole records.
-    fn push_raw(&mut self, limit: Lsn, out: &mut Pushes) -> Result<Option<LongMessage>, String> {
+    /// Pushes to a follower. Each message is a byte vector of whole records.
+    fn push_raw(&mut self, limit: Lsn, out: &mut Pushes) -> Result<Option<LongMessage>> {
         let Some(reader) = &mut self.reader else { return Ok(None) };
         let mut owes_opening = std::mem::take(&mut self.owes_opening);
         if reader.is_at_long() && !owes_opening {
-            let (record, span) = reader.take_long(limit).map_err(|error| error.to_string())?;
-            // What makes an opening long is its publishers, which a follower does without.
+            let (record, long) = reader.take_long(limit)?;
+            // Only its publishers make an opening long. A follower needs none, and is sent a short
+            // one.
             owes_opening = matches!(record.event, Event::Schema(_));
             if !owes_opening {
                 let mut prefix = Vec::new();
-                put::vector(&mut prefix, Type::Byte, span.all().len(), &[]);
-                return Ok(Some(LongMessage::whole(self.style, prefix, span, 0)));
+                put::vector(&mut prefix, Type::Byte, long.all().len(), &[]);
+                return Ok(Some(LongMessage::whole(self.protocol, prefix, long, 0)));
             }
         }
         let put_records = |body: &mut Vec<u8>| {
@@ -182,7 +180,7 @@ impl Stream {
             if owes_opening {
                 reader.write_opening(body);
             }
-            body.extend_from_slice(reader.all_buffered().map_err(|error| error.to_string())?);
+            body.extend_from_slice(reader.all_buffered()?);
             let count = (body.len() - start) as u32;
             body[start - size_of::<u32>()..start].copy_from_slice(&count.to_le_bytes());
             Ok(())

@@ -3,34 +3,34 @@
 use tickwell_core::{ColumnType, Type};
 use tickwell_wire::{self as wire, Items, Node, Reader, put};
 
-use super::Out;
-use super::convert::{Misfit, put_item, put_null, put_text};
+use super::convert::{ConversionError, put_item, put_null, put_text};
+use super::sink::ColumnSink;
 
 /// One value of a message, where it lies.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Field<'a> {
+pub(super) struct WireField<'a> {
     pub node: Node<'a>,
-    /// Its children's bytes, which have been found to be whole.
+    /// The bytes of its children, which are known to be complete.
     inside: &'a [u8],
 }
 
-/// A value that does not fit, and what it was.
-pub(super) struct Unfit {
+/// Why a value does not fit its column, and a description of the value.
+pub(super) struct FieldError {
     pub got: String,
-    pub misfit: Misfit,
+    pub cause: ConversionError,
 }
 
-type Result<T = ()> = std::result::Result<T, Box<Unfit>>;
+type Result<T = ()> = std::result::Result<T, Box<FieldError>>;
 
-impl<'a> Field<'a> {
+impl<'a> WireField<'a> {
     #[inline]
-    pub fn read(reader: &mut Reader<'a>) -> wire::Result<Field<'a>> {
+    pub fn read(reader: &mut Reader<'a>) -> wire::Result<WireField<'a>> {
         let node = reader.node()?;
         let rest = reader.rest();
         for _ in 0..node.children() {
             reader.skip()?;
         }
-        Ok(Field { node, inside: &rest[..rest.len() - reader.rest().len()] })
+        Ok(WireField { node, inside: &rest[..rest.len() - reader.rest().len()] })
     }
 
     /// How many items it has, if it is a list.
@@ -44,7 +44,7 @@ impl<'a> Field<'a> {
     }
 
     /// The items of a list or a vector.
-    pub fn items(&self) -> impl Iterator<Item = Field<'a>> + use<'a> {
+    pub fn items(&self) -> impl Iterator<Item = WireField<'a>> + use<'a> {
         let (node, mut inside) = (self.node, Reader::new(self.inside));
         let mut packed = if let Node::Vector(items) = node { items.bytes } else { &[] };
         (0..self.count().unwrap_or(0)).map_while(move |_| match node {
@@ -54,9 +54,9 @@ impl<'a> Field<'a> {
                     ty => ty.width(),
                 };
                 let atom = Items { count: 1, bytes: packed.split_off(..length)?, ..items };
-                Some(Field { node: Node::Atom(atom), inside: &[] })
+                Some(WireField { node: Node::Atom(atom), inside: &[] })
             }
-            _ => Field::read(&mut inside).ok(),
+            _ => WireField::read(&mut inside).ok(),
         })
     }
 
@@ -114,7 +114,7 @@ impl<'a> Field<'a> {
 
     /// Appends it as one row.
     #[inline]
-    pub fn put_row(&self, ty: ColumnType, out: &mut Out) -> Result {
+    pub fn put_row(&self, ty: ColumnType, out: &mut ColumnSink) -> Result {
         match ty {
             ColumnType::Scalar(ty) => self.put_atom(ty, out),
             ColumnType::List(ty) => self.put_vector(ty, out),
@@ -123,7 +123,7 @@ impl<'a> Field<'a> {
 
     /// Appends each of its items as a row.
     #[inline]
-    pub fn put_rows(&self, ty: ColumnType, out: &mut Out) -> Result {
+    pub fn put_rows(&self, ty: ColumnType, out: &mut ColumnSink) -> Result {
         match (ty, self.node) {
             (ColumnType::Scalar(ty), Node::Vector(items)) if items.ty == ty => copy(items, out),
             _ => self
@@ -133,7 +133,7 @@ impl<'a> Field<'a> {
     }
 
     #[inline]
-    fn put_atom(&self, ty: Type, out: &mut Out) -> Result {
+    fn put_atom(&self, ty: Type, out: &mut ColumnSink) -> Result {
         let outcome = match self.node {
             Node::Atom(atom) if atom.ty == ty => return copy(atom, out),
             Node::Atom(atom) => put_item(atom.ty, atom.bytes, ty, out.bytes),
@@ -148,12 +148,12 @@ impl<'a> Field<'a> {
                 put_null(ty, out.bytes);
                 Ok(())
             }
-            _ => Err(Misfit::Type),
+            _ => Err(ConversionError::Type),
         };
-        outcome.map_err(|misfit| unfit(self.node, misfit))
+        outcome.map_err(|cause| field_error(self.node, cause))
     }
 
-    fn put_vector(&self, ty: Type, out: &mut Out) -> Result {
+    fn put_vector(&self, ty: Type, out: &mut ColumnSink) -> Result {
         match (self.node, self.count()) {
             (Node::Null, _) => put::vector(out.bytes, ty, 0, &[]),
             (node, _) if let (Type::Char, Some(text)) = (ty, node.text()) => {
@@ -161,33 +161,33 @@ impl<'a> Field<'a> {
                 out.extend(text);
             }
             (Node::Vector(items), _) if matches!(items.ty, Type::Char | Type::Symbol) => {
-                return Err(unfit(self.node, Misfit::Type));
+                return Err(field_error(self.node, ConversionError::Type));
             }
             (_, Some(count)) if !out.has_room_for(count * ty.width()) => {
-                return Err(unfit(self.node, Misfit::Size));
+                return Err(field_error(self.node, ConversionError::Size));
             }
             (_, Some(count)) => {
                 put::vector(out.bytes, ty, count, &[]);
                 self.put_rows(ColumnType::Scalar(ty), out)?;
             }
-            (node, None) => return Err(unfit(node, Misfit::Type)),
+            (node, None) => return Err(field_error(node, ConversionError::Type)),
         }
         Ok(())
     }
 }
 
 #[inline(always)]
-fn copy(items: Items, out: &mut Out) -> Result {
+fn copy(items: Items, out: &mut ColumnSink) -> Result {
     // Every reader of a boolean counts on it being 0 or 1.
     if items.ty == Type::Boolean && items.bytes.iter().fold(0, |all, byte| all | byte) > 1 {
-        let misfit = Misfit::Value("bytes that are neither 0 nor 1".into());
-        return Err(unfit(Node::Atom(items), misfit));
+        let cause = ConversionError::Value("bytes that are neither 0 nor 1".into());
+        return Err(field_error(Node::Atom(items), cause));
     }
     out.extend(items.bytes);
     Ok(())
 }
 
 #[cold]
-fn unfit(node: Node, misfit: Misfit) -> Box<Unfit> {
-    Box::new(Unfit { got: node.describe(), misfit })
+fn field_error(node: Node, cause: ConversionError) -> Box<FieldError> {
+    Box::new(FieldError { got: node.describe(), cause })
 }

@@ -2,11 +2,13 @@
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use tickwell_core::Value;
+use tickwell_config::Day;
+use tickwell_core::{TableSchema, Value};
 use tickwell_q::constant;
 use tickwell_wire::Limits;
 
-use super::*;
+use super::Validator;
+use crate::error::Invalid;
 
 const TRADE: &str = "time:timestamp sym:symbol price:float size:long";
 /// 2026.01.05D09:30:00
@@ -23,7 +25,7 @@ fn encoded(text: &str) -> Vec<u8> {
 }
 
 /// Whatever is accepted must be a record that the log's readers can take.
-fn validate(table: &TableSchema, data: &[u8]) -> Result<Value, String> {
+fn validate(table: &TableSchema, data: &[u8]) -> Result<Value, Box<Invalid>> {
     let (calendar, mut out) = (&Day::default(), Vec::new());
     let rows = Validator { table, calendar, now: NOW, max_bytes: 4096 }.encode(data, &mut out)?;
     let (rows, encoded) = (rows as usize, &out[..]);
@@ -41,7 +43,7 @@ fn accepts(columns: &str, data: &str, expected: &str) {
 
 #[track_caller]
 fn refuses(columns: &str, data: &str, expected: &str) {
-    let error = validate(&table(columns), &encoded(data)).expect_err(data);
+    let error = validate(&table(columns), &encoded(data)).expect_err(data).to_string();
     assert!(error.contains(expected), "{data}: {error}");
 }
 
@@ -202,9 +204,13 @@ fn an_update_cannot_grow_without_bound() {
 fn a_boolean_is_0_or_1_and_nothing_follows_the_data() {
     let mut flags = encoded("enlist 01b");
     *flags.last_mut().unwrap() = 2;
-    assert!(validate(&table("a:boolean"), &flags).unwrap_err().contains("neither 0 nor 1"));
+    assert!(
+        validate(&table("a:boolean"), &flags).unwrap_err().to_string().contains("neither 0 nor 1")
+    );
     let trailing = [encoded("enlist 01b"), vec![0]].concat();
-    assert!(validate(&table("a:boolean"), &trailing).unwrap_err().contains("bytes follow"));
+    assert!(
+        validate(&table("a:boolean"), &trailing).unwrap_err().to_string().contains("bytes follow")
+    );
 }
 
 proptest! {

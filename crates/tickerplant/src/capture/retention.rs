@@ -20,7 +20,7 @@ pub(crate) struct Retention {
 }
 
 impl Retention {
-    /// `None` if the log is kept for ever.
+    /// Returns `None` if the log is kept for ever.
     pub fn new(config: &Arc<Config>, log: &Log) -> Option<Arc<Retention>> {
         let (retain, ageing) = (config.tp.retain?, Ageing::new(log.disk().clone(), log.dir()));
         Some(Arc::new(Retention {
@@ -31,9 +31,9 @@ impl Retention {
         }))
     }
 
-    /// Lets ageing see the time pass. It deletes nothing: the HDB may have lost a day since the RDB
-    /// last vouched for it.
-    pub async fn keep_time(self: Arc<Self>) {
+    /// Reads the clock regularly, so that [`Ageing`] can tell time passing from a jump. It deletes
+    /// nothing: the HDB may have lost a day since the RDB last reported it merged.
+    pub async fn track_time_forever(self: Arc<Self>) {
         loop {
             let retention = self.clone();
             let look = move || retention.oldest_kept(&mut retention.ageing.lock());
@@ -42,7 +42,7 @@ impl Retention {
         }
     }
 
-    /// The HDB holds `merged` and all days before it.
+    /// Deletes the days that are past retention, up to `merged`, the last day that the HDB holds.
     pub fn delete_old_days(&self, merged: Date) {
         let ageing = &mut self.ageing.lock();
         let delete = |kept: Date| self.log.delete_through(merged.min(kept.plus_days(-1)));

@@ -1,21 +1,24 @@
-//! What the tickerplant says about itself.
+//! The answers to `.tick.status`, `.tick.subscribers` and `.tick.rejects`.
 
 use tickwell_core::resident;
 use tickwell_core::{Atom, Dict, Table, Type, Value, Vector};
+use tickwell_server::connection::reserve_more;
 
-use crate::plant::Plant;
+use crate::error::Result;
+use crate::shared::Tickerplant;
 
 fn long(count: u64) -> Value {
     count.cast_signed().into()
 }
 
-pub(super) fn status(plant: &Plant) -> Value {
+pub(super) fn status(tp: &Tickerplant) -> Value {
     let known = |count: Option<u64>| count.map_or(Atom::null(Type::Long).into(), long);
-    let (memory, free) = (known(resident::anonymous_bytes()), known(plant.log.free_bytes().ok()));
-    let (rejected, subscribers) = (plant.refusals.lock().count(), plant.subscribers.list().len());
-    let state = plant.state.lock();
+    let (memory, free) =
+        (known(resident::anonymous_bytes()), known(tp.capture.log.free_bytes().ok()));
+    let (rejected, subscribers) = (tp.rejects.lock().count(), tp.fanout.subscribers().len());
+    let state = tp.capture.state.lock();
     let (written, synced) = (state.writer.written().cursor, state.writer.synced().cursor);
-    let clock_trouble = state.clock.trouble(&plant.config.day, state.writer.day());
+    let clock_trouble = state.clock.trouble(&tp.capture.config.day, state.writer.day());
     let trouble: Vec<String> = state.trouble.iter().cloned().chain(clock_trouble).collect();
     Dict::from_entries([
         ("day", written.day.into()),
@@ -36,10 +39,11 @@ pub(super) fn status(plant: &Plant) -> Value {
     .into()
 }
 
-/// A subscriber in an earlier day is at least all of today behind.
-pub(super) fn subscribers(plant: &Plant) -> Result<Value, String> {
-    let all = plant.subscribers.list();
-    let tail = plant.state.lock().writer.written().cursor;
+/// Lists the subscribers. The lag of one that is still in an earlier day counts only today's
+/// updates.
+pub(super) fn subscribers(tp: &Tickerplant) -> Result<Value> {
+    let all = tp.fanout.subscribers();
+    let tail = tp.capture.state.lock().writer.written().cursor;
     let each = || all.iter().map(|subscriber| subscriber.cursor);
     let sent_today = each().map(|cursor| if cursor.day == tail.day { cursor.position } else { 0 });
     let longs = |counts: Vec<u64>| {
@@ -55,10 +59,13 @@ pub(super) fn subscribers(plant: &Plant) -> Result<Value, String> {
         ("position", longs(each().map(|cursor| cursor.position).collect())),
         ("lag", longs(sent_today.map(|sent| tail.position.saturating_sub(sent)).collect())),
     ]);
-    table.map(Value::from).map_err(|error| error.to_string())
+    Ok(table?.into())
 }
 
-pub(super) fn rejects(plant: &Plant) -> Result<Value, String> {
-    let kept = plant.refusals.lock().kept();
-    kept.into_table().map(Value::from).map_err(|error| error.to_string())
+pub(super) fn rejects(tp: &Tickerplant) -> Result<Value> {
+    let mut memory = tp.memory.budget.reservation();
+    let bytes = tp.rejects.lock().table_bytes();
+    reserve_more(&mut memory, bytes)?;
+    let kept = tp.rejects.lock().kept();
+    Ok(kept.into_table()?.into())
 }

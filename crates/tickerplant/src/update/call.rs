@@ -5,21 +5,26 @@ use tickwell_core::Type;
 use tickwell_log::Origin;
 use tickwell_wire::{Node, Reader};
 
-use crate::plant::Submission;
-
 pub(crate) const UPD: &str = ".u.upd";
 pub(crate) const BARE_UPD: &str = "upd";
 pub(crate) const PUB: &str = ".tick.pub";
 pub(crate) const LAST: &str = ".tick.last";
 
-pub(crate) enum Call<'a> {
+/// An update as a client sent it.
+pub(crate) struct Submission<'a> {
+    pub origin: Option<Origin<'a>>,
+    pub table: &'a [u8],
+    pub data: &'a [u8],
+}
+
+pub(crate) enum PublisherCall<'a> {
     Publish(Submission<'a>),
     Last { publisher: &'a [u8] },
 }
 
-impl<'a> Call<'a> {
+impl<'a> PublisherCall<'a> {
     #[inline]
-    pub fn recognise(body: &'a [u8]) -> Option<Call<'a>> {
+    pub fn recognise(body: &'a [u8]) -> Option<PublisherCall<'a>> {
         let mut reader = Reader::new(body);
         let Node::List(count) = reader.node().ok()? else { return None };
         let mut text = || reader.node().ok()?.text();
@@ -32,17 +37,17 @@ impl<'a> Call<'a> {
             Some(Origin { publisher: text()?, number: number(reader.node().ok()?)? })
         } else if is(LAST, 1) {
             let publisher = text()?;
-            return reader.finish().ok().map(|()| Call::Last { publisher });
+            return reader.finish().ok().map(|()| PublisherCall::Last { publisher });
         } else {
             return None;
         };
         let table = reader.node().ok()?.text()?;
-        Some(Call::Publish(Submission { origin, table, data: reader.rest() }))
+        Some(PublisherCall::Publish(Submission { origin, table, data: reader.rest() }))
     }
 }
 
-/// Whether a message that starts so is a list that calls a publishing function. It may be in either
-/// byte order.
+/// Whether the first bytes of a message, in either byte order, are those of a list that calls a
+/// publishing function.
 pub(crate) fn starts_an_update(start: &[u8]) -> bool {
     let name = match *start {
         [0, _, _, _, _, _, 0xf5, ref name @ ..] => name.split(|&byte| byte == 0).next(),
@@ -54,8 +59,8 @@ pub(crate) fn starts_an_update(start: &[u8]) -> bool {
     name.is_some_and(publishes)
 }
 
-/// Whether a message names a publishing function near its start, in whatever form, and however
-/// wrongly it goes on.
+/// Whether a message names a publishing function near its start, even as q text or in a malformed
+/// call.
 pub(crate) fn mentions_publishing(body: &[u8]) -> bool {
     const SEARCHED_BYTES: usize = 4 << 10;
     let parts_names = |byte: &u8| !byte.is_ascii_alphanumeric() && !b"._".contains(byte);
@@ -67,7 +72,8 @@ fn publishes(function: &[u8]) -> bool {
     [UPD, BARE_UPD, PUB].iter().any(|name| name.as_bytes() == function)
 }
 
-/// A whole number from 1, of any numeric type: JavaScript has only floats.
+/// Reads a sequence number: a whole number from 1, of any numeric type, since JavaScript has only
+/// floats.
 #[inline]
 fn number(node: Node) -> Option<u64> {
     let Node::Atom(atom) = node else { return None };

@@ -1,4 +1,5 @@
-//! Refused messages: all are counted, some are logged, and the latest are kept.
+//! Refused messages, for `.tick.rejects`: all are counted, some are logged, and the latest are
+//! kept.
 
 use std::collections::VecDeque;
 use std::time::Instant;
@@ -12,17 +13,17 @@ const KEPT: usize = 1_000;
 pub(crate) const KEPT_MESSAGE_BYTES: usize = 4 << 10;
 const KEPT_CAUSE_BYTES: usize = 1 << 10;
 const KEPT_NAME_BYTES: usize = 256;
-/// A message is shown in this much at most, as its bytes are in hexadecimal.
+/// The longest text that shows a message, which is that of its bytes in hexadecimal.
 const SHOWN_BYTES: usize = 2 * KEPT_MESSAGE_BYTES + 2;
 
 #[derive(Default)]
-pub(crate) struct Refusals {
+pub(crate) struct Rejects {
     count: u64,
-    latest: VecDeque<Refusal>,
-    complaints: Throttle,
+    latest: VecDeque<Reject>,
+    warnings: Throttle,
 }
 
-struct Refusal {
+struct Reject {
     time: i64,
     client: String,
     table: String,
@@ -32,12 +33,12 @@ struct Refusal {
     message: Vec<u8>,
 }
 
-impl Refusals {
+impl Rejects {
     pub fn count(&self) -> u64 {
         self.count
     }
 
-    /// `body` may be only the start of a message of `bytes`.
+    /// Records a refused message of length `bytes`, of which `body` may be only the start.
     pub fn add(
         &mut self,
         time: i64,
@@ -50,7 +51,7 @@ impl Refusals {
         let cut = |text: &str, bytes| text[..text.floor_char_boundary(bytes)].to_owned();
         let client = cut(&format!("{}@{}", peer.user, peer.address), KEPT_NAME_BYTES);
         let cause = cut(cause, KEPT_CAUSE_BYTES);
-        if let Some(suppressed) = self.complaints.pass(Instant::now()) {
+        if let Some(suppressed) = self.warnings.pass(Instant::now()) {
             tracing::warn!(
                 suppressed,
                 "refused a message from {client:?}: {}",
@@ -64,38 +65,39 @@ impl Refusals {
         let table = String::from_utf8_lossy(&table[..table.len().min(KEPT_NAME_BYTES)]);
         let table = cut(&table, KEPT_NAME_BYTES);
         let message = body[..body.len().min(KEPT_MESSAGE_BYTES)].to_vec();
-        self.latest.push_back(Refusal { time, client, table, cause, bytes, message });
+        self.latest.push_back(Reject { time, client, table, cause, bytes, message });
     }
 
-    /// The most that their table takes, with the copies that it is made from.
+    /// The most memory that the table of rejects takes, with the copies that it is made from.
     pub fn table_bytes(&self) -> usize {
-        let shown = |refusal: &Refusal| SHOWN_BYTES.min(8 * refusal.message.len());
+        let shown = |reject: &Reject| SHOWN_BYTES.min(8 * reject.message.len());
         self.latest.iter().map(|it| it.message.len() + shown(it) + 2 * KEPT_CAUSE_BYTES).sum()
     }
 
-    /// Oldest first. The messages are rendered by [`Kept::into_table`], once the lock is released.
-    pub fn kept(&self) -> Kept {
+    /// Copies the rejects, oldest first. [`RejectsCopy::into_table`] renders them once the lock is
+    /// released.
+    pub fn kept(&self) -> RejectsCopy {
         let each = || self.latest.iter();
-        let times: Vec<i64> = each().map(|refusal| refusal.time).collect();
-        Kept {
+        let times: Vec<i64> = each().map(|reject| reject.time).collect();
+        RejectsCopy {
             columns: vec![
                 ("time", Vector::new(Type::Timestamp, times).into()),
-                ("client", Value::symbols(each().map(|refusal| &refusal.client))),
-                ("table", Value::symbols(each().map(|refusal| &refusal.table))),
-                ("error", Value::list(each().map(|refusal| Value::string(&refusal.cause)))),
-                ("bytes", each().map(|refusal| refusal.bytes as i64).collect::<Vec<_>>().into()),
+                ("client", Value::symbols(each().map(|reject| &reject.client))),
+                ("table", Value::symbols(each().map(|reject| &reject.table))),
+                ("error", Value::list(each().map(|reject| Value::string(&reject.cause)))),
+                ("bytes", each().map(|reject| reject.bytes as i64).collect::<Vec<_>>().into()),
             ],
-            messages: each().map(|refusal| refusal.message.clone()).collect(),
+            messages: each().map(|reject| reject.message.clone()).collect(),
         }
     }
 }
 
-pub(crate) struct Kept {
+pub(crate) struct RejectsCopy {
     columns: Vec<(&'static str, Value)>,
     messages: Vec<Vec<u8>>,
 }
 
-impl Kept {
+impl RejectsCopy {
     pub fn into_table(mut self) -> tickwell_core::Result<Table> {
         let shown = self.messages.iter().map(|body| Value::string(show(body)));
         self.columns.push(("message", Value::list(shown)));
@@ -103,7 +105,7 @@ impl Kept {
     }
 }
 
-/// As q text if it can be read, and otherwise as bytes.
+/// Shows a message as q text if it can be decoded, and otherwise as bytes.
 fn show(body: &[u8]) -> String {
     match tickwell_wire::decode(body, &Limits::default()) {
         Ok(value) => {

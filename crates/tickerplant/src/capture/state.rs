@@ -1,68 +1,62 @@
-//! What the connections and the keeper share: the log's writer, and news of its progress.
+//! What the connections and the group commit thread share: the log's writer, and its progress.
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex};
-use tickwell_config::{Ack, Config};
-use tickwell_core::{Date, Fault};
+use tickwell_core::Date;
 use tickwell_log::{Drain, LONGEST_PUBLISHER_NAME, Log, LogWriter, Lsn, MOST_PUBLISHERS, Origin};
-use tickwell_q::Engine;
+
+use tickwell_config::{Ack, Config};
 use tickwell_server::access::{Peer, Role};
 use tickwell_server::connection::Ticket;
 use tokio::sync::{Notify, watch};
 
-use crate::clock::SteadyClock;
-use crate::memory::Memory;
-use crate::refusals::Refusals;
-use crate::retention::Retention;
-use crate::subscription::Registry;
-use crate::update::{Validator, quoted};
-
-/// Gives the time as a q timestamp.
-pub(crate) type Clock = Box<dyn Fn() -> i64 + Send + Sync>;
+use super::clock::{SteadyClock, SystemClock};
+use super::retention::Retention;
+use crate::error::{Cause, Invalid, Result, quoted};
+use crate::update::{Submission, Validator};
 
 /// Appended records are written at the end of a batch of messages, or sooner if they come to this.
 const WRITE_AT_BYTES: u64 = 1 << 20;
 /// Leaves room for what a push adds, in a message of under 2 GiB.
 const LARGEST_RECORD_BYTES: usize = 3 << 29;
 
-pub(crate) struct Plant {
+pub(crate) struct Capture {
     pub config: Arc<Config>,
-    pub clock: Clock,
+    pub clock: SystemClock,
     pub log: Log,
-    pub state: Mutex<State>,
-    /// Wakes the keeper.
-    pub work: Condvar,
-    /// Wakes those who wait for [`State::is_open`].
-    reopened: Notify,
+    pub state: Mutex<CaptureState>,
+    /// Signalled when a sync, a rotation or a retry is needed.
+    pub wake_group_commit: Condvar,
+    /// Wakes the publishers that wait in [`Capture::when_writable`].
+    backpressure_lifted: Notify,
+    /// How far the log is written. `.u.sub` subscribers read up to here.
     pub written: watch::Sender<Lsn>,
+    /// The durable position. Followers and `.tick.sub` subscribers read up to here.
     pub synced: watch::Sender<Lsn>,
+    /// The latest ticket whose reply may be sent, as `tp.ack` defines that.
     pub acknowledged: watch::Sender<Ticket>,
-    pub refusals: Mutex<Refusals>,
-    pub subscribers: Registry,
-    /// Evaluates the calls that come as text.
-    pub engine: Engine,
-    pub memory: Memory,
     pub retention: Option<Arc<Retention>>,
     max_record_bytes: usize,
 }
 
-pub(crate) struct State {
+pub(crate) struct CaptureState {
     pub writer: LogWriter,
-    /// Tickets count the updates taken since the start.
+    /// A ticket numbers an update among those accepted since start-up. These three are the last
+    /// appended, written and synced.
     pub appended: Ticket,
     pub written: Ticket,
     pub synced: Ticket,
-    /// When the oldest record was written that no sync has begun on.
+    /// When the oldest record that awaits a sync was written.
     pub unsynced_since: Option<Instant>,
-    /// Whether a reply waits for such a record.
+    /// Whether a reply waits for that sync, which then starts at once.
     pub sync_wanted: bool,
-    /// Why the log cannot be written. Publishers wait while the keeper tries again.
+    /// Why the log cannot be written. Publishers wait while the group commit thread retries.
     pub trouble: Option<String>,
     pub stopping: bool,
     pub clock: SteadyClock,
-    /// When the clock ends the day.
+    /// The time at which the day rolls.
     day_end: i64,
     pub rows: u64,
     pub duplicates: u64,
@@ -70,8 +64,8 @@ pub(crate) struct State {
     pub sync_nanos: u64,
 }
 
-impl State {
-    fn is_open(&self) -> bool {
+impl CaptureState {
+    fn is_writable(&self) -> bool {
         self.trouble.is_none() && !self.writer.is_rotating()
     }
 
@@ -80,39 +74,32 @@ impl State {
     }
 }
 
-/// An update as a client sent it.
-pub(crate) struct Submission<'a> {
-    pub origin: Option<Origin<'a>>,
-    pub table: &'a [u8],
-    pub data: &'a [u8],
-}
-
+/// The outcome of an update that was not refused. Its reply must wait for `ticket`.
 #[derive(Clone, Copy)]
-pub(crate) struct Receipt {
+pub(crate) struct Accepted {
     pub is_duplicate: bool,
     pub ticket: Ticket,
 }
 
-impl Receipt {
-    pub fn word(self) -> &'static str {
+impl Accepted {
+    pub fn reply_symbol(self) -> &'static str {
         if self.is_duplicate { "duplicate" } else { "taken" }
     }
 }
 
-impl Plant {
+impl Capture {
     pub fn new(
         config: Arc<Config>,
-        clock: Clock,
+        clock: SystemClock,
         log: Log,
         (writer, steady): (LogWriter, SteadyClock),
-    ) -> Result<Plant, Fault> {
+    ) -> Capture {
         let limits = &config.limits;
         let largest_message = limits.max_message_bytes.max(limits.max_decompressed_bytes);
-        let place = writer.synced().lsn;
-        let engine = crate::host::engine(&config, config.tp.max_memory)?;
-        Ok(Plant {
+        let lsn = writer.synced().lsn;
+        Capture {
             max_record_bytes: largest_message.saturating_mul(2).min(LARGEST_RECORD_BYTES),
-            state: Mutex::new(State {
+            state: Mutex::new(CaptureState {
                 day_end: config.day.end_of(writer.day()).unwrap_or(i64::MAX),
                 writer,
                 clock: steady,
@@ -128,53 +115,51 @@ impl Plant {
                 syncs: 0,
                 sync_nanos: 0,
             }),
-            work: Condvar::new(),
-            reopened: Notify::new(),
-            written: watch::Sender::new(place),
-            synced: watch::Sender::new(place),
+            wake_group_commit: Condvar::new(),
+            backpressure_lifted: Notify::new(),
+            written: watch::Sender::new(lsn),
+            synced: watch::Sender::new(lsn),
             acknowledged: watch::Sender::new(0),
-            refusals: Mutex::default(),
-            subscribers: Registry::default(),
-            memory: Memory::new(&config, engine.budget())?,
-            engine,
             retention: Retention::new(&config, &log),
             config,
             clock,
             log,
-        })
-    }
-
-    /// Does `work` as soon as the log takes records: not in a roll, nor while the disk fails. It is
-    /// given the time, which is always within the log's day if the clock ends days.
-    #[inline]
-    pub async fn when_open<T>(&self, work: impl FnOnce(&mut State, i64) -> T) -> T {
-        loop {
-            let reopened = {
-                let mut state = self.state.lock();
-                let now = self.tick(&mut state);
-                if state.is_open() {
-                    return work(&mut state, now);
-                }
-                self.reopened.notified()
-            };
-            reopened.await;
         }
     }
 
-    /// Appends an update, unless it is refused or was taken before. [`Plant::flush`] must follow.
+    /// Runs `work` under the lock once the log is writable. This is the backpressure on publishers:
+    /// they wait here during a rotation or a roll, and while the disk fails.
+    ///
+    /// `work` is given the time, which is within the log's day if the clock rolls days.
     #[inline]
-    pub async fn submit(&self, update: Submission<'_>, peer: &Peer) -> Result<Receipt, String> {
+    pub async fn when_writable<T>(&self, work: impl FnOnce(&mut CaptureState, i64) -> T) -> T {
+        loop {
+            let backpressure_lifted = {
+                let mut state = self.state.lock();
+                let now = self.advance_clock(&mut state);
+                if state.is_writable() {
+                    return work(&mut state, now);
+                }
+                self.backpressure_lifted.notified()
+            };
+            backpressure_lifted.await;
+        }
+    }
+
+    /// Validates and appends an update, unless it is a duplicate. [`Capture::flush`] must follow.
+    #[inline]
+    pub async fn submit(&self, update: Submission<'_>, peer: &Peer) -> Result<Accepted> {
         let index = self.table_index(update.table)?;
         peer.require_on(Role::Publish, &self.config.schema.tables[index].name)?;
-        self.when_open(|state, now| {
+        self.when_writable(|state, now| {
             let is_duplicate =
-                update.origin.map_or(Ok(false), |origin| is_repeat(state, origin))?;
+                update.origin.map_or(Ok(false), |origin| check_sequence(state, origin))?;
             if is_duplicate {
                 state.duplicates += 1;
             } else {
                 self.append(state, index, &update, now)?;
             }
-            Ok(Receipt { is_duplicate, ticket: state.appended })
+            Ok(Accepted { is_duplicate, ticket: state.appended })
         })
         .await
     }
@@ -182,11 +167,11 @@ impl Plant {
     #[inline]
     fn append(
         &self,
-        state: &mut State,
+        state: &mut CaptureState,
         index: usize,
         update: &Submission,
         now: i64,
-    ) -> Result<(), String> {
+    ) -> Result<()> {
         let (table, calendar) = (&self.config.schema.tables[index], &self.config.day);
         let validator = Validator { table, calendar, now, max_bytes: self.max_record_bytes };
         let encode =
@@ -200,23 +185,24 @@ impl Plant {
         Ok(())
     }
 
-    /// A publisher's last number, which may be told once the ticket is passed.
-    pub fn last(&self, publisher: &[u8], peer: &Peer) -> Result<(i64, Ticket), String> {
+    /// A publisher's last sequence number, and the ticket that the reply must wait for.
+    pub fn last(&self, publisher: &[u8], peer: &Peer) -> Result<(i64, Ticket)> {
         peer.require(Role::Publish)?;
         let state = self.state.lock();
         Ok((state.writer.publishers().last(publisher).cast_signed(), state.appended))
     }
 
     #[inline]
-    pub fn table_index(&self, name: &[u8]) -> Result<usize, String> {
+    pub fn table_index(&self, name: &[u8]) -> Result<usize> {
         let schema = &self.config.schema;
         schema.position(name).ok_or_else(|| {
             let names: Vec<_> = schema.tables.iter().map(|table| table.name.as_str()).collect();
-            format!("table: there is no table {}; there are {}", quoted(name), names.join(", "))
+            Invalid::Table { name: quoted(name), known: names.join(", ") }.into()
         })
     }
 
-    /// Writes what has been appended, and hurries the sync if a reply waits for `awaited`.
+    /// Writes what has been appended, and starts a sync at once if a reply waits for the ticket
+    /// `awaited`.
     pub fn flush(&self, awaited: Ticket) {
         let mut state = self.state.lock();
         self.write(&mut state);
@@ -224,56 +210,56 @@ impl Plant {
         if waits_for_sync && state.unsynced_since.is_some() && !state.sync_wanted {
             state.sync_wanted = true;
             drop(state);
-            self.work.notify_one();
+            self.wake_group_commit.notify_one();
         }
     }
 
-    fn write(&self, state: &mut State) {
-        if state.written == state.appended || !state.is_open() {
+    fn write(&self, state: &mut CaptureState) {
+        if state.written == state.appended || !state.is_writable() {
             return;
         }
         match state.writer.write() {
             Ok(()) => {
                 state.written = state.appended;
-                self.announce(state);
+                self.announce_progress(state);
                 if state.unsynced_since.is_none() {
                     state.unsynced_since = Some(Instant::now());
-                    self.work.notify_one();
+                    self.wake_group_commit.notify_one();
                 }
             }
             Err(error) => self.note_trouble(state, &error),
         }
     }
 
-    pub fn note_trouble(&self, state: &mut State, error: &tickwell_log::Error) {
+    pub fn note_trouble(&self, state: &mut CaptureState, error: &tickwell_log::Error) {
         if state.trouble.replace(format!("disk: {error}")).is_none() {
             tracing::error!("{error}; publishers wait until the log can be written");
-            self.work.notify_one();
+            self.wake_group_commit.notify_one();
         }
     }
 
     /// Tells subscribers and waiting replies how far the log has come.
-    fn announce(&self, state: &State) {
+    fn announce_progress(&self, state: &CaptureState) {
         let acknowledged = match self.config.tp.ack {
             Ack::Synced => state.synced,
             Ack::Written => state.written,
         };
-        raise(&self.acknowledged, acknowledged);
-        raise(&self.synced, state.writer.synced().lsn);
-        raise(&self.written, state.writer.written().lsn);
+        send_if_changed(&self.acknowledged, acknowledged);
+        send_if_changed(&self.synced, state.writer.synced().lsn);
+        send_if_changed(&self.written, state.writer.written().lsn);
     }
 
-    /// For the keeper, once the log is synced up to `ticket`.
-    pub fn note_synced(&self, state: &mut State, ticket: Ticket) {
+    /// Records that the log is synced up to `ticket`, and wakes all who wait for that.
+    pub fn note_synced(&self, state: &mut CaptureState, ticket: Ticket) {
         state.synced = ticket;
         state.written = state.written.max(ticket);
-        self.announce(state);
-        self.reopened.notify_waiters();
+        self.announce_progress(state);
+        self.backpressure_lifted.notify_waiters();
     }
 
-    /// Gives the time, and ends the day if the clock has.
+    /// Reads the clock, and ends the day if its time has come. Returns the time.
     #[inline]
-    pub fn tick(&self, state: &mut State) -> i64 {
+    pub fn advance_clock(&self, state: &mut CaptureState) -> i64 {
         let now = state.clock.follow((self.clock)(), &self.config.day, state.writer.day());
         if now >= state.day_end && !state.writer.is_rotating() {
             self.end_day(state, self.config.day.day_at(now));
@@ -281,36 +267,35 @@ impl Plant {
         now
     }
 
-    /// The keeper then syncs the roll; the log is not open until it has.
-    pub fn end_day(&self, state: &mut State, next: Date) {
+    /// Appends an end of day. The log is not writable until the group commit thread has synced it.
+    pub fn end_day(&self, state: &mut CaptureState, next: Date) {
         tracing::info!("ending {}, and beginning {next}", state.writer.day());
         state.writer.end_day(next);
         state.day_end = self.config.day.end_of(next).unwrap_or(i64::MAX);
-        self.work.notify_one();
+        self.wake_group_commit.notify_one();
     }
 }
 
-fn raise<T: Eq + Copy>(news: &watch::Sender<T>, latest: T) {
-    news.send_if_modified(|known| latest != std::mem::replace(known, latest));
+fn send_if_changed<T: Eq + Copy>(channel: &watch::Sender<T>, latest: T) {
+    channel.send_if_modified(|known| latest != std::mem::replace(known, latest));
 }
 
-/// Whether the update was taken before. An error if it is not the next either.
+/// Checks a publisher's sequence number, and returns whether the update is a duplicate. A number
+/// that skips ahead is an error.
 #[inline]
-fn is_repeat(state: &State, Origin { publisher, number }: Origin) -> Result<bool, String> {
+fn check_sequence(state: &CaptureState, Origin { publisher, number }: Origin) -> Result<bool> {
     let publishers = state.writer.publishers();
     let last = publishers.last(publisher);
     if publisher.is_empty() || publisher.len() > LONGEST_PUBLISHER_NAME {
-        Err(format!("length: a publisher's name has 1 to {LONGEST_PUBLISHER_NAME} bytes"))
+        Err(Invalid::Length(format!("a publisher's name has 1 to {LONGEST_PUBLISHER_NAME} bytes"))
+            .into())
     } else if number > last + 1 {
-        Err(format!(
-            "gap: publisher {} sent {number}, and the next is {}",
-            quoted(publisher),
-            last + 1
-        ))
+        Err(Invalid::Gap { publisher: quoted(publisher), sent: number, next: last + 1 }.into())
     } else if last == 0 && publishers.count() >= MOST_PUBLISHERS {
-        Err(format!(
-            "limit: {MOST_PUBLISHERS} publishers are known; use a name again, or end the day"
+        Err(Cause::Exhausted(format!(
+            "{MOST_PUBLISHERS} publishers are known; use a name again, or end the day"
         ))
+        .into())
     } else {
         Ok(number <= last)
     }

@@ -5,20 +5,20 @@ use tickwell_log::Drain;
 
 const PIECE_BYTES: usize = 1 << 20;
 
-pub(super) struct Out<'a, 'd> {
-    /// For a few bytes. Any number goes through [`Out::extend`].
+pub(super) struct ColumnSink<'a, 'd> {
+    /// Append only a few bytes directly. Longer runs must go through [`ColumnSink::extend`].
     pub bytes: &'a mut Vec<u8>,
     /// The length that `bytes` may reach.
     limit: usize,
-    /// The length at which they are drained.
+    /// The length at which `bytes` is drained to the log's file.
     full: usize,
     drain: Drain<'d>,
 }
 
-impl<'a, 'd> Out<'a, 'd> {
+impl<'a, 'd> ColumnSink<'a, 'd> {
     #[inline]
-    pub fn new(bytes: &'a mut Vec<u8>, max_bytes: usize, drain: Drain<'d>) -> Out<'a, 'd> {
-        Out { limit: bytes.len() + max_bytes, full: bytes.len() + PIECE_BYTES, bytes, drain }
+    pub fn new(bytes: &'a mut Vec<u8>, max_bytes: usize, drain: Drain<'d>) -> ColumnSink<'a, 'd> {
+        ColumnSink { limit: bytes.len() + max_bytes, full: bytes.len() + PIECE_BYTES, bytes, drain }
     }
 
     #[inline]

@@ -1,35 +1,38 @@
-//! Filtering an update that is too long to hold: which of its bytes are sent, found a few at a time.
+//! Filtering an update that is too long to hold in memory. The filter walks the record through a
+//! window, and yields the ranges of bytes to send.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use tickwell_core::budget::Reservation;
 use tickwell_core::{ColumnType, Type};
-use tickwell_log::{RecordError, Result};
+use tickwell_log::{LongRecord, RecordError, Result};
 use tickwell_wire::put::HEAD_BYTES;
 
-use super::filter::{LONGEST_NAME_BYTES, Names};
-use super::long::Source;
+use super::fanout::Fanout;
+use super::filter::{LONGEST_NAME_BYTES, SymbolSet};
 
 const WINDOW_BYTES: usize = 4 * LONGEST_NAME_BYTES;
-/// Without room for a bit for every row, this many are marked at a time, anew for each column.
-const LEAST_MARKED_ROWS: usize = 16 << 10;
+/// If the budget has no room for a bit for every row, the bitmap covers this many rows at a time,
+/// and is rebuilt for each column.
+const LEAST_BITMAP_ROWS: usize = 16 << 10;
 const WORD_BITS: usize = u64::BITS as usize;
 
-pub(super) enum Piece {
+pub(super) enum FilteredPiece {
     /// A column of this type begins.
     Head(ColumnType),
     /// Rows that pass, as offsets into the record.
     Rows(Range<usize>),
 }
 
-pub(super) struct Selection {
+pub(super) struct LongFilter {
     types: Vec<ColumnType>,
     rows: usize,
     /// Where the first column begins.
     start: usize,
-    marks: Marks,
-    /// How many columns have begun, the next row of the latest, and where that lies.
+    bitmap: RowBitmap,
+    /// How many columns have begun. `row` is the next row of the latest, and `at` is that row's
+    /// offset.
     begun: usize,
     row: usize,
     at: usize,
@@ -38,9 +41,10 @@ pub(super) struct Selection {
 }
 
 /// A bit for each of a stretch of rows, which is set if the row passes.
-struct Marks {
-    wanted: Arc<Names>,
-    /// Which column has the symbols, where they begin, and where those after `rows` do.
+struct RowBitmap {
+    wanted: Arc<SymbolSet>,
+    /// The index of the symbol column. Its items begin at the offset `start`, and those after
+    /// `rows` at `next`.
     column: usize,
     start: usize,
     next: usize,
@@ -49,68 +53,70 @@ struct Marks {
     memory: Reservation,
 }
 
-impl Selection {
-    /// The list of columns is at the offset `list` of the record.
+impl LongFilter {
+    /// Filters a record whose list of columns starts at the offset `list`.
     pub fn new(
         types: Vec<ColumnType>,
         rows: usize,
         list: usize,
-        (wanted, column): (Arc<Names>, usize),
+        (wanted, column): (Arc<SymbolSet>, usize),
         memory: Reservation,
-    ) -> Selection {
-        let marks =
-            Marks { wanted, column, start: 0, next: 0, rows: 0..0, bits: Vec::new(), memory };
+    ) -> LongFilter {
+        let bitmap =
+            RowBitmap { wanted, column, start: 0, next: 0, rows: 0..0, bits: Vec::new(), memory };
         let start = list + HEAD_BYTES;
-        Selection { types, rows, start, marks, begun: 0, row: rows, at: start, kept_rows: 0 }
+        LongFilter { types, rows, start, bitmap, begun: 0, row: rows, at: start, kept_rows: 0 }
     }
 
     pub fn columns(&self) -> usize {
         self.types.len()
     }
 
-    /// The bytes of all its pieces. This comes first, and finds what [`Selection::next`] needs.
-    pub fn measure(&mut self, window: &mut Window) -> Result<usize> {
+    /// The total length of the filtered columns. It must be called before [`LongFilter::next`], as
+    /// it also finds the symbol column.
+    pub fn measure(&mut self, window: &mut RecordWindow) -> Result<usize> {
         let mut at = self.start + HEAD_BYTES;
-        for &ty in &self.types[..self.marks.column] {
+        for &ty in &self.types[..self.bitmap.column] {
             at = window.pass_rows(ty, at, self.rows)? + HEAD_BYTES;
         }
-        (self.marks.start, self.marks.next) = (at, at);
+        (self.bitmap.start, self.bitmap.next) = (at, at);
         let (mut bytes, mut kept_rows) = (0, 0);
         while let Some((piece, rows)) = self.next(window)? {
             if self.begun > 1 && kept_rows == 0 {
                 break;
             }
             kept_rows += if self.begun == 1 { rows } else { 0 };
-            bytes += if let Piece::Rows(kept) = piece { kept.len() } else { HEAD_BYTES };
+            bytes += if let FilteredPiece::Rows(kept) = piece { kept.len() } else { HEAD_BYTES };
         }
         (self.begun, self.row, self.at, self.kept_rows) = (0, self.rows, self.start, kept_rows);
         Ok(bytes)
     }
 
     /// The next piece, and how many rows it has.
-    pub fn next(&mut self, window: &mut Window) -> Result<Option<(Piece, usize)>> {
+    pub fn next(&mut self, window: &mut RecordWindow) -> Result<Option<(FilteredPiece, usize)>> {
         while self.row < self.rows {
-            if !self.marks.rows.contains(&self.row) {
-                self.marks.mark(self.row..self.rows, window)?;
+            if !self.bitmap.rows.contains(&self.row) {
+                self.bitmap.fill(self.row..self.rows, window)?;
             }
-            let ((passes, rows), from) = (self.marks.run_at(self.row), self.at);
+            let ((passes, rows), from) = (self.bitmap.run_at(self.row), self.at);
             self.at = window.pass_rows(self.types[self.begun - 1], from, rows)?;
             self.row += rows;
             if passes {
-                return Ok(Some((Piece::Rows(from..self.at), rows)));
+                return Ok(Some((FilteredPiece::Rows(from..self.at), rows)));
             }
         }
         let Some(&ty) = self.types.get(self.begun) else { return Ok(None) };
         (self.begun, self.row, self.at) = (self.begun + 1, 0, self.at + HEAD_BYTES);
-        Ok(Some((Piece::Head(ty), 0)))
+        Ok(Some((FilteredPiece::Head(ty), 0)))
     }
 }
 
-impl Marks {
-    /// Marks as many as it can of `rows`, which start at 0 or where the last stretch ended.
-    fn mark(&mut self, rows: Range<usize>, window: &mut Window) -> Result<()> {
+impl RowBitmap {
+    /// Fills the bitmap for as many of `rows` as there is room for. They start at 0, or where the
+    /// last fill ended.
+    fn fill(&mut self, rows: Range<usize>, window: &mut RecordWindow) -> Result<()> {
         let has_room = self.memory.try_resize(rows.len() / 8);
-        let count = if has_room { rows.len() } else { rows.len().min(LEAST_MARKED_ROWS) };
+        let count = if has_room { rows.len() } else { rows.len().min(LEAST_BITMAP_ROWS) };
         let mut at = if rows.start == 0 { self.start } else { self.next };
         self.bits = vec![0; count.div_ceil(WORD_BITS)];
         for row in 0..count {
@@ -127,7 +133,8 @@ impl Marks {
         Ok(())
     }
 
-    /// Whether the row passes, and how many rows from it on are known to be alike in that.
+    /// Whether the row passes, and the length of the run of rows from it that are known to have the
+    /// same outcome.
     #[inline]
     fn run_at(&self, row: usize) -> (bool, usize) {
         let bit = row - self.rows.start;
@@ -138,25 +145,41 @@ impl Marks {
     }
 }
 
-/// Some of a record's bytes, which move along as others are asked for.
-pub(super) struct Window<'a> {
-    source: Source<'a>,
+/// A record's bytes, from the writer's tail cache if they are there and otherwise from the file.
+pub(super) struct RecordBytes<'a> {
+    pub fanout: &'a Fanout,
+    pub long: &'a mut LongRecord,
+}
+
+impl RecordBytes<'_> {
+    pub fn copy(&mut self, bytes: Range<usize>, out: &mut Vec<u8>) -> Result<()> {
+        if self.long.copy_from_memory(&self.fanout.capture.state.lock().writer, bytes.clone(), out)
+        {
+            return Ok(());
+        }
+        self.long.copy_from_file(bytes, out)
+    }
+}
+
+/// A sliding window on a record's bytes.
+pub(super) struct RecordWindow<'a> {
+    source: RecordBytes<'a>,
     start: usize,
     bytes: Vec<u8>,
 }
 
-impl<'a> Window<'a> {
-    pub fn new(source: Source<'a>) -> Window<'a> {
-        Window { source, start: 0, bytes: Vec::new() }
+impl<'a> RecordWindow<'a> {
+    pub fn new(source: RecordBytes<'a>) -> RecordWindow<'a> {
+        RecordWindow { source, start: 0, bytes: Vec::new() }
     }
 
     /// The bytes from an offset on: at least `least`, or else all that the record has, and never none.
     #[inline]
     pub fn at(&mut self, offset: usize, least: usize) -> Result<&[u8]> {
-        let (end, held) = (self.source.span.all().end, self.start..self.start + self.bytes.len());
+        let (end, held) = (self.source.long.all().end, self.start..self.start + self.bytes.len());
         if !held.contains(&offset) || held.end < end.min(offset + least) {
             if offset >= end {
-                return Err(self.misfit());
+                return Err(self.wrong_columns());
             }
             self.bytes.clear();
             self.start = offset;
@@ -165,7 +188,7 @@ impl<'a> Window<'a> {
         Ok(&self.bytes[offset - self.start..])
     }
 
-    /// Where the rows end that begin at an offset.
+    /// Skips `rows` rows that begin at the offset `at`, and returns the offset after them.
     #[inline]
     fn pass_rows(&mut self, ty: ColumnType, mut at: usize, mut rows: usize) -> Result<usize> {
         while rows > 0 {
@@ -180,7 +203,7 @@ impl<'a> Window<'a> {
                 ColumnType::Scalar(ty) => (rows * ty.width(), rows),
                 ColumnType::List(ty) => {
                     let &[_, _, a, b, c, d, ..] = self.at(at, HEAD_BYTES)? else {
-                        return Err(self.misfit());
+                        return Err(self.wrong_columns());
                     };
                     (HEAD_BYTES + u32::from_le_bytes([a, b, c, d]) as usize * ty.width(), 1)
                 }
@@ -191,7 +214,7 @@ impl<'a> Window<'a> {
     }
 
     #[cold]
-    fn misfit(&self) -> tickwell_log::Error {
-        self.source.span.damaged(RecordError::Malformed("its columns are not those of the schema"))
+    fn wrong_columns(&self) -> tickwell_log::Error {
+        self.source.long.damaged(RecordError::Malformed("its columns are not those of the schema"))
     }
 }

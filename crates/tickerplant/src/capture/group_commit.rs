@@ -1,5 +1,7 @@
-//! The thread that waits for the disk, so that no connection does: it syncs, opens segments, rolls
-//! an idle day, and tries again when the disk is full. All who wait share each sync.
+//! Group commit: one thread fsyncs the log, and every publisher that is waiting shares each sync.
+//!
+//! The thread does all else that waits for the disk too, so that no connection has to: it rotates
+//! segments, rolls the day when no update does, and retries while the disk is full.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -9,37 +11,39 @@ use tickwell_log::{Error, Result};
 use tickwell_server::METRICS;
 use tickwell_server::monitor::Heartbeat;
 
-use crate::plant::{Plant, State};
+use super::state::{Capture, CaptureState};
 
 const RETRY_AFTER: Duration = Duration::from_millis(100);
-/// The clock may be stepped, so it is not trusted for longer.
+/// The longest sleep between readings of the clock, which may be stepped meanwhile.
 const CLOCK_CHECK: Duration = Duration::from_millis(200);
 
-pub(crate) struct StopOnDrop(pub Arc<Plant>);
+/// Tells the group commit thread to stop when it is dropped.
+pub(crate) struct StopOnDrop(pub Arc<Capture>);
 
 impl Drop for StopOnDrop {
     fn drop(&mut self) {
         self.0.state.lock().stopping = true;
-        self.0.work.notify_one();
+        self.0.wake_group_commit.notify_one();
     }
 }
 
-/// Returns when it is told to stop and all is synced, or when a sync has failed.
-pub(crate) fn run(plant: &Plant) -> Result<()> {
-    let mut state = plant.state.lock();
-    let pulse = Heartbeat::new("syncing the log");
+/// Runs the thread. It returns once it has been told to stop and all is synced, or when a sync has
+/// failed.
+pub(crate) fn run(capture: &Capture) -> Result<()> {
+    let mut state = capture.state.lock();
+    let heartbeat = Heartbeat::new("syncing the log");
     while !state.stopping {
-        pulse.beat();
-        let now = plant.tick(&mut state);
-        let idle = idle_time(plant, &state, now);
+        heartbeat.beat();
+        let now = capture.advance_clock(&mut state);
+        let idle = idle_time(capture, &state, now);
         if !idle.is_zero() {
-            plant.work.wait_for(&mut state, idle);
+            capture.wake_group_commit.wait_for(&mut state, idle);
             continue;
         }
-        match sync(plant, &mut state) {
+        match sync(capture, &mut state) {
             Ok(()) => {}
             Err(error @ Error::Disk(_)) => {
-                plant.note_trouble(&mut state, &error);
+                capture.note_trouble(&mut state, &error);
                 MutexGuard::unlocked(&mut state, || std::thread::sleep(RETRY_AFTER));
             }
             Err(error) => {
@@ -51,20 +55,20 @@ pub(crate) fn run(plant: &Plant) -> Result<()> {
     state.writer.close()
 }
 
-/// How long there is nothing to do.
-fn idle_time(plant: &Plant, state: &State, now: i64) -> Duration {
+/// How long the thread may sleep before a sync, a roll or a reading of the clock is due.
+fn idle_time(capture: &Capture, state: &CaptureState, now: i64) -> Duration {
     if state.sync_wanted || state.trouble.is_some() || state.writer.is_rotating() {
         return Duration::ZERO;
     }
     let to_roll = Duration::from_nanos(state.day_end().abs_diff(now));
     let to_sync = state
         .unsynced_since
-        .map(|since| plant.config.tp.sync_interval.saturating_sub(since.elapsed()));
+        .map(|since| capture.config.tp.sync_interval.saturating_sub(since.elapsed()));
     to_sync.unwrap_or(Duration::MAX).min(to_roll).min(CLOCK_CHECK)
 }
 
-fn sync(plant: &Plant, state: &mut MutexGuard<State>) -> Result<()> {
-    // Updates keep coming in meanwhile, and make up the next sync.
+fn sync(capture: &Capture, state: &mut MutexGuard<CaptureState>) -> Result<()> {
+    // The lock is released during the fsync. Updates that arrive meanwhile form the next group.
     (state.unsynced_since, state.sync_wanted) = (None, false);
     if state.written > state.synced {
         let (pending, ticket, began) = (state.writer.begin_sync(), state.written, Instant::now());
@@ -74,15 +78,15 @@ fn sync(plant: &Plant, state: &mut MutexGuard<State>) -> Result<()> {
         let took = began.elapsed();
         state.sync_nanos += took.as_nanos() as u64;
         METRICS.sync_seconds.observe(took.as_secs_f64());
-        plant.note_synced(state, ticket);
+        capture.note_synced(state, ticket);
     }
-    // The rest is done with the log held, but little is left to sync by now.
+    // A rotation or a retry holds the lock throughout, but little is left to sync by now.
     if state.writer.is_due_to_rotate() || state.trouble.is_some() {
         let day = state.writer.synced().cursor.day;
         state.writer.commit()?;
         if state.writer.day() != day {
             // The merge is about to need as much memory as the day's log has taken.
-            let log = plant.log.clone();
+            let log = capture.log.clone();
             drop(std::thread::Builder::new().spawn(move || log.release_cache(day)));
         }
         if state.trouble.take().is_some() {
@@ -90,7 +94,7 @@ fn sync(plant: &Plant, state: &mut MutexGuard<State>) -> Result<()> {
         }
         (state.unsynced_since, state.sync_wanted) = (None, false);
         let ticket = state.appended;
-        plant.note_synced(state, ticket);
+        capture.note_synced(state, ticket);
     }
     Ok(())
 }

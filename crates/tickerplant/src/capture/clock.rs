@@ -8,28 +8,33 @@ use tickwell_core::temporal::NANOS_PER_DAY;
 
 /// The longest step of the system's clock that is followed.
 const LONGEST_STEP_NANOS: u64 = NANOS_PER_DAY as u64;
-/// The time is read several times a second, so a longer wait is a jump of the monotonic clock.
+/// The time is read several times a second, so a longer gap between readings means that the
+/// monotonic clock has jumped.
 const LONGEST_WAIT: Duration = Duration::from_hours(1);
-/// No market closes for so long that its next day is begun this far ahead.
+/// No market closes for this long, so a log whose day is further ahead of the clock is reported.
 const FURTHEST_AHEAD_DAYS: i32 = 14;
+
+/// Reads the system's clock, as a q timestamp. Tests supply their own.
+pub(crate) type SystemClock = Box<dyn Fn() -> i64 + Send + Sync>;
 
 pub(crate) struct SteadyClock {
     now: i64,
-    /// While the system's clock is not followed: what it last said, and when.
-    astray: Option<(i64, Instant)>,
-    /// The start skipped days on the word of one reading, which a jump back may be correcting.
-    is_in_doubt: bool,
+    /// Set while the system's clock is being ignored: its last reading, and when that was taken.
+    ignored_reading: Option<(i64, Instant)>,
+    /// Set if start-up skipped days on one reading of the clock. A jump back is then followed once,
+    /// as it may be the correction.
+    may_accept_jump_back: bool,
 }
 
 impl SteadyClock {
-    pub fn new(now: i64, is_in_doubt: bool) -> SteadyClock {
-        SteadyClock { now, astray: None, is_in_doubt }
+    pub fn new(now: i64, may_accept_jump_back: bool) -> SteadyClock {
+        SteadyClock { now, ignored_reading: None, may_accept_jump_back }
     }
 
     /// The time, given a reading of the system's clock and the day that the log is in.
     #[inline]
     pub fn follow(&mut self, reading: i64, calendar: &Day, today: Date) -> i64 {
-        if self.astray.is_none() && reading.abs_diff(self.now) <= LONGEST_STEP_NANOS {
+        if self.ignored_reading.is_none() && reading.abs_diff(self.now) <= LONGEST_STEP_NANOS {
             self.now = reading;
         } else {
             self.judge_jump(reading, calendar, today);
@@ -39,7 +44,7 @@ impl SteadyClock {
 
     #[cold]
     fn judge_jump(&mut self, reading: i64, calendar: &Day, today: Date) {
-        let (before, at) = (self.astray.take(), Instant::now());
+        let (before, at) = (self.ignored_reading.take(), Instant::now());
         let wait = before.map(|(_, since)| at - since).filter(|&wait| wait <= LONGEST_WAIT);
         self.now = self.now.saturating_add(wait.unwrap_or_default().as_nanos() as i64);
         let times = calendar.times_of(today);
@@ -47,22 +52,22 @@ impl SteadyClock {
         // A jump into the log's day is a clock being put right, or one that `eod --to` has accepted.
         let is_sound = reading.abs_diff(self.now) <= LONGEST_STEP_NANOS
             || distance(reading) <= distance(self.now).min(LONGEST_STEP_NANOS)
-            || (reading < self.now && std::mem::take(&mut self.is_in_doubt));
+            || (reading < self.now && std::mem::take(&mut self.may_accept_jump_back));
         if is_sound {
             tracing::info!("following the system's clock, at {}", calendar.date_at(reading));
             self.now = reading;
             return;
         }
-        self.astray = Some((reading, at));
+        self.ignored_reading = Some((reading, at));
         if let Some(why) = self.trouble(calendar, today).filter(|_| before.is_none()) {
             tracing::error!("{why}");
         }
     }
 
-    /// Why the clock or the day needs an operator, if either does.
+    /// A message for the operator, if the clock or the day needs one.
     pub fn trouble(&self, calendar: &Day, today: Date) -> Option<String> {
         let date = calendar.date_at(self.now);
-        if let Some((reading, _)) = self.astray {
+        if let Some((reading, _)) = self.ignored_reading {
             let wrong = calendar.date_at(reading);
             return Some(format!(
                 "clock: the system's clock has jumped from {date} to {wrong}, and is not followed: \

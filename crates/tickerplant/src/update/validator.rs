@@ -1,0 +1,381 @@
+//! Validating and stamping an update: from the bytes that a client sent to the columns of a log
+//! record, in one pass and with no allocation. A column that is already of its type is one copy.
+
+use smallvec::smallvec;
+use tickwell_config::Day;
+use tickwell_core::temporal::NANOS_PER_MILLI;
+use tickwell_core::{ColumnSchema, ColumnType, TableSchema, Type};
+use tickwell_log::Drain;
+use tickwell_wire::{Node, Reader, put};
+
+use super::convert::{ConversionError, put_null};
+use super::field::{FieldError, WireField};
+use super::shape::{self, Fields, UpdateShape};
+use super::sink::ColumnSink;
+use crate::error::Invalid;
+
+type Result<T> = std::result::Result<T, Box<Invalid>>;
+
+/// A list of dictionaries may gather this much of its columns, or a quarter of its own size.
+const GATHERED_BYTES: usize = 2 << 20;
+
+/// Turns updates of one table, which arrived at one time, into records.
+pub struct Validator<'a> {
+    pub table: &'a TableSchema,
+    pub calendar: &'a Day,
+    pub now: i64,
+    /// Stamps, nulls and wider types make an update grow; past this it is refused.
+    pub max_bytes: usize,
+}
+
+impl Validator<'_> {
+    /// Appends the list of the table's columns and returns the number of rows. `data` must hold
+    /// exactly one value. After an error, the caller must discard what was appended.
+    #[inline]
+    pub fn encode(&self, data: &[u8], out: &mut Vec<u8>) -> Result<u32> {
+        self.encode_in_pieces(data, out, &mut |_| {})
+    }
+
+    /// Like [`Validator::encode`], and calls `drain` whenever much has been appended.
+    #[inline]
+    pub fn encode_in_pieces(&self, data: &[u8], out: &mut Vec<u8>, drain: Drain) -> Result<u32> {
+        let out = &mut ColumnSink::new(out, self.max_bytes, drain);
+        let (mut reader, mut fields) = (Reader::new(data), Fields::new());
+        let mut inside = reader.clone();
+        let rows = match inside.node()? {
+            Node::List(count) if count == 0 || is_dictionary(&inside) => {
+                reader = inside;
+                self.dictionaries(&mut reader, count, out)?
+            }
+            Node::List(count) => {
+                reader = inside;
+                for _ in 0..self.check_count(count)? {
+                    fields.push(Some(WireField::read(&mut reader)?));
+                }
+                self.list(&mut fields, out)?
+            }
+            Node::Vector(items) if items.ty != Type::Char => {
+                self.check_count(items.count)?;
+                fields.extend(WireField::read(&mut reader)?.items().map(Some));
+                self.list(&mut fields, out)?
+            }
+            Node::Table | Node::Dict { .. } => {
+                fields.resize(self.table.columns.len(), None);
+                let shape = self.named(&mut reader, &mut fields)?;
+                self.put(&fields, shape, out)?
+            }
+            other => {
+                return Err(Invalid::Type(format!(
+                    "the data for {} must be a row, a list of columns, a table, a dictionary \
+                     or a list of dictionaries, not {}",
+                    self.table.name,
+                    other.describe()
+                ))
+                .into());
+            }
+        };
+        reader.finish()?;
+        Ok(rows as u32)
+    }
+
+    #[inline]
+    fn check_count(&self, count: usize) -> Result<usize> {
+        let (name, most) = (&self.table.name, self.table.columns.len());
+        if count > most {
+            let listing = shape::listing(self.table);
+            return Err(Invalid::Length(format!(
+                "{name} has {most} columns, got {count}{listing}"
+            ))
+            .into());
+        }
+        Ok(count)
+    }
+
+    /// Encodes a list, whose fields match the columns by position. A short list has left the time
+    /// out if the field in the time's position is not temporal.
+    #[inline]
+    fn list(&self, fields: &mut Fields, out: &mut ColumnSink) -> Result<usize> {
+        let columns = &self.table.columns;
+        if fields.len() == columns.len() {
+            return self
+                .by_position(fields, out)
+                .map_err(|why| self.explain_surplus(fields).unwrap_or(why));
+        }
+        if let Some(time) = self.table.time_column
+            && let Some(Some(field)) = fields.get(time)
+        {
+            if !field.is_temporal() {
+                fields.insert(time, None);
+            } else if columns[time + 1].ty.item().is_temporal() {
+                self.refuse_if_it_also_fits_stamped(fields.clone(), time)?;
+            }
+        }
+        self.by_position(fields, out)
+    }
+
+    #[inline]
+    fn by_position(&self, fields: &mut Fields, out: &mut ColumnSink) -> Result<usize> {
+        fields.resize(self.table.columns.len(), None);
+        shape::check_complete(self.table, fields)?;
+        self.put(fields, shape::row_or_columns(self.table, fields)?, out)
+    }
+
+    /// A better error for a full-length list that was refused, if it seems to have left the time
+    /// out and so has one field too many.
+    #[cold]
+    fn explain_surplus(&self, fields: &Fields) -> Option<Box<Invalid>> {
+        let (name, time) = (&self.table.name, self.table.time_column?);
+        let (first, next) = (fields[time]?, self.table.columns.get(time + 1)?);
+        let mut stamped = fields.clone();
+        stamped.pop();
+        stamped.insert(time, None);
+        // A string that is followed by more text may be a time that was written out.
+        let is_symbol =
+            matches!(first.node, Node::Atom(it) | Node::Vector(it) if it.ty == Type::Symbol);
+        let leads = first.item_type() == Some(next.ty.item())
+            && (is_symbol || fields[time + 1]?.item_type() != first.item_type());
+        (!first.is_temporal() && (leads || self.fits(stamped))).then(|| {
+            let (count, listing) = (fields.len(), shape::listing(self.table));
+            Invalid::Length(format!(
+                "without its time {name} has {} columns, got {count}{listing}",
+                count - 1
+            ))
+            .into()
+        })
+    }
+
+    #[cold]
+    fn fits(&self, mut fields: Fields) -> bool {
+        let (bytes, drain) = (&mut Vec::new(), &mut Vec::clear);
+        self.by_position(&mut fields, &mut ColumnSink::new(bytes, self.max_bytes, drain)).is_ok()
+    }
+
+    #[cold]
+    fn refuse_if_it_also_fits_stamped(&self, mut fields: Fields, time: usize) -> Result<()> {
+        fields.insert(time, None);
+        if !self.fits(fields) {
+            return Ok(());
+        }
+        let (name, columns) = (&self.table.name, &self.table.columns);
+        Err(Invalid::Length(format!(
+            "the list is short, and its time could be {name}.{} or {name}.{}; give every \
+             column, or name them in a table or a dictionary",
+            columns[time].name,
+            columns[time + 1].name
+        ))
+        .into())
+    }
+
+    /// Reads a table, a keyed table or a dictionary into `fields`.
+    fn named<'a>(&self, reader: &mut Reader<'a>, fields: &mut Fields<'a>) -> Result<UpdateShape> {
+        let is_table = |reader: &Reader| reader.clone().node() == Ok(Node::Table);
+        let tables = if is_table(reader) { 1 } else { reader.node().map(|_dictionary| 2)? };
+        if !is_table(reader) {
+            self.entries(reader, fields)?;
+            return shape::row_or_columns(self.table, fields);
+        }
+        for _ in 0..tables {
+            if reader.node()? != Node::Table {
+                return Err(Invalid::Type(format!(
+                    "the data for {} is half a keyed table",
+                    self.table.name
+                ))
+                .into());
+            }
+            for name in reader.table_names()?.names() {
+                shape::assign(self.table, fields, name, WireField::read(reader)?)?;
+            }
+        }
+        shape::check_complete(self.table, fields)?;
+        shape::columns(self.table, fields)
+    }
+
+    /// Reads a dictionary's keys and values into `fields`.
+    fn entries<'a>(&self, reader: &mut Reader<'a>, fields: &mut Fields<'a>) -> Result<()> {
+        let keys = WireField::read(reader)?;
+        let values = WireField::read(reader)?;
+        let table = &self.table.name;
+        if keys.count().is_none() || keys.count() != values.count() {
+            return Err(Invalid::Length(format!(
+                "a dictionary for {table} must have a value for each key"
+            ))
+            .into());
+        }
+        for (key, value) in keys.items().zip(values.items()) {
+            let name = key.node.text().ok_or_else(|| {
+                Invalid::Type(format!(
+                    "the keys for {table} must be names, not {}",
+                    key.node.describe()
+                ))
+            })?;
+            shape::assign(self.table, fields, name, value)?;
+        }
+        shape::check_complete(self.table, fields)
+    }
+
+    /// Encodes a list of dictionaries, a row from each. Their keys may differ.
+    fn dictionaries(
+        &self,
+        reader: &mut Reader,
+        rows: usize,
+        out: &mut ColumnSink,
+    ) -> Result<usize> {
+        self.check_room(rows, out)?;
+        put::list_head(out.bytes, self.table.columns.len());
+        let (first_row, mut done) = (reader.clone(), 0);
+        while done < self.table.columns.len() {
+            *reader = first_row.clone();
+            done = self.dictionaries_from(done, reader, rows, out)?;
+        }
+        Ok(rows)
+    }
+
+    /// Makes one pass over the dictionaries, which appends the column `first` and as many of the
+    /// next as there is room to gather meanwhile. Returns how many columns are then done.
+    fn dictionaries_from(
+        &self,
+        first: usize,
+        reader: &mut Reader,
+        rows: usize,
+        out: &mut ColumnSink,
+    ) -> Result<usize> {
+        let (columns, room) = (&self.table.columns, GATHERED_BYTES.max(reader.rest().len() / 4));
+        let mut gathered = vec![Vec::new(); columns.len() - first - 1];
+        put_head(columns[first].ty, rows, out.bytes);
+        for row in 1..=rows {
+            let in_row = |why| Box::new(Invalid::InRow { why, row });
+            if !matches!(reader.node()?, Node::Dict { .. }) {
+                return Err(in_row(
+                    Invalid::Type(format!("{} wants a dictionary", self.table.name)).into(),
+                ));
+            }
+            let mut fields: Fields = smallvec![None; columns.len()];
+            self.entries(reader, &mut fields).map_err(in_row)?;
+            self.put_items(first, fields[first], UpdateShape::Row, out).map_err(in_row)?;
+            let (mut total, mut fitting) = (0, 0);
+            for (at, bytes) in (first + 1..).zip(&mut gathered) {
+                let mut is_whole = true;
+                let give_up = &mut |bytes: &mut Vec<u8>| {
+                    is_whole = is_whole && bytes.len() <= room;
+                    bytes.truncate(if is_whole { room } else { 0 });
+                };
+                let own = &mut ColumnSink::new(bytes, self.max_bytes, give_up);
+                self.put_items(at, fields[at], UpdateShape::Row, own).map_err(in_row)?;
+                total += bytes.len();
+                if !is_whole || total > room {
+                    break;
+                }
+                fitting += 1;
+            }
+            gathered.truncate(fitting);
+        }
+        for (column, items) in columns[first + 1..].iter().zip(&gathered) {
+            put_head(column.ty, rows, out.bytes);
+            out.extend(items);
+        }
+        if out.has_room_for(0) { Ok(first + 1 + gathered.len()) } else { Err(self.too_large()) }
+    }
+
+    #[inline]
+    fn put(&self, fields: &Fields, shape: UpdateShape, out: &mut ColumnSink) -> Result<usize> {
+        let rows = shape.rows();
+        if rows > 1 {
+            self.check_room(rows, out)?;
+        }
+        put::list_head(out.bytes, fields.len());
+        for (at, (column, &field)) in self.table.columns.iter().zip(fields).enumerate() {
+            put_head(column.ty, rows, out.bytes);
+            self.put_items(at, field, shape, out)?;
+        }
+        Ok(rows)
+    }
+
+    #[inline]
+    fn put_items(
+        &self,
+        at: usize,
+        field: Option<WireField>,
+        shape: UpdateShape,
+        out: &mut ColumnSink,
+    ) -> Result<()> {
+        let column = &self.table.columns[at];
+        let outcome = match (field, shape) {
+            (Some(field), UpdateShape::Row) => field.put_row(column.ty, out),
+            (Some(field), _) => field.put_rows(column.ty, out),
+            (None, _) => {
+                let start = out.bytes.len();
+                self.put_default(at, out.bytes);
+                out.repeat(start, shape.rows());
+                Ok(())
+            }
+        };
+        outcome.map_err(|field_error| self.explain(column, *field_error))?;
+        out.drain_if_full();
+        if out.has_room_for(0) { Ok(()) } else { Err(self.too_large()) }
+    }
+
+    /// Appends the value for a column that was left out: the timestamp for the time, and otherwise
+    /// a null.
+    #[inline]
+    fn put_default(&self, at: usize, out: &mut Vec<u8>) {
+        let time_of_day = || self.calendar.time_of_day(self.now);
+        match (self.table.columns[at].ty, self.table.time_column == Some(at)) {
+            (ColumnType::List(ty), _) => put::vector(out, ty, 0, &[]),
+            (ColumnType::Scalar(ty), false) => put_null(ty, out),
+            (ColumnType::Scalar(Type::Timespan), true) => out.extend(time_of_day().to_le_bytes()),
+            (ColumnType::Scalar(Type::Time), true) => {
+                out.extend(((time_of_day() / NANOS_PER_MILLI) as i32).to_le_bytes());
+            }
+            (ColumnType::Scalar(_), true) => out.extend(self.now.to_le_bytes()),
+        }
+    }
+
+    /// Refuses rows that could not fit even at their smallest, before any is written.
+    fn check_room(&self, rows: usize, out: &ColumnSink) -> Result<()> {
+        let least = |column: &ColumnSchema| match column.ty {
+            ColumnType::Scalar(Type::Symbol) => 1,
+            ColumnType::Scalar(ty) => ty.width(),
+            ColumnType::List(_) => put::HEAD_BYTES,
+        };
+        let bytes = rows * self.table.columns.iter().map(least).sum::<usize>();
+        if out.has_room_for(bytes) { Ok(()) } else { Err(self.too_large()) }
+    }
+
+    #[cold]
+    fn too_large(&self) -> Box<Invalid> {
+        let (table, limit) = (&self.table.name, self.max_bytes);
+        Invalid::Limit(format!(
+            "as a record of {table}, the update is over the limit of {limit} bytes"
+        ))
+        .into()
+    }
+
+    #[cold]
+    fn explain(
+        &self,
+        column: &ColumnSchema,
+        FieldError { got, cause }: FieldError,
+    ) -> Box<Invalid> {
+        let wants = format!("{}.{} wants {}", self.table.name, column.name, column.ty);
+        match cause {
+            ConversionError::Type => Invalid::Type(format!("{wants}, got {got}")).into(),
+            ConversionError::Value(which) => {
+                Invalid::Type(format!("{wants}, got {got} {which}")).into()
+            }
+            ConversionError::Size => self.too_large(),
+        }
+    }
+}
+
+#[inline]
+pub(crate) fn put_head(ty: ColumnType, rows: usize, out: &mut Vec<u8>) {
+    match ty {
+        ColumnType::Scalar(ty) => put::vector_head(out, ty, Default::default(), rows),
+        ColumnType::List(_) => put::list_head(out, rows),
+    }
+}
+
+#[inline]
+fn is_dictionary(reader: &Reader) -> bool {
+    matches!(reader.rest().first(), Some(99 | 127))
+}
