@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow, bail};
 use jiff::tz::TimeZone;
 use tickwell_core::Date;
 use tickwell_formats::{
@@ -86,7 +86,7 @@ impl FileOptions {
 }
 
 /// Reads `a=x` or `a=x,b=y`. A comma that no name follows belongs to the value.
-fn pairs(text: &str) -> Result<Pairs, String> {
+fn pairs(text: &str) -> Result<Pairs> {
     let is_name = |name: &str| {
         !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
     };
@@ -97,21 +97,21 @@ fn pairs(text: &str) -> Result<Pairs, String> {
                 pairs.push((name.trim().into(), value.into()));
             }
             (_, Some((_, value))) => value.extend([",", piece]),
-            (_, None) => return Err("write the table's column, then =, then the rest".into()),
+            (_, None) => bail!("write the table's column, then =, then the rest"),
         }
     }
     Ok(pairs)
 }
 
-fn delimiter(text: &str) -> Result<u8, String> {
+fn delimiter(text: &str) -> Result<u8> {
     match text.as_bytes() {
         b"tab" | b"\\t" | b"\t" => Ok(b'\t'),
         &[byte] if !b"\" \r\n".contains(&byte) => Ok(byte),
-        _ => Err("give one character, but not a space or a quote".into()),
+        _ => bail!("give one character, but not a space or a quote"),
     }
 }
 
-pub fn zone(text: &str) -> Result<TimeZone, String> {
+pub fn zone(text: &str) -> Result<TimeZone> {
     let parsed = jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(text);
-    parsed.map_err(|_| "give a zone such as Europe/London, or an offset such as -05:00".into())
+    parsed.map_err(|_| anyhow!("give a zone such as Europe/London, or an offset such as -05:00"))
 }

@@ -35,7 +35,7 @@ struct Cli {
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
-    // An empty variable is one that is not set.
+    // An empty TICKWELL_CONFIG counts as unset.
     let config = cli.config.filter(|path| !path.as_os_str().is_empty());
     match cli.command.run(config.as_deref()) {
         Ok(()) => ExitCode::SUCCESS,
@@ -44,7 +44,7 @@ fn main() -> ExitCode {
 }
 
 fn report(error: &anyhow::Error) -> ExitCode {
-    // As when the output goes to `head`.
+    // A closed output, as when it is piped to `head`, is not a failure.
     if error.downcast_ref::<io::Error>().is_some_and(|e| e.kind() == io::ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }

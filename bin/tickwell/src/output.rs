@@ -6,7 +6,7 @@ use tickwell_core::Value;
 use tickwell_q::display;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
-pub enum Format {
+pub enum OutputFormat {
     /// As q's console lays it out
     #[default]
     Table,
@@ -14,15 +14,17 @@ pub enum Format {
     Json,
 }
 
-impl Format {
+impl OutputFormat {
     /// Writes all of `value`.
     pub fn write(self, value: &Value, out: &mut impl Write) -> io::Result<()> {
         match self {
-            Format::Table => {
+            OutputFormat::Table => {
                 out.write_all(display::console(value, usize::MAX, usize::MAX).as_bytes())
             }
-            Format::Csv => tickwell_formats::csv::write(value, out),
-            Format::Json => tickwell_formats::json::write(value, out).and_then(|()| writeln!(out)),
+            OutputFormat::Csv => tickwell_formats::csv::write(value, out),
+            OutputFormat::Json => {
+                tickwell_formats::json::write(value, out).and_then(|()| writeln!(out))
+            }
         }
     }
 

@@ -1,4 +1,4 @@
-//! Running daemons as child processes, which tell of their readiness as they would tell systemd.
+//! Runs daemons as child processes, which report their readiness as they would to systemd.
 
 use std::net::TcpListener;
 use std::os::unix::net::UnixDatagram;
@@ -94,12 +94,13 @@ impl Supervisor {
                 command.env_remove(name);
             }
         }
-        // In a group of its own, Ctrl-C does not reach it, and we stop the daemons in order.
+        // The child gets its own process group, so that Ctrl-C misses it and the daemons stop in
+        // order.
         let child = command.stdin(Stdio::null()).process_group(0).spawn();
         child.with_context(|| format!("cannot start the {daemon}"))
     }
 
-    /// A daemon that has stopped, which is then no longer ours.
+    /// Returns a daemon that has exited, if one has, and stops tracking it.
     pub fn reap(&mut self) -> Result<Option<(Daemon, Fault)>> {
         for at in 0..self.children.len() {
             if let Some(status) = self.children[at].1.try_wait()? {

@@ -1,7 +1,7 @@
 //! The day from which `retain` and `archive_after` count back.
 //!
-//! They destroy data, so they trust neither the clock nor the day of capture alone. Each is believed
-//! only as far as days have really passed, and ages count from the earlier of the two.
+//! Both destroy data, so they trust neither the clock nor the day of capture alone. Each of those
+//! is trusted only as far as days have really passed, and ages count from the earlier of the two.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -15,99 +15,101 @@ use tickwell_disk::{Disk, Format, if_present};
 use crate::Day;
 
 const FORMAT: Format = Format { tag: *b"ages", version: 1 };
-/// Time that a daemon did not see pass is made up at this many times the rate of the time that it
-/// does see. So a host that runs for six hours a day keeps up.
+/// After downtime, the trusted time advances this many times faster than real time until it reaches
+/// the clock. So a host that runs for six hours a day keeps up.
 const CATCH_UP_RATE: i64 = 4;
 /// Readings are taken far more often, so a longer wait means that the monotonic clock jumped too.
 const LONGEST_STEP: Duration = Duration::from_hours(25);
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-struct Belief {
-    /// The latest time that is taken to have come.
+struct TrustedTime {
+    /// The latest time that is known to have been reached.
     time: i64,
-    /// The operator has vouched for every jump of the day up to this one.
+    /// The operator has confirmed every jump of the day up to this one.
     confirmed: Option<Date>,
 }
 
-/// Keeps its belief in a file, so that a restart is no way round it.
+/// Keeps the trusted time in a file, so that a restart cannot advance it.
 pub struct Ageing {
     disk: Arc<dyn Disk>,
     path: PathBuf,
-    latest: Option<(Belief, Instant)>,
+    latest: Option<(TrustedTime, Instant)>,
     is_behind: bool,
 }
 
 impl Ageing {
-    /// For the data in `dir`.
+    /// `dir` is the directory of the data that ages.
     pub fn new(disk: Arc<dyn Disk>, dir: &Path) -> Ageing {
         Ageing { disk, path: dir.join("ageing"), latest: None, is_behind: false }
     }
 
-    /// `begun` has the days of capture that are known, in order, with the present one last.
+    /// The day from which ages count. `begun` has the known days of capture in order, ending with
+    /// the present one.
     pub fn day(&mut self, calendar: &Day, begun: &[Date], now: i64) -> Date {
-        let belief = self.observe(now, Instant::now());
-        let by_clock = calendar.date_at(belief.time.min(now));
-        let by_capture = without_jumps(calendar, begun, belief.confirmed);
+        let trusted = self.observe(now, Instant::now());
+        let by_clock = calendar.date_at(trusted.time.min(now));
+        let by_capture = without_jumps(calendar, begun, trusted.confirmed);
         let day = by_capture.map_or(by_clock, |own| own.min(by_clock));
-        let seeming = begun.last().map_or(Date(i32::MAX), |&day| day).min(calendar.date_at(now));
-        let was_behind = std::mem::replace(&mut self.is_behind, day.plus_days(7) < seeming);
+        let apparent = begun.last().map_or(Date(i32::MAX), |&day| day).min(calendar.date_at(now));
+        let was_behind = std::mem::replace(&mut self.is_behind, day.plus_days(7) < apparent);
         if self.is_behind && !was_behind {
             tracing::warn!(
-                "the clock or the day has jumped, so ages count from {day} and not from {seeming}. \
+                "the clock or the day has jumped, so ages count from {day} and not from {apparent}. \
                  They catch up as days pass, or at once on `tickwell day confirm`"
             );
         }
         day
     }
 
-    /// Takes the operator's word that the clock is right, and so are the days up to it.
+    /// Records the operator's confirmation that the clock is right, and so are the days up to it.
     pub fn confirm(&self, calendar: &Day, now: i64) -> tickwell_disk::Result<()> {
-        self.write(Belief { time: now, confirmed: Some(calendar.day_at(now)) })
+        self.write(TrustedTime { time: now, confirmed: Some(calendar.day_at(now)) })
     }
 
-    fn observe(&mut self, now: i64, at: Instant) -> Belief {
+    fn observe(&mut self, now: i64, at: Instant) -> TrustedTime {
         let stored = self.read();
-        let own = self.latest.map(|(belief, since)| {
+        let own = self.latest.map(|(trusted, since)| {
             let step = Some(at - since).filter(|&step| step <= LONGEST_STEP).unwrap_or_default();
-            let reach = belief.time.saturating_add(step.as_nanos() as i64 * CATCH_UP_RATE);
-            Belief { time: now.clamp(belief.time, reach), ..belief }
+            let furthest = trusted.time.saturating_add(step.as_nanos() as i64 * CATCH_UP_RATE);
+            TrustedTime { time: now.clamp(trusted.time, furthest), ..trusted }
         });
         let known = || own.iter().chain(&stored);
-        let belief = Belief {
-            time: known().map(|belief| belief.time).max().unwrap_or(now),
-            confirmed: known().filter_map(|belief| belief.confirmed).max(),
+        let trusted = TrustedTime {
+            time: known().map(|trusted| trusted.time).max().unwrap_or(now),
+            confirmed: known().filter_map(|trusted| trusted.confirmed).max(),
         };
-        self.latest = Some((belief, at));
-        let quarter = |belief: Belief| belief.time.div_euclid(NANOS_PER_HOUR / 4);
+        self.latest = Some((trusted, at));
+        let quarter = |trusted: TrustedTime| trusted.time.div_euclid(NANOS_PER_HOUR / 4);
         // A full disk is no reason to stop ageing, which is what makes room.
-        if stored.map(quarter) != Some(quarter(belief))
-            && let Err(error) = self.write(belief)
+        if stored.map(quarter) != Some(quarter(trusted))
+            && let Err(error) = self.write(trusted)
         {
             tracing::debug!("{error}");
         }
-        belief
+        trusted
     }
 
-    fn read(&self) -> Option<Belief> {
+    fn read(&self) -> Option<TrustedTime> {
         let bytes = if_present(self.disk.read(&self.path)).ok()??;
-        FORMAT.unseal(&self.path, &bytes).ok().map(|(belief, _)| belief)
+        FORMAT.unseal(&self.path, &bytes).ok().map(|(trusted, _)| trusted)
     }
 
-    fn write(&self, belief: Belief) -> tickwell_disk::Result<()> {
-        self.disk.replace(&self.path, &FORMAT.seal(&belief))
+    fn write(&self, trusted: TrustedTime) -> tickwell_disk::Result<()> {
+        self.disk.replace(&self.path, &FORMAT.seal(&trusted))
     }
 }
 
-/// The last day, less the jumps that have not been made up. A roll past the next trading day is a
-/// jump, and takes no time. Each ordinary roll after it counts double until it is made up.
+/// The last day of capture, less the days that were skipped and not yet made up. A roll past the
+/// next trading day is a jump, and counts as no time. Each ordinary roll after it counts double
+/// until the jump is made up.
 fn without_jumps(calendar: &Day, begun: &[Date], confirmed: Option<Date>) -> Option<Date> {
-    let mut owed: i32 = 0;
+    let mut skipped: i32 = 0;
     for &[from, to] in begun.array_windows().filter(|[_, to]| Some(*to) > confirmed) {
         let days = to.0.saturating_sub(from.0);
         let is_jump = to > calendar.day_after(from);
-        owed = if is_jump { owed.saturating_add(days) } else { (owed - days).max(0) };
+        skipped = if is_jump { skipped.saturating_add(days) } else { (skipped - days).max(0) };
     }
-    begun.last().map(|last| last.plus_days(-owed))
+    begun.last().map(|last| last.plus_days(-skipped))
 }
 
 #[cfg(test)]
@@ -131,20 +133,20 @@ mod tests {
     }
 
     #[test]
-    fn the_clock_is_believed_only_as_time_passes_even_across_a_restart() {
+    fn the_clock_is_trusted_only_as_time_passes_even_across_a_restart() {
         let dir = tempfile::tempdir().unwrap();
         let start = || Ageing::new(RealDisk::shared(), dir.path());
         let (mut ageing, began) = (start(), Instant::now());
-        let mut believed = |day: i64, hours: u64| {
-            let belief = ageing.observe(day * NANOS_PER_DAY, began + Duration::from_hours(hours));
-            belief.time / NANOS_PER_DAY
+        let mut trusted_day = |day: i64, hours: u64| {
+            let trusted = ageing.observe(day * NANOS_PER_DAY, began + Duration::from_hours(hours));
+            trusted.time / NANOS_PER_DAY
         };
-        assert_eq!(believed(100, 0), 100);
-        assert_eq!(believed(101, 24), 101);
-        assert_eq!(believed(3650, 24), 101, "a step of the clock");
-        assert_eq!(believed(3650, 90_000), 101, "a step of the monotonic clock too");
-        assert_eq!(believed(0, 90_000), 101, "a step back");
-        assert_eq!(believed(3650, 90_024), 105, "a real day later");
+        assert_eq!(trusted_day(100, 0), 100);
+        assert_eq!(trusted_day(101, 24), 101);
+        assert_eq!(trusted_day(3650, 24), 101, "a step of the clock");
+        assert_eq!(trusted_day(3650, 90_000), 101, "a step of the monotonic clock too");
+        assert_eq!(trusted_day(0, 90_000), 101, "a step back");
+        assert_eq!(trusted_day(3650, 90_024), 105, "a real day later");
 
         let (calendar, later) = (Day::default(), 3650 * NANOS_PER_DAY);
         let mut restarted = start();

@@ -22,7 +22,7 @@ impl Day {
         self.trading_day(self.date_at(time))
     }
 
-    /// As [`Day::day_at`] would be if every date were a trading day.
+    /// The day that this time would belong to if every date were a trading day.
     pub fn date_at(&self, time: i64) -> Date {
         let mut near = (-2..=2).rev().map(|days| Date::of_timestamp(time).plus_days(days));
         near.find(|&date| self.roll_into(date) <= time).unwrap_or(Date::of_timestamp(time))
@@ -38,7 +38,8 @@ impl Day {
         self.trading_day(day.plus_days(1))
     }
 
-    /// When the trading day before it ends. With a manual roll, that is taken to be midnight.
+    /// When a day starts, which is when the trading day before it ends. A manual roll is assumed to
+    /// happen at midnight.
     pub fn start_of(&self, day: Date) -> i64 {
         let previous = (i32::MIN..day.0).rev().map(Date).find(|&day| self.is_trading(day));
         self.roll_into(previous.map_or(day, |previous| previous.plus_days(1)))
@@ -49,7 +50,7 @@ impl Day {
         (self.roll_at != RollAt::Manual).then(|| self.times_of(day).end)
     }
 
-    /// From one roll to the next.
+    /// The times of a day, from one roll to the next.
     pub fn times_of(&self, day: Date) -> Range<i64> {
         self.start_of(day)..self.roll_into(day.plus_days(1))
     }
@@ -84,8 +85,9 @@ impl Day {
         time.saturating_add(i64::from(offset) * NANOS_PER_SECOND).rem_euclid(NANOS_PER_DAY)
     }
 
-    /// A local time that occurs twice is its first occurrence; one that is skipped comes as much
-    /// later as the clock jumped. Beyond what a timestamp can say, it is an infinity.
+    /// The timestamp of a local time. One that occurs twice is its first occurrence, and one that
+    /// is skipped comes as much later as the clock jumped. A time outside a timestamp's range is an
+    /// infinity.
     fn instant(&self, date: Date, time: Time) -> i64 {
         let nanos = || {
             let days = SignedDuration::from_hours(24 * i64::from(date.0));

@@ -7,32 +7,30 @@ use tickwell_core::{ColumnType, TableSchema, Type};
 use tracing::level_filters::LevelFilter;
 
 use super::tables::check_link;
-use super::{Address, Config, RollAt};
+use super::{Address, Config, Error, RollAt, TableError};
 
-pub(super) fn check(config: &Config) -> Result<(), String> {
+pub(super) fn check(config: &Config) -> Result<(), Error> {
     check_ranges(config)?;
     check_addresses(config)?;
     check_directories(config)?;
     if config.schema.tables.is_empty() {
-        return Err("there are no tables: add a [[tables]] block with a name and columns".into());
+        return Err(Error::NoTables);
     }
     for (at, table) in config.schema.tables.iter().enumerate() {
         let name = &table.name;
         if config.schema.position(name.as_bytes()) != Some(at) {
-            return Err(format!("two tables are called {name}"));
+            return Err(Error::RepeatedTable(name.clone()));
         }
-        check_table(config, table).map_err(|why| format!("table {name}: {why}"))?;
+        check_table(config, table).map_err(|error| error.in_table(name))?;
     }
     for directive in config.logging.level.split(',') {
         let level = directive.rsplit('=').next().unwrap_or_default();
-        level.parse::<LevelFilter>().map_err(|_| {
-            format!("logging.level: {level:?} is not one of error, warn, info, debug and trace")
-        })?;
+        level.parse::<LevelFilter>().map_err(|_| Error::LogLevel(level.to_owned()))?;
     }
     Ok(())
 }
 
-fn check_ranges(config: &Config) -> Result<(), String> {
+fn check_ranges(config: &Config) -> Result<(), Error> {
     const ANY: usize = usize::MAX;
     let Config { tp, rdb, query, limits, .. } = config;
     let deepest = tickwell_wire::Limits::WIDEST.depth;
@@ -54,15 +52,13 @@ fn check_ranges(config: &Config) -> Result<(), String> {
         ("limits.handshake_timeout, in milliseconds,", millis(limits.handshake_timeout), 1, ANY),
     ];
     match ranges.into_iter().find(|&(_, value, least, most)| !(least..=most).contains(&value)) {
-        Some((key, value, least, _)) if value < least => {
-            Err(format!("{key} must be at least {least}"))
-        }
-        Some((key, _, _, most)) => Err(format!("{key} must be at most {most}")),
+        Some((key, value, least, _)) if value < least => Err(Error::TooLow { key, least }),
+        Some((key, _, _, most)) => Err(Error::TooHigh { key, most }),
         None => Ok(()),
     }
 }
 
-fn check_addresses(config: &Config) -> Result<(), String> {
+fn check_addresses(config: &Config) -> Result<(), Error> {
     // Daemons that are dialled at different hosts may well listen on the same port.
     let mut taken: Vec<(String, String, Address)> = Vec::new();
     for daemon in config.daemons() {
@@ -73,20 +69,20 @@ fn check_addresses(config: &Config) -> Result<(), String> {
             let key = format!("{daemon}.{key}");
             let clash = taken.iter().find(|(_, host, other)| *host == machine && *other == address);
             if let Some((other, ..)) = clash {
-                return Err(format!("{other} and {key} are both {address}"));
+                return Err(Error::SharedAddress { first: other.clone(), second: key, address });
             }
             taken.push((key, machine.clone(), address));
         }
     }
     let rdbs = config.gateway_rdbs();
     match rdbs.iter().enumerate().find(|&(at, rdb)| rdbs[..at].contains(rdb)) {
-        Some((_, rdb)) => Err(format!("gateway.rdbs names {rdb} twice")),
+        Some((_, rdb)) => Err(Error::RepeatedRdb(rdb.clone())),
         None => Ok(()),
     }
 }
 
-/// Each directory's owner deletes what it does not know there, so none may hold another.
-fn check_directories(config: &Config) -> Result<(), String> {
+/// A daemon deletes files that it does not know in its directory, so no directory may hold another.
+fn check_directories(config: &Config) -> Result<(), Error> {
     let mut directories: Vec<(&str, &Path)> = vec![
         ("log_dir", &config.log_dir),
         ("intraday_dir", &config.intraday_dir),
@@ -98,15 +94,16 @@ fn check_directories(config: &Config) -> Result<(), String> {
     check_apart(&directories).and_then(|()| check_apart(&real))
 }
 
-fn check_apart(directories: &[(&str, impl AsRef<Path>)]) -> Result<(), String> {
+fn check_apart(directories: &[(&'static str, impl AsRef<Path>)]) -> Result<(), Error> {
     for (at, (key, path)) in directories.iter().enumerate() {
         let path = path.as_ref();
         let overlaps = |other: &Path| path.starts_with(other) || other.starts_with(path);
         if let Some((earlier, _)) = directories[..at].iter().find(|it| overlaps(it.1.as_ref())) {
-            return Err(format!(
-                "{earlier} and {key} overlap at {}: give each a directory of its own",
-                path.display()
-            ));
+            return Err(Error::SharedDirectory {
+                first: earlier,
+                second: key,
+                path: path.to_owned(),
+            });
         }
     }
     Ok(())
@@ -114,7 +111,7 @@ fn check_apart(directories: &[(&str, impl AsRef<Path>)]) -> Result<(), String> {
 
 /// Where an absolute path leads through links and `..`, even if it does not exist yet.
 pub fn real_path(path: &Path) -> PathBuf {
-    /// As many as Linux follows.
+    /// Linux follows this many links in one path.
     const MOST_LINKS: u32 = 40;
     fn follow(mut real: PathBuf, rest: &Path, links: &mut u32) -> PathBuf {
         for part in rest.components() {
@@ -132,25 +129,19 @@ pub fn real_path(path: &Path) -> PathBuf {
     follow(PathBuf::new(), path, &mut 0)
 }
 
-fn check_table(config: &Config, table: &TableSchema) -> Result<(), String> {
+fn check_table(config: &Config, table: &TableSchema) -> Result<(), TableError> {
     table.links.iter().try_for_each(|link| check_link(&config.schema, table, link))?;
     if table.is_reference() {
         return Ok(());
     }
     let partition = config.hdb.partition_by.column();
     if table.column(partition).is_some() {
-        return Err(format!(
-            "the HDB adds a column called {partition}, so give yours another name"
-        ));
+        return Err(TableError::ReservedName(partition));
     }
     let rolls_in_the_day = matches!(config.day.roll_at, RollAt::Time(at) if at != Time::midnight());
     match table.time() {
         Some(time) if rolls_in_the_day && time.ty != ColumnType::Scalar(Type::Timestamp) => {
-            Err(format!(
-                "{} is a {}, which counts from midnight: make it a timestamp, or set day.roll_at \
-                 to \"00:00\" or \"manual\"",
-                time.name, time.ty
-            ))
+            Err(TableError::CountsFromMidnight { name: time.name.clone(), found: time.ty })
         }
         _ => Ok(()),
     }

@@ -6,6 +6,7 @@ use tickwell_core::Schema;
 
 use crate::changes::Keys;
 use crate::daemon::Daemon;
+use crate::error::Error;
 use crate::sections::*;
 use crate::tables::TableSettings;
 use crate::units::Address;
@@ -13,15 +14,10 @@ use crate::units::Address;
 /// What `tickwell init` writes, and what stands in when there is no file.
 pub const DEFAULT_TEXT: &str = include_str!("../../../config/tickwell.toml");
 
-/// The text names the file and the key.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(pub(crate) String);
-
-/// Checked, with every default filled in and every path absolute.
+/// A configuration that has been checked, with every default filled in and every path absolute.
 #[derive(Debug, Clone)]
 pub struct Config {
-    /// The file that it came from; `None` for the embedded default.
+    /// The file that was read, or `None` for the embedded default.
     pub path: Option<PathBuf>,
     pub data_dir: PathBuf,
     pub log_dir: PathBuf,
@@ -29,17 +25,17 @@ pub struct Config {
     pub hdb_dir: PathBuf,
     pub parquet_dir: PathBuf,
     pub day: Day,
-    pub tp: Tp,
-    pub rdb: Rdb,
-    pub hdb: Hdb,
-    pub gateway: Option<Gateway>,
-    pub query: Query,
-    pub limits: Limits,
-    pub logging: Logging,
-    pub access: Access,
-    pub tls: Option<Tls>,
+    pub tp: TpSettings,
+    pub rdb: RdbSettings,
+    pub hdb: HdbSettings,
+    pub gateway: Option<GatewaySettings>,
+    pub query: QuerySettings,
+    pub limits: LimitSettings,
+    pub logging: LoggingSettings,
+    pub access: AccessSettings,
+    pub tls: Option<TlsSettings>,
     pub schema: Schema,
-    /// In the order of `schema.tables`.
+    /// Each table's settings, in the order of `schema.tables`.
     pub tables: Vec<TableSettings>,
     pub keys: Keys,
 }
@@ -49,12 +45,12 @@ pub struct Config {
 pub struct Endpoint {
     pub listen: Address,
     pub http: Option<Address>,
-    /// What others dial.
+    /// The address that clients and other daemons dial.
     pub connect: Address,
 }
 
 impl Config {
-    /// `None` for a gateway that is not configured.
+    /// Returns `None` for a gateway that is not configured.
     pub fn endpoint(&self, daemon: Daemon) -> Option<Endpoint> {
         let (listen, http, connect) = match daemon {
             Daemon::Tp => (&self.tp.listen, &self.tp.http, &self.tp.connect),
@@ -71,10 +67,11 @@ impl Config {
 
     /// What to dial to reach a daemon.
     pub fn address(&self, daemon: Daemon) -> Address {
-        self.endpoint(daemon).map_or_else(|| Gateway::default().listen, |found| found.connect)
+        self.endpoint(daemon)
+            .map_or_else(|| GatewaySettings::default().listen, |found| found.connect)
     }
 
-    /// Those that are configured, in the order in which rows flow.
+    /// The daemons that are configured, in the order in which rows flow.
     pub fn daemons(&self) -> impl Iterator<Item = Daemon> {
         Daemon::ALL.into_iter().filter(|&daemon| self.endpoint(daemon).is_some())
     }
@@ -91,15 +88,8 @@ impl Config {
         self.tables.get(self.schema.position(name.as_bytes())?)
     }
 
-    /// Guards a command that deletes or rewrites data.
+    /// Fails for the embedded default. A command that deletes or rewrites data calls this first.
     pub fn require_file(&self) -> Result<(), Error> {
-        match self.path {
-            Some(_) => Ok(()),
-            None => Err(Error(
-                "this command deletes or rewrites data, so it does not act on the embedded default \
-                 configuration: give --config FILE, or run `tickwell init` here"
-                    .into(),
-            )),
-        }
+        self.path.as_ref().map(drop).ok_or(Error::FileRequired)
     }
 }

@@ -11,10 +11,10 @@ pub enum Daemon {
 }
 
 impl Daemon {
-    /// In the order in which rows flow.
+    /// Every daemon, in the order in which rows flow.
     pub const ALL: [Daemon; 4] = [Daemon::Tp, Daemon::Rdb, Daemon::Hdb, Daemon::Gateway];
 
-    /// Its command, and its section of the configuration.
+    /// The name of the daemon's command, and of its section in the configuration.
     pub fn name(self) -> &'static str {
         ["tp", "rdb", "hdb", "gateway"][self as usize]
     }

@@ -4,11 +4,12 @@ use std::io::ErrorKind;
 
 use tickwell_client::Remote;
 
-use crate::{Address, Tls};
-use crate::{Config, Daemon};
+use crate::{Address, TlsSettings};
+use crate::{Config, Daemon, Error};
 
 impl Config {
-    /// The way to dial a daemon. Ask again for each new connection: the login may have changed.
+    /// How to dial a daemon. Call this again for each new connection, as the login may have
+    /// changed.
     pub fn remote(&self, daemon: Daemon) -> Remote {
         self.remote_at(&self.address(daemon))
     }
@@ -24,7 +25,7 @@ impl Config {
         }
     }
 
-    /// It is kept from any address that the configuration does not name.
+    /// The login in the login file, which is sent only to addresses that the configuration names.
     fn login_from_file(&self, address: &Address) -> Option<(String, String)> {
         let mut ours = self.daemons().map(|daemon| self.address(daemon)).chain(self.gateway_rdbs());
         ours.find(|own| own == address)?;
@@ -35,27 +36,27 @@ impl Config {
     }
 
     /// The text of the login file, which is empty if there is none or it is not needed.
-    pub fn read_login(&self) -> Result<String, String> {
+    pub fn read_login(&self) -> Result<String, Error> {
         let path = &self.access.login_file;
         match std::fs::read_to_string(path) {
             Err(error)
                 if error.kind() != ErrorKind::NotFound && login_from_environment().is_none() =>
             {
-                Err(format!("cannot read the login in {}: {error}", path.display()))
+                Err(Error::Login { path: path.clone(), cause: error })
             }
             text => Ok(text.unwrap_or_default()),
         }
     }
 }
 
-impl Tls {
-    /// Reads whom to trust when dialling, for every copy of this configuration.
-    pub fn read_trust(&self) -> Result<(), String> {
+impl TlsSettings {
+    /// Reads the certificates to trust when dialling. Every clone of this configuration gets them.
+    pub fn read_trust(&self) -> Result<(), Error> {
         let trust = match &self.authority {
             Some(authority) => tickwell_client::Tls::trusting(authority),
             None => tickwell_client::Tls::trusting_system(self.certificate.as_deref()),
         };
-        *self.trust.lock() = Some(trust.map_err(|error| error.to_string())?);
+        *self.trust.lock() = Some(trust.map_err(Error::Trust)?);
         Ok(())
     }
 }

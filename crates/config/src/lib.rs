@@ -12,6 +12,7 @@ mod check;
 mod config;
 mod daemon;
 mod dial;
+mod error;
 mod load;
 mod sections;
 mod storage;
@@ -23,8 +24,9 @@ pub mod units;
 pub use changes::Keys;
 pub use check::real_path;
 pub use daemon::Daemon;
+pub use error::{Error, TableError};
 pub use sections::*;
 pub use tables::{SymbolThresholds, TableSettings};
 pub use units::{Address, Keep, Period, RollAt};
 
-pub use self::config::{Config, DEFAULT_TEXT, Endpoint, Error};
+pub use self::config::{Config, DEFAULT_TEXT, Endpoint};

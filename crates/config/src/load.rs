@@ -11,7 +11,7 @@ use super::*;
 const DEFAULT_FILE: &str = "tickwell.toml";
 const PREFIX: &str = "TICKWELL_";
 const OUTER_KEYS: [&str; 5] = ["DATA_DIR", "LOG_DIR", "INTRADAY_DIR", "HDB_DIR", "PARQUET_DIR"];
-/// In the environment, their items are separated by commas.
+/// Keys whose values are lists, which the environment gives with commas between the items.
 const LIST_KEYS: [&str; 6] = [
     "access.http_hosts",
     "day.weekdays",
@@ -23,22 +23,22 @@ const LIST_KEYS: [&str; 6] = [
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-struct Written {
+struct WrittenConfig {
     data_dir: Option<PathBuf>,
     log_dir: Option<PathBuf>,
     intraday_dir: Option<PathBuf>,
     hdb_dir: Option<PathBuf>,
     parquet_dir: Option<PathBuf>,
     day: Day,
-    tp: Tp,
-    rdb: Rdb,
-    hdb: Hdb,
-    gateway: Option<Gateway>,
-    query: Query,
-    limits: Limits,
-    logging: Logging,
-    access: Access,
-    tls: Option<Tls>,
+    tp: TpSettings,
+    rdb: RdbSettings,
+    hdb: HdbSettings,
+    gateway: Option<GatewaySettings>,
+    query: QuerySettings,
+    limits: LimitSettings,
+    logging: LoggingSettings,
+    access: AccessSettings,
+    tls: Option<TlsSettings>,
     tables: Vec<WrittenTable>,
 }
 
@@ -48,40 +48,41 @@ impl Config {
         let local = Path::new(DEFAULT_FILE);
         let path = path.or_else(|| local.symlink_metadata().is_ok().then_some(local));
         let source = path.map_or("the embedded configuration".into(), Path::to_string_lossy);
-        let refuse = |why: String| Error(format!("{source}: {why}"));
-        let file = std::path::absolute(path.unwrap_or(local)).map_err(|e| refuse(e.to_string()))?;
+        let in_file = |error| Error::InFile { file: source.to_string(), error: Box::new(error) };
+        let file =
+            std::path::absolute(path.unwrap_or(local)).map_err(Error::Path).map_err(in_file)?;
         let text = match path {
-            Some(path) => read_text(path).map_err(refuse)?,
+            Some(path) => read_text(path).map_err(in_file)?,
             None => DEFAULT_TEXT.to_owned(),
         };
         let environment = std::env::vars_os().filter_map(|(name, value)| {
             Some((name.into_string().ok()?, value.to_string_lossy().into_owned()))
         });
         let base = file.parent().unwrap_or(&file);
-        let config = build(&text, base, environment).map_err(refuse)?;
+        let config = build(&text, base, environment).map_err(in_file)?;
         Ok(Config { path: path.map(|_| file), ..config })
     }
 
     /// Reads `text` alone, as if it were a file in `directory`.
     pub fn parse(text: &str, directory: &Path) -> Result<Config, Error> {
-        let config = build(text, directory, []).map_err(Error)?;
+        let config = build(text, directory, [])?;
         Ok(Config { path: Some(directory.join(DEFAULT_FILE)), ..config })
     }
 }
 
-/// Whatever an editor may have saved: UTF-8 or UTF-16, marked or not, or Latin-1.
-fn read_text(path: &Path) -> Result<String, String> {
+/// Reads UTF-8 or UTF-16, with or without a byte order mark, or else Latin-1.
+fn read_text(path: &Path) -> Result<String, Error> {
     use std::io::Read;
     const LARGEST: u64 = 16 << 20;
     let mut bytes = Vec::new();
     let read =
         std::fs::File::open(path).and_then(|file| file.take(LARGEST).read_to_end(&mut bytes));
-    if read.map_err(|error| format!("cannot read the configuration: {error}"))? as u64 == LARGEST {
-        return Err("it is too large to be a configuration".into());
+    if read.map_err(Error::Unreadable)? as u64 == LARGEST {
+        return Err(Error::TooLarge);
     }
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
-        String::from_utf16(&units).map_err(|_| "it starts as UTF-16, but is not".to_owned())
+        String::from_utf16(&units).map_err(|_| Error::NotUtf16)
     };
     match bytes[..] {
         [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes),
@@ -95,7 +96,7 @@ pub(super) fn build(
     text: &str,
     base: &Path,
     environment: impl IntoIterator<Item = (String, String)>,
-) -> Result<Config, String> {
+) -> Result<Config, Error> {
     let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
     // Other variables with our prefix, TICKWELL_CONFIG among them, are not settings.
     let is_setting = |key: &str| key.contains("__") || OUTER_KEYS.contains(&key);
@@ -106,7 +107,7 @@ pub(super) fn build(
         })
         .collect();
     let read = |overrides: ::config::Map<String, String>| {
-        // Given as they are, or the directory 007 would be taken for the number 7.
+        // Directories are set as plain text, or the directory 007 would be read as the number 7.
         let mut sources = ::config::Config::builder();
         for key in OUTER_KEYS {
             let directory = overrides.get(&format!("{PREFIX}{key}")).cloned();
@@ -120,15 +121,15 @@ pub(super) fn build(
             .add_source(environment.source(Some(overrides)));
         let merged = sources.build()?;
         let keys = Keys::of(&merged.cache);
-        merged.try_deserialize::<Written>().map(|written| (written, keys))
+        merged.try_deserialize::<WrittenConfig>().map(|written| (written, keys))
     };
     let (written, keys) = read(overrides.clone()).map_err(|error| {
-        let why = explain(&error);
+        let cause = Box::new(error);
         let alone = |name: &String| [(name.clone(), overrides[name].clone())].into();
         let culprit = overrides.keys().find(|name| read(alone(name)).is_err());
         match culprit.filter(|_| read(::config::Map::new()).is_ok()) {
-            Some(name) => format!("{why} (set by {name})"),
-            None => why,
+            Some(name) => Error::Variable { variable: name.clone(), cause },
+            None => Error::Syntax(cause),
         }
     })?;
     let config = written.resolve(base, keys)?;
@@ -136,44 +137,31 @@ pub(super) fn build(
     Ok(config)
 }
 
-/// Puts the key first, and speaks of keys where serde speaks of fields.
-fn explain(error: &::config::ConfigError) -> String {
-    match error {
-        ::config::ConfigError::At { error, key: Some(key), .. } => {
-            format!("{key}: {}", explain(error))
-        }
-        other => {
-            let text = other.to_string().replace("unknown field", "unknown key");
-            text.replace("configuration field", "key").trim_end().to_owned()
-        }
-    }
-}
-
-impl Written {
-    fn resolve(mut self, base: &Path, keys: Keys) -> Result<Config, String> {
+impl WrittenConfig {
+    fn resolve(mut self, base: &Path, keys: Keys) -> Result<Config, Error> {
         let data_dir = resolve(base, self.data_dir.as_deref().unwrap_or("data".as_ref()));
         let directory = |given: Option<PathBuf>, name: &str| {
             given.map_or_else(|| data_dir.join(name), |path| resolve(base, &path))
         };
-        let Access { users_file, login_file, audit_log, .. } = &mut self.access;
+        let AccessSettings { users_file, login_file, audit_log, .. } = &mut self.access;
         let mut paths = vec![users_file, login_file];
         paths.extend(self.hdb.segments.iter_mut().chain(&mut self.query.scripts).chain(audit_log));
-        if let Some(Tls { certificate, key, authority, .. }) = &mut self.tls {
+        if let Some(TlsSettings { certificate, key, authority, .. }) = &mut self.tls {
             paths.extend([certificate, key, authority].into_iter().flatten());
         }
         for path in paths {
             *path = resolve(base, path);
         }
-        self.tls.iter().try_for_each(Tls::read_trust)?;
+        self.tls.iter().try_for_each(TlsSettings::read_trust)?;
         if self.day.weekdays.is_empty() {
-            return Err("day.weekdays names no day: leave it out to trade on all".into());
+            return Err(Error::NoWeekdays);
         }
         self.query.timeout.take_if(|timeout| timeout.is_zero());
         let (mut schemas, mut tables) = (Vec::new(), Vec::new());
         for table in &self.tables {
-            let name = |why| format!("table {}: {why}", table.name);
-            schemas.push(table.schema().map_err(name)?);
-            tables.push(table.settings(&self.rdb).map_err(name)?);
+            let in_table = |error: TableError| error.in_table(&table.name);
+            schemas.push(table.schema().map_err(in_table)?);
+            tables.push(table.settings(&self.rdb).map_err(in_table)?);
         }
         Ok(Config {
             path: None,

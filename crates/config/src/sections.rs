@@ -1,4 +1,6 @@
 //! Each section's keys and defaults. docs/configuration.md says what they mean.
+//!
+//! `expecting` is the name that an error gives a section which is not written as a table.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -44,8 +46,8 @@ pub enum Ack {
 }
 
 #[derive(Debug, Clone, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Tp {
+#[serde(default, deny_unknown_fields, expecting = "struct Tp")]
+pub struct TpSettings {
     pub listen: Address,
     pub http: Option<Address>,
     pub connect: Option<Address>,
@@ -60,9 +62,9 @@ pub struct Tp {
     pub max_memory: usize,
 }
 
-impl Default for Tp {
-    fn default() -> Tp {
-        Tp {
+impl Default for TpSettings {
+    fn default() -> TpSettings {
+        TpSettings {
             listen: Address::loopback(5010),
             http: None,
             connect: None,
@@ -94,8 +96,8 @@ impl IntradayScheme {
 }
 
 #[derive(Debug, Clone, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Rdb {
+#[serde(default, deny_unknown_fields, expecting = "struct Rdb")]
+pub struct RdbSettings {
     pub listen: Address,
     pub http: Option<Address>,
     pub connect: Option<Address>,
@@ -112,9 +114,9 @@ pub struct Rdb {
     pub interval: Option<Duration>,
 }
 
-impl Default for Rdb {
-    fn default() -> Rdb {
-        Rdb {
+impl Default for RdbSettings {
+    fn default() -> RdbSettings {
+        RdbSettings {
             listen: Address::loopback(5011),
             http: None,
             connect: None,
@@ -158,8 +160,8 @@ pub enum SegmentBy {
 }
 
 #[derive(Debug, Clone, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Hdb {
+#[serde(default, deny_unknown_fields, expecting = "struct Hdb")]
+pub struct HdbSettings {
     pub listen: Address,
     pub http: Option<Address>,
     pub connect: Option<Address>,
@@ -172,9 +174,9 @@ pub struct Hdb {
     pub retain: Option<Period>,
 }
 
-impl Default for Hdb {
-    fn default() -> Hdb {
-        Hdb {
+impl Default for HdbSettings {
+    fn default() -> HdbSettings {
+        HdbSettings {
             listen: Address::loopback(5012),
             http: None,
             connect: None,
@@ -188,8 +190,8 @@ impl Default for Hdb {
 }
 
 #[derive(Debug, Clone, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Gateway {
+#[serde(default, deny_unknown_fields, expecting = "struct Gateway")]
+pub struct GatewaySettings {
     pub listen: Address,
     pub http: Option<Address>,
     pub connect: Option<Address>,
@@ -197,15 +199,20 @@ pub struct Gateway {
     pub rdbs: Vec<Address>,
 }
 
-impl Default for Gateway {
-    fn default() -> Gateway {
-        Gateway { listen: Address::loopback(5013), http: None, connect: None, rdbs: Vec::new() }
+impl Default for GatewaySettings {
+    fn default() -> GatewaySettings {
+        GatewaySettings {
+            listen: Address::loopback(5013),
+            http: None,
+            connect: None,
+            rdbs: Vec::new(),
+        }
     }
 }
 
 #[derive(Debug, Clone, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Query {
+#[serde(default, deny_unknown_fields, expecting = "struct Query")]
+pub struct QuerySettings {
     pub scripts: Vec<PathBuf>,
     /// `None` for no limit, which is written as 0.
     #[serde(deserialize_with = "text")]
@@ -220,9 +227,9 @@ pub struct Query {
     pub threads: usize,
 }
 
-impl Default for Query {
-    fn default() -> Query {
-        Query {
+impl Default for QuerySettings {
+    fn default() -> QuerySettings {
+        QuerySettings {
             scripts: Vec::new(),
             timeout: Some(Duration::from_secs(60)),
             max_memory: 4 << 30,
@@ -234,8 +241,8 @@ impl Default for Query {
 }
 
 #[derive(Debug, Clone, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Limits {
+#[serde(default, deny_unknown_fields, expecting = "struct Limits")]
+pub struct LimitSettings {
     #[serde(deserialize_with = "bytes")]
     pub max_message_bytes: usize,
     #[serde(deserialize_with = "bytes")]
@@ -250,7 +257,7 @@ pub struct Limits {
     pub min_free_disk: usize,
 }
 
-impl Limits {
+impl LimitSettings {
     pub fn wire(&self) -> tickwell_wire::Limits {
         tickwell_wire::Limits {
             message_bytes: self.max_message_bytes,
@@ -261,10 +268,10 @@ impl Limits {
     }
 }
 
-impl Default for Limits {
-    fn default() -> Limits {
+impl Default for LimitSettings {
+    fn default() -> LimitSettings {
         let wire = tickwell_wire::Limits::default();
-        Limits {
+        LimitSettings {
             max_message_bytes: wire.message_bytes,
             max_decompressed_bytes: wire.decompressed_bytes,
             max_nesting: wire.depth,
@@ -283,21 +290,21 @@ pub enum LogFormat {
 }
 
 #[derive(Debug, Clone, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Logging {
+#[serde(default, deny_unknown_fields, expecting = "struct Logging")]
+pub struct LoggingSettings {
     pub level: String,
     pub format: LogFormat,
 }
 
-impl Default for Logging {
-    fn default() -> Logging {
-        Logging { level: "info".into(), format: LogFormat::Text }
+impl Default for LoggingSettings {
+    fn default() -> LoggingSettings {
+        LoggingSettings { level: "info".into(), format: LogFormat::Text }
     }
 }
 
 #[derive(Debug, Clone, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Access {
+#[serde(default, deny_unknown_fields, expecting = "struct Access")]
+pub struct AccessSettings {
     pub users_file: PathBuf,
     pub login_file: PathBuf,
     pub allow_anonymous: bool,
@@ -305,9 +312,9 @@ pub struct Access {
     pub http_hosts: Vec<String>,
 }
 
-impl Default for Access {
-    fn default() -> Access {
-        Access {
+impl Default for AccessSettings {
+    fn default() -> AccessSettings {
+        AccessSettings {
             users_file: "tickwell.users".into(),
             login_file: "tickwell.login".into(),
             allow_anonymous: false,
@@ -318,13 +325,13 @@ impl Default for Access {
 }
 
 #[derive(Debug, Clone, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Tls {
+#[serde(default, deny_unknown_fields, expecting = "struct Tls")]
+pub struct TlsSettings {
     pub certificate: Option<PathBuf>,
     pub key: Option<PathBuf>,
     pub authority: Option<PathBuf>,
     pub allow_plain: bool,
-    /// Whom to trust when dialling, read from those files with the configuration and on SIGHUP.
+    /// The certificates to trust when dialling. They are read at start and on SIGHUP.
     #[serde(skip)]
     pub(crate) trust: Arc<Mutex<Option<tickwell_client::Tls>>>,
 }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use tickwell_core::{ColumnType, Link, Schema, Symbol, TableSchema, Type};
 
-use super::Rdb;
 use super::units::{Keep, text};
+use super::{RdbSettings, TableError};
 
 /// A table's writedown thresholds, with those of `[rdb]` where it gives none.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -66,12 +66,9 @@ struct WrittenLink {
 }
 
 impl WrittenTable {
-    pub fn schema(&self) -> Result<TableSchema, String> {
+    pub fn schema(&self) -> Result<TableSchema, TableError> {
         let mut table =
-            TableSchema::parse(&self.name, &self.columns).map_err(|error| match error {
-                tickwell_core::Error::Schema(why) => why,
-                other => other.to_string(),
-            })?;
+            TableSchema::parse(&self.name, &self.columns).map_err(TableError::Columns)?;
         if let Some(name) = &self.time_column {
             let types = [Type::Timestamp, Type::Timespan, Type::Time];
             table.time_column = Some(typed_column(&table, "time_column", name, &types)?);
@@ -83,37 +80,34 @@ impl WrittenTable {
         for name in &self.key {
             let at = column(&table, "key", name)?;
             if table.key.contains(&at) {
-                return Err(format!("key names {name} twice"));
+                return Err(TableError::Repeated { key: "key", name: name.clone() });
             }
             table.key.push(at);
         }
         if table.time_column.is_none() && !table.is_reference() {
-            return Err("it needs a timestamp, timespan or time column, called time or named by \
-                        time_column; only a reference table, which has a key, can do without"
-                .into());
+            return Err(TableError::NoTimeColumn);
         }
         for (old, new) in &self.renamed {
-            let hint = |why| format!("{why}: map each old name to the one that it has now");
-            column(&table, "renamed", new).map_err(hint)?;
+            table.position(new).ok_or_else(|| TableError::NoSuchNewName(new.clone()))?;
             table.renamed.push((old.clone(), new.clone()));
         }
         for (name, WrittenLink { table: target, on }) in &self.links {
             column(&table, &format!("links.{name}.on"), on)?;
             if table.position(name).is_some() {
-                return Err(format!("{name} is both a link and a column"));
+                return Err(TableError::LinkIsColumn(name.clone()));
             }
             table.links.push(Link { name: name.clone(), table: target.clone(), on: on.clone() });
         }
         Ok(table)
     }
 
-    pub fn settings(&self, rdb: &Rdb) -> Result<TableSettings, String> {
+    pub fn settings(&self, rdb: &RdbSettings) -> Result<TableSettings, TableError> {
         let max_rows = self.max_rows.unwrap_or(rdb.max_rows);
         let min_rows = self.min_rows.unwrap_or(rdb.min_rows);
         let mut syms: Vec<SymbolThresholds> = Vec::new();
         for written in &self.syms {
             if syms.iter().any(|earlier| earlier.sym == *written.sym) {
-                return Err(format!("syms names {} twice", written.sym));
+                return Err(TableError::Repeated { key: "syms", name: written.sym.clone() });
             }
             syms.push(SymbolThresholds {
                 sym: written.sym.as_str().into(),
@@ -122,44 +116,50 @@ impl WrittenTable {
             });
         }
         if self.max_rows == Some(0) || self.syms.iter().any(|sym| sym.max_rows == Some(0)) {
-            return Err("max_rows must be at least 1".into());
+            return Err(TableError::NoRows);
         }
         Ok(TableSettings { max_rows, min_rows, keep: self.keep.or(rdb.keep), syms })
     }
 }
 
-fn column(table: &TableSchema, key: &str, name: &str) -> Result<usize, String> {
-    table.position(name).ok_or_else(|| format!("{key} names {name:?}, which is not a column"))
+fn column(table: &TableSchema, key: &str, name: &str) -> Result<usize, TableError> {
+    table
+        .position(name)
+        .ok_or_else(|| TableError::NoSuchColumn { key: key.into(), name: name.into() })
 }
 
 fn typed_column(
     table: &TableSchema,
-    key: &str,
+    key: &'static str,
     name: &str,
     types: &[Type],
-) -> Result<usize, String> {
+) -> Result<usize, TableError> {
     let at = column(table, key, name)?;
     match table.columns[at].ty {
         ColumnType::Scalar(ty) if types.contains(&ty) => Ok(at),
         other => {
             let wanted = types.iter().map(|ty| ty.name()).collect::<Vec<_>>().join(" or ");
-            Err(format!("{key} must be a {wanted} column, and {name} is {other}"))
+            Err(TableError::WrongType { key, wanted, name: name.into(), found: other })
         }
     }
 }
 
-pub(super) fn check_link(schema: &Schema, table: &TableSchema, link: &Link) -> Result<(), String> {
+pub(super) fn check_link(
+    schema: &Schema,
+    table: &TableSchema,
+    link: &Link,
+) -> Result<(), TableError> {
     let Link { name, table: target, on } = link;
     let key = schema.table(target).and_then(|target| match target.key[..] {
         [key] => Some(&target.columns[key]),
         _ => None,
     });
-    let key = key.ok_or_else(|| {
-        format!("links.{name} names {target:?}, which is not a reference table with one key column")
-    })?;
+    let key =
+        key.ok_or_else(|| TableError::LinkTarget { name: name.clone(), target: target.clone() })?;
     match table.column(on) {
         Some(own) if own.ty != key.ty => {
-            Err(format!("links.{name}: {on} is {}, and the key of {target} is {}", own.ty, key.ty))
+            let Link { name, table: target, on } = link.clone();
+            Err(TableError::LinkType { name, on, found: own.ty, target, wanted: key.ty })
         }
         _ => Ok(()),
     }

@@ -9,7 +9,7 @@ use super::*;
 const TRADE: &str =
     "[[tables]]\nname = 'trade'\ncolumns = ['time:timespan', 'sym:symbol', 'size:long']\n";
 
-fn with_environment(text: &str, environment: &[(&str, &str)]) -> Result<Config, String> {
+fn with_environment(text: &str, environment: &[(&str, &str)]) -> Result<Config, Error> {
     let environment = environment.iter().map(|&(name, value)| (name.into(), value.into()));
     load::build(text, Path::new("/etc/tick"), environment)
 }
@@ -75,7 +75,7 @@ fn the_environment_overrides_keys() {
     let config = with_environment(TRADE, &environment).unwrap();
     assert_eq!((config.tables[0].max_rows, &*config.log_dir), (500, Path::new("/srv/log")));
     assert_eq!(config.hdb.segments, [Path::new("/a"), Path::new("/b")]);
-    let why = with_environment(TRADE, &[("TICKWELL_RDB__MAXROWS", "5")]).unwrap_err();
+    let why = with_environment(TRADE, &[("TICKWELL_RDB__MAXROWS", "5")]).unwrap_err().to_string();
     assert!(why.contains("maxrows") && why.ends_with("(set by TICKWELL_RDB__MAXROWS)"), "{why}");
 }
 
@@ -105,7 +105,8 @@ fn mistakes_are_named() {
         ("", "[[tables]]\nname = 't'\ncolumns = ['time:time', 'date:date']", "called date"),
     ];
     for (before, after, wanted) in cases {
-        let why = with_environment(&format!("{before}\n{TRADE}{after}"), &[]).unwrap_err();
+        let why =
+            with_environment(&format!("{before}\n{TRADE}{after}"), &[]).unwrap_err().to_string();
         assert!(why.contains(wanted), "{before}{after}: {why}");
     }
 }

@@ -1,15 +1,18 @@
 //! One address where a table is history plus today.
 //!
-//! The gateway maps the HDB's parts itself, borrows from each RDB a list of what that holds, and
-//! runs the ordinary executor over both. There are no partial plans, so nothing to combine wrongly.
+//! The gateway maps the HDB's parts itself, pins a snapshot of each RDB's rows, and runs the
+//! ordinary executor over both. No plan is split, so there are no partial answers to combine. `rdb`
+//! pins and fetches, and `probe` checks on each RDB between queries.
 
+mod error;
+mod probe;
 mod rdb;
-mod watch;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use rdb::Rdb;
+use probe::Probe;
+use rdb::RdbClient;
 use tickwell_config::Config;
 use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
 use tickwell_core::{Date, Fault, Schema, Value};
@@ -19,9 +22,9 @@ use tickwell_store::history::{History, HistoryState, Scheme};
 use tickwell_store::intraday::IntradayState;
 use tickwell_store::{Manifest, Snapshot};
 use tokio_util::sync::CancellationToken;
-use watch::Watch;
 
-/// How far past the present an RDB that is down is taken to reach, since days can be rolled by hand.
+/// An RDB that is down is assumed to have rows up to this many days past the present, since days
+/// can be rolled by hand.
 const UNREACHABLE_DAYS: i32 = 366;
 
 /// Answers until `shutdown`.
@@ -32,11 +35,14 @@ pub async fn run(
 ) -> Result<(), Fault> {
     let history = History::open(config.history_settings())?;
     history.view()?.prepare();
-    let rdbs: Vec<Arc<Rdb>> =
-        config.gateway_rdbs().iter().map(|address| Rdb::new(&config, address, &history)).collect();
-    let watches = rdbs.iter().cloned().map(Watch::start).collect::<Result<_, _>>();
-    let watches = watches.map_err(Fault::transient)?;
-    Queries::new(&config, Arc::new(Gateway { config: config.clone(), history, rdbs, watches }))?
+    let rdbs: Vec<Arc<RdbClient>> = config
+        .gateway_rdbs()
+        .iter()
+        .map(|address| RdbClient::new(&config, address, &history))
+        .collect();
+    let probes = rdbs.iter().cloned().map(Probe::start).collect::<Result<_, _>>();
+    let probes = probes.map_err(Fault::transient)?;
+    Queries::new(&config, Arc::new(Gateway { config: config.clone(), history, rdbs, probes }))?
         .serve(listener, shutdown)
         .await;
     Ok(())
@@ -45,8 +51,8 @@ pub async fn run(
 struct Gateway {
     config: Arc<Config>,
     history: Arc<History>,
-    rdbs: Vec<Arc<Rdb>>,
-    watches: Vec<Watch>,
+    rdbs: Vec<Arc<RdbClient>>,
+    probes: Vec<Probe>,
 }
 
 impl Backend for Gateway {
@@ -63,18 +69,18 @@ impl Backend for Gateway {
     }
 
     fn snapshot(&self) -> ReadResult<Box<dyn Catalog>> {
-        let (mut days, mut loans, mut down) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut days, mut pins, mut down) = (Vec::new(), Vec::new(), Vec::new());
         for rdb in &self.rdbs {
-            match rdb.borrow() {
-                Ok((own, loan)) => {
+            match rdb.pin() {
+                Ok((own, pin)) => {
                     days.extend(own);
-                    loans.push(loan);
+                    pins.push(pin);
                 }
-                Err(why) => down.push((rdb, why)),
+                Err(why) => down.push((rdb, why.to_string())),
             }
         }
         let view = self.history.view()?;
-        let mut snapshot = Snapshot::partitioned(&self.history, view.clone(), days).keeping(loans);
+        let mut snapshot = Snapshot::partitioned(&self.history, view.clone(), days).keeping(pins);
         for (rdb, why) in down {
             snapshot = snapshot.lacking(self.partitions_of(rdb, &view.manifest().state), why);
         }
@@ -82,7 +88,7 @@ impl Backend for Gateway {
     }
 
     fn status(&self) -> Vec<(&'static str, Value)> {
-        let down: Vec<String> = self.watches.iter().filter_map(Watch::trouble).collect();
+        let down: Vec<String> = self.probes.iter().filter_map(Probe::trouble).collect();
         let mut status = self.history.status();
         status.push(("connected", down.is_empty().into()));
         if let Some((_, trouble)) =
@@ -100,7 +106,7 @@ impl Backend for Gateway {
 
 impl Gateway {
     /// The partitions that may have rows which only this RDB holds.
-    fn partitions_of(&self, rdb: &Rdb, state: &HistoryState) -> Range<i32> {
+    fn partitions_of(&self, rdb: &RdbClient, state: &HistoryState) -> Range<i32> {
         let today = self.config.day.day_at(tickwell_config::calendar::now());
         let first = rdb.oldest_day().or_else(|| self.oldest_unmerged_day(state)).unwrap_or(today);
         let last = first.max(today).plus_days(UNREACHABLE_DAYS);
@@ -117,7 +123,8 @@ impl Gateway {
         }
     }
 
-    /// For an RDB that has not been heard from. Of several, it is taken to be the one furthest behind.
+    /// Estimates the oldest day of an RDB that has never answered. If there are several RDBs, it is
+    /// assumed to be the one furthest behind.
     fn oldest_unmerged_day(&self, state: &HistoryState) -> Option<Date> {
         if self.rdbs.len() == 1
             && let Ok(Some(own)) = Manifest::<IntradayState>::read(
@@ -128,8 +135,7 @@ impl Gateway {
         {
             return Some(day);
         }
-        let last_days = state.logs().filter_map(|log| state.last_day(log));
-        let mut next_days = Vec::from_iter(last_days.map(|(day, held)| held.next.unwrap_or(day)));
+        let mut next_days = Vec::from_iter(state.logs().filter_map(|log| state.day_reached(log)));
         next_days.sort();
         let first_ever =
             || state.watermarks.keys().map(|source| source.day).chain(self.config.day.first).min();

@@ -1,6 +1,6 @@
 //! `retain` and `archive_after`: the work that partitions need as they age.
 //!
-//! It gives way to every other writer, and comes back to what it has left.
+//! It yields to every other writer of the HDB, and resumes in a later round.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -19,20 +19,20 @@ use tokio_util::sync::CancellationToken;
 /// A round with nothing to do costs two small reads.
 const INTERVAL: Duration = Duration::from_secs(1);
 const INTERVAL_AFTER_FAILURE: Duration = Duration::from_secs(60);
-/// Long enough for a writer that was waiting to get its turn.
+/// A pause that lets a waiting writer take the lock.
 const PAUSE_BETWEEN_FILES: Duration = Duration::from_millis(5);
 
 struct Housekeeper {
     config: Arc<Config>,
     history: Arc<History>,
-    memory: Mutex<Memory>,
+    state: Mutex<RoundState>,
     stop: Arc<AtomicBool>,
 }
 
 /// What one round leaves for the next.
-struct Memory {
+struct RoundState {
     ageing: Ageing,
-    /// Of the manifest that the rest was worked out from.
+    /// The stamp of the manifest from which the other fields were worked out.
     stamp: Option<u64>,
     begun: Vec<Date>,
     /// The day as of which nothing is left to do.
@@ -44,12 +44,12 @@ pub async fn run(config: Arc<Config>, history: Arc<History>, shutdown: Cancellat
         return;
     }
     let ageing = Ageing::new(history.root().disk.clone(), &config.hdb_dir);
-    let memory = Mutex::new(Memory { ageing, stamp: None, begun: Vec::new(), done: None });
-    let keeper = Arc::new(Housekeeper { config, history, memory, stop: Arc::default() });
+    let state = Mutex::new(RoundState { ageing, stamp: None, begun: Vec::new(), done: None });
+    let housekeeper = Arc::new(Housekeeper { config, history, state, stop: Arc::default() });
     let rounds = async {
         loop {
-            let keeper = keeper.clone();
-            let pause = match tokio::task::spawn_blocking(move || keeper.round()).await {
+            let housekeeper = housekeeper.clone();
+            let pause = match tokio::task::spawn_blocking(move || housekeeper.round()).await {
                 Ok(Ok(())) => INTERVAL,
                 Ok(Err(Error::Stopped)) | Err(_) => return,
                 Ok(Err(error)) => {
@@ -64,7 +64,7 @@ pub async fn run(config: Arc<Config>, history: Arc<History>, shutdown: Cancellat
     };
     let stopper = async {
         shutdown.cancelled().await;
-        keeper.stop.store(true, Ordering::Relaxed);
+        housekeeper.stop.store(true, Ordering::Relaxed);
     };
     tokio::join!(rounds, stopper);
 }
@@ -72,17 +72,17 @@ pub async fn run(config: Arc<Config>, history: Arc<History>, shutdown: Cancellat
 impl Housekeeper {
     fn round(&self) -> Result<()> {
         let view = self.history.view()?;
-        // Files on a segment that is away would be forgotten, and never deleted.
+        // Files on a segment that is not mounted would leave the manifest and never be deleted.
         if !view.is_complete() {
             return Ok(());
         }
-        let (manifest, mut memory) = (view.manifest(), self.memory.lock());
-        let has_changed = memory.stamp.replace(manifest.stamp) != Some(manifest.stamp);
-        memory.done.take_if(|_| has_changed);
+        let (manifest, mut state) = (view.manifest(), self.state.lock());
+        let has_changed = state.stamp.replace(manifest.stamp) != Some(manifest.stamp);
+        state.done.take_if(|_| has_changed);
         if has_changed || manifest.state.watermarks.is_empty() {
-            memory.begun = self.days_begun(&manifest.state);
+            state.begun = self.days_begun(&manifest.state);
         }
-        let Memory { ageing, begun, done, .. } = &mut *memory;
+        let RoundState { ageing, begun, done, .. } = &mut *state;
         let today = ageing.day(&self.config.day, begun, calendar::now());
         if *done != Some(today) && self.drop_expired(today)? && self.archive_aged(today)? {
             *done = Some(today);
@@ -90,7 +90,8 @@ impl Housekeeper {
         Ok(())
     }
 
-    /// In order. Until one has ended, only the log and `day.first` can say.
+    /// The days of capture, in order. Until one has been merged, only the log and `day.first` name
+    /// any.
     fn days_begun(&self, state: &HistoryState) -> Vec<Date> {
         let merged =
             state.watermarks.iter().flat_map(|(source, held)| [Some(source.day), held.next]);
@@ -102,7 +103,7 @@ impl Housekeeper {
         days.into_iter().collect()
     }
 
-    /// False if another writer has the HDB for now.
+    /// Returns false if another writer has the HDB's lock.
     fn drop_expired(&self, today: Date) -> Result<bool> {
         let Housekeeper { config, history, .. } = self;
         let expired = |manifest| self.older_than(config.hdb.retain, today, manifest);
@@ -120,8 +121,8 @@ impl Housekeeper {
         Ok(true)
     }
 
-    /// One table that cannot be archived does not hold up the others. False if another writer has
-    /// the HDB for now.
+    /// A table that cannot be archived does not hold up the others. Returns false if another writer
+    /// has the HDB's lock.
     fn archive_aged(&self, today: Date) -> Result<bool> {
         let Housekeeper { config, history, stop, .. } = self;
         let due = {

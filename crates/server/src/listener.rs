@@ -1,4 +1,4 @@
-//! A daemon's ports, and the rules at their door. They are settled before it touches its data.
+//! A daemon's ports, users and certificate. They are set up before the daemon touches its data.
 
 use std::io;
 use std::net::SocketAddr;
@@ -8,7 +8,7 @@ use tickwell_config::{Address, Config, Daemon, Endpoint};
 use tickwell_core::Fault;
 use tokio::net::{TcpListener, TcpSocket};
 
-use crate::access::Gate;
+use crate::access::Authenticator;
 use crate::http::Routes;
 use crate::monitor::HealthCheck;
 
@@ -18,7 +18,7 @@ pub struct Listener {
     pub daemon: Daemon,
     pub(crate) socket: TcpListener,
     pub(crate) http: Option<TcpListener>,
-    pub(crate) gate: Arc<Gate>,
+    pub(crate) auth: Arc<Authenticator>,
     /// A check to add to those that every daemon has.
     pub health_check: Option<HealthCheck>,
     /// HTTP routes to add to `/healthz` and `/metrics`.
@@ -27,7 +27,7 @@ pub struct Listener {
 
 impl Listener {
     pub async fn open(daemon: Daemon, config: &Config) -> Result<Listener, Fault> {
-        let (endpoint, gate) = open_gate(daemon, config)?;
+        let (endpoint, auth) = open_authenticator(daemon, config)?;
         let socket = listen(&format!("{daemon}.listen"), &endpoint.listen)?;
         tracing::info!("listening on {}", socket.local_addr()?);
         let mut http = None;
@@ -35,7 +35,7 @@ impl Listener {
             let socket = http.insert(listen(&format!("{daemon}.http"), address)?);
             tracing::info!("serving HTTP on {}", socket.local_addr()?);
         }
-        if let Some(certificate) = gate.tls.as_ref().map(|tls| tls.certificate())
+        if let Some(certificate) = auth.tls.as_ref().map(|tls| tls.certificate())
             && let Err(error) = certificate.check_dates().and(certificate.check_trusted())
         {
             tracing::error!("{error}");
@@ -44,32 +44,32 @@ impl Listener {
             daemon,
             socket,
             http,
-            gate: Arc::new(gate),
+            auth: Arc::new(auth),
             health_check: None,
             routes: None,
         })
     }
 
-    /// Refuses the users or the certificate with which a daemon could not start, or would
-    /// not be healthy. Gives a warning, if there is one. It changes nothing.
+    /// Fails if the users or the certificate would keep a daemon from starting or from being
+    /// healthy. Otherwise it returns any warning about the certificate. It changes nothing.
     pub fn check(daemon: Daemon, config: &Config) -> Result<Option<String>, Fault> {
-        let (_, gate) = open_gate(daemon, config)?;
-        let certificate = gate.tls.as_ref().map(|tls| tls.certificate());
-        gate.check_certificate().map_err(Fault::permanent)?;
+        let (_, auth) = open_authenticator(daemon, config)?;
+        let certificate = auth.tls.as_ref().map(|tls| tls.certificate());
+        auth.check_certificate().map_err(Fault::permanent)?;
         Ok(certificate.and_then(|own| own.check_trusted().err()).map(|error| error.to_string()))
     }
 
-    /// Where it takes kdb+ IPC.
+    /// The address on which the daemon takes kdb+ IPC.
     pub fn local_addr(&self) -> io::Result<SocketAddr> {
         self.socket.local_addr()
     }
 }
 
-fn open_gate(daemon: Daemon, config: &Config) -> Result<(Endpoint, Gate), Fault> {
+fn open_authenticator(daemon: Daemon, config: &Config) -> Result<(Endpoint, Authenticator), Fault> {
     let endpoint = config.endpoint(daemon).ok_or_else(|| {
         Fault::permanent("the configuration has no [gateway] section: add one, even if empty")
     })?;
-    Ok((endpoint, Gate::open(daemon, config).map_err(Fault::permanent)?))
+    Ok((endpoint, Authenticator::open(daemon, config).map_err(Fault::permanent)?))
 }
 
 /// Binds a socket without listening, which does not yet keep a daemon from the port.

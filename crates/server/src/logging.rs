@@ -4,7 +4,7 @@ use std::fmt::{self, Write};
 use std::io::IsTerminal;
 
 use serde_json::{Value, json};
-use tickwell_config::{LogFormat, Logging};
+use tickwell_config::{LogFormat, LoggingSettings};
 use tracing::field::{Field, Visit};
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::EnvFilter;
@@ -17,7 +17,7 @@ use tracing_subscriber::registry::LookupSpan;
 const LONGEST_MESSAGE: usize = 8 << 10;
 
 /// Starts logging for the process called `name`. Only the first call has any effect.
-pub fn start(name: &'static str, settings: &Logging) {
+pub fn start(name: &'static str, settings: &LoggingSettings) {
     let logs = tracing_subscriber::fmt()
         .with_env_filter(EnvFilter::new(&settings.level))
         .with_writer(std::io::stderr)
@@ -25,18 +25,18 @@ pub fn start(name: &'static str, settings: &Logging) {
         .with_ansi(false);
     let journal = std::env::var_os("JOURNAL_STREAM").is_some() && !std::io::stderr().is_terminal();
     let _already_started = match settings.format {
-        LogFormat::Json => logs.event_format(Json).try_init(),
-        LogFormat::Text => logs.event_format(Line { name, journal }).try_init(),
+        LogFormat::Json => logs.event_format(JsonFormat).try_init(),
+        LogFormat::Text => logs.event_format(TextFormat { name, journal }).try_init(),
     };
 }
 
-struct Line {
+struct TextFormat {
     name: &'static str,
     /// The journal adds the time and the name itself, and takes the level as a syslog priority.
     journal: bool,
 }
 
-impl<S, N> FormatEvent<S, N> for Line
+impl<S, N> FormatEvent<S, N> for TextFormat
 where
     S: Subscriber + for<'a> LookupSpan<'a>,
     N: for<'a> FormatFields<'a> + 'static,
@@ -61,16 +61,16 @@ where
             write!(out, " {level:5} {}: ", self.name)?;
         }
         // A peer's text can reach a message, and must not be able to forge a line of its own.
-        let mut fields = Cut::default();
+        let mut fields = Truncated::default();
         context.format_fields(Writer::new(&mut fields), event)?;
         writeln!(out, "{}", fields.0.replace('\n', "\\n").replace('\r', "\\r"))
     }
 }
 
-/// An object a line: the time, the level, the event's own fields, and its target.
-struct Json;
+/// Writes a JSON object on each line: the time, the level, the event's own fields, and its target.
+struct JsonFormat;
 
-impl<S, N> FormatEvent<S, N> for Json
+impl<S, N> FormatEvent<S, N> for JsonFormat
 where
     S: Subscriber + for<'a> LookupSpan<'a>,
     N: for<'a> FormatFields<'a> + 'static,
@@ -106,7 +106,7 @@ impl JsonFields {
 
 impl Visit for JsonFields {
     fn record_debug(&mut self, field: &Field, value: &dyn fmt::Debug) {
-        let mut text = Cut::default();
+        let mut text = Truncated::default();
         let _as_far_as_it_got = write!(text, "{value:?}");
         self.add(field, text.0);
     }
@@ -126,9 +126,9 @@ impl Visit for JsonFields {
 
 /// Text that ends in `...` once it has passed [`LONGEST_MESSAGE`].
 #[derive(Default)]
-struct Cut(String);
+struct Truncated(String);
 
-impl Write for Cut {
+impl Write for Truncated {
     fn write_str(&mut self, text: &str) -> fmt::Result {
         let Some(room) = LONGEST_MESSAGE.checked_sub(self.0.len()) else { return Ok(()) };
         self.0 += &text[..text.floor_char_boundary(room)];

@@ -30,7 +30,7 @@ pub struct Metrics {
 }
 
 impl Metrics {
-    /// Counts one until what it gives is dropped.
+    /// Counts a connection until the returned guard is dropped.
     pub(crate) fn count_connection(&self) -> impl Drop + Send {
         struct Counted<'a>(&'a Gauge);
 

@@ -2,28 +2,37 @@
 
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use rustix::fs::{Access, access};
 
-/// The files of a directory that a writer opens, and does not replace.
+/// The files in a data directory that a writer changes in place, and so must be able to open.
 const CHANGED_IN_PLACE: [&str; 4] = ["lock", "sym", "sym.lock", "journal"];
 
-/// Whether a writer could use `dir`, which may have to be made. The error gives the remedy.
-pub fn check_directory(dir: &Path) -> Result<(), String> {
-    let explain = |path: &Path, error: io::Error| {
-        let refusal = format!("cannot write {}: {error}", path.display());
-        let user = rustix::process::getuid().as_raw();
-        match (error.kind(), path.metadata().map(|found| found.uid())) {
-            (ErrorKind::PermissionDenied, Ok(owner)) if owner != user => format!(
-                "{refusal}. It belongs to user {owner}, and the daemon is user {user}: as root, \
-                 run `chown -R {user} {}`",
-                dir.display()
-            ),
-            (ErrorKind::ReadOnlyFilesystem, _) => {
-                format!("{refusal}. Under systemd, it must be in ReadWritePaths")
+/// A path that this process cannot write. The text gives the remedy, where one is known.
+#[derive(Debug, thiserror::Error)]
+pub enum Unwritable {
+    #[error(
+        "cannot write {path}: {cause}. It belongs to user {owner}, and the daemon is user {user}: \
+         as root, run `chown -R {user} {dir}`"
+    )]
+    WrongOwner { path: PathBuf, cause: io::Error, owner: u32, user: u32, dir: PathBuf },
+    #[error("cannot write {path}: {cause}. Under systemd, it must be in ReadWritePaths")]
+    ReadOnly { path: PathBuf, cause: io::Error },
+    #[error("cannot write {path}: {cause}")]
+    Other { path: PathBuf, cause: io::Error },
+}
+
+/// Checks that a writer could use `dir`, which need not exist yet.
+pub fn check_directory(dir: &Path) -> Result<(), Unwritable> {
+    let explain = |path: &Path, cause: io::Error| {
+        let (path, user) = (path.to_owned(), rustix::process::getuid().as_raw());
+        match (cause.kind(), path.metadata().map(|found| found.uid())) {
+            (ErrorKind::PermissionDenied, Ok(owner)) if owner != user => {
+                Unwritable::WrongOwner { path, cause, owner, user, dir: dir.to_owned() }
             }
-            _ => refusal,
+            (ErrorKind::ReadOnlyFilesystem, _) => Unwritable::ReadOnly { path, cause },
+            _ => Unwritable::Other { path, cause },
         }
     };
     may_write_in(dir).map_err(|error| explain(dir, error))?;

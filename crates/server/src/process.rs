@@ -8,7 +8,8 @@ use tokio_util::sync::CancellationToken;
 pub fn shutdown_signal() -> std::io::Result<CancellationToken> {
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
-    // With a handler, a file size limit is a write error like a full disk, and not death.
+    // With a handler for SIGXFSZ, a file size limit gives a write error and does not kill the
+    // process.
     drop(signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?);
     let shutdown = CancellationToken::new();
     let trigger = shutdown.clone();
@@ -22,7 +23,8 @@ pub fn shutdown_signal() -> std::io::Result<CancellationToken> {
     Ok(shutdown)
 }
 
-/// The usual soft limit of 1,024 descriptors is there for programs that use `select`.
+/// Raises the limit on open files to its maximum. The usual 1,024 only protects programs that use
+/// `select`.
 pub fn raise_descriptor_limit() {
     let limit = getrlimit(Resource::Nofile);
     if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }) {

@@ -1,4 +1,4 @@
-//! What SIGHUP does in every daemon. Those that answer queries also reload history and scripts.
+//! What SIGHUP does in every daemon. The query daemons also reload their history and scripts.
 
 use std::sync::Arc;
 
@@ -6,17 +6,17 @@ use tickwell_config::Config;
 use tokio::signal::unix::Signal;
 
 use crate::Listener;
-use crate::access::Gate;
+use crate::access::Authenticator;
 
 impl Listener {
     /// Starts a task that reloads on each of `hangups`. `config` is the one in force.
     pub fn reload_on(&self, mut hangups: Signal, config: Arc<Config>) {
-        let gate = self.gate.clone();
+        let auth = self.auth.clone();
         tokio::spawn(async move {
             while hangups.recv().await.is_some() {
-                let (gate, config) = (gate.clone(), config.clone());
+                let (auth, config) = (auth.clone(), config.clone());
                 let _panic_is_logged = tokio::task::spawn_blocking(move || {
-                    reload_certificate(&gate);
+                    reload_certificate(&auth);
                     report_changes(&config);
                 })
                 .await;
@@ -25,8 +25,8 @@ impl Listener {
     }
 }
 
-fn reload_certificate(gate: &Gate) {
-    let Some(tls) = &gate.tls else { return };
+fn reload_certificate(auth: &Authenticator) {
+    let Some(tls) = &auth.tls else { return };
     match tls.reload().map(|()| tls.certificate().expiry()) {
         Ok(expiry) => tracing::info!("reloaded the certificate, which expires at {expiry}"),
         Err(error) => tracing::error!("keeping the old certificate: {error}"),

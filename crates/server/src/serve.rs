@@ -26,20 +26,20 @@ pub async fn serve<S: Session>(
     shutdown: CancellationToken,
     new_session: impl Fn(Peer) -> S + Send + Sync + 'static,
 ) {
-    let Listener { daemon, socket, http, gate, health_check, routes } = listener;
+    let Listener { daemon, socket, http, auth, health_check, routes } = listener;
     let new_session = Arc::new(new_session);
     let local = LocalClient::new(new_session.clone(), budget.clone());
     let monitor =
-        Monitor { daemon, config: config.clone(), local, gate: gate.clone(), health_check };
+        Monitor { daemon, config: config.clone(), local, auth: auth.clone(), health_check };
     let mut helpers = JoinSet::new();
-    helpers.spawn(gate.clone().watch_users());
+    helpers.spawn(auth.clone().watch_users());
     helpers.spawn(systemd::feed_watchdog(monitor.clone()));
     if let Some(socket) = http {
         helpers.spawn(http::serve(socket, monitor, routes));
     }
     systemd::announce_ready();
     let mut connections =
-        connection::accept(&socket, &config, &gate, &budget, &shutdown, &new_session).await;
+        connection::accept(&socket, &config, &auth, &budget, &shutdown, &new_session).await;
     systemd::announce_stopping();
     drop(socket);
     helpers.shutdown().await;

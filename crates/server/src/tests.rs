@@ -38,10 +38,10 @@ impl Session for Echo {
             _ => reply.hold_until(value.as_long().unwrap_or(0) as u64),
         }
         let grant = &mut |_| true;
-        let (message, lent) =
+        let (message, zero_copy) =
             wire::zero_copy_message(Kind::Response, &value, wire::EncodeLimits::widest(grant))
                 .unwrap();
-        reply.respond(Response { message, lent, memory: None });
+        reply.respond(Response { message, zero_copy, memory: None });
         Ok(())
     }
 

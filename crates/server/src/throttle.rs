@@ -1,4 +1,4 @@
-//! Keeps a repeated complaint from flooding the log.
+//! Keeps a repeated warning from flooding the log.
 
 use std::time::{Duration, Instant};
 

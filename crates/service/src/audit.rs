@@ -1,4 +1,4 @@
-//! A record of who asked what: one line of JSON for each query. Nothing stops for want of it.
+//! The audit log: one line of JSON for each query. Queries go on even if it cannot be written.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -35,7 +35,7 @@ pub struct Audit {
 #[derive(Default)]
 struct Outage {
     is_failing: bool,
-    /// Queries whose absence the file does not yet mention.
+    /// How many queries went unrecorded since the file last said so.
     missed: u64,
     /// Whether a write stopped in the middle of a line.
     is_torn: bool,
@@ -90,7 +90,8 @@ impl Audit {
 
     /// Appends `line`. If earlier queries went unrecorded, a line that says so comes first.
     fn append(&self, path: &Path, line: Option<&str>) -> Result<(), AuditError> {
-        // Opened each time, and written in one piece, so daemons can share it and it can be rotated.
+        // The file is opened for each line, and the line is one write, so that daemons can share
+        // the file and it can be rotated.
         let file = open(path);
         let mut outage = self.outage.lock();
         let written = file.and_then(|mut file| {

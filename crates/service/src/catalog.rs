@@ -1,6 +1,6 @@
-//! A snapshot that is taken only if the query reads a table, so that `.tick.status[]` and `1+1`
-//! work in a daemon that cannot yet give one. Every way to a table leads through it, so it is also
-//! where a user's roles are applied.
+//! The tables that one query sees. The snapshot is taken only if the query reads a table, so that
+//! `.tick.status[]` and `1+1` work in a daemon that is not ready. Every read of a table passes
+//! through here, so this is also where the user's roles are applied.
 
 use std::sync::OnceLock;
 

@@ -1,4 +1,4 @@
-//! Asking every daemon how it is.
+//! Asks every daemon for its status.
 
 use std::time::Duration;
 
@@ -40,7 +40,7 @@ pub fn to_value(reports: &[DaemonStatus]) -> Value {
     Dict::new(names, reports).expect("there are as many of each").into()
 }
 
-/// Blocks for up to `timeout` on each daemon that is silent.
+/// Asks each configured daemon in turn, and waits up to `timeout` for each.
 pub fn collect(config: &Config, timeout: Duration) -> Vec<DaemonStatus> {
     let ask = |daemon| {
         let mut connection = config.remote(daemon).timeout(timeout).connect()?;

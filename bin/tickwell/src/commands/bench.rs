@@ -36,11 +36,11 @@ pub struct Args {
     #[arg(long, value_name = "DIR")]
     dir: Option<PathBuf>,
     #[arg(long, value_enum, default_value = "table", help = "How to print the figures")]
-    format: Format,
+    format: FigureFormat,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Format {
+enum FigureFormat {
     Table,
     Json,
 }
@@ -79,12 +79,12 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     };
     for part in Part::ALL.into_iter().filter(is_wanted) {
         let measured = part.measure::<Supervisor>(&plan)?;
-        if args.format == Format::Table {
+        if args.format == FigureFormat::Table {
             measured.iter().try_for_each(|figure| writeln!(stdout(), "{figure}"))?;
         }
         figures.extend(measured);
     }
-    if args.format == Format::Json {
+    if args.format == FigureFormat::Json {
         writeln!(stdout(), "{}", serde_json::to_string_pretty(&figures)?)?;
     }
     Ok(())

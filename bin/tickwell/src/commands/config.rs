@@ -35,8 +35,8 @@ pub struct CheckArgs {
     user: Option<String>,
 }
 
-fn daemon(name: &str) -> Result<Daemon, &'static str> {
-    Daemon::from_name(name).ok_or("it is not one of tp, rdb, hdb and gateway")
+fn daemon(name: &str) -> Result<Daemon> {
+    Daemon::from_name(name).context("it is not one of tp, rdb, hdb and gateway")
 }
 
 pub fn init(args: InitArgs, path: Option<&Path>) -> Result<()> {
@@ -88,7 +88,7 @@ pub fn run(Command::Check(args): Command, path: Option<&Path>) -> Result<()> {
     Ok(warnings.try_for_each(|warning| writeln!(out, "warning: {warning}"))?)
 }
 
-/// What is captured and stored as it should be, but will be awkward to query.
+/// Warns of names and types that are captured and stored correctly, but are awkward to query.
 fn warnings(config: &Config, table: &TableSchema) -> Vec<String> {
     let is_word = |name: &&String| tickwell_q::keywords().any(|word| word == *name);
     let names = [&table.name].into_iter().chain(table.columns.iter().map(|column| &column.name));

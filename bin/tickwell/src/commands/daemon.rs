@@ -11,7 +11,7 @@ use tickwell_core::Fault;
 use tickwell_server::{Listener, logging, process};
 use tokio::signal::unix::{SignalKind, signal};
 
-/// For HTTP requests, and the daemon's own work.
+/// Blocking threads for HTTP requests and the daemon's own work, beyond one for each connection.
 const SPARE_THREADS: usize = 128;
 
 #[derive(clap::Args)]

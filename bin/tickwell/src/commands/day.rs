@@ -1,4 +1,4 @@
-//! `day`: putting the day right.
+//! `day`: correcting the current day after a wrong roll or a wrong clock.
 
 use std::io::{Write, stdout};
 

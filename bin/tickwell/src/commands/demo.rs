@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::{eod, feed};
 use crate::interrupt;
-use crate::output::Format;
+use crate::output::OutputFormat;
 use crate::supervisor::Supervisor;
 
 const SETTINGS: &str = r#"
@@ -25,7 +25,7 @@ columns = ["time:timestamp", "sym:symbol", "price:float", "size:long"]
 name = "quote"
 columns = ["time:timestamp", "sym:symbol", "bid:float", "ask:float", "bsize:long", "asize:long"]
 "#;
-const CATCH_UP_PATIENCE: Duration = Duration::from_secs(120);
+const CATCH_UP_TIMEOUT: Duration = Duration::from_secs(120);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -98,7 +98,7 @@ impl Demo {
         loop {
             match self.rows_in(Daemon::Rdb) {
                 Ok(seen) if seen == sent => break,
-                outcome if start.elapsed() > CATCH_UP_PATIENCE => {
+                outcome if start.elapsed() > CATCH_UP_TIMEOUT => {
                     ensure!(outcome? == sent, "the RDB does not have every row");
                 }
                 _ => std::thread::sleep(Duration::from_millis(5)),
@@ -122,7 +122,7 @@ impl Demo {
         let answer: Value = connection.query(query)?;
         let elapsed = start.elapsed();
         writeln!(self.out, "{daemon} q){query}")?;
-        Format::Table.write(&answer, &mut self.out)?;
+        OutputFormat::Table.write(&answer, &mut self.out)?;
         Ok(writeln!(self.out, "({elapsed:.1?})\n")?)
     }
 }

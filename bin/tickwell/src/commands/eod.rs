@@ -4,13 +4,14 @@ use std::io::{IsTerminal, Write, stdin};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
+use tickwell_config::calls::DaemonCall;
 use tickwell_config::{Config, Daemon, calendar};
 use tickwell_core::{Atom, Date, Value};
 
 use crate::confirmation::confirm;
 
-/// Long enough for a daemon to be restarted.
-const PATIENCE: Duration = Duration::from_secs(20);
+/// How long a daemon may be down during the wait, which is long enough for a restart.
+const DOWN_TIMEOUT: Duration = Duration::from_secs(20);
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 #[derive(clap::Args)]
@@ -70,7 +71,7 @@ pub fn roll_between(config: &Config, from: Date, to: Date) -> Result<()> {
             "the day is already {from}, so it cannot move on to {to}; `tickwell day set` goes back"
         );
     }
-    config.remote(Daemon::Tp).connect()?.call(".tick.roll", [from.into(), to.into()])?;
+    DaemonCall::Roll { from, to }.ask(&mut config.remote(Daemon::Tp).connect()?)?;
     Ok(())
 }
 
@@ -81,24 +82,27 @@ pub fn await_merge(config: &Config, begun: Date) -> Result<()> {
         match is_served(config, begun, &mut trouble) {
             Ok(true) => return Ok(()),
             Ok(false) => last_seen = Instant::now(),
-            Err(error) if last_seen.elapsed() > PATIENCE => return Err(error),
+            Err(error) if last_seen.elapsed() > DOWN_TIMEOUT => return Err(error),
             Err(_) => {}
         }
         std::thread::sleep(POLL_INTERVAL);
     }
 }
 
-/// `told` is the RDB's trouble as the user last heard it.
-fn is_served(config: &Config, begun: Date, told: &mut Value) -> Result<bool> {
+/// Whether the HDB serves the days before `begun`. `last_trouble` is the RDB's trouble as it was
+/// last printed.
+fn is_served(config: &Config, begun: Date, last_trouble: &mut Value) -> Result<bool> {
     let connect =
         |daemon| config.remote(daemon).connect().with_context(|| format!("the {daemon} is down"));
-    let status = connect(Daemon::Rdb)?.query(".tick.status[]")?;
+    let status = DaemonCall::Status.ask(&mut connect(Daemon::Rdb)?)?;
     let field = |name| status.as_dict().and_then(|status| status.get(name)).unwrap_or_default();
     let trouble = field("trouble");
-    if let Some(text) = trouble.as_text().filter(|text| !text.is_empty() && trouble != *told) {
+    if let Some(text) =
+        trouble.as_text().filter(|text| !text.is_empty() && trouble != *last_trouble)
+    {
         tracing::warn!("waiting for the rdb: {}", String::from_utf8_lossy(text));
     }
-    *told = trouble;
+    *last_trouble = trouble;
     let mut hdb = connect(Daemon::Hdb)?;
     if date(&field("day")) < Some(begun) {
         if field("connected") != true.into() {
@@ -109,7 +113,8 @@ fn is_served(config: &Config, begun: Date, told: &mut Value) -> Result<bool> {
     if field("merging") == true.into() {
         return Ok(false);
     }
-    // It reads the new manifest for this; a reload would also fail for a fault in a script.
+    // Any query makes the HDB read its new manifest. A reload would too, but fails if a script has
+    // an error.
     hdb.query(".Q.pv")?;
     Ok(true)
 }

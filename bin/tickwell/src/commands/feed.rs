@@ -61,7 +61,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     Ok(writeln!(std::io::stdout(), "Published {rows} rows in {seconds:.2} s, {rate} a second.")?)
 }
 
-/// Gives the number of rows, once all are acknowledged.
+/// Publishes the simulated market, and returns the number of rows once all are acknowledged.
 pub fn publish(args: &Args, config: &Config, interrupted: &CancellationToken) -> Result<u64> {
     let (listed, ticking): (Vec<_>, Vec<_>) =
         chosen_tables(args, config)?.into_iter().partition(|table| table.is_reference());
@@ -69,9 +69,11 @@ pub fn publish(args: &Args, config: &Config, interrupted: &CancellationToken) ->
     let rate = args.rate.map(u64::from).or(args.rows.is_none().then_some(LIVE_RATE));
     let zone = &config.day.timezone;
     let mut clock = match (args.date, rate) {
-        (Some(date), _) => Clock::session(date, zone)?,
-        (None, None) => Clock::session(eod::today(config)?, zone)?,
-        (None, Some(_)) => Clock::Live { opened: nanos(Timestamp::now()), latest: HashMap::new() },
+        (Some(date), _) => RowTimes::session(date, zone)?,
+        (None, None) => RowTimes::session(eod::today(config)?, zone)?,
+        (None, Some(_)) => {
+            RowTimes::Live { opened: nanos(Timestamp::now()), latest: HashMap::new() }
+        }
     };
     let mut market = Market::new(args.seed, args.symbols as usize, clock.utc_offset_nanos(zone)?);
     for table in &listed {
@@ -123,7 +125,7 @@ fn progress_bar(rows: Option<u64>) -> Result<ProgressBar> {
 }
 
 /// Where rows get their times.
-enum Clock {
+enum RowTimes {
     Session(Range<i64>),
     /// `latest` is where each table's last batch ended.
     Live {
@@ -132,17 +134,17 @@ enum Clock {
     },
 }
 
-impl Clock {
-    fn session(date: Date, zone: &TimeZone) -> Result<Clock> {
+impl RowTimes {
+    fn session(date: Date, zone: &TimeZone) -> Result<RowTimes> {
         let (year, month, day) = date.ymd();
         ensure!((1708..2292).contains(&year), "no timestamp can fall on {date}");
         let day = civil::Date::new(year as i16, month as i8, day as i8)?;
         let at = |hour, minute| zone.to_timestamp(day.at(hour, minute, 0, 0)).map(nanos);
-        Ok(Clock::Session(at(9, 30)?..at(16, 0)?))
+        Ok(RowTimes::Session(at(9, 30)?..at(16, 0)?))
     }
 
     fn opening(&self) -> i64 {
-        let (Clock::Session(Range { start: opened, .. }) | Clock::Live { opened, .. }) = self;
+        let (RowTimes::Session(Range { start: opened, .. }) | RowTimes::Live { opened, .. }) = self;
         *opened
     }
 
@@ -154,11 +156,11 @@ impl Clock {
 
     fn span(&mut self, table: &TableSchema, progress: Range<f64>) -> Range<i64> {
         match self {
-            Clock::Session(hours) => {
+            RowTimes::Session(hours) => {
                 let at = |part: f64| hours.start + ((hours.end - hours.start) as f64 * part) as i64;
                 at(progress.start)..at(progress.end)
             }
-            Clock::Live { opened, latest } => {
+            RowTimes::Live { opened, latest } => {
                 let latest = latest.entry(table.name.clone()).or_insert(*opened);
                 let now = nanos(Timestamp::now()).max(*latest);
                 std::mem::replace(latest, now)..now

@@ -40,7 +40,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     report("Loaded", &taken, &database)
 }
 
-/// A line for each table.
+/// Prints a line for each table that was loaded.
 pub fn report(done: &str, taken: &LoadedTables, database: &Database) -> Result<()> {
     let name = |partition: &i32| database.history.settings().scheme.dir_name(*partition);
     for (table, LoadedTable { rows, partitions, repeated_rows }) in taken {

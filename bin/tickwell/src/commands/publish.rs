@@ -32,7 +32,8 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     let open = || tickwell_formats::open(&args.file, &target, &options);
     let mut reader = open()?;
     let publisher = config.remote(Daemon::Tp).publisher()?;
-    let mut sender = Sender { publisher, table: &args.table, batch: args.batch, sent: Vec::new() };
+    let mut sender =
+        BatchSender { publisher, table: &args.table, batch: args.batch, sent: Vec::new() };
 
     let file = args.file.metadata().ok().filter(|it| it.is_file() && args.file.as_os_str() != "-");
     let outcome = match file.map(|file| file.len()) {
@@ -62,15 +63,15 @@ fn check(
     Ok(())
 }
 
-struct Sender<'a> {
+struct BatchSender<'a> {
     publisher: Publisher,
     table: &'a str,
     batch: NonZeroUsize,
-    /// The rows of each message.
+    /// The number of rows in each message sent.
     sent: Vec<u32>,
 }
 
-impl Sender<'_> {
+impl BatchSender<'_> {
     /// The check has already given the file's warnings and set its bad rows aside.
     fn send_file(&mut self, reader: &mut dyn Batches, bytes: u64) -> Result<()> {
         let progress = Progress::bytes("publishing", bytes);
@@ -81,7 +82,7 @@ impl Sender<'_> {
         Ok(self.publisher.flush()?)
     }
 
-    /// The next rows may be long in coming, so each batch is seen to its acknowledgement.
+    /// The next rows may be slow to come, so each batch is acknowledged before more is read.
     fn send_stream(
         &mut self,
         reader: &mut dyn Batches,

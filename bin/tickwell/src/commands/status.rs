@@ -10,18 +10,18 @@ use tickwell_core::Value;
 use tickwell_q::display;
 use tickwell_service::status::{self, DaemonStatus};
 
-use crate::output::Format;
+use crate::output::OutputFormat;
 
 const TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(clap::Args)]
 pub struct Args {
     #[arg(long, value_enum, default_value_t)]
-    format: Layout,
+    format: StatusFormat,
 }
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
-enum Layout {
+enum StatusFormat {
     #[default]
     Table,
     Json,
@@ -30,8 +30,8 @@ enum Layout {
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let reports = status::collect(config, TIMEOUT);
     match args.format {
-        Layout::Table => reports.iter().try_for_each(print)?,
-        Layout::Json => Format::Json.print(&status::to_value(&reports))?,
+        StatusFormat::Table => reports.iter().try_for_each(print)?,
+        StatusFormat::Json => OutputFormat::Json.print(&status::to_value(&reports))?,
     }
     let down = reports.iter().filter(|report| report.status.is_err());
     match &down.map(|report| report.daemon.name()).collect::<Vec<_>>()[..] {

@@ -12,7 +12,7 @@ use tickwell_formats::{csv, json};
 use tickwell_q::display;
 
 use super::eod;
-use crate::output::Format;
+use crate::output::OutputFormat;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -32,7 +32,7 @@ pub struct Args {
     rows: Option<usize>,
     /// Every format has a line for each row
     #[arg(long, value_enum, default_value_t)]
-    format: Format,
+    format: OutputFormat,
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
@@ -73,15 +73,20 @@ fn labelled(name: Symbol, rows: &Table) -> Result<Table> {
     Ok(Table::from_columns([label].into_iter().chain(columns))?)
 }
 
-fn write_rows(format: Format, rows: Table, heading: bool, out: &mut impl Write) -> Result<()> {
+fn write_rows(
+    format: OutputFormat,
+    rows: Table,
+    heading: bool,
+    out: &mut impl Write,
+) -> Result<()> {
     let (rows, mut text) = (Value::Table(rows), Vec::new());
     let heading_lines = match format {
-        Format::Table => {
+        OutputFormat::Table => {
             text = display::console(&rows, usize::MAX, usize::MAX).into_bytes();
             2
         }
-        Format::Csv => csv::write(&rows, &mut text).map(|()| 1)?,
-        Format::Json => {
+        OutputFormat::Csv => csv::write(&rows, &mut text).map(|()| 1)?,
+        OutputFormat::Json => {
             for row in rows.items() {
                 json::write(&row, &mut text)?;
                 text.push(b'\n');

@@ -40,7 +40,8 @@ pub async fn run(config: &Config) -> Result<()> {
     }
 }
 
-/// Capture goes on whatever happens to the daemons behind the tickerplant.
+/// Schedules a restart if one may help. Only a permanent fault of the tickerplant ends `up`, so
+/// that capture goes on whatever happens to the other daemons.
 fn note_failure(
     daemon: Daemon,
     fault: Fault,

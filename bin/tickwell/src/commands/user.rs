@@ -38,13 +38,7 @@ pub fn run(command: Command, config: &Config) -> Result<()> {
         Command::Add { name, roles } => {
             check_roles(&name, &roles, config)?;
             let user = User::new(&name, &read_password(&name)?, roles)?;
-            Users::edit(access, |users| match users.get(&name) {
-                Some(_) => Err(format!("there is already a user called {name}")),
-                None => {
-                    users.put(user);
-                    Ok(())
-                }
-            })?;
+            Users::edit(access, |users| users.add(user))?;
             writeln!(out, "Added {name} to {}.", access.users_file.display())?;
             if before.all().is_empty() {
                 let login = access.login_file.display();
@@ -58,7 +52,7 @@ pub fn run(command: Command, config: &Config) -> Result<()> {
         Command::Password { name } if name == SERVICE_USER => {
             Users::edit(access, |users| {
                 users.remove(&name)?;
-                users.renew_service(access).map_err(|error| error.to_string())
+                users.renew_service(access)
             })?;
             writeln!(out, "Wrote a new password to {}.", access.login_file.display())?;
         }

@@ -1,4 +1,4 @@
-//! The user whom the daemons run as. Root may do anything, so it must become them to check.
+//! The user that the daemons run as. Root may do anything, so it must become that user to check.
 
 use std::os::unix::fs::MetadataExt;
 use std::process::Command;
@@ -10,15 +10,17 @@ use tickwell_config::Config;
 
 pub struct Account {
     uid: u32,
-    /// The primary one comes first.
+    /// The user's groups, with the primary group first.
     groups: Vec<u32>,
 }
 
 impl Account {
-    /// The one that is `named`, or else the units', or else the data's owner, or else our own.
+    /// Picks the user that is `named`, or else the systemd units' user, or else the data's owner,
+    /// or else the current user.
     pub fn choose(config: &Config, named: Option<&str>, units: Option<&str>) -> Result<Account> {
         let Config { data_dir, log_dir, intraday_dir, hdb_dir, .. } = config;
-        // What root owns may be there by mistake, which is one of the things to be found.
+        // A directory that root owns may be a mistake, which the check should find, so root is
+        // passed over.
         let owner = [data_dir, log_dir, intraday_dir, hdb_dir]
             .into_iter()
             .find_map(|dir| dir.metadata().ok().filter(|found| found.uid() != 0));

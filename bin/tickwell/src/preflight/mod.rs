@@ -33,7 +33,8 @@ pub struct Findings {
 struct Candidate {
     daemon: Daemon,
     unit: Option<Unit>,
-    /// Without this, it may be another host's, whose paths and addresses need not work here.
+    /// Whether the daemon is known to run on this host. If not, its paths and addresses need not
+    /// work here.
     is_here: bool,
 }
 
@@ -49,9 +50,10 @@ pub fn check(config: &Config, only: &[Daemon], user: Option<&str>) -> Result<Fin
     let names = if names.is_empty() { "no daemon".into() } else { names.join(", ") };
     findings.scope = format!("{names}, as {}", account.describe());
     for Candidate { daemon, unit, is_here } in &candidates {
-        let mut faults =
-            account.run(|| rehearse(*daemon, config, &here, &mut findings.warnings))?;
-        faults.extend(unit.iter().flat_map(|unit| unit.hidden_paths(config)).map(Fault::Transient));
+        let mut faults = account.run(|| dry_run(*daemon, config, &here, &mut findings.warnings))?;
+        faults.extend(
+            unit.iter().flat_map(|unit| unit.read_only_paths(config)).map(Fault::Transient),
+        );
         if *is_here {
             faults.extend(ports::check(*daemon, config, &here, &account)?.map(Fault::Transient));
         }
@@ -124,14 +126,15 @@ fn has_run_here(daemon: Daemon, config: &Config) -> bool {
     }
 }
 
-/// Every step of one daemon's start but its ports. A fault of this host or user is transient.
-fn rehearse(
+/// Runs every step of one daemon's start except listening. A fault that depends on this host or
+/// user is reported as transient.
+fn dry_run(
     daemon: Daemon,
     config: &Config,
     here: &[Daemon],
     warnings: &mut Vec<String>,
 ) -> Vec<Fault> {
-    // Root has read it, and the daemon's user may not be able to.
+    // The file is read again, since root could read it and the daemon's user may not.
     let config = match Config::load(config.path.as_deref()) {
         Ok(config) => Arc::new(config),
         Err(error) => return vec![Fault::transient(error)],
@@ -146,7 +149,7 @@ fn rehearse(
         faults.extend(tickwell_service::engine(&config).err());
     }
     if matches!(daemon, Daemon::Rdb | Daemon::Gateway) {
-        faults.extend(config.read_login().err().map(Fault::Transient));
+        faults.extend(config.read_login().err().map(Fault::transient));
     }
     // The RDB also writes within the directory of each day that it has.
     let days = config.intraday_dir.read_dir().into_iter().flatten().flatten();
@@ -154,13 +157,13 @@ fn rehearse(
     let days = days.filter(|own| own.file_name().to_str().is_some_and(is_a_day));
     let directories =
         config.written_by(daemon).into_iter().cloned().chain(days.map(|own| own.path()));
-    let unwritable: Vec<String> =
+    let unwritable: Vec<_> =
         directories.filter_map(|dir| permissions::check_directory(&dir).err()).collect();
     let mut attempts = (0..ATTEMPTS).map(|_| open_data(daemon, &config, here, warnings));
     let refusal = attempts.try_fold(None, |_, attempt| attempt.err().map(Some)).flatten();
     // A directory that cannot be written explains any other error of the disk.
     faults.extend(refusal.filter(|it| unwritable.is_empty() || matches!(it, Fault::Permanent(_))));
-    faults.extend(unwritable.into_iter().map(Fault::Transient));
+    faults.extend(unwritable.into_iter().map(Fault::transient));
     faults
 }
 
@@ -175,7 +178,7 @@ fn open_data(
         Daemon::Tp => drop(tickwell_tickerplant::check(disk.clone(), config, None)?),
         Daemon::Rdb => {
             let cursor = tickwell_rdb::check(disk.clone(), config)?;
-            // The tickerplant's own faults are found in its turn.
+            // The tickerplant's own faults are reported when it is checked.
             let follow =
                 || tickwell_tickerplant::check(Arc::<DryRunDisk>::default(), config, cursor);
             if here.contains(&Daemon::Tp)

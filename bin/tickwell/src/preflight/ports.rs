@@ -14,7 +14,7 @@ pub fn is_local(address: &Address) -> bool {
     bind(&Address { port: 0, ..address.clone() }).is_ok()
 }
 
-/// Why it could not, given the daemons that are `here`.
+/// The reasons why a daemon could not listen, given the daemons that run `here`.
 pub fn check(
     daemon: Daemon,
     config: &Config,
@@ -30,7 +30,7 @@ pub fn check(
                 Some(format!("{other} has that port"))
             }
             Ok(()) => None,
-            Err(error) if error.kind() == ErrorKind::AddrInUse => stranger_on(address.port),
+            Err(error) if error.kind() == ErrorKind::AddrInUse => other_program_on(address.port),
             Err(error) if error.kind() == ErrorKind::AddrNotAvailable => Some(
                 "it is not an address of this host. If the daemon runs on another, name this \
                  host's daemons with --only"
@@ -59,7 +59,7 @@ fn clash(one: &Address, other: &Address) -> bool {
 }
 
 /// Names the program that listens on a port, if /proc shows it and it is not one of our daemons.
-fn stranger_on(port: u16) -> Option<String> {
+fn other_program_on(port: u16) -> Option<String> {
     const LISTENING: &str = "0A";
     let tables = ["/proc/net/tcp", "/proc/net/tcp6"].map(std::fs::read_to_string);
     let sockets = tables.iter().flatten().flat_map(|table| table.lines()).filter_map(|line| {

@@ -49,8 +49,8 @@ impl Unit {
     }
 
     /// A complaint for each path that the daemon writes, and that its sandbox makes read-only.
-    pub fn hidden_paths(&self, config: &Config) -> Vec<String> {
-        // A bind mount, or a path with a space in it, is more than this can follow.
+    pub fn read_only_paths(&self, config: &Config) -> Vec<String> {
+        // A bind mount, or a path with a space in it, is not analysed.
         if self.get("ProtectSystem") != "strict"
             || !self.get("BindPaths").is_empty()
             || self.get("ReadWritePaths").contains(['"', '\\'])

@@ -9,7 +9,7 @@ use tickwell_config::calls::{DaemonCall, FETCH, PIN, UNPIN, WRITEDOWN};
 use tickwell_config::{Address, Daemon};
 use tickwell_core::stored::{Catalog, PartitionColumn, ReadError, ReadResult};
 use tickwell_core::{Atom, Fault, Schema, TableSchema, Type, Value, Vector};
-use tickwell_service::rdb_protocol::{InMemory, Listed, Listing, answer_fetch};
+use tickwell_service::rdb_protocol::{Listed, ListedChunk, Listing, answer_fetch};
 use tickwell_service::{Backend, Error, PARTS, Result, parts_table};
 use tickwell_store::{AnyPart, PartId, StoredPart};
 
@@ -148,7 +148,7 @@ impl Rdb {
                 parts.iter().map(|part| Listed::Disk(part.entry().clone())).collect();
             pinned.parts.extend(parts);
             for chunk in chunks {
-                listed.push(Listed::Memory(InMemory::describe(
+                listed.push(Listed::Memory(ListedChunk::describe(
                     chunk.id,
                     chunk.rows,
                     &*chunk.part,

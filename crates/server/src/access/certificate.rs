@@ -1,4 +1,4 @@
-//! A daemon's certificate and key, and whether those who dial it will accept them.
+//! A daemon's certificate and key, and whether its clients will accept them.
 
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
@@ -11,7 +11,7 @@ use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::{RootCertStore, ServerConfig};
-use tickwell_config::Tls;
+use tickwell_config::TlsSettings;
 use x509_cert::der::Decode;
 
 use super::Error;
@@ -24,29 +24,27 @@ pub struct Certificate {
     /// When every certificate of the chain is valid.
     valid: RangeInclusive<Timestamp>,
     /// Why a process with this configuration would refuse it when it dials.
-    distrust: Option<String>,
+    verify_error: Option<String>,
 }
 
 impl Certificate {
-    pub(super) fn read(settings: &Tls, host: &str) -> Result<Certificate, Error> {
+    pub(super) fn read(settings: &TlsSettings, host: &str) -> Result<Certificate, Error> {
         let (Some(path), Some(key)) = (&settings.certificate, &settings.key) else {
-            return Err(Error("a daemon needs both tls.certificate and tls.key".into()));
+            return Err(Error::IncompleteKeyPair);
         };
         let chain = read_chain(path)?;
         let secret = PrivateKeyDer::from_pem_file(key).map_err(|error| unreadable(key, error))?;
         let server = ServerConfig::builder_with_provider(provider())
             .with_safe_default_protocol_versions()
             .and_then(|it| it.with_no_client_auth().with_single_cert(chain.clone(), secret))
-            .map_err(|error| {
-                Error(format!("tls.certificate and tls.key are not a usable pair: {error}"))
-            })?;
+            .map_err(Error::UnusableKeyPair)?;
         let always = Timestamp::MIN..=Timestamp::MAX;
         let valid = chain
             .iter()
             .filter_map(validity)
             .fold(always, |all, own| *all.start().max(own.start())..=*all.end().min(own.end()));
-        let distrust = verify(&chain, settings, host).err().map(|why| why.to_string());
-        Ok(Certificate { server: Arc::new(server), path: path.clone(), valid, distrust })
+        let verify_error = verify(&chain, settings, host).err().map(|why| why.to_string());
+        Ok(Certificate { server: Arc::new(server), path: path.clone(), valid, verify_error })
     }
 
     pub fn expiry(&self) -> Timestamp {
@@ -54,19 +52,19 @@ impl Certificate {
     }
 
     pub fn check_dates(&self) -> Result<(), Error> {
-        let why = match (Timestamp::now(), self.valid.start(), self.valid.end()) {
-            (now, start, _) if now < *start => format!("is not valid until {start}"),
-            (now, _, end) if now > *end => format!("expired at {end}"),
-            _ => return Ok(()),
-        };
-        Err(Error(format!("the certificate {} {why}", self.path.display())))
+        let (now, path) = (Timestamp::now(), self.path.clone());
+        match (*self.valid.start(), *self.valid.end()) {
+            (start, _) if now < start => Err(Error::NotYetValid { path, start }),
+            (_, end) if now > end => Err(Error::Expired { path, end }),
+            _ => Ok(()),
+        }
     }
 
-    /// As of when it was read.
+    /// Fails if clients with this configuration would have refused the certificate when it was
+    /// read.
     pub fn check_trusted(&self) -> Result<(), Error> {
-        let Some(why) = &self.distrust else { return Ok(()) };
-        let path = self.path.display();
-        Err(Error(format!("the daemons and commands will refuse the certificate {path}: {why}")))
+        let Some(why) = &self.verify_error else { return Ok(()) };
+        Err(Error::Untrusted { path: self.path.clone(), why: why.clone() })
     }
 }
 
@@ -80,8 +78,8 @@ fn read_chain(path: &Path) -> Result<Chain, Error> {
     chain.map_err(|error| unreadable(path, error))
 }
 
-fn unreadable(path: &Path, error: rustls::pki_types::pem::Error) -> Error {
-    Error(format!("TLS: cannot read {}: {error}", path.display()))
+fn unreadable(path: &Path, cause: rustls::pki_types::pem::Error) -> Error {
+    Error::UnreadablePem { path: path.to_owned(), cause }
 }
 
 fn validity(certificate: &CertificateDer) -> Option<RangeInclusive<Timestamp>> {
@@ -94,8 +92,12 @@ fn validity(certificate: &CertificateDer) -> Option<RangeInclusive<Timestamp>> {
     Some(start..=end)
 }
 
-/// Judges a chain, which is not empty, as one who dials `host` will.
-fn verify(chain: &Chain, settings: &Tls, host: &str) -> Result<(), Box<dyn std::error::Error>> {
+/// Verifies a chain, which is not empty, as a client that dials `host` will.
+fn verify(
+    chain: &Chain,
+    settings: &TlsSettings,
+    host: &str,
+) -> Result<(), Box<dyn std::error::Error>> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(match &settings.authority {
         Some(authority) => read_chain(authority)?,

@@ -13,7 +13,7 @@ pub enum Role {
     Publish,
     Subscribe,
     Query,
-    /// All the others, on every table, and the calls that steer a daemon.
+    /// Has every other role on every table, and may make the calls that control a daemon.
     Admin,
 }
 
@@ -37,18 +37,24 @@ impl Grant {
     pub const ADMIN: Grant = Grant { role: Role::Admin, table: None };
 }
 
-impl FromStr for Grant {
-    type Err = String;
+#[derive(Debug, thiserror::Error)]
+pub enum InvalidGrant {
+    #[error("admin cannot be limited to a table")]
+    AdminOnTable,
+    #[error("{0:?} is not one of publish, subscribe, query and admin")]
+    NoSuchRole(String),
+}
 
-    fn from_str(text: &str) -> Result<Grant, String> {
+impl FromStr for Grant {
+    type Err = InvalidGrant;
+
+    fn from_str(text: &str) -> Result<Grant, InvalidGrant> {
         let mut parts = text.trim().splitn(2, ':');
         let (name, table) = (parts.next(), parts.next());
         match Role::ALL.into_iter().find(|role| Some(role.name()) == name) {
-            Some(Role::Admin) if table.is_some() => {
-                Err("admin cannot be limited to a table".into())
-            }
+            Some(Role::Admin) if table.is_some() => Err(InvalidGrant::AdminOnTable),
             Some(role) => Ok(Grant { role, table: table.map(str::to_owned) }),
-            None => Err(format!("{text:?} is not one of publish, subscribe, query and admin")),
+            None => Err(InvalidGrant::NoSuchRole(text.to_owned())),
         }
     }
 }
@@ -61,9 +67,9 @@ impl fmt::Display for Grant {
 }
 
 impl TryFrom<String> for Grant {
-    type Error = String;
+    type Error = InvalidGrant;
 
-    fn try_from(text: String) -> Result<Grant, String> {
+    fn try_from(text: String) -> Result<Grant, InvalidGrant> {
         text.parse()
     }
 }
@@ -101,7 +107,7 @@ impl From<Denied> for String {
 #[derive(Debug, Clone)]
 pub struct Peer {
     pub address: SocketAddr,
-    /// Where there are no users, whatever name it gave.
+    /// The user's name. If there are no users, it is whatever name the client gave.
     pub user: String,
     pub(crate) grants: Arc<[Grant]>,
     /// Cancelled when the user is changed or removed, which ends the connection.
@@ -109,7 +115,7 @@ pub struct Peer {
 }
 
 impl Peer {
-    /// One that may do anything.
+    /// A peer that may do anything.
     pub fn trusted(address: SocketAddr, user: &str) -> Peer {
         let (grants, revoked) = (Arc::new([Grant::ADMIN]), CancellationToken::new());
         Peer { address, user: user.to_owned(), grants, revoked }

@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use tickwell_config::{Daemon, Tls};
+use tickwell_config::{Daemon, TlsSettings};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
@@ -19,8 +19,8 @@ pub type WriteHalf = Box<dyn AsyncWrite + Send + Unpin>;
 const HANDSHAKE_RECORD: u8 = 0x16;
 
 pub struct Acceptor {
-    settings: Tls,
-    /// The name by which the others dial this daemon.
+    settings: TlsSettings,
+    /// The host name by which clients dial this daemon.
     host: String,
     /// How much a connection may hold for a client that is not reading.
     buffer_bytes: usize,
@@ -28,21 +28,21 @@ pub struct Acceptor {
 }
 
 impl Acceptor {
-    /// It takes a certificate that is out of date, since a wrong clock must not stop capture.
-    pub fn new(settings: &Tls, daemon: Daemon, host: String) -> Result<Acceptor, Error> {
+    /// Accepts a certificate that is out of date, since a wrong clock must not stop capture.
+    pub fn new(settings: &TlsSettings, daemon: Daemon, host: String) -> Result<Acceptor, Error> {
         // The tickerplant may have thousands of subscribers, and the others send large results.
         let buffer_bytes = if daemon == Daemon::Tp { 16 << 10 } else { 64 << 10 };
         let certificate = Mutex::new(Arc::new(Certificate::read(settings, &host)?));
         Ok(Acceptor { settings: settings.clone(), host, buffer_bytes, certificate })
     }
 
-    /// The one that new connections are shown.
+    /// The certificate that new connections are shown.
     pub fn certificate(&self) -> Arc<Certificate> {
         self.certificate.lock().clone()
     }
 
-    /// Takes up the files as they are now, both to show and to trust. After an error nothing has
-    /// changed.
+    /// Reads the certificate, the key and the trusted authorities again. After an error, nothing
+    /// has changed.
     pub fn reload(&self) -> Result<(), Error> {
         let new = Certificate::read(&self.settings, &self.host)?;
         new.check_dates()?;
@@ -50,7 +50,7 @@ impl Acceptor {
         if old.check_dates().and(old.check_trusted()).is_ok() {
             new.check_trusted()?;
         }
-        self.settings.read_trust().map_err(Error)?;
+        self.settings.read_trust()?;
         *self.certificate.lock() = Arc::new(new);
         Ok(())
     }

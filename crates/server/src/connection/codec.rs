@@ -39,27 +39,28 @@ pub struct Codec {
     small_bytes: usize,
 }
 
-/// Whom an answer is for.
+/// What the encoder must know of the client that an answer is for.
 #[derive(Debug, Clone, Copy)]
 pub struct Recipient {
     /// False for an async message, whose answer is dropped.
     pub is_waiting: bool,
-    /// From the handshake. It says which types the client can read.
+    /// The capability from the handshake, which says which types the client can read.
     pub capability: u8,
 }
 
-/// A whole response message, and the claim on the memory that it keeps until it is sent.
+/// A whole response message, and the reservation of its memory until it is sent.
 #[derive(Default)]
 pub struct Response {
     pub(crate) message: Vec<u8>,
-    pub(crate) lent: Vec<ZeroCopyVector>,
+    pub(crate) zero_copy: Vec<ZeroCopyVector>,
     pub(crate) memory: Option<Reservation>,
 }
 
 impl Response {
-    /// In bytes, with those that are lent.
+    /// The message's length in bytes, including its zero-copy vectors.
     pub(super) fn len(&self) -> usize {
-        self.message.len() + self.lent.iter().map(|(_, vector)| vector.bytes().len()).sum::<usize>()
+        self.message.len()
+            + self.zero_copy.iter().map(|(_, vector)| vector.bytes().len()).sum::<usize>()
     }
 }
 
@@ -75,7 +76,7 @@ impl Codec {
         Codec { small_bytes: self.small_bytes.max(bytes), ..self }
     }
 
-    /// Gives the value with the claim on its memory.
+    /// Returns the value and the reservation of its memory.
     pub fn decode(&self, body: &[u8]) -> Result<(Value, Reservation), CodecError> {
         let mut memory = self.budget.reservation();
         let mut decode = || {
@@ -86,8 +87,7 @@ impl Codec {
         Ok((value.map_err(|error| self.classify(error))?, memory))
     }
 
-    /// `memory` is the claim on what the value holds. A large value is best encoded off the
-    /// runtime's threads.
+    /// `memory` is the reservation for the value. Encode a large value off the runtime's threads.
     pub fn encode(
         &self,
         value: Value,
@@ -102,20 +102,21 @@ impl Codec {
         let terms =
             EncodeLimits { max_bytes: self.max_result_bytes, capability: to.capability, grant };
         let encoded = wire::zero_copy_message(Kind::Response, &value, terms);
-        let (message, lent) = encoded.map_err(|error| match error {
+        let (message, zero_copy) = encoded.map_err(|error| match error {
             wire::Error::TooLong(most) => CodecError::ResultTooLarge(most),
             other => self.classify(other),
         })?;
         drop(value);
-        // A lent vector may be a slice, and keep alive all that it was cut from.
-        memory.resize(message.len() + if lent.is_empty() { 0 } else { held });
+        // A zero-copy vector may be a slice, which keeps alive the whole vector that it was cut
+        // from.
+        memory.resize(message.len() + if zero_copy.is_empty() { 0 } else { held });
         if memory.bytes() > self.small_bytes && self.budget.used() > self.budget.limit() {
             return Err(self.classify(wire::Error::Memory(memory.bytes())));
         }
-        Ok(Response { message, lent, memory: Some(memory) })
+        Ok(Response { message, zero_copy, memory: Some(memory) })
     }
 
-    /// A body for the daemon's own use, whose bytes are added to `memory`.
+    /// Encodes a message body for the daemon's own use, and adds its bytes to `memory`.
     pub fn encode_body(
         &self,
         value: &Value,
@@ -143,7 +144,7 @@ impl Codec {
     }
 }
 
-/// Adds to a claim, or says why it cannot.
+/// Adds `bytes` to a reservation, if the budget has room.
 pub fn reserve_more(memory: &mut Reservation, bytes: usize) -> Result<(), CodecError> {
     let is_granted = memory.try_resize(memory.bytes().saturating_add(bytes));
     if is_granted { Ok(()) } else { Err(out_of_memory(bytes, memory.budget())) }

@@ -1,5 +1,5 @@
-//! Bytes from the client, cut into messages. Memory follows what has arrived, never what a header
-//! claims.
+//! Bytes from the client, cut into messages. The buffer grows with what has arrived, never with
+//! what a header claims.
 
 use std::future::poll_fn;
 use std::io;
@@ -8,16 +8,16 @@ use std::pin::pin;
 use tickwell_wire::{self as wire, HEADER_BYTES, Header, Limits};
 use tokio::io::AsyncReadExt;
 
-use super::greeting::ReadHalf;
+use super::handshake::ReadHalf;
 
 const LEAST_READ_BYTES: usize = 1 << 10;
 /// A busy connection's reads grow to this, which still sits in a core's cache.
 const MOST_READ_BYTES: usize = 256 << 10;
 
-pub(super) enum Next {
+pub(super) enum NextInput {
     Incomplete,
     Message(Header),
-    /// Its payload will be thrown away as it arrives.
+    /// A message that is over a limit. Its payload is discarded as it arrives.
     TooLarge(Header, wire::Error),
     /// The stream has lost its framing.
     Unreadable(wire::Error),
@@ -26,33 +26,39 @@ pub(super) enum Next {
 pub(super) struct Input {
     bytes: Vec<u8>,
     start: usize,
-    /// Of a refused message, still to come.
-    unwanted_bytes: usize,
+    /// How much of a refused message has yet to arrive and be discarded.
+    discard_bytes: usize,
     read_bytes: usize,
-    /// Whether earlier messages have lain in the buffer beyond its present bytes.
-    is_roomy: bool,
+    /// Whether the buffer may have spare capacity left from earlier messages.
+    has_spare_capacity: bool,
 }
 
 impl Input {
     pub fn new(bytes: Vec<u8>) -> Input {
-        Input { bytes, start: 0, unwanted_bytes: 0, read_bytes: LEAST_READ_BYTES, is_roomy: false }
+        Input {
+            bytes,
+            start: 0,
+            discard_bytes: 0,
+            read_bytes: LEAST_READ_BYTES,
+            has_spare_capacity: false,
+        }
     }
 
     #[inline]
-    pub fn peek(&mut self, limits: &Limits) -> Next {
+    pub fn peek(&mut self, limits: &Limits) -> NextInput {
         if self.is_discarding() {
-            let dropped = self.unwanted_bytes.min(self.bytes.len() - self.start);
+            let dropped = self.discard_bytes.min(self.bytes.len() - self.start);
             self.start += dropped;
-            self.unwanted_bytes -= dropped;
+            self.discard_bytes -= dropped;
         }
         let unread = &self.bytes[self.start..];
         match unread.first_chunk().map(Header::parse) {
-            None => Next::Incomplete,
-            Some(Err(error)) => Next::Unreadable(error),
+            None => NextInput::Incomplete,
+            Some(Err(error)) => NextInput::Unreadable(error),
             Some(Ok(header)) => match header.check(limits) {
-                Err(error) => Next::TooLarge(header, error),
-                Ok(()) if header.len > unread.len() => Next::Incomplete,
-                Ok(()) => Next::Message(header),
+                Err(error) => NextInput::TooLarge(header, error),
+                Ok(()) if header.len > unread.len() => NextInput::Incomplete,
+                Ok(()) => NextInput::Message(header),
             },
         }
     }
@@ -65,11 +71,11 @@ impl Input {
     }
 
     pub fn discard(&mut self, header: Header) {
-        self.unwanted_bytes = header.len;
+        self.discard_bytes = header.len;
     }
 
     pub fn is_discarding(&self) -> bool {
-        self.unwanted_bytes > 0
+        self.discard_bytes > 0
     }
 
     /// Whether the client sends faster than one read takes.
@@ -86,7 +92,7 @@ impl Input {
         if self.start > self.bytes.len() / 2 {
             self.drop_taken();
         }
-        if std::mem::take(&mut self.is_roomy) || self.bytes.len() < self.read_bytes {
+        if std::mem::take(&mut self.has_spare_capacity) || self.bytes.len() < self.read_bytes {
             self.bytes.shrink_to(LEAST_READ_BYTES);
         }
     }
@@ -94,10 +100,10 @@ impl Input {
     fn drop_taken(&mut self) {
         self.bytes.drain(..std::mem::take(&mut self.start));
         self.bytes.shrink_to((2 * self.bytes.len()).max(4 * MOST_READ_BYTES));
-        self.is_roomy = true;
+        self.has_spare_capacity = true;
     }
 
-    /// Gives 0 once the client has hung up. Nothing is lost if it is cancelled.
+    /// Reads from the socket, and returns 0 once the client has hung up. It is safe to cancel.
     pub async fn read(&mut self, reader: &mut ReadHalf) -> io::Result<usize> {
         if self.start > 0 {
             self.drop_taken();

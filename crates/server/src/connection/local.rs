@@ -85,13 +85,13 @@ impl LocalClient {
         let mut memory = self.budget.reservation();
         let decode = move || {
             let bytes = response.len();
-            let Response { message, lent, memory: encoded } = response;
-            if !lent.is_empty() {
+            let Response { message, zero_copy, memory: encoded } = response;
+            if !zero_copy.is_empty() {
                 LocalClient::reserve(&mut memory, bytes)?;
             }
-            let message = gather(message, &lent)?;
+            let message = gather(message, &zero_copy)?;
             memory.resize(bytes);
-            drop((lent, encoded));
+            drop((zero_copy, encoded));
             let Some(body) = message.get(HEADER_BYTES..) else { return Ok((Value::Null, memory)) };
             let grant = &mut |decoded| LocalClient::reserve(&mut memory, bytes + decoded).is_ok();
             let answer = wire::decode_granted(body, &Limits::WIDEST, grant);

@@ -1,11 +1,11 @@
-//! The one way to serve kdb+ IPC. A daemon supplies a [`Session`] for each connection; accepting,
-//! the handshake, framing, limits, compression and the empty-string acknowledgement happen here.
+//! Serves kdb+ IPC. A daemon supplies a [`Session`] for each connection. Accepting, the handshake,
+//! framing, limits, compression and the empty-string acknowledgement happen here.
 
 mod codec;
-mod exchange;
-mod greeting;
+mod handshake;
 mod input;
 mod local;
+mod message_loop;
 mod output;
 mod pushes;
 mod session;
@@ -21,15 +21,15 @@ use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use crate::access::Gate;
+use crate::access::Authenticator;
 pub use crate::access::Peer;
 use crate::{METRICS, Throttle};
 pub use codec::{Codec, CodecError, Recipient, Response, reserve_more};
-use exchange::Exchange;
 pub use local::{LocalClient, LocalError};
+use message_loop::MessageLoop;
 pub use pushes::Pushes;
 pub use session::{Reply, Session, Ticket};
-use shared::Shared;
+use shared::SharedBudgets;
 
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 /// Descriptors that connections must leave for the daemon's own files.
@@ -39,17 +39,17 @@ const RESERVED_DESCRIPTORS: u64 = 128;
 pub(crate) async fn accept<S: Session>(
     listener: &TcpListener,
     config: &Arc<Config>,
-    gate: &Arc<Gate>,
+    auth: &Arc<Authenticator>,
     budget: &Arc<Budget>,
     shutdown: &CancellationToken,
     new_session: &Arc<impl Fn(Peer) -> S + Send + Sync + 'static>,
 ) -> JoinSet<()> {
-    let shared = Shared::new(budget);
+    let shared = SharedBudgets::new(budget);
     let limit = connection_limit(config);
-    let (mut connections, mut complaints) = (JoinSet::new(), Throttle::default());
+    let (mut connections, mut warnings) = (JoinSet::new(), Throttle::default());
     while let Some(accepted) = shutdown.run_until_cancelled(listener.accept()).await {
         while connections.try_join_next().is_some() {}
-        let complaint = match accepted {
+        let warning = match accepted {
             Ok((_, address)) if connections.len() >= limit => {
                 format!(
                     "refusing {address}: {limit} connections are open ([limits] max_connections)"
@@ -57,19 +57,21 @@ pub(crate) async fn accept<S: Session>(
             }
             Ok((socket, address)) => {
                 let (config, shutdown) = (config.clone(), shutdown.clone());
-                let (new_session, gate, shared) =
-                    (new_session.clone(), gate.clone(), shared.clone());
+                let (new_session, auth, shared) =
+                    (new_session.clone(), auth.clone(), shared.clone());
                 connections.spawn(async move {
                     let _counted = METRICS.count_connection();
                     // Boxed, so that its state is not kept for the life of the connection.
-                    let greeting = Box::pin(greeting::greet(socket, address, &config, &gate));
-                    let Some(Some(greeted)) = shutdown.run_until_cancelled(greeting).await else {
+                    let greeting = Box::pin(handshake::greet(socket, address, &config, &auth));
+                    let Some(Some(handshaken)) = shutdown.run_until_cancelled(greeting).await
+                    else {
                         return;
                     };
-                    let session = new_session(greeted.peer.clone());
-                    let revoked = greeted.peer.revoked.clone();
-                    let exchange = Exchange::new(greeted, session, config.limits.wire(), shared);
-                    let outcome = revoked.run_until_cancelled(exchange.run(&shutdown)).await;
+                    let session = new_session(handshaken.peer.clone());
+                    let revoked = handshaken.peer.revoked.clone();
+                    let message_loop =
+                        MessageLoop::new(handshaken, session, config.limits.wire(), shared);
+                    let outcome = revoked.run_until_cancelled(message_loop.run(&shutdown)).await;
                     if let Some(Err(error)) = outcome {
                         tracing::debug!("the connection from {address} ended: {error}");
                     }
@@ -81,8 +83,8 @@ pub(crate) async fn accept<S: Session>(
                 format!("cannot accept a connection: {error}")
             }
         };
-        if let Some(suppressed) = complaints.pass(Instant::now()) {
-            tracing::warn!(suppressed, "{complaint}");
+        if let Some(suppressed) = warnings.pass(Instant::now()) {
+            tracing::warn!(suppressed, "{warning}");
         }
     }
     connections

@@ -11,10 +11,11 @@ use tickwell_wire::{self as wire, Kind, ZeroCopyVector};
 use tokio::io::AsyncWriteExt;
 use tokio::time::Instant;
 
-use super::greeting::WriteHalf;
+use super::handshake::WriteHalf;
 use super::{Response, Ticket};
 
-/// What all of a daemon's connections may have unsent before each is kept to the least.
+/// The unsent bytes that all of a daemon's connections share. As these are used up, each
+/// connection's allowance shrinks to `LEAST_ROOM_BYTES`.
 pub(super) const SHARED_ROOM_BYTES: usize = 8 << 20;
 /// A connection may always have this much unsent, so no other can hold it up.
 pub(super) const LEAST_ROOM_BYTES: usize = 16 << 10;
@@ -25,30 +26,31 @@ const MOST_BACKLOG_BYTES: usize = 1 << 20;
 const PUSH_BACKLOG_BYTES: usize = 2 << 10;
 const KEPT_CAPACITY_BYTES: usize = 1 << 10;
 /// How long a client may leave a large reply unread while the daemon is short of memory.
-const UNREAD_PATIENCE: Duration = Duration::from_secs(10);
+const UNREAD_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(super) struct Output {
     pub bytes: Vec<u8>,
     sent: usize,
-    /// Each is sent when `sent` reaches its offset.
-    lent: VecDeque<ZeroCopyVector>,
-    /// How much of the first of them has gone, and how much of them all has not.
-    lent_sent: usize,
-    lent_backlog: usize,
+    /// Vectors that are sent from their own memory, each when `sent` reaches its offset.
+    zero_copy: VecDeque<ZeroCopyVector>,
+    /// The bytes sent of the first such vector, and the bytes unsent of them all.
+    zero_copy_sent: usize,
+    zero_copy_backlog: usize,
     /// Offsets from which nothing is sent until the ticket is passed.
-    gates: VecDeque<(usize, Ticket)>,
+    holds: VecDeque<(usize, Ticket)>,
     passed: Ticket,
     /// A transport that encrypts may keep bytes until it is flushed.
     unflushed: bool,
     pub compress: bool,
-    /// Of a pushed message that has begun. Nothing else may be added until it ends.
+    /// The bytes still to come of a pushed message that has begun. Nothing else may be added until
+    /// it ends.
     pub owed_bytes: usize,
-    /// The claims of large replies, each with the count of bytes sent at which it ends.
+    /// The reservations of large replies, each with the value of `total_sent` at which it is freed.
     replies: VecDeque<(u64, Reservation)>,
     total_sent: u64,
     /// When a large reply was last added to or sent from.
-    moved: Instant,
-    /// For all else that is unsent.
+    last_progress: Instant,
+    /// The reservation for all other unsent bytes.
     memory: Reservation,
 }
 
@@ -58,43 +60,43 @@ impl Output {
         Output {
             bytes: Vec::new(),
             sent: 0,
-            lent: VecDeque::new(),
-            lent_sent: 0,
-            lent_backlog: 0,
-            gates: VecDeque::new(),
+            zero_copy: VecDeque::new(),
+            zero_copy_sent: 0,
+            zero_copy_backlog: 0,
+            holds: VecDeque::new(),
             passed: 0,
             unflushed: false,
             compress,
             owed_bytes: 0,
             replies: VecDeque::new(),
             total_sent: 0,
-            moved: Instant::now(),
+            last_progress: Instant::now(),
             memory: room.reservation(),
         }
     }
 
     /// Queues a whole message, and leaves `response` empty.
     pub fn add(&mut self, response: &mut Response, ticket: Ticket) {
-        let Response { message, lent, memory } = response;
+        let Response { message, zero_copy, memory } = response;
         let memory = memory.take().filter(|memory| memory.bytes() > LEAST_ROOM_BYTES);
         if memory.is_some() {
             self.drop_sent();
         }
-        for (offset, vector) in lent.drain(..) {
-            self.lent_backlog += vector.bytes().len();
-            self.lent.push_back((self.bytes.len() + offset, vector));
+        for (offset, vector) in zero_copy.drain(..) {
+            self.zero_copy_backlog += vector.bytes().len();
+            self.zero_copy.push_back((self.bytes.len() + offset, vector));
         }
-        if ticket > self.gates.back().map_or(self.passed, |&(_, last)| last) {
-            self.gates.push_back((self.bytes.len(), ticket));
+        if ticket > self.holds.back().map_or(self.passed, |&(_, last)| last) {
+            self.holds.push_back((self.bytes.len(), ticket));
         }
         self.append(message);
         if let Some(memory) = memory {
             self.replies.push_back((self.total_sent + self.backlog() as u64, memory));
-            self.moved = Instant::now();
+            self.last_progress = Instant::now();
         }
     }
 
-    /// Leaves `bytes` empty. The shorter of the two is the one that is copied.
+    /// Moves `bytes` to the end of the output, by copying whichever buffer is shorter.
     #[inline]
     pub fn append(&mut self, bytes: &mut Vec<u8>) {
         if bytes.len() > self.bytes.len().max(KEPT_CAPACITY_BYTES) {
@@ -106,7 +108,7 @@ impl Output {
         }
     }
 
-    /// Nothing can be said in the middle of a message.
+    /// Queues an error, unless a pushed message is unfinished, as the error would corrupt it.
     pub fn add_error(&mut self, text: &str, kind: Kind) {
         if self.owed_bytes == 0 {
             let (start, room) = (self.bytes.len(), self.room());
@@ -120,38 +122,39 @@ impl Output {
         self.share(MOST_ROOM_BYTES)
     }
 
-    /// `most` while no other connection has anything unsent, and less as they fall behind.
+    /// This connection's allowance: `most` while no other has anything unsent, and less as they
+    /// fall behind.
     fn share(&self, most: usize) -> usize {
         let shared = self.memory.budget().free() + self.memory.bytes();
         (shared / (SHARED_ROOM_BYTES / most)).clamp(LEAST_ROOM_BYTES, most)
     }
 
-    /// Counts what is unsent, since the connection is about to wait.
-    pub fn settle(&mut self) {
+    /// Brings the reservation up to date with the unsent bytes. Call it before waiting.
+    pub fn update_reservation(&mut self) {
         let large: usize = self.replies.iter().map(|(_, memory)| memory.bytes()).sum();
-        self.memory.resize((self.bytes.len() + self.gates_bytes()).saturating_sub(large));
+        self.memory.resize((self.bytes.len() + self.holds_bytes()).saturating_sub(large));
     }
 
-    /// When it is next to be asked whether it [is in the way](Output::is_in_the_way).
+    /// When to call [`Output::is_starving_others`] next.
     pub fn deadline(&self) -> Option<Instant> {
-        (!self.replies.is_empty() && self.can_send()).then(|| self.moved + UNREAD_PATIENCE)
+        (!self.replies.is_empty() && self.can_send()).then(|| self.last_progress + UNREAD_TIMEOUT)
     }
 
-    /// Whether the memory of the reply that its client is not reading is needed for others.
-    pub fn is_in_the_way(&mut self) -> bool {
-        self.moved = Instant::now();
+    /// Whether the daemon is short of memory while this client leaves a large reply unread.
+    pub fn is_starving_others(&mut self) -> bool {
+        self.last_progress = Instant::now();
         let is_short = |budget: &Budget| budget.used() > budget.limit() / 2;
         self.replies.front().is_some_and(|(_, memory)| is_short(memory.budget()))
     }
 
-    /// The ticket that holds something back.
+    /// The first ticket that some output is waiting for.
     pub fn awaited(&self) -> Option<Ticket> {
-        self.gates.front().map(|&(_, ticket)| ticket)
+        self.holds.front().map(|&(_, ticket)| ticket)
     }
 
     pub fn pass(&mut self, passed: Ticket) {
         self.passed = passed;
-        while self.gates.pop_front_if(|(_, ticket)| *ticket <= passed).is_some() {}
+        while self.holds.pop_front_if(|(_, ticket)| *ticket <= passed).is_some() {}
     }
 
     pub fn is_empty(&self) -> bool {
@@ -161,7 +164,7 @@ impl Output {
     /// Whether a sync call must wait for the client to read.
     #[inline]
     pub fn is_backed_up(&self) -> bool {
-        let held = self.backlog() + self.gates_bytes();
+        let held = self.backlog() + self.holds_bytes();
         self.owed_bytes > 0 || held >= LEAST_ROOM_BYTES && held >= self.share(MOST_BACKLOG_BYTES)
     }
 
@@ -173,12 +176,12 @@ impl Output {
         !self.sendable().is_empty() || self.unflushed
     }
 
-    /// Sends some of what may go. Nothing is lost if it is cancelled.
+    /// Sends some of the output that no ticket holds. It is safe to cancel.
     pub async fn send(&mut self, writer: &mut WriteHalf) -> io::Result<()> {
         let sendable = self.sendable();
         if !sendable.is_empty() {
             let written = writer.write(sendable).await;
-            if self.lent.front().is_some_and(|(offset, _)| *offset == self.sent) {
+            if self.zero_copy.front().is_some_and(|(offset, _)| *offset == self.sent) {
                 confirm_sent(sendable, *written.as_ref().unwrap_or(&0))?;
             }
             match written? {
@@ -203,25 +206,28 @@ impl Output {
     fn drop_sent(&mut self) {
         self.bytes.drain(..self.sent);
         self.bytes.shrink_to(KEPT_CAPACITY_BYTES);
-        self.gates.shrink_to(KEPT_CAPACITY_BYTES / size_of::<(usize, Ticket)>());
-        self.gates.iter_mut().for_each(|(offset, _)| *offset -= self.sent);
-        self.lent.iter_mut().for_each(|(offset, _)| *offset -= self.sent);
+        self.holds.shrink_to(KEPT_CAPACITY_BYTES / size_of::<(usize, Ticket)>());
+        self.holds.iter_mut().for_each(|(offset, _)| *offset -= self.sent);
+        self.zero_copy.iter_mut().for_each(|(offset, _)| *offset -= self.sent);
         self.sent = 0;
     }
 
-    fn gates_bytes(&self) -> usize {
-        self.gates.len() * size_of::<(usize, Ticket)>()
+    fn holds_bytes(&self) -> usize {
+        self.holds.len() * size_of::<(usize, Ticket)>()
     }
 
     fn backlog(&self) -> usize {
-        self.bytes.len() - self.sent + self.lent_backlog
+        self.bytes.len() - self.sent + self.zero_copy_backlog
     }
 
-    /// A gate at a lent vector's offset is the next message's, and does not hold the vector.
+    /// The next bytes to send. A hold at a zero-copy vector's offset belongs to the next message,
+    /// and does not delay the vector.
     fn sendable(&self) -> &[u8] {
-        let end = self.gates.front().map_or(self.bytes.len(), |&(offset, _)| offset);
-        match self.lent.front() {
-            Some((offset, vector)) if *offset == self.sent => &vector.bytes()[self.lent_sent..],
+        let end = self.holds.front().map_or(self.bytes.len(), |&(offset, _)| offset);
+        match self.zero_copy.front() {
+            Some((offset, vector)) if *offset == self.sent => {
+                &vector.bytes()[self.zero_copy_sent..]
+            }
             Some((offset, _)) => &self.bytes[self.sent..end.min(*offset)],
             None => &self.bytes[self.sent..end],
         }
@@ -230,35 +236,41 @@ impl Output {
     fn count_as_sent(&mut self, bytes: usize) {
         self.total_sent += bytes as u64;
         if !self.replies.is_empty() {
-            self.moved = Instant::now();
+            self.last_progress = Instant::now();
         }
-        let Some((_, vector)) = self.lent.front().filter(|(offset, _)| *offset == self.sent) else {
+        let Some((_, vector)) = self.zero_copy.front().filter(|(offset, _)| *offset == self.sent)
+        else {
             self.sent += bytes;
             return;
         };
-        (self.lent_sent, self.lent_backlog) = (self.lent_sent + bytes, self.lent_backlog - bytes);
-        if self.lent_sent == vector.bytes().len() {
-            self.lent.pop_front();
-            self.lent_sent = 0;
+        (self.zero_copy_sent, self.zero_copy_backlog) =
+            (self.zero_copy_sent + bytes, self.zero_copy_backlog - bytes);
+        if self.zero_copy_sent == vector.bytes().len() {
+            self.zero_copy.pop_front();
+            self.zero_copy_sent = 0;
         }
     }
 }
 
-/// Fails if lent bytes lie in a file that has been cut short. Their message has begun, so hanging up
-/// is the only way left to refuse it.
+/// Fails if zero-copy bytes lie in a file that has been cut short. Their message has begun, so
+/// hanging up is the only way left to refuse it.
 fn confirm_sent(bytes: &[u8], written: usize) -> io::Result<()> {
     const PAGE_BYTES: usize = 4096;
     const PAGES_AHEAD: usize = 64;
-    // A write stops short of a page that cannot be read, and does not say so. Reading it here does.
+    // A write stops silently before a page that cannot be read. Touching the page here records the
+    // fault.
     for byte in bytes[written..].iter().step_by(PAGE_BYTES).take(PAGES_AHEAD).chain(bytes.last()) {
         std::hint::black_box(*byte);
     }
     confirm_bytes(bytes).map_err(io::Error::other)
 }
 
-/// A whole message, with a copy of what was lent to it.
-pub(super) fn gather(message: Vec<u8>, lent: &[ZeroCopyVector]) -> tickwell_disk::Result<Vec<u8>> {
-    let whole = wire::gather(message, lent);
-    let confirmed = lent.iter().try_for_each(|(_, vector)| confirm_bytes(vector.bytes()));
+/// Copies a message's zero-copy vectors into it, to make one buffer.
+pub(super) fn gather(
+    message: Vec<u8>,
+    zero_copy: &[ZeroCopyVector],
+) -> tickwell_disk::Result<Vec<u8>> {
+    let whole = wire::gather(message, zero_copy);
+    let confirmed = zero_copy.iter().try_for_each(|(_, vector)| confirm_bytes(vector.bytes()));
     confirmed.map(|()| whole)
 }

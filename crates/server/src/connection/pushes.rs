@@ -7,7 +7,7 @@ use super::output::Output;
 
 pub struct Pushes<'a> {
     output: &'a mut Output,
-    /// How long the output was before.
+    /// The output's length before this push.
     start: usize,
     compress: bool,
 }
@@ -22,7 +22,7 @@ impl<'a> Pushes<'a> {
         self.output.room()
     }
 
-    /// How much has been added.
+    /// How many bytes this push has added.
     #[inline]
     pub fn pushed(&self) -> usize {
         self.output.bytes.len() - self.start
@@ -56,14 +56,14 @@ impl<'a> Pushes<'a> {
         Ok(())
     }
 
-    /// Adds to the message that has begun, and says whether more of it is owed.
+    /// Adds to the message that has begun, and returns whether more of it is still to come.
     pub fn part(&mut self, mut bytes: Vec<u8>) -> bool {
         self.output.owed_bytes = self.output.owed_bytes.saturating_sub(bytes.len());
         self.output.append(&mut bytes);
         self.output.owed_bytes > 0
     }
 
-    /// For bytes that are not worth the time that compression takes.
+    /// The same output without compression, for bytes that are not worth its time.
     pub fn uncompressed(&mut self) -> Pushes<'_> {
         Pushes { output: self.output, start: self.start, compress: false }
     }

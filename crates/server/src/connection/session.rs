@@ -36,24 +36,25 @@ pub trait Session: Send + 'static {
         async { Ok(()) }
     }
 
-    /// Whether a compressed message that starts so has rows to capture. Such a one is never refused
-    /// for want of memory, but may wait for its turn to be expanded.
+    /// Whether a compressed message that begins with these bytes has rows to capture. An update is
+    /// never refused for lack of memory, but may wait to be decompressed.
     fn is_update(&self, _start: &[u8]) -> bool {
         false
     }
 
-    /// Told of every error, also those of messages that never reached `handle` and have no body.
+    /// Called for every error. The body is empty for some messages that never reached `handle`.
     fn refused(&mut self, _kind: Kind, _cause: &str, _body: &[u8]) {}
 
-    /// The messages at hand have all been taken, and the connection is about to wait.
+    /// Called when every message that has arrived is handled, and the connection is about to wait.
     fn pause(&mut self) {}
 
-    /// What the empty string's reply must wait for.
+    /// The ticket that the reply to an empty string must wait for.
     fn barrier(&mut self) -> Ticket {
         0
     }
 
-    /// The latest ticket passed. If its sender is dropped, connections that wait are closed.
+    /// A channel with the latest ticket passed. If its sender is dropped, connections that wait on
+    /// it are closed.
     fn progress(&self) -> Option<watch::Receiver<Ticket>> {
         None
     }

@@ -7,7 +7,7 @@ use hyper::StatusCode;
 use hyper::header::{self, AsHeaderName, HeaderMap};
 use hyper::http::uri::Authority;
 
-use super::response::Refusal;
+use super::response::HttpError;
 use crate::access::Peer;
 use crate::monitor::Monitor;
 
@@ -15,13 +15,13 @@ pub fn header_text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str>
     headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }
 
-/// A browser will send requests for any page that it shows, even to loopback. A page can also point
-/// its own name at this machine, which only the Host header then gives away.
-pub fn check_site(headers: &HeaderMap, monitor: &Monitor) -> Result<(), Refusal> {
+/// Refuses requests that another site's page caused. A browser sends those even to loopback. A page
+/// can also point its own name at this machine, which only the Host header reveals.
+pub fn check_site(headers: &HeaderMap, monitor: &Monitor) -> Result<(), HttpError> {
     let host = header_text(headers, header::HOST).unwrap_or_default();
     if !host.parse::<Authority>().is_ok_and(|authority| is_ours(authority.host(), monitor)) {
         let why = "this host name is not known here: add it to access.http_hosts";
-        return Err(Refusal::new(StatusCode::FORBIDDEN, why));
+        return Err(HttpError::new(StatusCode::FORBIDDEN, why));
     }
     let is_own_origin = |origin: &str| origin.split_once("://").is_some_and(|(_, own)| own == host);
     let is_following_a_link = header_text(headers, "sec-fetch-mode") == Some("navigate");
@@ -30,7 +30,7 @@ pub fn check_site(headers: &HeaderMap, monitor: &Monitor) -> Result<(), Refusal>
     if !header_text(headers, header::ORIGIN).is_none_or(is_own_origin)
         || (is_foreign && !is_following_a_link)
     {
-        return Err(Refusal::new(StatusCode::FORBIDDEN, "requests from other sites are refused"));
+        return Err(HttpError::new(StatusCode::FORBIDDEN, "requests from other sites are refused"));
     }
     Ok(())
 }
@@ -50,8 +50,8 @@ fn is_ours(host: &str, monitor: &Monitor) -> bool {
 pub async fn log_in(
     headers: &HeaderMap,
     address: SocketAddr,
-    Monitor { gate, config, .. }: &Monitor,
-) -> Result<Peer, Refusal> {
+    Monitor { auth, config, .. }: &Monitor,
+) -> Result<Peer, HttpError> {
     let login = header_text(headers, header::AUTHORIZATION).and_then(|value| {
         let (_, login) =
             value.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic"))?;
@@ -59,12 +59,12 @@ pub async fn log_in(
     });
     let peer = match login.as_ref().and_then(|login| login.split_once(':')) {
         Some((user, password)) => {
-            let attempt = gate.log_in(address, user, password.as_bytes());
+            let attempt = auth.log_in(address, user, password.as_bytes());
             tokio::time::timeout(config.limits.handshake_timeout, attempt).await.ok().flatten()
         }
-        None => gate.anonymous(address, ""),
+        None => auth.anonymous(address, ""),
     };
     peer.ok_or_else(|| {
-        Refusal::new(StatusCode::UNAUTHORIZED, "log in with a Tickwell user's name and password")
+        HttpError::new(StatusCode::UNAUTHORIZED, "log in with a Tickwell user's name and password")
     })
 }

@@ -1,9 +1,9 @@
 //! A daemon's `http` port: health, metrics, and any routes that the daemon adds.
 
-mod admission;
 mod guard;
 mod response;
 mod routes;
+mod slots;
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -17,53 +17,53 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::net::{TcpListener, TcpStream};
 
 use crate::monitor::Monitor;
-use admission::{Admission, Client, Connections};
 pub use guard::header_text;
-pub use response::{JSON, Refusal, Response, respond};
-pub use routes::{Request, Routes, Visitor};
+pub use response::{HttpError, HttpResponse, JSON, respond};
+pub use routes::{HttpRequest, Routes, Visitor};
+use slots::{Connections, HttpClient, Slots};
 
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 
 const TEXT: &str = "text/plain; charset=utf-8";
 const PROMETHEUS: &str = "text/plain; version=0.0.4; charset=utf-8";
 
-struct Site {
+struct HttpServer {
     monitor: Monitor,
-    admission: Arc<Admission>,
+    slots: Arc<Slots>,
     routes: Option<Routes>,
 }
 
-/// Serves until it is dropped.
+/// Serves HTTP until the future is dropped.
 pub(crate) async fn serve(listener: TcpListener, monitor: Monitor, routes: Option<Routes>) {
-    let admission = Arc::new(Admission::new(&monitor.config));
-    let site = Arc::new(Site { monitor, admission, routes });
+    let slots = Arc::new(Slots::new(&monitor.config));
+    let server = Arc::new(HttpServer { monitor, slots, routes });
     let mut connections = Connections::default();
     loop {
         match listener.accept().await {
             Ok((socket, address)) => {
-                let converse = |client| site.clone().converse(socket, client);
-                site.admission.admit(&mut connections, address, converse).await;
+                let serve = |client| server.clone().serve(socket, client);
+                server.slots.admit(&mut connections, address, serve).await;
             }
             Err(error) => {
-                site.admission.complain(format_args!("cannot accept an HTTP connection: {error}"));
+                server.slots.warn(format_args!("cannot accept an HTTP connection: {error}"));
                 tokio::time::sleep(ACCEPT_RETRY).await;
             }
         }
     }
 }
 
-impl Site {
-    async fn converse(self: Arc<Site>, socket: TcpStream, client: Arc<Client>) {
-        let patience = self.monitor.config.limits.handshake_timeout;
+impl HttpServer {
+    async fn serve(self: Arc<HttpServer>, socket: TcpStream, client: Arc<HttpClient>) {
+        let time_limit = self.monitor.config.limits.handshake_timeout;
         let Ok(Ok((reader, writer))) =
-            tokio::time::timeout(patience, self.monitor.gate.secure(socket)).await
+            tokio::time::timeout(time_limit, self.monitor.auth.secure(socket)).await
         else {
             return;
         };
         let service = hyper::service::service_fn(|request| async {
             let mut response =
-                self.route(request, &client).await.unwrap_or_else(Refusal::into_response);
-            if self.admission.is_crowded() {
+                self.route(request, &client).await.unwrap_or_else(HttpError::into_response);
+            if self.slots.is_crowded() {
                 response
                     .headers_mut()
                     .insert(header::CONNECTION, HeaderValue::from_static("close"));
@@ -71,8 +71,8 @@ impl Site {
             Ok::<_, Infallible>(response.map(Full::new))
         });
         let mut server = http1::Builder::new();
-        server.timer(TokioTimer::new()).header_read_timeout(patience).max_buf_size(64 << 10);
-        // Bodies are then written from where they lie, and dropped only once they are sent.
+        server.timer(TokioTimer::new()).header_read_timeout(time_limit).max_buf_size(64 << 10);
+        // With vectored writes a body is not copied, and is dropped only once it is sent.
         server.writev(true);
         if let Err(error) =
             server.serve_connection(TokioIo::new(tokio::io::join(reader, writer)), service).await
@@ -81,17 +81,21 @@ impl Site {
         }
     }
 
-    async fn route(&self, request: Request, client: &Arc<Client>) -> Result<Response, Refusal> {
+    async fn route(
+        &self,
+        request: HttpRequest,
+        client: &Arc<HttpClient>,
+    ) -> Result<HttpResponse, HttpError> {
         let monitor = &self.monitor;
         guard::check_site(request.headers(), monitor)?;
         let (path, reads) =
             (request.uri().path(), matches!(*request.method(), Method::GET | Method::HEAD));
         if reads && path == "/healthz" {
             let _serving = client.serve();
-            return Ok(match &monitor.dangers().await[..] {
+            return Ok(match &monitor.problems().await[..] {
                 [] => respond(StatusCode::OK, TEXT, "ok\n"),
-                dangers => {
-                    respond(StatusCode::SERVICE_UNAVAILABLE, TEXT, dangers.join("\n") + "\n")
+                problems => {
+                    respond(StatusCode::SERVICE_UNAVAILABLE, TEXT, problems.join("\n") + "\n")
                 }
             });
         }
@@ -100,12 +104,12 @@ impl Site {
             let _serving = client.serve();
             return Ok(respond(StatusCode::OK, PROMETHEUS, monitor.metrics().await));
         }
-        let routes = self.routes.ok_or_else(Refusal::not_found)?;
+        let routes = self.routes.ok_or_else(HttpError::not_found)?;
         let visitor = Visitor {
             peer,
             config: monitor.config.clone(),
             daemon: monitor.local.clone(),
-            admission: self.admission.clone(),
+            slots: self.slots.clone(),
             client: client.clone(),
         };
         routes(request, visitor).await

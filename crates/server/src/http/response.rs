@@ -4,28 +4,28 @@ use hyper::StatusCode;
 use hyper::body::Bytes;
 use hyper::header::{self, HeaderValue};
 
-pub type Response = hyper::Response<Bytes>;
+pub type HttpResponse = hyper::Response<Bytes>;
 
 pub const JSON: &str = "application/json";
 const CONTENT_POLICY: &str =
     "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 /// An error status, with a reason that is sent as JSON.
-pub struct Refusal {
+pub struct HttpError {
     status: StatusCode,
     why: String,
 }
 
-impl Refusal {
-    pub fn new(status: StatusCode, why: impl ToString) -> Refusal {
-        Refusal { status, why: why.to_string() }
+impl HttpError {
+    pub fn new(status: StatusCode, why: impl ToString) -> HttpError {
+        HttpError { status, why: why.to_string() }
     }
 
-    pub fn not_found() -> Refusal {
-        Refusal::new(StatusCode::NOT_FOUND, "there is no such page")
+    pub fn not_found() -> HttpError {
+        HttpError::new(StatusCode::NOT_FOUND, "there is no such page")
     }
 
-    pub(super) fn into_response(self) -> Response {
+    pub(super) fn into_response(self) -> HttpResponse {
         let mut response =
             respond(self.status, JSON, serde_json::json!({ "error": self.why }).to_string());
         if self.status == StatusCode::UNAUTHORIZED {
@@ -36,8 +36,8 @@ impl Refusal {
     }
 }
 
-pub fn respond(status: StatusCode, kind: &'static str, body: impl Into<Bytes>) -> Response {
-    let mut response = Response::new(body.into());
+pub fn respond(status: StatusCode, kind: &'static str, body: impl Into<Bytes>) -> HttpResponse {
+    let mut response = HttpResponse::new(body.into());
     *response.status_mut() = status;
     let headers = [
         (header::CONTENT_TYPE, kind),

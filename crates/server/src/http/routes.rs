@@ -7,24 +7,26 @@ use hyper::StatusCode;
 use hyper::body::{Bytes, Incoming};
 use tickwell_config::Config;
 
-use super::admission::{Admission, Client, Serving};
-use super::response::{Refusal, Response};
+use super::response::{HttpError, HttpResponse};
+use super::slots::{HttpClient, Serving, Slots};
 use crate::access::Peer;
 use crate::connection::LocalClient;
 
-pub type Request = hyper::Request<Incoming>;
+pub type HttpRequest = hyper::Request<Incoming>;
 
 /// Answers every request that has logged in and is for neither health nor metrics.
-pub type Routes =
-    fn(Request, Visitor) -> Pin<Box<dyn Future<Output = Result<Response, Refusal>> + Send>>;
+pub type Routes = fn(
+    HttpRequest,
+    Visitor,
+) -> Pin<Box<dyn Future<Output = Result<HttpResponse, HttpError>> + Send>>;
 
 /// Who made a request, and what a route needs to answer it.
 pub struct Visitor {
     pub peer: Peer,
     pub config: Arc<Config>,
     pub daemon: LocalClient,
-    pub(super) admission: Arc<Admission>,
-    pub(super) client: Arc<Client>,
+    pub(super) slots: Arc<Slots>,
+    pub(super) client: Arc<HttpClient>,
 }
 
 impl Visitor {
@@ -32,8 +34,8 @@ impl Visitor {
     /// which may be large, has been sent.
     pub async fn in_slow_slot(
         &self,
-        answer: impl Future<Output = Result<Response, Refusal>>,
-    ) -> Result<Response, Refusal> {
+        answer: impl Future<Output = Result<HttpResponse, HttpError>>,
+    ) -> Result<HttpResponse, HttpError> {
         struct SlotBody {
             body: Bytes,
             _serving: Serving,
@@ -45,13 +47,13 @@ impl Visitor {
             }
         }
 
-        let _serving = self.admission.serve_slow(&self.client).ok_or_else(|| {
-            Refusal::new(
+        let _serving = self.slots.serve_slow(&self.client).ok_or_else(|| {
+            HttpError::new(
                 StatusCode::SERVICE_UNAVAILABLE,
                 "too many requests are running: try again",
             )
         })?;
-        let response = answer.await.unwrap_or_else(Refusal::into_response);
+        let response = answer.await.unwrap_or_else(HttpError::into_response);
         Ok(response.map(|body| Bytes::from_owner(SlotBody { body, _serving })))
     }
 }

@@ -9,7 +9,7 @@ use tickwell_config::{Config, Daemon};
 use tickwell_core::{Dict, Value};
 
 use super::heartbeat::{self, STALLED_AFTER};
-use crate::access::{Gate, Peer};
+use crate::access::{Authenticator, Peer};
 use crate::connection::{LocalClient, LocalError};
 use crate::permissions;
 
@@ -36,7 +36,7 @@ pub(crate) struct Monitor {
     pub daemon: Daemon,
     pub config: Arc<Config>,
     pub local: LocalClient,
-    pub gate: Arc<Gate>,
+    pub auth: Arc<Authenticator>,
     pub health_check: Option<HealthCheck>,
 }
 
@@ -58,56 +58,56 @@ impl Monitor {
     }
 
     /// Every reason to think that capture, or the answer to a query, is in danger.
-    pub async fn dangers(&self) -> Vec<String> {
+    pub async fn problems(&self) -> Vec<String> {
         match self.live_status().await {
-            Ok(status) => self.dangers_in(&status).await,
+            Ok(status) => self.problems_in(&status).await,
             Err(why) => vec![why.to_string()],
         }
     }
 
-    pub(super) async fn dangers_in(&self, status: &Dict) -> Vec<String> {
+    pub(super) async fn problems_in(&self, status: &Dict) -> Vec<String> {
         let is_false = |key| status.get(key) == Some(false.into());
         let trouble = status.get("trouble").unwrap_or_default();
         let trouble = trouble.as_text().filter(|text| !text.is_empty());
-        let mut dangers =
+        let mut problems =
             Vec::from_iter(trouble.map(|text| String::from_utf8_lossy(text).into_owned()));
         if self.daemon == Daemon::Rdb && is_false("connected") {
-            dangers.push(format!(
+            problems.push(format!(
                 "not following the tickerplant at {}",
                 self.config.address(Daemon::Tp)
             ));
         } else if is_false("ready") {
-            dangers.push("catching up with the tickerplant's log".into());
+            problems.push("catching up with the tickerplant's log".into());
         }
         let monitor = self.clone();
-        let on_disk = tokio::task::spawn_blocking(move || monitor.dangers_on_disk());
+        let on_disk = tokio::task::spawn_blocking(move || monitor.problems_on_disk());
         match tokio::time::timeout(ANSWER_TIMEOUT, on_disk).await {
-            Ok(Ok(more)) => dangers.extend(more),
-            _ => dangers.push(format!("a disk has not answered in {ANSWER_TIMEOUT:?}")),
+            Ok(Ok(more)) => problems.extend(more),
+            _ => problems.push(format!("a disk has not answered in {ANSWER_TIMEOUT:?}")),
         }
-        dangers
+        problems
     }
 
-    fn dangers_on_disk(&self) -> Vec<String> {
+    fn problems_on_disk(&self) -> Vec<String> {
         let directories = self.config.written_by(self.daemon).into_iter();
         let unwritable = directories.filter_map(|dir| permissions::check_directory(dir).err());
-        let mut dangers: Vec<String> = unwritable.collect();
-        dangers.extend(self.gate.check_certificate().err().map(|error| error.to_string()));
-        dangers.extend(self.health_check.as_ref().and_then(|check| check()));
+        let mut problems: Vec<String> = unwritable.map(|error| error.to_string()).collect();
+        problems.extend(self.auth.check_certificate().err().map(|error| error.to_string()));
+        problems.extend(self.health_check.as_ref().and_then(|check| check()));
         let least = self.config.limits.min_free_disk as u64;
         for (directory, free) in self.free_disk().filter(|&(_, free)| free < least) {
             let directory = directory.display();
-            dangers.push(format!(
+            problems.push(format!(
                 "{directory} has {} MiB free, under limits.min_free_disk",
                 free >> 20
             ));
         }
-        dangers
+        problems
     }
 
-    /// Of each directory that this daemon fills.
+    /// The free bytes of each directory that this daemon fills.
     pub(super) fn free_disk(&self) -> impl Iterator<Item = (&Path, u64)> {
-        // The HDB's ageing only makes room.
+        // The HDB is left out, since its archiving and retention only free space.
         let captures = matches!(self.daemon, Daemon::Tp | Daemon::Rdb);
         let directories = self.config.written_by(self.daemon).into_iter().filter(move |_| captures);
         directories.filter_map(|directory| {

@@ -1,4 +1,4 @@
-//! Evidence that the threads which capture depends on are still going round.
+//! Evidence that the threads which capture depends on are still running.
 
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
@@ -11,7 +11,7 @@ type LastBeat = Mutex<Instant>;
 
 static HEARTBEATS: Mutex<Vec<(&str, Weak<LastBeat>)>> = Mutex::new(Vec::new());
 
-/// While one exists it must beat, idle or not, or the daemon counts as stalled.
+/// A thread that has a heartbeat must call `beat` even when idle, or the daemon counts as stalled.
 pub struct Heartbeat(Arc<LastBeat>);
 
 impl Heartbeat {

@@ -5,13 +5,14 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 use tickwell_config::calls::DaemonCall;
-use tickwell_config::{Daemon, Tp};
+use tickwell_config::{Daemon, TpSettings};
 use tickwell_core::{Dict, Value};
 
 use super::health::Monitor;
 use crate::METRICS;
 
-/// A key of the status, the metric's name, and its help. A daemon has those whose keys it has.
+/// Each entry has a key of the status, the metric's name, and its help. A daemon publishes the
+/// metrics whose keys its status has.
 const STATUS_COUNTERS: [[&str; 3]; 4] = [
     ["updates", "updates", "Messages logged"],
     ["rows", "rows", "Rows logged"],
@@ -37,13 +38,13 @@ const OVERHEAD_BYTES: usize = 100 << 20;
 type Gauges = Family<Vec<(&'static str, String)>, Gauge>;
 
 impl Monitor {
-    /// In Prometheus's text format.
+    /// The daemon's metrics, in Prometheus's text format.
     pub async fn metrics(&self) -> String {
         let labels = [("daemon".into(), self.daemon.name().into())];
         let mut registry = Registry::with_prefix_and_labels("tickwell", labels.into_iter());
         let status = self.live_status().await;
         let healthy = match &status {
-            Ok(status) => self.dangers_in(status).await.is_empty(),
+            Ok(status) => self.problems_in(status).await.is_empty(),
             Err(_) => false,
         };
         registry.register(
@@ -99,13 +100,15 @@ impl Monitor {
 
     fn register_resources(&self, registry: &mut Registry) {
         let rows_bytes = match self.daemon {
-            Daemon::Tp => self.config.tp.max_memory.saturating_sub(Tp::default().max_memory),
+            Daemon::Tp => {
+                self.config.tp.max_memory.saturating_sub(TpSettings::default().max_memory)
+            }
             Daemon::Rdb => self.config.rdb.max_bytes.saturating_mul(2),
             Daemon::Hdb | Daemon::Gateway => self.config.query.max_memory,
         };
         let bound = ConstGauge::new((rows_bytes + OVERHEAD_BYTES) as i64);
         registry.register("memory_bound_bytes", "What memory should stay under", bound);
-        if let Some(tls) = &self.gate.tls {
+        if let Some(tls) = &self.auth.tls {
             registry.register(
                 "certificate_expiry_timestamp_seconds",
                 "When the certificate in use expires, in Unix time",
@@ -136,8 +139,8 @@ fn register_status(registry: &mut Registry, status: &Dict) {
     }
 }
 
-/// OpenMetrics describes a counter without its `_total`. The older format, which every scraper
-/// reads, differs here in nothing else.
+/// Converts OpenMetrics to the older format that every scraper reads. The only difference here is
+/// that a counter's description has `_total` in its name.
 fn with_full_counter_names(text: &str) -> String {
     let counters =
         text.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.strip_suffix(" counter"));

@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use super::health::Monitor;
 
-/// So that a late answer or two does not cost a restart.
+/// The watchdog is fed several times a period, so that a late answer or two does not cost a
+/// restart.
 const FEEDS_PER_PERIOD: u32 = 4;
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 /// systemd ignores a message of over 4 KiB, and would miss the watchdog's part of it.
@@ -23,14 +24,15 @@ pub fn announce_stopping() {
     let _reported_at_start = notify("STOPPING=1\n");
 }
 
-/// A daemon that waits for another, or for room on a disk, is still fed: a restart would not help.
+/// Feeds the watchdog while the daemon answers. That includes while it waits for another daemon or
+/// for disk space, since a restart would not help.
 pub async fn feed_watchdog(monitor: Monitor) {
     let Some(period) = watchdog_period() else { return };
     loop {
         match monitor.live_status().await {
             Ok(status) => {
-                let dangers = monitor.dangers_in(&status).await.join("; ").replace('\n', " ");
-                let status = if dangers.is_empty() { "serving" } else { &dangers };
+                let problems = monitor.problems_in(&status).await.join("; ").replace('\n', " ");
+                let status = if problems.is_empty() { "serving" } else { &problems };
                 let status = &status[..status.floor_char_boundary(LONGEST_STATUS)];
                 let _reported_at_start = notify(&format!("WATCHDOG=1\nSTATUS={status}\n"));
             }

@@ -12,7 +12,9 @@ use tickwell_core::budget::Reservation;
 use tickwell_core::{Table, Value};
 use tickwell_formats::{csv, json};
 use tickwell_server::connection::{LocalClient, LocalError};
-use tickwell_server::http::{JSON, Refusal, Request, Response, Visitor, header_text, respond};
+use tickwell_server::http::{
+    HttpError, HttpRequest, HttpResponse, JSON, Visitor, header_text, respond,
+};
 
 use crate::status;
 
@@ -24,20 +26,20 @@ const MOST_REQUEST_BYTES: usize = 1 << 20;
 struct QueryRequest {
     query: String,
     #[serde(default)]
-    format: Format,
+    format: AnswerFormat,
     /// The most rows to send.
     limit: Option<usize>,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Format {
+enum AnswerFormat {
     #[default]
     Json,
     Csv,
 }
 
-pub async fn status(visitor: &Visitor) -> Result<Response, Refusal> {
+pub async fn status(visitor: &Visitor) -> Result<HttpResponse, HttpError> {
     let config = visitor.config.clone();
     render(JSON, visitor, None, move |out| {
         json::write(&status::to_value(&status::collect(&config, STATUS_TIMEOUT)), out)
@@ -45,13 +47,13 @@ pub async fn status(visitor: &Visitor) -> Result<Response, Refusal> {
     .await
 }
 
-pub async fn query(request: Request, visitor: &Visitor) -> Result<Response, Refusal> {
+pub async fn query(request: HttpRequest, visitor: &Visitor) -> Result<HttpResponse, HttpError> {
     let QueryRequest { query, format, limit } = read_request(request, visitor).await?;
     let start = Instant::now();
     let answer = visitor.daemon.ask(visitor.peer.clone(), &Value::string(query)).await;
     let (answer, memory) = answer.map_err(|error| match error {
-        LocalError::Denied(_) => Refusal::new(StatusCode::FORBIDDEN, error),
-        _ => Refusal::new(StatusCode::BAD_REQUEST, error),
+        LocalError::Denied(_) => HttpError::new(StatusCode::FORBIDDEN, error),
+        _ => HttpError::new(StatusCode::BAD_REQUEST, error),
     })?;
     let milliseconds = start.elapsed().as_micros() as f64 / 1e3;
     let keys = answer
@@ -67,14 +69,14 @@ pub async fn query(request: Request, visitor: &Visitor) -> Result<Response, Refu
         _ => answer,
     };
     match format {
-        Format::Csv => {
+        AnswerFormat::Csv => {
             render("text/csv; charset=utf-8", visitor, Some(memory), move |out| {
                 csv::write(&answer, out)
             })
             .await
         }
-        Format::Json => {
-            let write = move |out: &mut Bounded| {
+        AnswerFormat::Json => {
+            let write = move |out: &mut BoundedText| {
                 write!(out, r#"{{"count":{count},"milliseconds":{milliseconds},"columns":"#)?;
                 describe(answer.as_table(), keys, out)?;
                 write!(out, r#","result":"#)?;
@@ -86,30 +88,30 @@ pub async fn query(request: Request, visitor: &Visitor) -> Result<Response, Refu
     }
 }
 
-/// No form on another site can send this method with this content type.
-async fn read_request(request: Request, visitor: &Visitor) -> Result<QueryRequest, Refusal> {
+/// Requires POST and JSON, a combination that no form on another site can send.
+async fn read_request(request: HttpRequest, visitor: &Visitor) -> Result<QueryRequest, HttpError> {
     if request.method() != Method::POST {
-        return Err(Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "a query is sent with POST"));
+        return Err(HttpError::new(StatusCode::METHOD_NOT_ALLOWED, "a query is sent with POST"));
     }
     let kind = header_text(request.headers(), header::CONTENT_TYPE).unwrap_or_default();
     if !kind.split(';').next().is_some_and(|kind| kind.trim().eq_ignore_ascii_case(JSON)) {
-        return Err(Refusal::new(
+        return Err(HttpError::new(
             StatusCode::UNSUPPORTED_MEDIA_TYPE,
             "a query is sent as application/json",
         ));
     }
     let body = Limited::new(request.into_body(), MOST_REQUEST_BYTES).collect();
     let body = tokio::time::timeout(visitor.config.limits.handshake_timeout, body).await;
-    let body =
-        body.map_err(|_| Refusal::new(StatusCode::REQUEST_TIMEOUT, "the request came too slowly"))?;
+    let body = body
+        .map_err(|_| HttpError::new(StatusCode::REQUEST_TIMEOUT, "the request came too slowly"))?;
     let body = body.map_err(|_| {
-        Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, "a request takes at most 1 MiB")
+        HttpError::new(StatusCode::PAYLOAD_TOO_LARGE, "a request takes at most 1 MiB")
     })?;
     serde_json::from_slice(&body.to_bytes())
-        .map_err(|error| Refusal::new(StatusCode::BAD_REQUEST, error))
+        .map_err(|error| HttpError::new(StatusCode::BAD_REQUEST, error))
 }
 
-fn describe(table: Option<&Table>, keys: usize, out: &mut Bounded) -> io::Result<()> {
+fn describe(table: Option<&Table>, keys: usize, out: &mut BoundedText) -> io::Result<()> {
     let Some(table) = table else { return write!(out, "null") };
     write!(out, "[")?;
     for (at, (name, column)) in table.iter().enumerate() {
@@ -120,21 +122,22 @@ fn describe(table: Option<&Table>, keys: usize, out: &mut Bounded) -> io::Result
     write!(out, "]")
 }
 
-/// Text can be many times the size of the value, so the limit on results is applied to it again.
-struct Bounded {
+/// The text of a result. It can be many times the size of the value, so the limit on results is
+/// applied to it again.
+struct BoundedText {
     bytes: Vec<u8>,
     limit: usize,
-    /// It lasts until the client has been sent the bytes.
+    /// The reservation lasts until the client has been sent the bytes.
     memory: Reservation,
 }
 
-impl AsRef<[u8]> for Bounded {
+impl AsRef<[u8]> for BoundedText {
     fn as_ref(&self) -> &[u8] {
         &self.bytes
     }
 }
 
-impl Write for Bounded {
+impl Write for BoundedText {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.bytes.len() + bytes.len() > self.limit {
             let limit = self.limit;
@@ -155,22 +158,23 @@ impl Write for Bounded {
     }
 }
 
-/// `memory` is the claim on the value that `write` holds.
+/// Runs `write` off the runtime's threads. `memory` is the reservation for the value that it holds.
 async fn render(
     kind: &'static str,
     visitor: &Visitor,
     memory: Option<Reservation>,
-    write: impl FnOnce(&mut Bounded) -> io::Result<()> + Send + 'static,
-) -> Result<Response, Refusal> {
+    write: impl FnOnce(&mut BoundedText) -> io::Result<()> + Send + 'static,
+) -> Result<HttpResponse, HttpError> {
     let limit = visitor.config.query.max_result_bytes;
-    let mut out = Bounded { bytes: Vec::new(), limit, memory: visitor.daemon.budget.reservation() };
+    let mut out =
+        BoundedText { bytes: Vec::new(), limit, memory: visitor.daemon.budget.reservation() };
     let render = move || {
         let _memory = memory;
         write(&mut out).map(|()| out)
     };
     match tokio::task::spawn_blocking(render).await {
         Ok(Ok(text)) => Ok(respond(StatusCode::OK, kind, Bytes::from_owner(text))),
-        Ok(Err(error)) => Err(Refusal::new(StatusCode::BAD_REQUEST, error)),
-        Err(error) => Err(Refusal::new(StatusCode::INTERNAL_SERVER_ERROR, error)),
+        Ok(Err(error)) => Err(HttpError::new(StatusCode::BAD_REQUEST, error)),
+        Err(error) => Err(HttpError::new(StatusCode::INTERNAL_SERVER_ERROR, error)),
     }
 }

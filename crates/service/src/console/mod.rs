@@ -3,7 +3,7 @@
 mod api;
 
 use hyper::{Method, StatusCode};
-use tickwell_server::http::{Refusal, Request, Response, Visitor, respond};
+use tickwell_server::http::{HttpError, HttpRequest, HttpResponse, Visitor, respond};
 
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 
@@ -18,14 +18,14 @@ const ASSETS: [[&str; 3]; 7] = [
     ["/chart.js", SCRIPT, include_str!("assets/chart.js")],
 ];
 
-pub async fn route(request: Request, visitor: Visitor) -> Result<Response, Refusal> {
+pub async fn route(request: HttpRequest, visitor: Visitor) -> Result<HttpResponse, HttpError> {
     let reads = matches!(*request.method(), Method::GET | Method::HEAD);
     match request.uri().path() {
         "/api/status" if reads => visitor.in_slow_slot(api::status(&visitor)).await,
         "/api/query" => visitor.in_slow_slot(api::query(request, &visitor)).await,
         path => match ASSETS.iter().find(|[own, ..]| reads && *own == path) {
             Some([_, kind, text]) => Ok(respond(StatusCode::OK, kind, *text)),
-            None => Err(Refusal::not_found()),
+            None => Err(HttpError::not_found()),
         },
     }
 }

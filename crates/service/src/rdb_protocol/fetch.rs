@@ -1,6 +1,6 @@
 //! Both ends of a gateway's reading of rows that are only in an RDB's memory.
 //!
-//! It asks for one column of one chunk at a time, so it gets only what its query needs.
+//! The gateway asks for one column of one chunk at a time, so it gets only what its query needs.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -13,13 +13,13 @@ use tickwell_core::{
 };
 use tickwell_store::PartId;
 
-use super::listing::InMemory;
+use super::listing::ListedChunk;
 
-/// Asked for in place of a column's name.
+/// Names that a fetch gives in place of a column's, to get a chunk's runs or its arrival numbers.
 const RUNS: &str = ".runs";
 const ARRIVALS: &str = ".arrivals";
 
-/// The RDB's end: the value that stands for `what` of a part.
+/// The RDB's end: reads a column of a chunk, or its runs or arrival numbers.
 pub fn answer_fetch(
     part: &dyn Part,
     table: &TableSchema,
@@ -58,10 +58,10 @@ pub struct Fetched {
     columns: Mutex<HashMap<String, Value>>,
 }
 
-/// The gateway's end.
+/// The gateway's end: a chunk whose columns are fetched as a query reads them.
 pub struct RemotePart {
-    pub about: InMemory,
-    /// As the table's rows are stored.
+    pub chunk: ListedChunk,
+    /// The table's schema, in the form in which its rows are stored.
     pub table: Arc<TableSchema>,
     pub domain: Arc<Domain>,
     pub fetched: Arc<Fetched>,
@@ -76,7 +76,7 @@ impl RemotePart {
                 self.table.name
             ))
         };
-        read(self.rdb.fetch(self.about.id, what)?).ok_or_else(garbled)
+        read(self.rdb.fetch(self.chunk.id, what)?).ok_or_else(garbled)
     }
 
     fn cached<'a, T>(
@@ -95,11 +95,11 @@ impl RemotePart {
 
 impl Part for RemotePart {
     fn rows(&self) -> ReadResult<usize> {
-        Ok(self.about.rows as usize)
+        Ok(self.chunk.rows as usize)
     }
 
     fn bounds(&self, column: &str) -> Option<Bounds> {
-        self.about.bounds.iter().find(|(name, _)| name == column).map(|&(_, bounds)| bounds)
+        self.chunk.bounds.iter().find(|(name, _)| name == column).map(|&(_, bounds)| bounds)
     }
 
     fn runs(&self) -> ReadResult<Buffer<Run>> {
@@ -131,23 +131,23 @@ impl Part for RemotePart {
         let whole = self.fetch(&column.name, |sent| {
             let mut own = ColumnBuilder::with_dictionary(column.ty, &self.domain);
             match sent {
-                Value::Null => own.push_nulls(self.about.rows as usize),
+                Value::Null => own.push_nulls(self.chunk.rows as usize),
                 sent => own.extend(&sent).ok()?,
             }
-            (own.rows() as u64 == self.about.rows).then(|| own.finish())
+            (own.rows() as u64 == self.chunk.rows).then(|| own.finish())
         })?;
         Ok(columns.entry(column.name.clone()).or_insert(whole).slice(rows))
     }
 
     fn arrival_span(&self) -> Range<u64> {
-        self.about.arrivals.clone()
+        self.chunk.arrivals.clone()
     }
 
     fn arrivals(&self, rows: Range<usize>) -> ReadResult<Arrivals> {
         let read = |pair: Value| {
             let offsets: Vec<u32> = bytemuck::pod_collect_to_vec(pair.item(1).as_vector()?.bytes());
             let base = pair.item(0).as_long()?.cast_unsigned();
-            (offsets.len() as u64 == self.about.rows)
+            (offsets.len() as u64 == self.chunk.rows)
                 .then(|| Arrivals { base, offsets: offsets.into() })
         };
         let Arrivals { base, offsets } = self.cached(&self.fetched.arrivals, ARRIVALS, read)?;

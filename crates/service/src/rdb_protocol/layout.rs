@@ -1,4 +1,4 @@
-//! What an RDB sends a gateway, which may be of another release.
+//! The bytes of a listing. The gateway may be of another release, so a type here never changes.
 
 use std::path::{Path, PathBuf};
 
@@ -8,7 +8,7 @@ use tickwell_disk::Format;
 use tickwell_store::layout::{BoundsV1, LogDayV1, PartV1, live_bounds, stored_bounds};
 use tickwell_store::{PartId, Result};
 
-use super::listing::{InMemory, Listed, Listing};
+use super::listing::{Listed, ListedChunk, Listing};
 
 const FORMAT: Format = Format { tag: *b"list", version: 1 };
 const NAME: &str = "the RDB's listing";
@@ -30,7 +30,7 @@ impl From<Listed> for ListedV1 {
     fn from(listed: Listed) -> ListedV1 {
         match listed {
             Listed::Disk(part) => ListedV1::Disk(part.into()),
-            Listed::Memory(InMemory { id, rows, bounds, arrivals }) => {
+            Listed::Memory(ListedChunk { id, rows, bounds, arrivals }) => {
                 let (bounds, arrivals) = (stored_bounds(bounds), (arrivals.start, arrivals.end));
                 ListedV1::Memory { id: id.0, rows, bounds, arrivals }
             }
@@ -44,7 +44,7 @@ impl From<ListedV1> for Listed {
             ListedV1::Disk(part) => Listed::Disk(part.into()),
             ListedV1::Memory { id, rows, bounds, arrivals: (start, end) } => {
                 let (id, bounds) = (PartId(id), live_bounds(bounds));
-                Listed::Memory(InMemory { id, rows, bounds, arrivals: start..end })
+                Listed::Memory(ListedChunk { id, rows, bounds, arrivals: start..end })
             }
         }
     }

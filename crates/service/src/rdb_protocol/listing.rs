@@ -7,7 +7,7 @@ use tickwell_core::stored::{Bounds, Part};
 use tickwell_core::{Schema, TableSchema};
 use tickwell_store::{LogDay, PartEntry, PartId};
 
-/// All of it, at one moment.
+/// Every part and chunk that an RDB holds at one moment.
 #[derive(Debug)]
 pub struct Listing {
     pub dir: PathBuf,
@@ -19,24 +19,29 @@ pub struct Listing {
 #[derive(Debug)]
 pub enum Listed {
     Disk(PartEntry),
-    Memory(InMemory),
+    Memory(ListedChunk),
 }
 
-/// A part that only the RDB can read.
+/// A chunk, which is in the RDB's memory, so only the RDB can read it.
 #[derive(Debug)]
-pub struct InMemory {
+pub struct ListedChunk {
     pub id: PartId,
     pub rows: u64,
     pub bounds: Vec<(String, Bounds)>,
     pub arrivals: Range<u64>,
 }
 
-impl InMemory {
-    pub fn describe(id: PartId, rows: usize, part: &dyn Part, table: &TableSchema) -> InMemory {
+impl ListedChunk {
+    pub fn describe(id: PartId, rows: usize, part: &dyn Part, table: &TableSchema) -> ListedChunk {
         let bounds = table
             .columns
             .iter()
             .filter_map(|column| Some((column.name.clone(), part.bounds(&column.name)?)));
-        InMemory { id, rows: rows as u64, bounds: bounds.collect(), arrivals: part.arrival_span() }
+        ListedChunk {
+            id,
+            rows: rows as u64,
+            bounds: bounds.collect(),
+            arrivals: part.arrival_span(),
+        }
     }
 }

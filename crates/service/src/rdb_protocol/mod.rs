@@ -9,4 +9,4 @@ mod layout;
 mod listing;
 
 pub use fetch::{Fetch, Fetched, RemotePart, answer_fetch};
-pub use listing::{InMemory, Listed, Listing};
+pub use listing::{Listed, ListedChunk, Listing};

@@ -20,7 +20,8 @@ pub struct Args {
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let dir = std::path::absolute(&args.dir)?;
-    // One is most wanted just before a migration, when the configuration no longer fits.
+    // A backup is most useful just before a migration, when the configuration does not fit the
+    // data.
     let Backup { partitions, bytes, copied_bytes, dropped, log_days, faults } =
         backup::run(&Database::unchecked(config), &dir, args.dry_run)?;
     let (mut out, dir) = (stdout(), dir.display());

@@ -28,7 +28,8 @@ pub struct Args {
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
     config.require_file()?;
-    // It is the way out for a damaged part, which may be what stops a migration.
+    // Dropping removes a damaged part that may be blocking a migration, so the database is not
+    // checked.
     let db = Database::unchecked(config);
     let which = match args.before {
         Some(day) => Partitions::Before(day),

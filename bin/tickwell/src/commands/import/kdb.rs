@@ -67,7 +67,8 @@ fn run(
     let KdbImported { taken, blocks } =
         imported.map_err(|error| anyhow!("{error}; nothing was imported"))?;
     database.notify_hdb();
-    // As comments, so that all of the output can be added to a configuration.
+    // The report is printed as TOML comments, so that all of the output can be added to a
+    // configuration.
     load::report(if blocks.is_empty() { "Imported" } else { "# Imported" }, &taken, &database)?;
     blocks.iter().try_for_each(|block| write!(std::io::stdout(), "\n{block}"))?;
     if !blocks.is_empty() {

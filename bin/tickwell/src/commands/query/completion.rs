@@ -10,18 +10,18 @@ use rustyline::{Context, Helper};
 use tickwell_client::Connection;
 
 /// Each table's columns.
-pub struct Vocabulary(BTreeMap<String, Vec<String>>);
+pub struct Completions(BTreeMap<String, Vec<String>>);
 
-impl Vocabulary {
-    /// A daemon that will not name its tables leaves only the language's words.
-    pub fn of(connection: &mut Connection) -> Vocabulary {
+impl Completions {
+    /// Asks the daemon for its tables and columns. If it refuses, only q's builtins are offered.
+    pub fn of(connection: &mut Connection) -> Completions {
         let mut names = |query: &str| -> Vec<String> {
             let answer = connection.query(query).unwrap_or_default();
             let names = answer.as_vector().and_then(|vector| vector.symbols());
             names.iter().flat_map(|names| names.names()).map(ToString::to_string).collect()
         };
         let tables = names("tables[]").into_iter().filter(|table| table.chars().all(is_in_name));
-        Vocabulary(tables.map(|table| (table.clone(), names(&format!("cols {table}")))).collect())
+        Completions(tables.map(|table| (table.clone(), names(&format!("cols {table}")))).collect())
     }
 
     /// Where the name that ends at `cursor` begins, and what it could be.
@@ -50,7 +50,7 @@ fn is_in_name(letter: char) -> bool {
     letter.is_ascii_alphanumeric() || matches!(letter, '_' | '.')
 }
 
-impl Completer for Vocabulary {
+impl Completer for Completions {
     type Candidate = String;
 
     fn complete(
@@ -63,13 +63,13 @@ impl Completer for Vocabulary {
     }
 }
 
-impl Hinter for Vocabulary {
+impl Hinter for Completions {
     type Hint = String;
 }
 
-impl Highlighter for Vocabulary {}
-impl Validator for Vocabulary {}
-impl Helper for Vocabulary {}
+impl Highlighter for Completions {}
+impl Validator for Completions {}
+impl Helper for Completions {}
 
 #[cfg(test)]
 mod tests {
@@ -78,9 +78,9 @@ mod tests {
     #[test]
     fn tables_follow_from_and_columns_are_those_of_the_table_named() {
         let tables = [("trade", ["zone", "size"]), ("quote", ["zoom", "bid"])];
-        let vocabulary =
-            Vocabulary(tables.map(|(name, own)| (name.into(), own.map(Into::into).into())).into());
-        let offer = |line: &str, cursor| vocabulary.candidates(line, cursor);
+        let completions =
+            Completions(tables.map(|(name, own)| (name.into(), own.map(Into::into).into())).into());
+        let offer = |line: &str, cursor| completions.candidates(line, cursor);
         assert_eq!(offer("select from t", 13), (12, vec!["trade".into()]));
         assert_eq!(offer("select zo", 9).1, ["zone", "zoom"]);
         assert_eq!(offer("select zo from quote", 9), (7, vec!["zoom".into()]));

@@ -21,7 +21,7 @@ pub struct Args {
     text: Option<String>,
     /// rdb, hdb, gateway, tp or HOST:PORT [default: the gateway if there is one, else the RDB]
     #[arg(long, value_name = "DAEMON")]
-    to: Option<Target>,
+    to: Option<Destination>,
     /// [default: that of the --output file's extension, else table]
     #[arg(long, value_enum)]
     format: Option<ResultFormat>,
@@ -31,19 +31,19 @@ pub struct Args {
 }
 
 #[derive(Clone)]
-enum Target {
+enum Destination {
     Daemon(Daemon),
     Address(Address),
 }
 
-impl FromStr for Target {
-    type Err = &'static str;
+impl FromStr for Destination {
+    type Err = anyhow::Error;
 
-    fn from_str(text: &str) -> Result<Target, Self::Err> {
-        let daemon = Daemon::from_name(text).map(Target::Daemon);
+    fn from_str(text: &str) -> Result<Destination, Self::Err> {
+        let daemon = Daemon::from_name(text).map(Destination::Daemon);
         daemon
-            .or_else(|| text.parse().ok().map(Target::Address))
-            .ok_or("give rdb, hdb, gateway, tp or HOST:PORT")
+            .or_else(|| text.parse().ok().map(Destination::Address))
+            .context("give rdb, hdb, gateway, tp or HOST:PORT")
     }
 }
 
@@ -77,14 +77,14 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     Ok(())
 }
 
-fn remote(target: Option<Target>, config: &Config) -> Result<Remote> {
+fn remote(destination: Option<Destination>, config: &Config) -> Result<Remote> {
     let usual = if config.gateway.is_some() { Daemon::Gateway } else { Daemon::Rdb };
-    match target.unwrap_or(Target::Daemon(usual)) {
-        Target::Daemon(Daemon::Gateway) if config.gateway.is_none() => {
+    match destination.unwrap_or(Destination::Daemon(usual)) {
+        Destination::Daemon(Daemon::Gateway) if config.gateway.is_none() => {
             bail!("the configuration has no [gateway] section: try --to rdb or --to hdb")
         }
-        Target::Daemon(daemon) => Ok(config.remote(daemon)),
-        Target::Address(address) => Ok(config.remote_at(&address)),
+        Destination::Daemon(daemon) => Ok(config.remote(daemon)),
+        Destination::Address(address) => Ok(config.remote_at(&address)),
     }
 }
 

@@ -13,9 +13,9 @@ use tickwell_core::Value;
 use tickwell_q::display;
 use tokio::runtime::Runtime;
 
-use super::completion::Vocabulary;
+use super::completion::Completions;
 use super::explain;
-use crate::output::{Format, screen};
+use crate::output::{OutputFormat, screen};
 
 const HELP: &str = r"Type q, such as: select last price by sym from trade
 Tab completes tables, columns and words. Ctrl-R searches the history. Ctrl-C stops a query.
@@ -27,16 +27,16 @@ Tab completes tables, columns and words. Ctrl-R searches the history. Ctrl-C sto
 struct Prompt {
     remote: Remote,
     connection: Option<Connection>,
-    format: Format,
+    format: OutputFormat,
     runtime: Runtime,
 }
 
-pub fn run(remote: Remote, format: Format) -> Result<()> {
+pub fn run(remote: Remote, format: OutputFormat) -> Result<()> {
     let mut connection = remote.connect()?;
     let settings = rustyline::Config::builder().completion_type(CompletionType::List);
     let settings = settings.auto_add_history(true).max_history_size(10_000)?.build();
-    let mut editor = Editor::<Vocabulary, FileHistory>::with_config(settings)?;
-    editor.set_helper(Some(Vocabulary::of(&mut connection)));
+    let mut editor = Editor::<Completions, FileHistory>::with_config(settings)?;
+    editor.set_helper(Some(Completions::of(&mut connection)));
     // The prompt works without its history, as it must in a home that cannot be written.
     let history = history_path();
     let _none_yet = history.as_ref().map(|path| editor.load_history(path));
@@ -53,18 +53,18 @@ pub fn run(remote: Remote, format: Format) -> Result<()> {
         let _unsaved = history.as_ref().map(|path| editor.append_history(path));
         match line.trim() {
             r"\\" | "exit 0" => return Ok(()),
-            text => prompt.obey(text).unwrap_or_else(|error| eprintln!("'{error}")),
+            text => prompt.run_line(text).unwrap_or_else(|error| eprintln!("'{error}")),
         }
     }
 }
 
 impl Prompt {
-    fn obey(&mut self, text: &str) -> Result<()> {
+    fn run_line(&mut self, text: &str) -> Result<()> {
         match text.split_once(' ').unwrap_or((text, "")) {
             ("", _) => {}
             (r"\help" | r"\?", _) => eprintln!("{HELP}"),
             (r"\format", name) => {
-                self.format = Format::from_str(name.trim(), true)
+                self.format = OutputFormat::from_str(name.trim(), true)
                     .map_err(|_| anyhow!("the formats are table, csv and json"))?;
             }
             _ => {
@@ -98,7 +98,7 @@ impl Prompt {
     fn show(&self, value: &Value) -> std::io::Result<()> {
         // The heading, its rule, the mark of more rows, their count and the next prompt.
         const OTHER_LINES: usize = 5;
-        let (Format::Table, Some((height, width))) = (self.format, screen()) else {
+        let (OutputFormat::Table, Some((height, width))) = (self.format, screen()) else {
             return self.format.print(value);
         };
         let rows = height.saturating_sub(OTHER_LINES).max(OTHER_LINES);

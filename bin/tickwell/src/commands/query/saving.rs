@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use tickwell_core::Value;
 
-use crate::output::Format;
+use crate::output::OutputFormat;
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum ResultFormat {
@@ -25,16 +25,16 @@ impl ResultFormat {
         given.or_else(by_name).unwrap_or(ResultFormat::Table)
     }
 
-    pub fn as_text(self) -> Option<Format> {
+    pub fn as_text(self) -> Option<OutputFormat> {
         match self {
-            ResultFormat::Table => Some(Format::Table),
-            ResultFormat::Csv => Some(Format::Csv),
-            ResultFormat::Json => Some(Format::Json),
+            ResultFormat::Table => Some(OutputFormat::Table),
+            ResultFormat::Csv => Some(OutputFormat::Csv),
+            ResultFormat::Json => Some(OutputFormat::Json),
             ResultFormat::Parquet => None,
         }
     }
 
-    /// With no file, to standard output.
+    /// Writes the value to `file`, or else to standard output.
     pub fn save(self, value: &Value, file: Option<&Path>) -> Result<()> {
         let Some(path) = file else {
             ensure!(!io::stdout().is_terminal(), "Parquet is not text: give --output FILE");

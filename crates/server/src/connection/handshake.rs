@@ -1,4 +1,4 @@
-//! From an accepted socket to a client that may send messages.
+//! Takes an accepted socket through TLS and the kdb+ handshake.
 
 use std::io;
 use std::net::SocketAddr;
@@ -9,10 +9,10 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use super::Peer;
-use crate::access::Gate;
+use crate::access::Authenticator;
 pub(super) use crate::access::{ReadHalf, WriteHalf};
 
-pub(super) struct Greeted {
+pub(super) struct Handshaken {
     pub peer: Peer,
     pub reader: ReadHalf,
     pub writer: WriteHalf,
@@ -22,26 +22,31 @@ pub(super) struct Greeted {
     pub capability: u8,
 }
 
-/// `None` if the client is refused, which the protocol says by closing.
+/// Returns `None` if the client is refused, which the protocol signals by closing.
 pub(super) async fn greet(
     socket: TcpStream,
     address: SocketAddr,
     config: &Config,
-    gate: &Gate,
-) -> Option<Greeted> {
+    auth: &Authenticator,
+) -> Option<Handshaken> {
     let limit = config.limits.handshake_timeout;
-    let greeted = tokio::time::timeout(limit, shake_hands(socket, address, gate)).await;
-    let greeted = greeted.unwrap_or_else(|_| Err(io::Error::other("the handshake took too long")));
-    greeted.inspect_err(|error| tracing::debug!("refusing {address}: {error}")).ok()
+    let handshaken = tokio::time::timeout(limit, shake_hands(socket, address, auth)).await;
+    let handshaken =
+        handshaken.unwrap_or_else(|_| Err(io::Error::other("the handshake took too long")));
+    handshaken.inspect_err(|error| tracing::debug!("refusing {address}: {error}")).ok()
 }
 
-async fn shake_hands(socket: TcpStream, address: SocketAddr, gate: &Gate) -> io::Result<Greeted> {
+async fn shake_hands(
+    socket: TcpStream,
+    address: SocketAddr,
+    auth: &Authenticator,
+) -> io::Result<Handshaken> {
     socket.set_nodelay(true)?;
-    // Otherwise a client whose machine has gone would keep its place for ever.
+    // Without keepalive, a client whose machine has gone would hold its connection for ever.
     socket2::SockRef::from(&socket).set_keepalive(true)?;
     let ip = address.ip().to_canonical();
     let is_local = ip.is_loopback() || ip == socket.local_addr()?.ip().to_canonical();
-    let (mut reader, mut writer) = gate.secure(socket).await?;
+    let (mut reader, mut writer) = auth.secure(socket).await?;
 
     let mut bytes = Vec::with_capacity(256);
     let (greeting, length) = loop {
@@ -52,12 +57,12 @@ async fn shake_hands(socket: TcpStream, address: SocketAddr, gate: &Gate) -> io:
             break parsed;
         }
     };
-    let peer = gate.log_in(address, &greeting.user, &greeting.password).await;
+    let peer = auth.log_in(address, &greeting.user, &greeting.password).await;
     let peer = peer.ok_or(io::ErrorKind::PermissionDenied)?;
     writer.write_all(&[greeting.reply()]).await?;
     writer.flush().await?;
     let compress = !is_local && greeting.allows_compression();
-    Ok(Greeted {
+    Ok(Handshaken {
         peer,
         reader,
         writer,

@@ -1,4 +1,5 @@
-//! One connection after its handshake: take every message at hand, then wait for whatever is next.
+//! One connection after its handshake. It handles every message that has arrived, and then waits
+//! for more input, for room to write, or for something to push.
 
 use std::future::{pending, poll_fn};
 use std::io;
@@ -14,10 +15,10 @@ use tokio::sync::watch;
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::greeting::{Greeted, ReadHalf, WriteHalf};
-use super::input::{Input, Next};
+use super::handshake::{Handshaken, ReadHalf, WriteHalf};
+use super::input::{Input, NextInput};
 use super::output::{Output, gather};
-use super::{Pushes, Reply, Response, Session, Shared, Ticket, reserve_more};
+use super::{Pushes, Reply, Response, Session, SharedBudgets, Ticket, reserve_more};
 
 const EMPTY_STRING: &[u8] = &[10, 0, 0, 0, 0, 0];
 /// At shutdown, a connection on which nothing moves for this long has been drained.
@@ -29,23 +30,23 @@ const READ_AHEAD_BYTES: usize = 64 << 10;
 /// A longer reply is compressed off the threads that serve sockets.
 const QUICKLY_COMPRESSED_BYTES: usize = 1 << 20;
 const KEPT_CAUSE_BYTES: usize = 2 << 10;
-/// Enough of a compressed message to tell what it calls.
+/// This much of a compressed message is enough to tell which function it calls.
 const PREVIEW_BYTES: usize = 64;
 const UNASKED_RESPONSE: &str = "badmsg: a response came, and nothing had been asked";
 
-pub(super) struct Exchange<S> {
+pub(super) struct MessageLoop<S> {
     session: S,
     limits: Limits,
     input: Input,
-    link: Link,
+    transport: Transport,
     reply: Reply,
-    shared: Arc<Shared>,
+    shared: Arc<SharedBudgets>,
     /// How many async messages were refused since the last empty string, and the first cause.
     refusals: Option<(u64, String)>,
 }
 
-/// What stays in use while the session has a message.
-struct Link {
+/// The parts of a connection that keep working while the session handles a message.
+struct Transport {
     reader: ReadHalf,
     writer: WriteHalf,
     output: Output,
@@ -53,15 +54,20 @@ struct Link {
     read_ahead: Vec<u8>,
 }
 
-impl<S: Session> Exchange<S> {
-    pub fn new(greeted: Greeted, session: S, limits: Limits, shared: Arc<Shared>) -> Exchange<S> {
-        let Greeted { reader, writer, early, compress, capability, .. } = greeted;
+impl<S: Session> MessageLoop<S> {
+    pub fn new(
+        handshaken: Handshaken,
+        session: S,
+        limits: Limits,
+        shared: Arc<SharedBudgets>,
+    ) -> MessageLoop<S> {
+        let Handshaken { reader, writer, early, compress, capability, .. } = handshaken;
         let (output, progress) = (Output::new(compress, &shared.unsent), session.progress());
-        Exchange {
+        MessageLoop {
             session,
             limits,
             input: Input::new(early),
-            link: Link { reader, writer, output, progress, read_ahead: Vec::new() },
+            transport: Transport { reader, writer, output, progress, read_ahead: Vec::new() },
             reply: Reply::new(capability),
             shared,
             refusals: None,
@@ -69,32 +75,32 @@ impl<S: Session> Exchange<S> {
     }
 
     pub async fn run(mut self, shutdown: &CancellationToken) -> io::Result<()> {
-        let outcome = self.converse(shutdown).await;
+        let outcome = self.serve(shutdown).await;
         self.session.pause();
         outcome?;
-        timeout(LINGER, self.link.close()).await?
+        timeout(LINGER, self.transport.close()).await?
     }
 
-    async fn converse(&mut self, shutdown: &CancellationToken) -> io::Result<()> {
+    async fn serve(&mut self, shutdown: &CancellationToken) -> io::Result<()> {
         let (mut stop, mut stopping) = (pin!(shutdown.cancelled()), false);
         loop {
             let next = self.take_messages().await?;
             self.session.pause();
-            if let Next::Unreadable(error) = next {
+            if let NextInput::Unreadable(error) = next {
                 self.session.refused(Kind::Async, &error.to_string(), &[]);
-                self.link.output.add_error(&error.to_string(), Kind::Response);
+                self.transport.output.add_error(&error.to_string(), Kind::Response);
                 return Ok(());
             }
-            let Link { reader, writer, output, progress, .. } = &mut self.link;
+            let Transport { reader, writer, output, progress, .. } = &mut self.transport;
             let (wants_input, may_push) =
-                (matches!(next, Next::Incomplete), output.has_room_to_push());
-            let patience = match () {
+                (matches!(next, NextInput::Incomplete), output.has_room_to_push());
+            let time_limit = match () {
                 () if stopping && output.is_empty() => Some(DRAINED_AFTER),
                 () => self.input.is_discarding().then_some(LINGER),
             };
             let (leaving, deadline) =
-                (patience.map(|time| Instant::now() + time), output.deadline());
-            output.settle();
+                (time_limit.map(|time| Instant::now() + time), output.deadline());
+            output.update_reservation();
             if !wants_input {
                 self.input.release();
             }
@@ -110,14 +116,15 @@ impl<S: Session> Exchange<S> {
                         output.add_error(&cause.to_string(), Kind::Async);
                         return Ok(());
                     }
-                    output.settle();
-                    // A push with nothing for this client must not keep the thread.
+                    output.update_reservation();
+                    // Yields now and then, so that pushes with nothing for this client cannot keep
+                    // the thread.
                     tokio::task::coop::consume_budget().await;
                 }
                 () = &mut stop, if !stopping => stopping = true,
-                () = lapse(leaving.or(deadline)) => if leaving.is_some() {
+                () = sleep_until_if_any(leaving.or(deadline)) => if leaving.is_some() {
                     return Ok(());
-                } else if output.is_in_the_way() {
+                } else if output.is_starving_others() {
                     tracing::warn!("closing a connection that has left a large reply unread");
                     return Err(io::ErrorKind::TimedOut.into());
                 },
@@ -125,17 +132,18 @@ impl<S: Session> Exchange<S> {
         }
     }
 
-    /// Says why it stopped; a message means one that must wait for the client to read.
-    async fn take_messages(&mut self) -> io::Result<Next> {
+    /// Handles the messages that have arrived, and returns what stopped it. `NextInput::Message` is a
+    /// sync call that must wait until the client reads earlier replies.
+    async fn take_messages(&mut self) -> io::Result<NextInput> {
         loop {
             match self.input.peek(&self.limits) {
-                Next::Message(header) | Next::TooLarge(header, _)
-                    if header.kind == Kind::Sync && self.link.output.is_backed_up() =>
+                NextInput::Message(header) | NextInput::TooLarge(header, _)
+                    if header.kind == Kind::Sync && self.transport.output.is_backed_up() =>
                 {
-                    return Ok(Next::Message(header));
+                    return Ok(NextInput::Message(header));
                 }
-                Next::Message(header) => self.take(header).await?,
-                Next::TooLarge(header, error) => {
+                NextInput::Message(header) => self.take(header).await?,
+                NextInput::TooLarge(header, error) => {
                     self.input.discard(header);
                     self.session.refused(header.kind, &error.to_string(), &[]);
                     self.refuse(header, error.to_string());
@@ -155,7 +163,7 @@ impl<S: Session> Exchange<S> {
             && let Ok((bytes, start)) = header.preview(payload, PREVIEW_BYTES, &self.limits)
         {
             let is_update = self.session.is_update(&start);
-            match Box::pin(self.shared.room_to_expand(bytes, is_update)).await {
+            match Box::pin(self.shared.permit_to_expand(bytes, is_update)).await {
                 Ok(granted) => room = Some(granted),
                 Err(error) => {
                     let cause = error.to_string();
@@ -180,7 +188,7 @@ impl<S: Session> Exchange<S> {
                     let mut handling = pin!(self.session.handle(body, &mut self.reply));
                     match poll_fn(|context| Poll::Ready(handling.as_mut().poll(context))).await {
                         Poll::Ready(outcome) => outcome,
-                        Poll::Pending => self.link.attend(handling, wanted).await?,
+                        Poll::Pending => self.transport.drive_call(handling, wanted).await?,
                     }
                 };
                 let outcome = outcome.map_err(|error| error.to_string());
@@ -194,10 +202,14 @@ impl<S: Session> Exchange<S> {
         if std::mem::take(&mut self.reply.is_deferred) {
             self.input.release();
             let finishing = pin!(self.session.finish(header.len, &mut self.reply));
-            outcome = self.link.attend(finishing, wanted).await?.map_err(|error| error.to_string());
+            outcome = self
+                .transport
+                .drive_call(finishing, wanted)
+                .await?
+                .map_err(|error| error.to_string());
         }
-        if !self.link.read_ahead.is_empty() {
-            self.input.extend(&std::mem::take(&mut self.link.read_ahead));
+        if !self.transport.read_ahead.is_empty() {
+            self.input.extend(&std::mem::take(&mut self.transport.read_ahead));
         }
         match outcome {
             Err(cause) => self.refuse(header, cause),
@@ -221,21 +233,21 @@ impl<S: Session> Exchange<S> {
             self.reply.body(wire::put::null);
         }
         let Reply { response, ticket, .. } = &mut self.reply;
-        if self.link.output.compress {
-            if response.message.len() > QUICKLY_COMPRESSED_BYTES || !response.lent.is_empty() {
+        if self.transport.output.compress {
+            if response.message.len() > QUICKLY_COMPRESSED_BYTES || !response.zero_copy.is_empty() {
                 let large = std::mem::take(response);
                 *response = tokio::task::spawn_blocking(|| compressed(large)).await?;
             } else {
                 wire::compress_message(&mut response.message, 0);
             }
         }
-        self.link.output.add(response, *ticket);
+        self.transport.output.add(response, *ticket);
         Ok(())
     }
 
     fn refuse(&mut self, header: Header, cause: String) {
         match header.kind {
-            Kind::Sync => self.link.output.add_error(&cause, Kind::Response),
+            Kind::Sync => self.transport.output.add_error(&cause, Kind::Response),
             _ => {
                 let first = || (0, cause[..cause.floor_char_boundary(KEPT_CAUSE_BYTES)].to_owned());
                 self.refusals.get_or_insert_with(first).0 += 1;
@@ -244,17 +256,17 @@ impl<S: Session> Exchange<S> {
     }
 }
 
-impl Link {
-    /// Sees a slow call through, while earlier answers go out. One whose answer is wanted is given
-    /// up when its client leaves.
-    async fn attend<F: Future>(
+impl Transport {
+    /// Runs a slow call to its end, and sends earlier answers meanwhile. If its answer is `wanted`,
+    /// the call is dropped when the client leaves.
+    async fn drive_call<F: Future>(
         &mut self,
         mut call: Pin<&mut F>,
         wanted: bool,
     ) -> io::Result<F::Output> {
-        let Link { reader, writer, output, progress, read_ahead } = self;
+        let Transport { reader, writer, output, progress, read_ahead } = self;
         loop {
-            output.settle();
+            output.update_reservation();
             let watching = wanted && read_ahead.len() < READ_AHEAD_BYTES;
             tokio::select! {
                 outcome = &mut call => return Ok(outcome),
@@ -266,8 +278,8 @@ impl Link {
         }
     }
 
-    /// Sends what is owed. Closing with bytes unread would reset the connection and could take the
-    /// last of that with it, so they are read first.
+    /// Sends the remaining output and closes. Closing with input unread would reset the connection
+    /// and could lose the end of the output, so the input is read first.
     async fn close(&mut self) -> io::Result<()> {
         while !self.output.is_empty() {
             advance(&mut self.output, &mut self.writer, &mut self.progress).await?;
@@ -279,27 +291,28 @@ impl Link {
     }
 }
 
-/// A large reply, which is left as it is unless there is memory for the copies that this takes.
+/// Compresses a large reply, unless there is no memory for the copies that this takes.
 fn compressed(mut response: Response) -> Response {
     let bytes = response.len();
     let has_room = |memory: &mut Reservation| reserve_more(memory, bytes + bytes / 2).is_ok();
     if !response.memory.as_mut().is_none_or(has_room) {
         return response;
     }
-    let Response { message, lent, mut memory } = response;
-    let mut message = gather(message, &lent).unwrap_or_else(|cause| {
+    let Response { message, zero_copy, mut memory } = response;
+    let mut message = gather(message, &zero_copy).unwrap_or_else(|cause| {
         let mut refusal = Vec::new();
         wire::error_message(&mut refusal, &cause.to_string());
         refusal
     });
-    drop(lent);
+    drop(zero_copy);
     wire::compress_message(&mut message, 0);
     message.shrink_to_fit();
     memory.iter_mut().for_each(|memory| memory.resize(message.len()));
-    Response { message, lent: Vec::new(), memory }
+    Response { message, zero_copy: Vec::new(), memory }
 }
 
-/// Sends what may go, or else waits for the ticket that holds it, or else waits for ever.
+/// Sends some output, after waiting for any ticket that holds it. With nothing to send, it never
+/// returns.
 async fn advance(
     output: &mut Output,
     writer: &mut WriteHalf,
@@ -315,7 +328,7 @@ async fn advance(
     output.send(writer).await
 }
 
-async fn lapse(time: Option<Instant>) {
+async fn sleep_until_if_any(time: Option<Instant>) {
     match time {
         Some(time) => sleep_until(time).await,
         None => pending().await,

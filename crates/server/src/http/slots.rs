@@ -1,8 +1,8 @@
 //! Which HTTP connections stay open, so that no client can shut out `/healthz` and `/metrics`.
 //!
-//! When every place is taken, a new connection gets that of the one which has been idle longest.
-//! One that is slow to send, to log in or to read is idle. Health checks end by themselves within
-//! seconds, and the console's requests, which need not, may hold only some of the places.
+//! When every slot is taken, a new connection replaces the one that has been idle longest. A
+//! connection that is slow to send, to log in or to read counts as idle. Health checks end by
+//! themselves within seconds. Other requests may not, so they may hold only some of the slots.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -17,64 +17,64 @@ use tokio::task::{AbortHandle, JoinSet};
 
 use crate::Throttle;
 
-const FEWEST_PLACES: u64 = 64;
-const MOST_PLACES: u64 = 256;
-const MOST_CONSOLE_REQUESTS: usize = 64;
+const FEWEST_SLOTS: u64 = 64;
+const MOST_SLOTS: u64 = 256;
+const MOST_SLOW_REQUESTS: usize = 64;
 /// Descriptors that are left for the daemon's own files.
 const RESERVED_DESCRIPTORS: u64 = 128;
 /// How long a connection has to send its request, however many are waiting behind it.
 const GRACE: Duration = Duration::from_millis(250);
 const RETRY: Duration = Duration::from_millis(10);
 
-pub struct Admission {
-    places: usize,
+pub struct Slots {
+    capacity: usize,
     open: AtomicUsize,
-    console: Arc<Semaphore>,
-    complaints: Mutex<Throttle>,
+    slow: Arc<Semaphore>,
+    warnings: Mutex<Throttle>,
 }
 
-/// Its tasks end when it is dropped.
+/// The open connections. Dropping this ends their tasks.
 #[derive(Default)]
 pub struct Connections {
     tasks: JoinSet<()>,
-    clients: Vec<(Arc<Client>, AbortHandle)>,
+    clients: Vec<(Arc<HttpClient>, AbortHandle)>,
 }
 
-pub struct Client {
+pub struct HttpClient {
     pub address: SocketAddr,
-    /// How many requests it is being served, and when it came or was last served.
+    /// How many of its requests are running, and when it connected or was last served.
     activity: Mutex<(usize, Instant)>,
 }
 
 /// Keeps a client's connection open until it is dropped.
 pub struct Serving {
-    client: Arc<Client>,
-    _console: Option<OwnedSemaphorePermit>,
+    client: Arc<HttpClient>,
+    _slow: Option<OwnedSemaphorePermit>,
 }
 
-impl Admission {
-    pub fn new(config: &Config) -> Admission {
+impl Slots {
+    pub fn new(config: &Config) -> Slots {
         let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
         let spare =
             descriptors.saturating_sub(config.limits.max_connections as u64 + RESERVED_DESCRIPTORS);
-        let places = spare.clamp(FEWEST_PLACES, MOST_PLACES) as usize;
-        let console = Arc::new(Semaphore::new(MOST_CONSOLE_REQUESTS.min(places * 3 / 4)));
-        Admission { places, open: AtomicUsize::new(0), console, complaints: Mutex::default() }
+        let capacity = spare.clamp(FEWEST_SLOTS, MOST_SLOTS) as usize;
+        let slow = Arc::new(Semaphore::new(MOST_SLOW_REQUESTS.min(capacity * 3 / 4)));
+        Slots { capacity, open: AtomicUsize::new(0), slow, warnings: Mutex::default() }
     }
 
-    /// Waits for a place, and runs `converse` in it.
+    /// Waits for a slot, and runs `serve` in it.
     pub async fn admit<F: Future<Output = ()> + Send + 'static>(
         &self,
         connections: &mut Connections,
         address: SocketAddr,
-        converse: impl FnOnce(Arc<Client>) -> F,
+        serve: impl FnOnce(Arc<HttpClient>) -> F,
     ) {
         let Connections { tasks, clients } = connections;
         loop {
             while tasks.try_join_next().is_some() {}
             clients.retain(|(_, task)| !task.is_finished());
             self.open.store(clients.len() + 1, Relaxed);
-            if clients.len() < self.places {
+            if clients.len() < self.capacity {
                 break;
             }
             let idle = clients.iter().filter_map(|own| Some((own.0.idle_since()?, own)));
@@ -82,45 +82,46 @@ impl Admission {
                 && since.elapsed() >= GRACE
             {
                 task.abort();
-                self.complain(format_args!(
+                self.warn(format_args!(
                     "{} HTTP connections are open: closing the idle one from {}",
-                    self.places, client.address
+                    self.capacity, client.address
                 ));
             }
             let _ended_or_not = tokio::time::timeout(RETRY, tasks.join_next()).await;
         }
-        let client = Arc::new(Client { address, activity: Mutex::new((0, Instant::now())) });
-        clients.push((client.clone(), tasks.spawn(converse(client))));
+        let client = Arc::new(HttpClient { address, activity: Mutex::new((0, Instant::now())) });
+        clients.push((client.clone(), tasks.spawn(serve(client))));
     }
 
-    /// While it is, each connection is closed after its reply, so that busy clients take turns.
+    /// Whether connections are waiting for a slot. Each is then closed after its reply, so that
+    /// busy clients take turns.
     pub fn is_crowded(&self) -> bool {
-        self.open.load(Relaxed) > self.places
+        self.open.load(Relaxed) > self.capacity
     }
 
-    /// `None` if the console has all the places that it may.
-    pub fn serve_slow(&self, client: &Arc<Client>) -> Option<Serving> {
-        let Ok(permit) = self.console.clone().try_acquire_owned() else {
+    /// Returns `None` if slow requests already hold all the slots that they may.
+    pub fn serve_slow(&self, client: &Arc<HttpClient>) -> Option<Serving> {
+        let Ok(permit) = self.slow.clone().try_acquire_owned() else {
             let address = client.address;
-            self.complain(format_args!("refusing {address}: too many HTTP requests are running"));
+            self.warn(format_args!("refusing {address}: too many HTTP requests are running"));
             return None;
         };
         let mut serving = client.serve();
-        serving._console = Some(permit);
+        serving._slow = Some(permit);
         Some(serving)
     }
 
-    pub fn complain(&self, complaint: std::fmt::Arguments<'_>) {
-        if let Some(suppressed) = self.complaints.lock().pass(Instant::now()) {
-            tracing::warn!(suppressed, "{complaint}");
+    pub fn warn(&self, warning: std::fmt::Arguments<'_>) {
+        if let Some(suppressed) = self.warnings.lock().pass(Instant::now()) {
+            tracing::warn!(suppressed, "{warning}");
         }
     }
 }
 
-impl Client {
-    pub fn serve(self: &Arc<Client>) -> Serving {
+impl HttpClient {
+    pub fn serve(self: &Arc<HttpClient>) -> Serving {
         self.activity.lock().0 += 1;
-        Serving { client: self.clone(), _console: None }
+        Serving { client: self.clone(), _slow: None }
     }
 
     fn idle_since(&self) -> Option<Instant> {
