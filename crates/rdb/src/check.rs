@@ -6,9 +6,10 @@ use tickwell_config::Config;
 use tickwell_core::{Cursor, Fault};
 use tickwell_disk::Disk;
 
-use crate::database::Database;
+use crate::database::IntradayDatabase;
 
-/// Opens the data on `disk` as a start does, and gives the place from which it would follow the log.
+/// Opens the data on `disk` as start-up does, and returns the cursor from which the RDB would
+/// follow the log.
 pub fn check(disk: Arc<dyn Disk>, config: &Arc<Config>) -> Result<Option<Cursor>, Fault> {
-    Ok(Database::open(disk, config)?.rows.lock().memory.cursor())
+    Ok(IntradayDatabase::open(disk, config)?.rows.lock().memory.cursor())
 }

@@ -1,4 +1,4 @@
-//! Memory and disk as one database.
+//! The memtable and the intraday parts, as one database.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
@@ -12,39 +12,40 @@ use tickwell_store::history::{History, IncarnationsByLog};
 use tickwell_store::intraday::{self, IntradayState};
 use tickwell_store::{AnyPart, DayParts, LogDay, Manifest, Snapshot, Store, StoredPart};
 
-use crate::disk::Cache;
-use crate::memory::{Chunk, Memory, Resume};
+use crate::cache::PartCache;
+use crate::memory::{Chunk, Memtable, ResumePoint};
 
-pub struct Database {
+pub struct IntradayDatabase {
     pub config: Arc<Config>,
     pub history: Arc<History>,
     pub store: Store<IntradayState>,
-    /// Never held during I/O.
-    pub rows: Mutex<Rows>,
-    /// Rung when rows are frozen, and when the parts change.
+    /// This lock is never held during I/O, so neither the disk nor a query can hold up the
+    /// follower.
+    pub rows: Mutex<CurrentRows>,
+    /// Signalled when rows are frozen, and when the parts change.
     pub changed: Condvar,
-    /// Makes refreshes take turns, so that an older list of parts never replaces a newer.
+    /// Serialises refreshes, so that an older list of parts never replaces a newer.
     refreshing: Mutex<()>,
 }
 
 /// A part appears and its rows leave memory under one lock, so a query sees each row once.
-pub struct Rows {
-    pub memory: Memory,
+pub struct CurrentRows {
+    pub memory: Memtable,
     pub manifest: Arc<Manifest<IntradayState>>,
     pub parts: Vec<Arc<StoredPart>>,
-    pub cache: Cache,
-    /// Those of the log as it was last followed. The next writedown records them.
+    pub cache: PartCache,
+    /// The log's incarnations, as of the latest connection. The next writedown records them.
     pub incarnations: IncarnationsByLog,
 }
 
-/// One day of one table, oldest first.
-pub struct Holding {
+/// One day's rows of one table: its parts on disk and its chunks in memory, oldest first.
+pub struct TableParts {
     pub parts: Vec<Arc<StoredPart>>,
     pub chunks: Vec<Chunk>,
 }
 
-impl Database {
-    pub fn open(disk: Arc<dyn Disk>, config: &Arc<Config>) -> Result<Database, Fault> {
+impl IntradayDatabase {
+    pub fn open(disk: Arc<dyn Disk>, config: &Arc<Config>) -> Result<IntradayDatabase, Fault> {
         let history = History::new(disk, config.history_settings(), Domain::new());
         let store = intraday::open(&history, &config.intraday_dir)?;
         let (manifest, parts) = store.parts();
@@ -54,8 +55,9 @@ impl Database {
                 config.intraday_dir.display()
             ))
         })?;
-        let mut resume = Resume::default();
-        // Capture does not wait for an HDB that is damaged or away; its merge does.
+        let mut resume = ResumePoint::default();
+        // An HDB that is damaged or missing does not stop the RDB. Only the merge has to wait for
+        // it.
         match history.view() {
             Ok(view) => {
                 history.check_settings(view.manifest())?;
@@ -63,11 +65,11 @@ impl Database {
             }
             Err(error) => tracing::warn!("{error}"),
         }
-        find_resume(&mut resume, &manifest.state, &parts).map_err(Fault::permanent)?;
-        let memory = Memory::new(config, history.dictionary(), resume);
-        let (cache, incarnations) = (Cache::default(), manifest.state.incarnations.clone());
-        let rows = Mutex::new(Rows { memory, manifest, parts, cache, incarnations });
-        Ok(Database {
+        find_resume_point(&mut resume, &manifest.state, &parts).map_err(Fault::permanent)?;
+        let memory = Memtable::new(config, history.dictionary(), resume);
+        let (cache, incarnations) = (PartCache::default(), manifest.state.incarnations.clone());
+        let rows = Mutex::new(CurrentRows { memory, manifest, parts, cache, incarnations });
+        Ok(IntradayDatabase {
             config: config.clone(),
             history,
             store,
@@ -77,9 +79,9 @@ impl Database {
         })
     }
 
-    /// Shows queries the latest commit, and lets go of the frozen rows that it holds.
+    /// Makes the latest commit visible to queries, and frees the frozen rows that it has written.
     pub fn refresh(&self) {
-        let _turn = self.refreshing.lock();
+        let _guard = self.refreshing.lock();
         let (manifest, parts) = self.store.parts();
         let mut rows = self.rows.lock();
         let written =
@@ -95,36 +97,36 @@ impl Database {
     }
 
     pub fn snapshot(&self) -> Snapshot {
-        let (schema, days) = self.recent();
+        let (schema, days) = self.unmerged_days();
         Snapshot::today(&self.history, schema, days)
     }
 
-    /// Every day that is not yet wholly the HDB's, as one moment saw them.
-    pub fn recent(&self) -> (Schema, Vec<DayParts>) {
+    /// A snapshot of every day that has yet to be merged whole into the HDB.
+    pub fn unmerged_days(&self) -> (Schema, Vec<DayParts>) {
         let mut rows = self.rows.lock();
-        let (schema, days) = rows.holdings();
-        let recent = |(source, tables): (LogDay, Vec<Holding>)| {
-            let parts = |Holding { parts, chunks }| {
+        let (schema, days) = rows.parts_by_day();
+        let day_parts = |(source, tables): (LogDay, Vec<TableParts>)| {
+            let parts = |TableParts { parts, chunks }| {
                 let parts = parts.iter().map(|part| rows.cache.reader(part));
                 parts.chain(chunks.into_iter().map(|chunk| chunk.part)).collect::<Vec<AnyPart>>()
             };
             let tables = schema.tables.iter().cloned().zip(tables.into_iter().map(parts)).collect();
             DayParts { source, span: self.config.day.span(source.day), tables }
         };
-        let days = days.into_iter().map(recent).collect();
+        let days = days.into_iter().map(day_parts).collect();
         (schema, days)
     }
 }
 
-impl Rows {
+impl CurrentRows {
     /// The schema, and for each day, oldest first, what there is of each of its tables.
-    pub fn holdings(&mut self) -> (Schema, Vec<(LogDay, Vec<Holding>)>) {
+    pub fn parts_by_day(&mut self) -> (Schema, Vec<(LogDay, Vec<TableParts>)>) {
         let schema = self.memory.schema().clone();
         let on_disk = self.manifest.state.days.iter().map(|day| day.source);
         let frozen = self.memory.frozen.iter().map(|frozen| frozen.source);
         let sources: BTreeSet<LogDay> = on_disk.chain(frozen).chain(self.memory.today()).collect();
         let days = sources.into_iter().map(|source| {
-            let tables = schema.tables.iter().enumerate().map(|(at, table)| Holding {
+            let tables = schema.tables.iter().enumerate().map(|(at, table)| TableParts {
                 parts: parts_of(&self.parts, source, &table.name).cloned().collect(),
                 chunks: self.memory.chunks(source, at),
             });
@@ -138,7 +140,7 @@ impl Rows {
         self.parts.iter().filter(|part| part.entry().source == self.memory.today())
     }
 
-    /// Whether a day has ended and is still here.
+    /// Whether the RDB still holds a day that has ended.
     pub fn holds_ended_day(&self) -> bool {
         let on_disk = self.manifest.state.days.iter().map(|day| day.source);
         let mut days = on_disk.chain(self.memory.frozen.iter().map(|frozen| frozen.source));
@@ -156,8 +158,9 @@ pub fn parts_of<'a>(
         .filter(move |part| part.entry().source == Some(source) && part.entry().table == table)
 }
 
-fn find_resume(
-    resume: &mut Resume,
+/// Works out from the intraday manifest and its parts which of the log's rows are already on disk.
+fn find_resume_point(
+    resume: &mut ResumePoint,
     state: &IntradayState,
     parts: &[Arc<StoredPart>],
 ) -> ReadResult<()> {

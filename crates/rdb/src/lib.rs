@@ -1,9 +1,15 @@
 //! The real-time database: it follows the tickerplant's log, answers for the day, writes it down as
 //! it grows, and merges it into the HDB when it ends.
 //!
-//! `memory` holds the rows and decides when they must go, with no I/O. `disk` has the steps that
-//! move them. A [`database::Database`] joins the two, and `daemon` gives each step a thread.
+//! Each module uses only those before it:
+//!
+//! - `memory`: the memtable, which holds the newest rows and decides when to write them down.
+//! - `cache`: optional copies in memory of rows that have been written down.
+//! - `database`: the memtable and the intraday parts as one database, under one lock.
+//! - `disk`: the steps that move rows: writedown, compaction, and the merge into the HDB.
+//! - `daemon`: the threads that follow the log and run those steps, and the answers to queries.
 
+mod cache;
 mod check;
 mod daemon;
 mod database;

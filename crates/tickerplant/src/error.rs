@@ -12,6 +12,8 @@ pub(crate) struct Error(Box<Cause>);
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
+const _: () = assert!(size_of::<Result<()>>() == size_of::<usize>());
+
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Cause {
     // The client must change its request, or its login.

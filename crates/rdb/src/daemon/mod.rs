@@ -22,24 +22,26 @@ use tickwell_server::monitor::Heartbeat;
 use tickwell_service::Queries;
 use tokio_util::sync::CancellationToken;
 
-use crate::database::Database;
+use crate::database::IntradayDatabase;
 
-/// The longest that a thread waits before it looks at whether to stop.
-const PATIENCE: Duration = Duration::from_millis(100);
+/// The longest that a thread waits before it checks whether to stop.
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 struct Rdb {
-    database: Database,
+    database: IntradayDatabase,
     stop: Arc<AtomicBool>,
     connected: AtomicBool,
-    /// The follower's. A writedown or a merge may rightly take any time, so they have none.
-    pulse: Heartbeat,
-    /// Whether it has caught up with where the log was when it first connected.
+    /// The follower's heartbeat. A writedown or a merge may rightly take any time, so those threads
+    /// have none.
+    heartbeat: Heartbeat,
+    /// Whether the RDB has caught up with where the log was when it first connected.
     ready: AtomicBool,
-    /// Covers the clean-up after a merge, when the day has already left the manifest.
+    /// Set during the clean-up after a merge, so that the status still says `merging` once the day
+    /// has left the manifest.
     merging: AtomicBool,
-    /// The latest day that it knows the HDB to hold whole.
+    /// The latest day that the HDB is known to hold whole.
     merged: Mutex<Option<Date>>,
-    /// What is going wrong at present, by the step that meets it.
+    /// The present error of each step that is failing, for the status.
     faults: Mutex<BTreeMap<&'static str, String>>,
 }
 
@@ -70,17 +72,17 @@ impl Rdb {
     }
 }
 
-/// Captures and answers until `shutdown`, and then writes down what it holds.
+/// Follows the log and answers queries until `shutdown`, and then writes down the rows in memory.
 pub async fn run(
     config: Arc<Config>,
     listener: Listener,
     shutdown: CancellationToken,
 ) -> Result<(), Fault> {
     let rdb = Arc::new(Rdb {
-        database: Database::open(RealDisk::shared(), &config)?,
+        database: IntradayDatabase::open(RealDisk::shared(), &config)?,
         stop: Arc::default(),
         connected: AtomicBool::default(),
-        pulse: Heartbeat::new("following the log"),
+        heartbeat: Heartbeat::new("following the log"),
         ready: AtomicBool::default(),
         merging: AtomicBool::default(),
         merged: Mutex::default(),

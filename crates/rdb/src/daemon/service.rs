@@ -13,8 +13,8 @@ use tickwell_service::rdb_protocol::{Listed, ListedChunk, Listing, answer_fetch}
 use tickwell_service::{Backend, Error, PARTS, Result, parts_table};
 use tickwell_store::{AnyPart, PartId, StoredPart};
 
-use super::{PATIENCE, Rdb};
-use crate::database::Holding;
+use super::{POLL_INTERVAL, Rdb};
+use crate::database::TableParts;
 
 /// Why the RDB cannot yet answer for the whole day.
 #[derive(Debug, thiserror::Error)]
@@ -127,7 +127,7 @@ impl Rdb {
                 database.changed.notify_all();
                 continue;
             }
-            database.changed.wait_for(&mut rows, PATIENCE);
+            database.changed.wait_for(&mut rows, POLL_INTERVAL);
             let fault = self.faults.lock().get(super::workers::WRITEDOWN).cloned();
             let fault = fault.filter(|_| !rows.memory.frozen.is_empty());
             if let Some(why) =
@@ -142,8 +142,8 @@ impl Rdb {
     fn pin(&self, pinned: &mut Pinned) -> Result<Value> {
         self.check_ready().map_err(ReadError::from)?;
         *pinned = Pinned::default();
-        let (schema, days) = self.database.rows.lock().holdings();
-        let mut list = |table: &Arc<TableSchema>, Holding { parts, chunks }| {
+        let (schema, days) = self.database.rows.lock().parts_by_day();
+        let mut list = |table: &Arc<TableSchema>, TableParts { parts, chunks }| {
             let mut listed: Vec<Listed> =
                 parts.iter().map(|part| Listed::Disk(part.entry().clone())).collect();
             pinned.parts.extend(parts);

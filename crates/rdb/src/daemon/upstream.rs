@@ -1,33 +1,34 @@
-//! What the tickerplant says of its log, and what its refusals mean.
+//! The RDB's side of `.tick.follow`: the tickerplant's reply, its pushes and its errors.
 
 use std::collections::BTreeMap;
 
 use tickwell_client::{Connection, Error as ClientError};
+use tickwell_config::calls::{DaemonCall, FollowFrom};
 use tickwell_config::{Config, Daemon};
-use tickwell_core::{Date, Incarnation, LogId, Point, Schema, Value};
-use tickwell_log::{RecordParser, RowCounter};
+use tickwell_core::{Date, Incarnation, LogId, Point, Schema};
+use tickwell_log::{ReadFailure, RecordParser, RowCounter};
 use tickwell_store::history::{Branch, RowsThrough};
 
 /// The reply to `.tick.follow`.
-pub struct Head {
+pub struct LogHead {
     pub log: LogId,
     pub first_day: Date,
-    /// How far it is synced.
+    /// The log's durable position.
     pub end: Point,
     pub schema: Schema,
-    /// None are known to a tickerplant of the first release.
+    /// This is empty if the tickerplant is of the first release.
     pub incarnations: Vec<Incarnation>,
 }
 
-impl Head {
-    /// The records from `from` on then come over the connection.
-    pub fn follow(connection: &mut Connection, from: Value) -> Result<Head, ClientError> {
-        let reply = connection.call(".tick.follow", [from])?;
+impl LogHead {
+    /// Starts to follow the log. The records from `from` on then come over the connection.
+    pub fn follow(connection: &mut Connection, from: FollowFrom) -> Result<LogHead, ClientError> {
+        let reply = DaemonCall::Follow(from).ask(connection)?;
         let long = |name: &str| reply.as_dict()?.get(name)?.as_long();
         let bytes = |name: &str| Some(reply.as_dict()?.get(name)?.as_vector()?.bytes().to_vec());
         let head = || {
             let incarnations = bytes("incarnations").map(|own| tickwell_disk::decode(&own));
-            Some(Head {
+            Some(LogHead {
                 log: LogId(long("log")?.cast_unsigned()),
                 first_day: Date(long("oldest").map_or(i32::MIN, |day| day as i32)),
                 end: Point { day: Date(long("day")? as i32), position: long("position")? as u64 },
@@ -41,13 +42,13 @@ impl Head {
     }
 
     pub fn branch<'a>(&self, rows_through: RowsThrough<'a>) -> Branch<'a> {
-        let Head { log, first_day, end, .. } = *self;
+        let LogHead { log, first_day, end, .. } = *self;
         Branch { log, incarnations: self.incarnations.clone(), first_day, end, rows_through }
     }
 }
 
-/// Reads a day over a connection of its own, to count each table's rows up to a point.
-/// `is_wanted` is asked as it goes.
+/// Reads a day over a connection of its own, to count each table's rows up to a point. It stops
+/// early if `is_wanted` returns false.
 pub fn rows_through(
     config: &Config,
     limit: Point,
@@ -55,25 +56,26 @@ pub fn rows_through(
 ) -> tickwell_store::Result<BTreeMap<String, u64>> {
     let count = || {
         let mut connection = config.remote(Daemon::Tp).connect()?;
-        Head::follow(&mut connection, limit.day.into())?;
-        let (mut parser, mut tally) = (RecordParser::default(), RowCounter::through(limit));
+        LogHead::follow(&mut connection, FollowFrom::Day(limit.day))?;
+        let (mut parser, mut counter) = (RecordParser::default(), RowCounter::through(limit));
         let flawed = |flaw: tickwell_log::RecordError| ClientError::Protocol(flaw.to_string());
-        while !tally.is_done && is_wanted() {
-            let Some(body) = connection.receive_body(Some(super::PATIENCE))? else { continue };
+        while !counter.is_done && is_wanted() {
+            let Some(body) = connection.receive_body(Some(super::POLL_INTERVAL))? else { continue };
             let mut records = records_in(body)?;
             while let Some(record) = parser.next(&mut records).map_err(flawed)? {
-                tally.count(&record);
+                counter.count(&record);
             }
         }
-        Ok::<_, ClientError>(tally)
+        Ok::<_, ClientError>(counter)
     };
     match count() {
-        Ok(tally) if tally.is_done => Ok(tally.rows),
+        Ok(counter) if counter.is_done => Ok(counter.rows),
         Ok(_) => Err(tickwell_store::Error::Stopped),
         Err(error) => Err(tickwell_store::Error::Refused(format!("cannot read the log: {error}"))),
     }
 }
 
+/// The log records in a message that the tickerplant has pushed.
 pub fn records_in(body: &[u8]) -> Result<&[u8], ClientError> {
     match tickwell_wire::Reader::new(body).node() {
         Ok(tickwell_wire::Node::Vector(records)) => Ok(records.bytes),
@@ -84,8 +86,8 @@ pub fn records_in(body: &[u8]) -> Result<&[u8], ClientError> {
     }
 }
 
-/// Whether the tickerplant's error says that its log is another, no longer has the RDB's day, or
-/// has other records there.
-pub fn has_lost_its_place(error: &str) -> bool {
-    ["foreign:", "expired:", "diverged:"].iter().any(|kind| error.starts_with(kind))
+/// Why the tickerplant cannot read its log from the RDB's cursor, if that is what the error says.
+pub fn read_failure(error: &ClientError) -> Option<ReadFailure> {
+    let ClientError::Refused(text) = error else { return None };
+    ReadFailure::parse(text)
 }

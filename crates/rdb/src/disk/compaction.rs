@@ -7,7 +7,7 @@ use tickwell_config::IntradayScheme;
 use tickwell_store::{AnyPart, PartEntry, Result, StoredPart};
 
 use super::placement;
-use crate::database::Database;
+use crate::database::IntradayDatabase;
 
 /// A day with fewer writedowns is quick enough as it is.
 const LEAST_WRITEDOWNS: i32 = 32;
@@ -15,15 +15,15 @@ const LEAST_WRITEDOWNS: i32 = 32;
 const LEAST_JOINED_LIMIT: u64 = 64 << 20;
 /// Sorting a part takes memory for each row, so narrow rows count as this wide.
 const LEAST_ROW_BYTES: u64 = 16;
-/// So many small parts side by side are left as they are.
+/// This many small parts side by side are left as they are.
 const FEW_SMALL: usize = 3;
 /// A greater ratio leaves fewer parts, and rewrites each row more often.
 const SIZE_RATIO: u64 = 6;
 /// A query's cost for each part is felt in a table up to about this size, so it is kept whole.
 const TINY_BYTES: u64 = 256 << 10;
 
-impl Database {
-    /// Joins what is worth joining among today's parts, and says whether anything was.
+impl IntradayDatabase {
+    /// Joins small neighbours among today's parts, and returns whether it joined any.
     pub fn compact(&self) -> Result<bool> {
         let (manifest, parts) = self.store.parts();
         let scheme = self.config.rdb.partition_by;
@@ -41,7 +41,8 @@ impl Database {
                     .push(part);
             }
         }
-        // No larger than a writedown's own: the merge may have to sort a part's runs in memory.
+        // A joined part is no larger than a writedown's, as the merge may have to sort its runs in
+        // memory.
         let most_bytes = LEAST_JOINED_LIMIT.max(self.config.rdb.max_bytes as u64);
         let mut transaction = self.store.transaction();
         for ((table, _), group) in groups {
@@ -74,8 +75,9 @@ impl Database {
     }
 }
 
-/// Some neighbours to join. They take in an older part only if that is at most `SIZE_RATIO` times
-/// their size, so the parts, and the times that a row is rewritten, grow as the day's logarithm.
+/// Picks a range of neighbouring parts to join. It takes in an older part only if that is at most
+/// `SIZE_RATIO` times its size, so the number of parts, and of times that a row is rewritten, grow
+/// as the logarithm of the day's size.
 fn stretch_to_join(parts: &[&PartEntry], most_bytes: u64) -> Option<std::ops::Range<usize>> {
     let is_small = |part: &PartEntry| part.bytes.max(part.rows * LEAST_ROW_BYTES) < most_bytes / 2;
     let mut end = parts.len();

@@ -1,4 +1,4 @@
-//! Intraday parts to the HDB.
+//! Merging a day's intraday parts into the HDB.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -6,9 +6,9 @@ use std::sync::atomic::AtomicBool;
 use tickwell_store::intraday::{IntradayDay, IntradayState};
 use tickwell_store::{Error, LogDay, Manifest, Result};
 
-use crate::database::Database;
+use crate::database::IntradayDatabase;
 
-impl Database {
+impl IntradayDatabase {
     /// The oldest day with rows that are due in the HDB: one that has ended or, if the HDB takes rows
     /// during the day, one that has been written further than `merged`.
     pub fn due_for_merge(&self, merged: Option<&IntradayDay>) -> Option<IntradayDay> {
@@ -23,7 +23,8 @@ impl Database {
         .then_some(day)
     }
 
-    /// Gives the HDB what is written of a day. False if another writer has the HDB for now.
+    /// Merges the written rows of a day into the HDB. Returns false if another writer holds the
+    /// HDB's lock.
     pub fn merge(&self, day: &IntradayDay, stop: &Arc<AtomicBool>) -> Result<bool> {
         let Some(writer) = self.history.try_writer()? else { return Ok(false) };
         let (manifest, date) = (self.store.manifest(), day.source.day);
@@ -31,16 +32,18 @@ impl Database {
             self.check_room(&manifest, day.source)?;
         }
         self.history.reconcile_with_rdb(&writer, &manifest.state)?;
-        let recent = self.store.day(day.source, &self.config.schema, self.config.day.span(date));
-        self.history.merge_day(&writer.stopped_by(stop.clone()), &recent, &day.written)?;
+        let parts = self.store.day(day.source, &self.config.schema, self.config.day.span(date));
+        self.history.merge_day(&writer.stopped_by(stop.clone()), &parts, &day.written)?;
         Ok(true)
     }
 
-    /// A merge that is bound to fill the disk would stop the tickerplant too, each time it was tried.
+    /// Refuses a merge that is bound to fill the disk, which would stop the tickerplant too at each
+    /// attempt.
     fn check_room(&self, manifest: &Manifest<IntradayState>, source: LogDay) -> Result<()> {
         let (disk, dir) = (&self.history.root().disk, self.history.root().dir());
         let own = manifest.parts.iter().filter(|part| part.source == Some(source));
-        // Arrival numbers stay behind, and many small parts have more index than one large.
+        // Half is a safe lower bound: the HDB keeps no arrival numbers, and one large part has less
+        // index than many small ones.
         let needed: u64 = own.map(|part| part.bytes / 2).sum();
         let free = disk.free_bytes(dir)?;
         if self.history.settings().segments.is_empty() && free < needed {
@@ -52,7 +55,8 @@ impl Database {
         Ok(())
     }
 
-    /// Fails if the HDB has been lost, or is an older copy. It remembers even the days it drops.
+    /// Fails if the HDB has been lost or replaced by an older copy. A sound HDB has a watermark for
+    /// the last day that was merged, even if it has since dropped that day.
     pub fn check_history(&self) -> Result<()> {
         let Some(merged) = self.store.manifest().state.merged else { return Ok(()) };
         if self.history.view()?.manifest().state.watermarks.contains_key(&merged) {
@@ -68,7 +72,7 @@ impl Database {
     }
 
     /// Drops a day that has been merged. Its files go once no query is reading them.
-    pub fn forget(&self, source: LogDay) -> Result<()> {
+    pub fn drop_day(&self, source: LogDay) -> Result<()> {
         let is_sound = self.check_history().is_ok();
         self.store.transaction().commit(|manifest| {
             if is_sound && manifest.parts.iter().any(|part| part.source == Some(source)) {
@@ -76,7 +80,7 @@ impl Database {
             }
             manifest.parts.retain(|part| part.source != Some(source));
             manifest.state.days.retain(|day| day.source != source);
-            // Without its rows, a place within the day is no place to resume from.
+            // With the day's rows gone, the RDB cannot resume from a cursor within that day.
             manifest.state.cursor.take_if(|cursor| cursor.day == source.day);
         })?;
         self.refresh();

@@ -2,12 +2,11 @@
 //!
 //! Each ends in one commit, so it has happened or it has not, and can be tried again after a fault.
 
-mod cache;
 mod compaction;
+mod fill_cache;
 mod merge;
 mod writedown;
 
-pub use cache::Cache;
 use tickwell_core::stored::RowOrder;
 use tickwell_store::{LogDay, Placement};
 

@@ -1,4 +1,4 @@
-//! Frozen rows to intraday parts.
+//! The writedown: writing frozen rows to intraday parts.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -12,11 +12,11 @@ use tickwell_store::intraday::{IntradayDay, IntradayState};
 use tickwell_store::{AnyPart, LogDay, Manifest, Result, Selection, Transaction, reference};
 
 use super::placement;
-use crate::database::Database;
-use crate::memory::Frozen;
+use crate::database::IntradayDatabase;
+use crate::memory::FrozenRows;
 
-impl Database {
-    /// Writes and commits the oldest frozen rows, and says whether there were any.
+impl IntradayDatabase {
+    /// Writes and commits the oldest frozen rows, and returns whether there were any.
     pub fn write_down(&self) -> Result<bool> {
         let Some(frozen) = self.rows.lock().memory.frozen.front().cloned() else {
             return Ok(false);
@@ -54,12 +54,12 @@ impl Database {
         let scheme = self.config.rdb.partition_by;
         let incarnations = self.rows.lock().incarnations.clone();
         transaction.commit(|manifest| {
-            record(manifest, &before, &frozen, scheme, parts > 0);
+            record_writedown(manifest, &before, &frozen, scheme, parts > 0);
             manifest.state.incarnations = incarnations;
         })?;
         tracing::debug!(day = %frozen.source.day, rows, parts, took = ?frozen.at.elapsed(), "wrote down");
         METRICS.writedown_seconds.observe(frozen.at.elapsed().as_secs_f64());
-        self.rows.lock().cache.note(&frozen);
+        self.rows.lock().cache.note_writedown(&frozen);
         drop(frozen);
         self.refresh();
         Ok(true)
@@ -98,10 +98,10 @@ impl Database {
     }
 }
 
-fn record(
+fn record_writedown(
     manifest: &mut Manifest<IntradayState>,
     before: &Manifest<IntradayState>,
-    frozen: &Frozen,
+    frozen: &FrozenRows,
     scheme: IntradayScheme,
     wrote_rows: bool,
 ) {

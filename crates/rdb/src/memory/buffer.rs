@@ -1,4 +1,4 @@
-//! One table's rows that are not yet on their way to disk.
+//! One table's share of the memtable: sealed chunks, and a tail that is being appended to.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -8,17 +8,18 @@ use tickwell_core::{ColumnBuilder, Conversion, Domain, TableSchema, Value};
 use tickwell_log::{RecordError, Update};
 use tickwell_store::{AnyPart, Selection, reference};
 
-use super::Chunk;
+use super::chunk::Chunk;
 
-/// A chunk is grouped by symbol when it reaches either, while it is still in cache.
+/// The tail is sealed into a chunk, grouped by symbol, when it reaches either limit. It is then
+/// still in the CPU's cache.
 const CHUNK_ROWS: usize = 128 << 10;
 const CHUNK_BYTES: usize = 4 << 20;
 const ARRIVAL_BYTES: usize = size_of::<u32>();
 
-pub struct Buffer {
-    /// As its rows are stored.
+pub struct TableBuffer {
+    /// The table's schema, in the form in which its rows are stored.
     schema: Arc<TableSchema>,
-    domain: Arc<Domain>,
+    dictionary: Arc<Domain>,
     chunks: Vec<Chunk>,
     chunk_rows: usize,
     chunk_bytes: usize,
@@ -33,20 +34,20 @@ pub struct Buffer {
     written_alone: HashMap<u32, u64>,
 }
 
-impl Buffer {
+impl TableBuffer {
     pub fn new(
         table: &Arc<TableSchema>,
-        domain: &Arc<Domain>,
+        dictionary: &Arc<Domain>,
         arrived: u64,
         written_alone: HashMap<u32, u64>,
-    ) -> Buffer {
-        Buffer {
+    ) -> TableBuffer {
+        TableBuffer {
             schema: reference::as_stored(table),
-            domain: domain.clone(),
+            dictionary: dictionary.clone(),
             chunks: Vec::new(),
             chunk_rows: 0,
             chunk_bytes: 0,
-            tail: builders(table, domain),
+            tail: builders(table, dictionary),
             tail_rows: 0,
             tail_copy: None,
             arrived,
@@ -70,45 +71,46 @@ impl Buffer {
         self.tail.iter().map(ColumnBuilder::bytes).sum::<usize>() + ARRIVAL_BYTES * self.tail_rows
     }
 
-    /// Adds all of an update or none. `places` says where each of its columns goes.
+    /// Appends all of an update or none of it. `targets` gives the buffer's column for each of the
+    /// update's.
     #[inline]
-    pub fn append(&mut self, update: &Update, places: &[usize]) -> Result<(), RecordError> {
-        for (column, &place) in update.columns().zip(places) {
+    pub fn append(&mut self, update: &Update, targets: &[usize]) -> Result<(), RecordError> {
+        for (column, &target) in update.columns().zip(targets) {
             match column {
-                Ok(column) => column.append_to(&mut self.tail[place]),
+                Ok(column) => column.append_to(&mut self.tail[target]),
                 Err(flaw) => {
                     self.tail.iter_mut().for_each(|column| column.truncate(self.tail_rows));
                     return Err(flaw);
                 }
             }
         }
-        self.end_rows(update.rows, places);
+        self.end_rows(update.rows, targets);
         Ok(())
     }
 
-    /// As [`Buffer::append`], for an update from before a migration.
+    /// Like [`TableBuffer::append`], for an update from before a migration.
     #[cold]
     pub fn append_converted(
         &mut self,
         update: &Update,
         conversion: &Conversion,
         midnight: i64,
-        places: &[usize],
+        targets: &[usize],
     ) -> Result<(), RecordError> {
         let columns = conversion.apply(update.to_table()?.columns(), Some(midnight));
-        for (column, &place) in columns.iter().zip(places) {
-            self.tail[place].extend(column).expect("a route leads to a column of the same type");
+        for (column, &target) in columns.iter().zip(targets) {
+            self.tail[target].extend(column).expect("a route leads to a column of the same type");
         }
-        self.end_rows(update.rows, places);
+        self.end_rows(update.rows, targets);
         Ok(())
     }
 
     #[inline]
-    fn end_rows(&mut self, rows: usize, places: &[usize]) {
+    fn end_rows(&mut self, rows: usize, targets: &[usize]) {
         self.tail_rows += rows;
         self.arrived += rows as u64;
         self.tail_copy = None;
-        if places.len() < self.tail.len() {
+        if targets.len() < self.tail.len() {
             self.tail
                 .iter_mut()
                 .for_each(|column| column.push_nulls(self.tail_rows - column.rows()));
@@ -160,13 +162,13 @@ impl Buffer {
     /// Copies the tail now, to be grouped when the result is called.
     fn grouping(&self) -> impl FnOnce() -> MemoryPart + use<> {
         let columns: Vec<Value> = self.tail.iter().map(ColumnBuilder::finish).collect();
-        let (schema, domain, first) =
-            (self.schema.clone(), self.domain.clone(), self.arrived - self.tail_rows as u64);
-        move || MemoryPart::group(&schema, columns, &domain, RowOrder::Arrival, first)
+        let (schema, dictionary, first) =
+            (self.schema.clone(), self.dictionary.clone(), self.arrived - self.tail_rows as u64);
+        move || MemoryPart::group(&schema, columns, &dictionary, RowOrder::Arrival, first)
     }
 
     fn copy(&self, part: AnyPart) -> ReadResult<Chunk> {
-        MemoryPart::copy_of(&*part, &self.schema, &self.domain).map(Chunk::new)
+        MemoryPart::copy_of(&*part, &self.schema, &self.dictionary).map(Chunk::new)
     }
 
     /// All the rows as they are now, oldest first.
@@ -178,7 +180,7 @@ impl Buffer {
         self.chunks.iter().chain(&self.tail_copy)
     }
 
-    /// Gives up all its rows.
+    /// Removes and returns all the rows.
     pub fn take(&mut self) -> ReadResult<Vec<Chunk>> {
         if self.tail_rows > 0 {
             self.seal()?;
@@ -187,7 +189,7 @@ impl Buffer {
         Ok(std::mem::take(&mut self.chunks))
     }
 
-    /// Gives up the rows of some symbols.
+    /// Removes and returns the rows of some symbols.
     pub fn take_symbols(&mut self, symbols: &[u32]) -> ReadResult<Vec<Chunk>> {
         let mut taken = Vec::new();
         for chunk in self.take()? {
@@ -210,11 +212,15 @@ impl Buffer {
         if self.tail_rows > 0 {
             self.seal()?;
         }
-        (self.schema, self.tail) = (reference::as_stored(table), builders(table, &self.domain));
+        (self.schema, self.tail) = (reference::as_stored(table), builders(table, &self.dictionary));
         Ok(())
     }
 }
 
-fn builders(table: &TableSchema, domain: &Arc<Domain>) -> Vec<ColumnBuilder> {
-    table.columns.iter().map(|column| ColumnBuilder::with_dictionary(column.ty, domain)).collect()
+fn builders(table: &TableSchema, dictionary: &Arc<Domain>) -> Vec<ColumnBuilder> {
+    table
+        .columns
+        .iter()
+        .map(|column| ColumnBuilder::with_dictionary(column.ty, dictionary))
+        .collect()
 }

@@ -9,7 +9,7 @@ use tickwell_store::{AnyPart, PartId};
 
 #[derive(Clone)]
 pub struct Chunk {
-    /// Lets a gateway keep what it has fetched.
+    /// A random id, under which a gateway can cache what it has fetched.
     pub id: PartId,
     pub part: AnyPart,
     pub rows: usize,
@@ -22,23 +22,23 @@ impl Chunk {
         Chunk { id: PartId(fastrand::u64(..)), part: Arc::new(part), rows, bytes }
     }
 
-    /// Rows that are grouped only if a query reads them, and then on that query's time.
+    /// A chunk whose rows are grouped only if a query reads them, and then on that query's thread.
     pub fn deferred(
         arrivals: Range<u64>,
         group: impl FnOnce() -> MemoryPart + Send + 'static,
     ) -> Chunk {
         let rows = (arrivals.end - arrivals.start) as usize;
-        let part = Arc::new(Deferred { arrivals, part: LazyLock::new(Box::new(group)) });
+        let part = Arc::new(LazyPart { arrivals, part: LazyLock::new(Box::new(group)) });
         Chunk { id: PartId(fastrand::u64(..)), part, rows, bytes: 0 }
     }
 }
 
-struct Deferred {
+struct LazyPart {
     arrivals: Range<u64>,
     part: LazyLock<MemoryPart, Box<dyn FnOnce() -> MemoryPart + Send>>,
 }
 
-impl Part for Deferred {
+impl Part for LazyPart {
     fn rows(&self) -> ReadResult<usize> {
         Ok((self.arrivals.end - self.arrivals.start) as usize)
     }

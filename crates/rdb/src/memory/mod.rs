@@ -1,40 +1,43 @@
-//! The rows that are not yet on disk, and the decision of when they go. There is no I/O here.
+//! The memtable: the rows that are not yet on disk, and the decision of when to write them down.
+//! There is no I/O here.
 
 mod buffer;
 mod chunk;
-mod intake;
+mod routing;
 mod thresholds;
 
 use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::sync::Arc;
 use std::time::Instant;
 
-use buffer::Buffer;
+use buffer::TableBuffer;
 pub use chunk::Chunk;
-use intake::Route;
-use thresholds::{Due, Threshold};
+use routing::Route;
+use thresholds::{Threshold, WritedownDue};
 use tickwell_config::Config;
 use tickwell_core::{Cursor, Date, Domain, Fault, Schema};
 use tickwell_log::{Event, Record, Update};
 use tickwell_store::LogDay;
 use tickwell_store::history::Watermark;
 
-/// Rows that have been swapped out, and that queries read here until their parts are committed.
-pub struct Frozen {
-    /// Its place among all the writedowns of the intraday directory, from 1.
+/// Rows that have left the memtable's buffers for a writedown. Queries read them here until their
+/// parts are committed.
+pub struct FrozenRows {
+    /// The writedown's number among all those of the intraday directory, from 1.
     pub number: u64,
     pub source: LogDay,
     pub schema: Schema,
-    /// For each table of the schema.
+    /// The chunks of each table of the schema.
     pub chunks: Vec<Vec<Chunk>>,
-    /// How far the day is written once this is. `None` for symbols that go alone.
+    /// The cursor and the watermark that the writedown commits. It is `None` when only some symbols
+    /// are written, which moves neither.
     pub progress: Option<(Cursor, Watermark)>,
     pub at: Instant,
 }
 
 /// Where the last writedown left off.
 #[derive(Default)]
-pub struct Resume {
+pub struct ResumePoint {
     pub cursor: Option<Cursor>,
     pub writedowns: u64,
     pub written: Watermark,
@@ -44,39 +47,43 @@ pub struct Resume {
     pub in_history: BTreeSet<LogDay>,
 }
 
-pub struct Memory {
+pub struct Memtable {
     config: Arc<Config>,
-    domain: Arc<Domain>,
+    dictionary: Arc<Domain>,
     schema: Schema,
-    /// For each table of the schema.
-    tables: Vec<(Buffer, Threshold)>,
-    /// By table of the log's schema; found on its first update.
+    /// An entry for each table of the schema.
+    tables: Vec<(TableBuffer, Threshold)>,
+    /// The route of each table in the log's schema, found on its first update.
     routes: Vec<Option<Route>>,
     /// The tickerplant's schema, as of the latest connection.
     latest: Option<Schema>,
     cursor: Option<Cursor>,
-    /// That of the last full writedown.
+    /// The cursor at the last writedown of all tables.
     frozen_cursor: Option<Cursor>,
     bytes: usize,
     writedowns: u64,
     in_history: BTreeSet<LogDay>,
-    /// Oldest first.
-    pub frozen: VecDeque<Arc<Frozen>>,
+    /// The rows that await their writedowns, oldest first.
+    pub frozen: VecDeque<Arc<FrozenRows>>,
 }
 
-impl Memory {
-    pub fn new(config: &Arc<Config>, domain: &Arc<Domain>, mut resume: Resume) -> Memory {
+impl Memtable {
+    pub fn new(
+        config: &Arc<Config>,
+        dictionary: &Arc<Domain>,
+        mut resume: ResumePoint,
+    ) -> Memtable {
         let tables = config.schema.tables.iter().map(|table| {
             let alone = resume.written_alone.remove(&table.name).unwrap_or_default();
             (
-                Buffer::new(table, domain, resume.written.rows_of(&table.name), alone),
-                Threshold::new(config, &table.name, domain),
+                TableBuffer::new(table, dictionary, resume.written.rows_of(&table.name), alone),
+                Threshold::new(config, &table.name, dictionary),
             )
         });
-        Memory {
+        Memtable {
             tables: tables.collect(),
             config: config.clone(),
-            domain: domain.clone(),
+            dictionary: dictionary.clone(),
             schema: config.schema.clone(),
             routes: Vec::new(),
             latest: None,
@@ -93,13 +100,14 @@ impl Memory {
         &self.schema
     }
 
-    /// Says what the tickerplant's schema is now, before its records come.
+    /// Sets the tickerplant's present schema. Call it before applying a connection's records.
     pub fn expect_schema(&mut self, latest: Schema) {
         self.latest = Some(latest);
     }
 
-    /// Says which days the HDB has in whole, before the first record comes.
-    pub fn pass_over(&mut self, days: BTreeSet<LogDay>) {
+    /// Sets the days to skip because the HDB has them whole. Call it before applying the first
+    /// record.
+    pub fn skip_days(&mut self, days: BTreeSet<LogDay>) {
         self.in_history = days;
     }
 
@@ -117,7 +125,7 @@ impl Memory {
         self.writedowns
     }
 
-    /// Of the rows that are not frozen.
+    /// The size of the rows that are not frozen.
     pub fn bytes(&self) -> usize {
         self.bytes
     }
@@ -141,7 +149,8 @@ impl Memory {
         chunks
     }
 
-    /// Takes the next record of the log, and freezes whatever that makes due.
+    /// Applies the next record of the log, and freezes whatever rows that makes due for a
+    /// writedown.
     #[inline]
     pub fn apply(&mut self, record: &Record) -> Result<(), Fault> {
         match record.event {
@@ -159,7 +168,7 @@ impl Memory {
             Event::EndOfDay { next, .. } => {
                 self.freeze_at(record.cursor, Some(next))?;
                 for ((buffer, _), table) in self.tables.iter_mut().zip(&self.schema.tables) {
-                    *buffer = Buffer::new(table, &self.domain, 0, HashMap::new());
+                    *buffer = TableBuffer::new(table, &self.dictionary, 0, HashMap::new());
                 }
             }
         }
@@ -180,10 +189,10 @@ impl Memory {
         let (buffer, threshold) = &mut self.tables[table];
         let before = buffer.bytes();
         let appended = match &route.conversion {
-            None => buffer.append(update, &route.places),
+            None => buffer.append(update, &route.targets),
             Some(conversion) => {
                 let midnight = self.config.day.midnight(cursor.day);
-                buffer.append_converted(update, conversion, midnight, &route.places)
+                buffer.append_converted(update, conversion, midnight, &route.targets)
             }
         };
         appended.map_err(|flaw| {
@@ -197,26 +206,28 @@ impl Memory {
         buffer.seal_if_due().map_err(Fault::transient)?;
         self.bytes = self.bytes + buffer.bytes() - before;
         match due {
-            Due::Everything => self.freeze(),
+            WritedownDue::Everything => self.freeze(),
             _ if self.bytes >= self.config.rdb.max_bytes => self.freeze(),
-            Due::Symbols(symbols) => self.freeze_symbols(table, &symbols),
-            Due::Nothing => Ok(()),
+            WritedownDue::Symbols(symbols) => self.freeze_symbols(table, &symbols),
+            WritedownDue::Nothing => Ok(()),
         }
     }
 
-    /// Says whether there is one.
+    /// Finds and caches the route for an update's table. Returns false if a migration has dropped
+    /// the table.
     #[cold]
     fn find_route(&mut self, update: &Update) -> Result<bool, Fault> {
         let before = self.schema.clone();
-        let route = intake::route(&mut self.schema, update.schema, self.latest.as_ref());
-        let Some(route) = route.map_err(Fault::Permanent)? else { return Ok(false) };
+        let route = routing::route(&mut self.schema, update.schema, self.latest.as_ref());
+        let Some(route) = route.map_err(Fault::permanent)? else { return Ok(false) };
         let table = &self.schema.tables[route.table];
         match before.tables.get(route.table) {
             Some(unchanged) if unchanged == table => {}
             Some(_) => self.tables[route.table].0.renew_tail(table).map_err(Fault::transient)?,
             None => {
-                let buffer = Buffer::new(table, &self.domain, 0, HashMap::new());
-                self.tables.push((buffer, Threshold::new(&self.config, &table.name, &self.domain)));
+                let buffer = TableBuffer::new(table, &self.dictionary, 0, HashMap::new());
+                self.tables
+                    .push((buffer, Threshold::new(&self.config, &table.name, &self.dictionary)));
             }
         }
         self.routes.resize(self.routes.len().max(update.table + 1), None);
@@ -225,7 +236,7 @@ impl Memory {
         Ok(true)
     }
 
-    /// Swaps out every table's rows, if the log has moved since they last were.
+    /// Freezes every table's rows for a writedown, unless no record has come since the last.
     pub fn freeze(&mut self) -> Result<(), Fault> {
         match self.cursor {
             Some(cursor) if self.cursor != self.frozen_cursor => self.freeze_at(cursor, None),
@@ -258,7 +269,7 @@ impl Memory {
         if let Some(source) = self.today() {
             self.writedowns += 1;
             let (number, schema) = (self.writedowns, self.schema.clone());
-            self.frozen.push_back(Arc::new(Frozen {
+            self.frozen.push_back(Arc::new(FrozenRows {
                 number,
                 source,
                 schema,

@@ -5,12 +5,12 @@ use std::collections::HashMap;
 use tickwell_config::{Config, IntradayScheme};
 use tickwell_core::Domain;
 
-use super::Buffer;
+use super::buffer::TableBuffer;
 
 #[derive(Debug, PartialEq)]
-pub enum Due {
+pub enum WritedownDue {
     Nothing,
-    /// These symbols of the table, and nothing else.
+    /// Only these symbols of the table are due.
     Symbols(Vec<u32>),
     Everything,
 }
@@ -19,12 +19,13 @@ pub struct Threshold {
     max_rows: usize,
     by_symbol: bool,
     own_max_rows: HashMap<u32, usize>,
-    /// By symbol's code, how many more rows it may have; 0 if it has none yet.
+    /// For each symbol's code, how many more rows it may have before it is due. 0 means that it has
+    /// no rows yet.
     room: Vec<usize>,
 }
 
 impl Threshold {
-    pub fn new(config: &Config, table: &str, domain: &Domain) -> Threshold {
+    pub fn new(config: &Config, table: &str, dictionary: &Domain) -> Threshold {
         let settings = config.table_settings(table);
         let by_symbol = config.rdb.partition_by == IntradayScheme::Sym;
         let own = settings.filter(|_| by_symbol).into_iter().flat_map(|settings| &settings.syms);
@@ -32,17 +33,21 @@ impl Threshold {
             max_rows: settings.map_or(config.rdb.max_rows, |settings| settings.max_rows),
             by_symbol,
             own_max_rows: own
-                .map(|own| (domain.intern(own.sym.as_bytes()), own.max_rows))
+                .map(|own| (dictionary.intern(own.sym.as_bytes()), own.max_rows))
                 .collect(),
             room: Vec::new(),
         }
     }
 
-    /// Counts the `rows` that the buffer has just taken.
+    /// Counts the `rows` that the buffer has just taken, and returns what is now due.
     #[inline]
-    pub fn count(&mut self, buffer: &Buffer, rows: usize) -> Due {
+    pub fn count(&mut self, buffer: &TableBuffer, rows: usize) -> WritedownDue {
         let Some(symbols) = self.by_symbol.then(|| buffer.latest_symbols(rows)).flatten() else {
-            return if buffer.rows() >= self.max_rows { Due::Everything } else { Due::Nothing };
+            return if buffer.rows() >= self.max_rows {
+                WritedownDue::Everything
+            } else {
+                WritedownDue::Nothing
+            };
         };
         let mut due = Vec::new();
         for symbol in symbols {
@@ -57,10 +62,10 @@ impl Threshold {
             }
         }
         due.iter().for_each(|&symbol| self.room[symbol as usize] = 0);
-        if due.is_empty() { Due::Nothing } else { Due::Symbols(due) }
+        if due.is_empty() { WritedownDue::Nothing } else { WritedownDue::Symbols(due) }
     }
 
-    /// For when the table's rows have all gone.
+    /// Starts the counts again, once all the table's rows have been frozen.
     pub fn reset(&mut self) {
         self.room.clear();
     }

@@ -89,7 +89,8 @@ fn failing_every_nth_operation_loses_and_doubles_nothing() {
                 let failed = (0..3).take_while(|_| world.step().is_err()).count();
                 failures += failed;
                 if failed == 3 {
-                    // A step of more than N operations may never finish until the disk mends.
+                    // A step of more than N operations may never finish while the disk keeps
+                    // failing.
                     world.disk.fail_every(None);
                     world.step().unwrap();
                 }

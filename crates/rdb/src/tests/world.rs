@@ -14,7 +14,7 @@ use tickwell_store::intraday::IntradayDay;
 
 use super::model::Model;
 use super::script::{FIRST_DAY, Row, Script, Settings, Step};
-use crate::database::Database;
+use crate::database::IntradayDatabase;
 
 type Outcome = Result<(), Box<dyn Error>>;
 
@@ -33,7 +33,7 @@ pub struct World<'a> {
     /// Whether the next step is acknowledged, and only the RDB's part of it is left.
     acknowledged: bool,
     tickerplant: Option<LogWriter>,
-    rdb: Option<(Database, Option<IntradayDay>)>,
+    rdb: Option<(IntradayDatabase, Option<IntradayDay>)>,
 }
 
 impl<'a> World<'a> {
@@ -171,7 +171,7 @@ impl<'a> World<'a> {
     fn catch_up(&mut self) -> Outcome {
         let (log, tail) = (self.log(), self.tickerplant()?.synced());
         if self.rdb.is_none() {
-            self.rdb = Some((Database::open(self.disk.shared(), &self.config)?, None));
+            self.rdb = Some((IntradayDatabase::open(self.disk.shared(), &self.config)?, None));
         }
         let (rdb, merged) = self.rdb.as_mut().unwrap();
         let cursor = rdb.rows.lock().memory.cursor();
@@ -189,7 +189,7 @@ impl<'a> World<'a> {
         while let Some(day) = rdb.due_for_merge(merged.as_ref()) {
             assert!(rdb.merge(&day, &Arc::default())?);
             if day.written.next.is_some() {
-                rdb.forget(day.source)?;
+                rdb.drop_day(day.source)?;
             }
             *merged = Some(day);
         }
@@ -219,7 +219,7 @@ impl<'a> World<'a> {
         let (rdb, _) = self.rdb.as_ref().unwrap();
         self.model.check_rdb(&rdb.snapshot(), self.today, context);
         let gateway =
-            Snapshot::partitioned(&rdb.history, rdb.history.view().unwrap(), rdb.recent().1);
+            Snapshot::partitioned(&rdb.history, rdb.history.view().unwrap(), rdb.unmerged_days().1);
         self.model.check_gateway(&gateway, self.settings.history, context);
         let history =
             History::new(self.disk.shared(), self.config.history_settings(), Domain::new());
