@@ -1,13 +1,15 @@
 //! The vocabulary that every other crate shares: q's values, table schemas, and the
 //! view of stored rows that queries run over.
 //!
-//! The files at the top need no values: types, dates, places in a log, memory limits and vector
-//! instructions. Then come the folders, lowest first:
+//! The files at the top need no values: types, dates, places in a log, faults, memory limits and
+//! vector instructions. Then come the folders, lowest first:
 //!
 //! - `schema`: tables and columns, how they may change, and how files hold them.
 //! - `value`: atoms, vectors, lists and tables.
 //! - `stored`: the traits through which a query reads parts, and a part in memory.
 //! - `conversion`: reading rows of an old schema through a new one.
+//!
+//! `partitioning` says how the HDB is divided, for the configuration and the store.
 //!
 //! One import goes upwards: [`Value::Stored`] holds a table of `stored`, whose parts read as values.
 

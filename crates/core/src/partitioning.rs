@@ -14,7 +14,8 @@ pub struct Settings {
     pub parquet_dir: PathBuf,
     pub scheme: Scheme,
     pub segments: Vec<PathBuf>,
-    /// Split each partition across the segments by symbol, rather than give each a turn.
+    /// Whether each partition is split across the segments by symbol. Otherwise whole partitions go
+    /// to the segments in rotation.
     pub segment_by_symbol: bool,
     /// The tables as they are configured today.
     pub schema: Schema,
@@ -42,7 +43,7 @@ impl Scheme {
         PartitionColumn { name, ty }
     }
 
-    /// As the configuration writes it.
+    /// The scheme's name in the configuration.
     pub fn name(self) -> &'static str {
         match self {
             Scheme::Hour => "hour",
@@ -65,7 +66,8 @@ impl Scheme {
         matches!(self, Scheme::Hour | Scheme::Sequence)
     }
 
-    /// As Hive names a partition's directory, which other engines read as a column.
+    /// The name of a partition's directory in the archive. It is in Hive's style, which other
+    /// engines read as a column.
     pub fn archive_dir_name(self, partition: i32) -> String {
         format!("{}={}", self.column().name, self.dir_name(partition).replace('.', "-"))
     }
@@ -86,9 +88,9 @@ impl Scheme {
 /// A day of capture, in timestamps.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct DaySpan {
-    /// From one roll to the next.
+    /// The timestamps from one roll to the next.
     pub times: Range<i64>,
-    /// What a timespan or time column counts from.
+    /// The timestamp that a timespan or time column counts from.
     pub midnight: i64,
 }
 

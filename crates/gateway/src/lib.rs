@@ -80,9 +80,10 @@ impl Backend for Gateway {
             }
         }
         let view = self.history.view()?;
-        let mut snapshot = Snapshot::partitioned(&self.history, view.clone(), days).keeping(pins);
+        let mut snapshot = Snapshot::partitioned(&self.history, view.clone(), days).with_pins(pins);
         for (rdb, why) in down {
-            snapshot = snapshot.lacking(self.partitions_of(rdb, &view.manifest().state), why);
+            snapshot =
+                snapshot.with_unreachable(self.partitions_of(rdb, &view.manifest().state), why);
         }
         Ok(Box::new(snapshot))
     }

@@ -1,40 +1,40 @@
 //! Tables on disk.
 //!
-//! There is one way to do each thing: a [`StoredPart`] reads a part, [`Transaction::merge`] writes one,
-//! and [`Transaction::commit`] makes it live. The HDB and the RDB's intraday directory are each a
-//! [`Store`]; they differ only in the state that their manifests carry.
+//! There is one way to do each thing: a [`StoredPart`] reads a part, [`Transaction::merge`] writes
+//! one, and [`Transaction::commit`] makes it live. The HDB and the RDB's intraday directory are each
+//! a [`Store`]; they differ only in the state that their manifests carry.
+//!
+//! The folders, lowest first:
+//!
+//! - `manifest`: the list of live parts, and the file of commits that holds it.
+//! - `directory`: a store's other files: its segments, its journal and the sym file.
+//! - `part`: reading and writing one part, splayed or in Parquet.
+//! - `merge`: copying the rows of many parts into one.
+//! - `transaction`: a store's one writer, its atomic changes, and the removal of dropped parts.
+//! - `history`: the HDB, with its partitions and a watermark for each day of each log.
+//! - `intraday`: the RDB's directory, and its cursor in the log.
+//!
+//! Above them, a [`Snapshot`] gives a query the HDB's rows and the RDB's as one set of tables.
 
-mod archive;
-mod draft;
+mod directory;
 mod error;
 pub mod history;
 pub mod intraday;
-mod journal;
-pub mod layout;
 mod manifest;
 mod merge;
 mod part;
-pub mod reference;
-mod root;
-mod selection;
-mod shared;
 mod snapshot;
-mod store;
-mod survey;
-mod sym_file;
 #[cfg(test)]
 mod tests;
+mod transaction;
 
-pub use draft::{Placement, Transaction};
-pub use error::{Error, Result};
-pub use manifest::{Manifest, ManifestFile, Parts, State};
-pub use part::{Flaw, Harm, LogDay, PartEntry, PartId, StoredPart, lookup_keys};
-pub use root::Root;
-pub use selection::Selection;
-pub use shared::{SharedMap, SharedSet};
-pub use snapshot::{DayParts, Snapshot};
-pub use store::Store;
-pub use sym_file::SymFile;
-
-/// Rows of one table, wherever they lie.
-pub type AnyPart = std::sync::Arc<dyn tickwell_core::stored::Part>;
+pub use directory::{Root, SymFile};
+pub use error::{Error, Lost, Mismatch, Result};
+pub use history::DayParts;
+pub use manifest::{
+    LogDay, Manifest, ManifestFile, ManifestState, PartEntry, PartId, Parts, SharedMap, SharedSet,
+    layout,
+};
+pub use part::{AnyPart, Loss, PartFlaw, Selection, StoredPart, lookup_keys, reference};
+pub use snapshot::Snapshot;
+pub use transaction::{Placement, Store, Transaction};

@@ -4,50 +4,30 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use tickwell_core::stored::{
-    Bounds, Catalog, Part, PartitionColumn, ReadError, ReadResult, RowOrder, Run, Section,
-    StoredTable,
+    Catalog, Part, PartitionColumn, ReadResult, RowOrder, Section, StoredTable,
 };
-use tickwell_core::{Buffer, ColumnSchema, Schema, TableSchema, Value};
+use tickwell_core::{Schema, TableSchema, Value};
 
-use crate::history::{DaySpan, History, View};
-use crate::{AnyPart, LogDay, Selection};
+use crate::history::{DayParts, History, View};
+use crate::part::{AnyPart, Unreachable};
 
-/// One day's rows as an RDB holds them.
-#[derive(Clone)]
-pub struct DayParts {
-    pub source: LogDay,
-    pub span: DaySpan,
-    /// Each table's parts, in arrival order, oldest first.
-    pub tables: Vec<(Arc<TableSchema>, Vec<AnyPart>)>,
-}
-
-impl DayParts {
-    pub fn parts(&self, table: &str) -> &[AnyPart] {
-        self.tables.iter().find(|(own, _)| own.name == table).map_or(&[], |(_, parts)| parts)
-    }
-
-    /// The table's rows that the HDB does not hold.
-    fn beyond(&self, view: &View, table: &TableSchema) -> ReadResult<Vec<AnyPart>> {
-        let first = view.manifest().state.first_missing(self.source, &table.name);
-        Selection::arrived(self.parts(&table.name), table, first..u64::MAX)
-    }
-}
-
-/// The view must be read after the recent days are, so that a merge between the two leaves rows in
-/// both, where the HDB's record of what it holds tells them apart, and never in neither.
+/// The tables as one query sees them. The HDB's view must be read after the RDB's days are. A merge
+/// between the two reads then leaves rows in both, where the watermarks tell them apart, and never
+/// in neither.
 pub struct Snapshot {
     history: Arc<History>,
     schema: Schema,
-    /// `None` for an RDB, which needs history only for reference tables.
+    /// The HDB's view. It is `None` for an RDB, which needs history only for reference tables.
     view: Option<Arc<View>>,
     days: Vec<DayParts>,
     /// Partitions that may have rows which cannot be reached.
     unreachable: Vec<(Range<i32>, Arc<Unreachable>)>,
-    _kept: Option<Box<dyn Send + Sync>>,
+    _pins: Option<Box<dyn Send + Sync>>,
 }
 
 impl Snapshot {
-    /// As an HDB or a gateway sees its tables: history, and what it lacks of `days`.
+    /// The tables as an HDB or a gateway sees them: history, and the rows of `days` past its
+    /// watermarks.
     pub fn partitioned(history: &Arc<History>, view: Arc<View>, days: Vec<DayParts>) -> Snapshot {
         let tables = days.iter().flat_map(|day| &day.tables).map(|(table, _)| table.clone());
         let schema = view.schema().widened_by(&Schema { tables: tables.collect() });
@@ -57,11 +37,11 @@ impl Snapshot {
             view: Some(view),
             days,
             unreachable: Vec::new(),
-            _kept: None,
+            _pins: None,
         }
     }
 
-    /// As an RDB sees its tables: the last of `days` alone, but for reference tables.
+    /// The tables as an RDB sees them: only the last of `days`, except for reference tables.
     pub fn today(history: &Arc<History>, schema: Schema, days: Vec<DayParts>) -> Snapshot {
         Snapshot {
             history: history.clone(),
@@ -69,17 +49,17 @@ impl Snapshot {
             view: None,
             days,
             unreachable: Vec::new(),
-            _kept: None,
+            _pins: None,
         }
     }
 
-    /// Holds, for as long as it lives, whatever keeps its parts readable.
-    pub fn keeping(self, kept: impl Send + Sync + 'static) -> Snapshot {
-        Snapshot { _kept: Some(Box::new(kept)), ..self }
+    /// Keeps `pins`, which keep the snapshot's parts readable, until the snapshot is dropped.
+    pub fn with_pins(self, pins: impl Send + Sync + 'static) -> Snapshot {
+        Snapshot { _pins: Some(Box::new(pins)), ..self }
     }
 
     /// Makes it an error to read any of these partitions, or a reference table.
-    pub fn lacking(mut self, partitions: Range<i32>, why: String) -> Snapshot {
+    pub fn with_unreachable(mut self, partitions: Range<i32>, why: String) -> Snapshot {
         self.unreachable.push((partitions, Arc::new(Unreachable(why))));
         self
     }
@@ -94,7 +74,7 @@ impl Snapshot {
         let stored = view.table(&table.name).into_iter().flat_map(|stored| &stored.sections);
         let mut parts: Vec<AnyPart> = stored.flat_map(|section| section.parts.clone()).collect();
         for day in &self.days {
-            parts.extend(day.beyond(&view, table)?);
+            parts.extend(day.beyond(&view.manifest().state, table)?);
         }
         self.history.upserts.keyed(table, &parts)
     }
@@ -106,7 +86,7 @@ impl Snapshot {
                 &view.manifest().state,
                 day,
                 table,
-                day.beyond(view, table)?,
+                day.beyond(&view.manifest().state, table)?,
             )?;
             sections.extend(partitions.into_iter().map(|(partition, parts)| Section {
                 partition,
@@ -149,11 +129,11 @@ impl Catalog for Snapshot {
                 (None, recent) => recent.into_iter().collect(),
             },
         };
-        let (schema, domain) = (table.clone(), self.history.dictionary().clone());
+        let (schema, dictionary) = (table.clone(), self.history.dictionary().clone());
         Ok(Some(Value::Stored(Arc::new(StoredTable {
             schema,
             partition_column: self.partition_column(),
-            domain,
+            domain: dictionary,
             sections,
         }))))
     }
@@ -183,26 +163,5 @@ impl Catalog for Snapshot {
     fn joined_into(&self, partition: i32) -> ReadResult<i32> {
         let view = self.view.clone().map_or_else(|| self.history.view(), Ok)?;
         Ok(view.manifest().state.joined_into(partition))
-    }
-}
-
-/// Stands for rows that cannot be read, so that a query that needs them fails, and no other does.
-pub(crate) struct Unreachable(pub String);
-
-impl Part for Unreachable {
-    fn rows(&self) -> ReadResult<usize> {
-        Err(ReadError::Failed(self.0.clone()))
-    }
-
-    fn bounds(&self, _column: &str) -> Option<Bounds> {
-        None
-    }
-
-    fn runs(&self) -> ReadResult<Buffer<Run>> {
-        Err(ReadError::Failed(self.0.clone()))
-    }
-
-    fn read(&self, _column: &ColumnSchema, _rows: Range<usize>) -> ReadResult<Value> {
-        Err(ReadError::Failed(self.0.clone()))
     }
 }

@@ -33,17 +33,17 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         options: &options,
         force: args.force,
     };
-    let taken = database.load(&load, bad_rows.as_mut());
-    let taken = taken.map_err(|error| anyhow!("{error}; nothing was loaded"))?;
+    let loaded = database.load(&load, bad_rows.as_mut());
+    let loaded = loaded.map_err(|error| anyhow!("{error}; nothing was loaded"))?;
     database.notify_hdb();
     bad_rows.iter().for_each(BadRowFile::report);
-    report("Loaded", &taken, &database)
+    report("Loaded", &loaded, &database)
 }
 
 /// Prints a line for each table that was loaded.
-pub fn report(done: &str, taken: &LoadedTables, database: &Database) -> Result<()> {
+pub fn report(done: &str, loaded: &LoadedTables, database: &Database) -> Result<()> {
     let name = |partition: &i32| database.history.settings().scheme.dir_name(*partition);
-    for (table, LoadedTable { rows, partitions, repeated_rows }) in taken {
+    for (table, LoadedTable { rows, partitions, repeated_rows }) in loaded {
         let place = match (partitions.first().map(name), partitions.last().map(name)) {
             (Some(first), Some(last)) if first == last => format!(", in {first}"),
             (Some(first), Some(last)) => {

@@ -8,7 +8,7 @@ use tickwell_core::{ColumnType, Date, Type};
 use super::{History, HistoryState, REFERENCE_PARTITION, Scheme};
 use crate::{Manifest, PartEntry, Parts, Result, Store};
 
-/// Some partitions: all of each, or one table's share.
+/// What to drop: whole partitions, or one table's rows in them.
 pub struct Removal {
     pub partitions: BTreeSet<i32>,
     pub table: Option<String>,
@@ -53,7 +53,7 @@ impl History {
         state.partitions.iter().copied().filter(ends_before).collect()
     }
 
-    /// As its directory is called.
+    /// The name of a partition's directory.
     pub fn partition_name(&self, partition: i32) -> String {
         match partition {
             REFERENCE_PARTITION => "reference".into(),
@@ -61,7 +61,7 @@ impl History {
         }
     }
 
-    /// A line for each partition that would lose something, saying what.
+    /// Describes a removal, with a line for each partition that would lose something.
     pub fn describe(&self, manifest: &Manifest<HistoryState>, removal: &Removal) -> Vec<String> {
         let mut losses: BTreeMap<i32, BTreeMap<&str, u64>> = BTreeMap::new();
         if removal.table.is_none() {
@@ -81,8 +81,7 @@ impl History {
         losses.into_iter().map(line).collect()
     }
 
-    /// Drops it all in one commit. The HDB still knows that it has had those days, so no RDB will
-    /// merge them again.
+    /// Drops the parts in one commit. The watermarks stay, so no RDB will merge those days again.
     pub fn remove(&self, store: &Store<HistoryState>, removal: &Removal) -> Result<()> {
         store.transaction().commit(|Manifest { parts, state, schema, .. }| {
             for part in removal.parts(&parts.clone()) {

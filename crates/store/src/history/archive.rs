@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tickwell_core::TableSchema;
 
 use super::{History, HistoryState, REFERENCE_PARTITION};
-use crate::archive::ARCHIVE_SEGMENT;
+use crate::manifest::ARCHIVE_SEGMENT;
 use crate::{AnyPart, Manifest, PartEntry, Result, Store, Transaction};
 
 impl History {
@@ -31,8 +31,8 @@ impl History {
         self.commit(transaction, |_| {})
     }
 
-    /// As [`History::add`], but the rows and all that the partition holds of the table become one
-    /// Parquet file. Do it once a draft for each table and partition.
+    /// Like [`History::add`], but the inputs and the table's existing rows in the partition become
+    /// one Parquet file. Call it at most once in a transaction for each table and partition.
     pub fn add_archived(
         &self,
         transaction: &mut Transaction<HistoryState>,
@@ -44,7 +44,7 @@ impl History {
             (transaction.store().manifest(), transaction.store().parts_of(partition, &table.name));
         let origins: Vec<PartEntry> = old.iter().map(|part| part.entry().clone()).collect();
         origins.iter().for_each(|part| transaction.retire(part.id));
-        // With rows from elsewhere, they are no longer those of one day alone.
+        // Once other rows are added, the parts' rows are no longer those of one day alone.
         let mixed = |part: PartEntry| PartEntry {
             source: None,
             joined_days: part.sources().collect(),
@@ -68,7 +68,7 @@ impl History {
         )
     }
 
-    /// Within the archive.
+    /// The directory of a table's partition, relative to the archive.
     pub fn archive_dir(&self, table: &str, partition: i32) -> String {
         format!("{table}/{}", self.settings.scheme.archive_dir_name(partition))
     }

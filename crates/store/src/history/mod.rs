@@ -2,35 +2,40 @@
 
 mod ageing;
 mod archive;
-mod branch;
+mod day_parts;
+mod fork;
+mod hours;
 mod incarnations;
+pub(crate) mod layout;
 mod recovery;
-mod scheme;
 mod state;
 mod view;
+mod watermark;
 mod writer;
 
 use std::sync::Arc;
 
 pub use ageing::Removal;
-pub use branch::{Branch, Fork, RowsThrough, includes_latest};
+pub use day_parts::DayParts;
+pub use fork::{Branch, Fork, RowsThrough, includes_latest};
+pub use hours::split_by_hour;
 pub use incarnations::IncarnationsByLog;
 use parking_lot::Mutex;
-pub use scheme::split_by_hour;
-pub use state::{HistoryState, Watermark};
+pub use state::HistoryState;
 pub use tickwell_core::partitioning::{DaySpan, Scheme, Settings};
 use tickwell_core::{Domain, Schema, Value};
 use tickwell_disk::{Disk, Lock, RealDisk, if_present};
 pub use view::View;
+pub use watermark::Watermark;
 
 use crate::manifest::Version;
 use crate::reference::Upserts;
-use crate::{Error, Manifest, ManifestFile, Parts, Result, Root, Store, SymFile};
+use crate::{Error, Lost, Manifest, ManifestFile, Mismatch, Parts, Result, Root, Store, SymFile};
 
 /// The partition of reference tables, which stand outside all the others.
 pub const REFERENCE_PARTITION: i32 = i32::MIN;
 
-/// Any number of processes may read it, while one at a time writes.
+/// The HDB's directory. Any number of processes may read it, while one at a time writes.
 pub struct History {
     settings: Settings,
     root: Arc<Root>,
@@ -41,7 +46,8 @@ pub struct History {
 }
 
 impl History {
-    /// Touches no file. Every symbol that is read or written will be numbered in `dictionary`.
+    /// Describes the HDB without touching any file. Every symbol that is read or written will be
+    /// coded in `dictionary`.
     pub fn new(disk: Arc<dyn Disk>, settings: Settings, dictionary: Arc<Domain>) -> Arc<History> {
         let file = Arc::new(ManifestFile::new(&settings.dir));
         Arc::new(History {
@@ -94,12 +100,13 @@ impl History {
 
     fn version(&self) -> Result<Arc<Version<HistoryState>>> {
         let (disk, dir) = (&*self.root.disk, self.root.dir());
-        let remedy = "run `tickwell db check --repair` to rebuild it";
-        let read = || match self.file.latest_version(disk) {
-            Err(fault @ tickwell_disk::Error::Damaged { .. }) => {
-                Err(Error::Refused(format!("{fault}; {remedy}")))
+        let read = || -> Result<_> {
+            match self.file.latest_version(disk) {
+                Err(fault @ tickwell_disk::Error::Damaged { .. }) => {
+                    Err(Lost::DamagedManifest(fault).into())
+                }
+                read => Ok(read?),
             }
-            read => Ok(read?),
         };
         if let Some(version) = read()? {
             return Ok(version);
@@ -114,19 +121,15 @@ impl History {
             return Ok(Arc::default());
         }
         // A writer may have begun meanwhile, and it makes the manifest before any partition.
-        read()?.ok_or_else(|| {
-            Error::Refused(format!("{} has partitions but no manifest: {remedy}", dir.display()))
-        })
+        read()?.ok_or_else(|| Lost::Manifest { dir: dir.into() }.into())
     }
 
     /// Refuses a configuration that partitions the data in another way.
     pub fn check_scheme(&self, manifest: &Manifest<HistoryState>) -> Result<()> {
-        let (dir, wanted) = (self.root.dir().display(), self.settings.scheme);
+        let (dir, wanted) = (self.root.dir(), self.settings.scheme);
         if let Some(found) = manifest.state.scheme.filter(|&found| found != wanted) {
             let (found, wanted) = (found.name(), wanted.name());
-            return Err(Error::Refused(format!(
-                "{dir} is partitioned by {found}, and hdb.partition_by is {wanted:?}"
-            )));
+            return Err(Mismatch::Scheme { dir: dir.into(), found, wanted }.into());
         }
         Ok(())
     }
@@ -134,11 +137,9 @@ impl History {
     /// Refuses a configuration that the stored data does not fit without `db migrate`.
     pub fn check_settings(&self, manifest: &Manifest<HistoryState>) -> Result<()> {
         self.check_scheme(manifest)?;
-        let dir = self.root.dir().display();
+        let dir = self.root.dir();
         if let Some(command) = &manifest.state.unfinished {
-            return Err(Error::Refused(format!(
-                "`tickwell {command}` has not finished with {dir}: run it again"
-            )));
+            return Err(Mismatch::Unfinished { command: command.clone(), dir: dir.into() }.into());
         }
         // Another tickerplant's tables may be here too.
         let shared = manifest
@@ -148,11 +149,10 @@ impl History {
             .filter(|table| self.settings.schema.table(&table.name).is_some());
         let checked =
             self.settings.schema.check_extends(&Schema { tables: shared.cloned().collect() });
-        checked
-            .map_err(|why| Error::Refused(format!("the configuration does not fit {dir}: {why}")))
+        checked.map_err(|why| Mismatch::Schema { dir: dir.into(), why }.into())
     }
 
-    /// The database as it is now. It costs one small read unless there has been a commit.
+    /// The HDB as of the latest commit. It costs one small read unless there has been a new one.
     pub fn view(&self) -> Result<Arc<View>> {
         let stamp = self.version()?.manifest.stamp;
         let latest = self.latest.lock().clone();
@@ -168,11 +168,12 @@ impl History {
     pub fn reload(&self) -> Result<Arc<View>> {
         let mut latest = self.latest.lock();
         let manifest = self.version()?.manifest.clone();
-        // A writer that has it is adding to the domain in the file's order already.
+        // If a writer holds the sym file, it is already adding names to the dictionary in the
+        // file's order.
         if let Some(Err(error)) = self.sym_file.try_lock().map(|mut file| file.refresh()) {
             tracing::warn!("{error}");
         }
-        let view = Arc::new(View::new(self, manifest, latest.as_deref()));
+        let view = Arc::new(View::new(&self.root, &self.settings, manifest, latest.as_deref()));
         Ok(latest.insert(view).clone())
     }
 
@@ -181,7 +182,7 @@ impl History {
         self.view().map_or_else(|_| self.settings.schema.clone(), |view| view.schema().clone())
     }
 
-    /// For the status of a daemon that serves it.
+    /// The status keys of a daemon that serves this HDB.
     pub fn status(&self) -> Vec<(&'static str, Value)> {
         let view = self.view();
         let manifest = view.as_ref().ok().map(|view| view.manifest());
@@ -201,7 +202,7 @@ impl History {
         ]
     }
 
-    /// Waits for any other writer to finish.
+    /// Opens the HDB for writing, after waiting for any other writer to finish.
     pub fn writer(&self) -> Result<Store<HistoryState>> {
         self.root.disk.create_dirs(self.root.dir())?;
         self.writer_holding(
@@ -209,7 +210,7 @@ impl History {
         )
     }
 
-    /// `None` if another writer is at work.
+    /// Opens the HDB for writing, or returns `None` if another writer is at work.
     pub fn try_writer(&self) -> Result<Option<Store<HistoryState>>> {
         self.root.disk.create_dirs(self.root.dir())?;
         match self.root.disk.try_lock(&Store::<HistoryState>::lock_path(self.root.dir())) {

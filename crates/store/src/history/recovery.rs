@@ -7,23 +7,24 @@ use tickwell_core::Schema;
 use tickwell_disk::{Error::Damaged, if_present};
 
 use super::{History, HistoryState, REFERENCE_PARTITION};
-use crate::journal::Journal;
-use crate::{Error, Manifest, PartEntry, Result, Store};
+use crate::directory::Journal;
+use crate::{Error, Manifest, Mismatch, PartEntry, Result, Store};
 
 impl History {
-    /// The manifest that the directories imply. `left_out` is told of all else that is in them.
+    /// Builds a manifest from the parts in the directories. `left_out` is told of everything else
+    /// in them.
     ///
-    /// It counts each day's rows, which keeps them from being merged twice, but knows a day to be
-    /// whole only if it has been joined with others.
+    /// Its watermarks count each day's rows, which keeps them from being merged twice. A day is
+    /// known to be whole only if it has been joined with others.
     pub fn manifest_from_parts(
         &self,
         left_out: &mut dyn FnMut(&str),
     ) -> Result<Manifest<HistoryState>> {
         let (mut manifest, mut seen) = (Manifest::<HistoryState>::default(), HashSet::new());
         let mut parts = Vec::new();
-        for found in self.root.survey()? {
+        for found in self.root.discover_parts()? {
             let why = match self.root.describe(&found) {
-                _ if found.is_noted => "it was being written or dropped".into(),
+                _ if found.is_in_journal => "it was being written or dropped".into(),
                 Err(why) => why.to_string(),
                 Ok((entry, _)) if !seen.insert(entry.id) => "it is a copy of another part".into(),
                 Ok((entry, table)) => {
@@ -56,8 +57,8 @@ impl History {
         Ok(Manifest { parts: parts.into_iter().collect(), ..manifest })
     }
 
-    /// Writes both copies of the manifest: from the one that is sound, or else as `rebuild` says.
-    /// Says whether it had to be rebuilt.
+    /// Writes both copies of the manifest, from the one that is sound or else from `rebuild`.
+    /// Returns whether it had to be rebuilt.
     pub fn restore_manifest(
         &self,
         rebuild: impl FnOnce() -> Result<Manifest<HistoryState>>,
@@ -72,7 +73,8 @@ impl History {
         let is_lost = sound.is_none();
         let manifest = sound.map_or_else(rebuild, Ok)?;
         if is_lost {
-            // The next writer would delete what it notes, which may be the only copy of some rows.
+            // The next writer would delete the journal's parts, which may be the only copy of some
+            // rows.
             if_present(disk.remove_file(&Journal::path(dir)))?;
             disk.sync_dir(dir)?;
         }
@@ -89,10 +91,7 @@ impl History {
         if entry.dir.starts_with(&format!("{home}/")) {
             return Ok(());
         }
-        let scheme = self.settings.scheme.name();
-        Err(Error::Refused(format!(
-            "{} is not partitioned by {scheme}, as hdb.partition_by says",
-            entry.dir
-        )))
+        let wanted = self.settings.scheme.name();
+        Err(Mismatch::PartScheme { part: entry.dir.clone(), wanted }.into())
     }
 }

@@ -6,10 +6,9 @@ use std::sync::{Arc, OnceLock};
 use tickwell_core::Schema;
 use tickwell_core::stored::{PartitionColumn, RowOrder, Section, Sections, StoredTable};
 
-use super::{History, HistoryState};
-use crate::shared::SharedMap;
-use crate::snapshot::Unreachable;
-use crate::{AnyPart, Manifest, PartEntry, PartId, Parts, Root, StoredPart};
+use super::{HistoryState, Settings};
+use crate::part::Unreachable;
+use crate::{AnyPart, Manifest, PartEntry, PartId, Parts, Root, SharedMap, StoredPart};
 
 pub struct View {
     root: Arc<Root>,
@@ -17,7 +16,8 @@ pub struct View {
     manifest: Arc<Manifest<HistoryState>>,
     /// The configured tables, and whatever else has been stored.
     schema: Schema,
-    /// Made when they are first wanted, since most commands need only the manifest.
+    /// The parts' readers, which are made when first wanted, since most commands need only the
+    /// manifest.
     readers: OnceLock<Readers>,
     /// For each segment that cannot be found, why.
     missing_segments: BTreeMap<u16, String>,
@@ -31,23 +31,24 @@ struct Readers {
 
 impl View {
     pub(super) fn new(
-        history: &History,
+        root: &Arc<Root>,
+        settings: &Settings,
         manifest: Arc<Manifest<HistoryState>>,
         earlier: Option<&View>,
     ) -> View {
-        let (root, parts) = (history.root(), &manifest.parts);
+        let parts = &manifest.parts;
         let fault = |segment| {
             let was_missing = earlier.and_then(|view| {
-                view.missing_segments.get(&segment).filter(|_| !view.is_back(segment, parts))
+                view.missing_segments.get(&segment).filter(|_| !view.is_reachable(segment, parts))
             });
             let now = || Some(root.check_segment(segment, parts).err()?.to_string());
             Some((segment, was_missing.cloned().or_else(now)?))
         };
         let view = View {
             root: root.clone(),
-            partition_column: history.settings().scheme.column(),
+            partition_column: settings.scheme.column(),
             missing_segments: parts.segments().filter_map(fault).collect(),
-            schema: history.settings().schema.widened_by(&manifest.schema),
+            schema: settings.schema.widened_by(&manifest.schema),
             manifest,
             readers: OnceLock::new(),
         };
@@ -110,18 +111,21 @@ impl View {
         self.readers.get_or_init(|| self.catch_up(Readers::default(), &Parts::default()))
     }
 
-    /// Does now what the first query would otherwise wait for.
+    /// Makes the readers now, so that the first query need not wait for that.
     pub fn prepare(&self) {
         self.readers();
     }
 
     /// Whether a segment that was missing can now be found.
     pub(super) fn has_regained_a_segment(&self) -> bool {
-        self.missing_segments.keys().any(|&segment| self.is_back(segment, &self.manifest.parts))
+        self.missing_segments
+            .keys()
+            .any(|&segment| self.is_reachable(segment, &self.manifest.parts))
     }
 
-    /// Looks for its oldest part, its newest and one other, and not for them all.
-    fn is_back(&self, segment: u16, parts: &Parts) -> bool {
+    /// Whether a missing segment can be found again. It looks for the oldest part, the newest and
+    /// one other, not for all.
+    fn is_reachable(&self, segment: u16, parts: &Parts) -> bool {
         let own = || parts.in_segment(segment);
         let other = parts.any_in_segment(segment);
         let mut tried = [own().next(), own().next_back(), other].into_iter().flatten();
@@ -136,7 +140,7 @@ impl View {
         &self.schema
     }
 
-    /// A reference table is here too, as its rows lie on disk.
+    /// Finds a table. A reference table's rows are as they lie on disk, before any upsert.
     pub fn table(&self, name: &str) -> Option<&Arc<StoredTable>> {
         self.readers().tables.get(name)
     }

@@ -7,16 +7,16 @@ use tickwell_core::TableSchema;
 use tickwell_core::stored::{MemoryPart, RowOrder, Run};
 
 use super::{History, HistoryState, REFERENCE_PARTITION, Scheme, Watermark};
-use crate::merge::Symbols;
+use crate::merge::RunsBySymbol;
 use crate::{
-    AnyPart, DayParts, Error, LogDay, Manifest, PartEntry, Placement, Result, Selection, Store,
+    AnyPart, DayParts, LogDay, Manifest, Mismatch, PartEntry, Placement, Result, Selection, Store,
     Transaction, reference,
 };
 
 impl History {
-    /// Writes the inputs' rows into a partition, beside what it holds already, and in the segments
-    /// that the settings choose. For a reference table the partition is ignored, and the inputs'
-    /// rows, which must be in arrival order, are upserted; do that once a draft.
+    /// Writes the inputs' rows into a partition, beside what it holds already, in the segments that
+    /// the settings choose. For a reference table the partition is ignored, and the rows, which
+    /// must be in arrival order, are upserted; do that at most once in a transaction.
     pub fn add(
         &self,
         transaction: &mut Transaction<HistoryState>,
@@ -33,8 +33,8 @@ impl History {
         })
     }
 
-    /// As [`History::add`], for inputs that are the rows of stored parts, here or elsewhere. In a
-    /// reference table they give way to the rows that it has.
+    /// Like [`History::add`], for inputs that are the rows of stored parts, here or elsewhere. In a
+    /// reference table, the existing row wins if a key is in both.
     pub fn add_from(
         &self,
         transaction: &mut Transaction<HistoryState>,
@@ -52,7 +52,7 @@ impl History {
         })
     }
 
-    /// Has `write` make a part in each segment that the settings choose.
+    /// Calls `write` to make a part in each segment that the settings choose.
     fn place(
         &self,
         transaction: &mut Transaction<HistoryState>,
@@ -73,7 +73,8 @@ impl History {
             _ => vec![(1 + partition.rem_euclid(segments as i32) as u16, inputs.to_vec())],
         };
         for (segment, inputs) in shares {
-            // Or the rows would go beneath the mount point of a disk that is not there.
+            // Without this check, the rows could go beneath the mount point of a disk that is not
+            // there.
             self.root.check_segment(segment, &manifest.parts)?;
             let placement = Placement {
                 segment,
@@ -87,7 +88,8 @@ impl History {
         Ok(())
     }
 
-    /// Commits a draft, with the partitions that it adds to, and whatever `edit` does.
+    /// Commits a transaction, and records the partitions that it adds to. `edit` may change the
+    /// manifest further.
     pub fn commit(
         &self,
         transaction: Transaction<HistoryState>,
@@ -110,8 +112,8 @@ impl History {
         })
     }
 
-    /// Merges those of a day's rows that are within `upto` and not yet here. Doing it again adds
-    /// nothing, and when it returns the rows are synced, whoever wrote them.
+    /// Merges a day's rows from the HDB's watermark up to `upto`. Doing it again adds nothing, and
+    /// when it returns the rows are synced, whoever wrote them.
     pub fn merge_day(
         &self,
         store: &Store<HistoryState>,
@@ -121,47 +123,42 @@ impl History {
         self.merge_day_replacing(store, day, upto, &BTreeSet::new())
     }
 
-    /// As [`History::merge_day`], but all the day's rows of the tables in `anew` take the place of those
-    /// that are here.
+    /// Like [`History::merge_day`], but for the tables in `replaced`, all the day's rows take the
+    /// place of those that are here.
     pub fn merge_day_replacing(
         &self,
         store: &Store<HistoryState>,
         day: &DayParts,
         upto: &Watermark,
-        anew: &BTreeSet<String>,
+        replaced: &BTreeSet<String>,
     ) -> Result<()> {
         let manifest = store.manifest();
         self.check_scheme(&manifest)?;
         let mut transaction = store.transaction();
-        if !anew.is_empty() {
+        if !replaced.is_empty() {
             let own = manifest.parts.iter().filter(|part| part.source == Some(day.source));
-            own.filter(|part| anew.contains(&part.table))
+            own.filter(|part| replaced.contains(&part.table))
                 .for_each(|part| transaction.retire(part.id));
         }
         let last_day = manifest.state.last_day(day.source.log);
-        let is_overtaken = last_day.is_some_and(|(last, _)| last > day.source.day);
+        let has_later_day = last_day.is_some_and(|(last, _)| last > day.source.day);
         for (table, parts) in &day.tables {
             if let Some(stored) = manifest.schema.table(&table.name) {
                 let fits = table
                     .check_extends(stored)
                     .or_else(|why| stored.check_extends(table).map_err(|_| why));
-                fits.map_err(|why| {
-                    Error::Refused(format!(
-                        "{} cannot take the day: {why}",
-                        self.root.dir().display()
-                    ))
-                })?;
+                fits.map_err(|why| Mismatch::DaySchema { dir: self.root.dir().into(), why })?;
             }
-            let held = manifest.state.first_missing(day.source, &table.name);
+            let merged = manifest.state.first_missing(day.source, &table.name);
             let missing =
-                if anew.contains(&table.name) { 0 } else { held }..upto.rows_of(&table.name);
+                if replaced.contains(&table.name) { 0 } else { merged }..upto.rows_of(&table.name);
             let parts = if missing.is_empty() {
                 Vec::new()
             } else {
                 Selection::arrived(parts, table, missing)?
             };
             for (partition, parts) in self.partition(&manifest.state, day, table, parts)? {
-                if table.is_reference() && is_overtaken {
+                if table.is_reference() && has_later_day {
                     self.upsert(&mut transaction, table, &parts, &[])?;
                 } else {
                     self.add(&mut transaction, table, partition, &parts, Some(day.source))?;
@@ -201,7 +198,8 @@ impl History {
         Ok(vec![(partition, parts)])
     }
 
-    /// Of rows with one key, `older` ones give way to those that are here, and those to `newer`.
+    /// Rewrites a reference table. Of rows with one key, `newer` wins over the stored row, and that
+    /// over `older`.
     fn upsert(
         &self,
         transaction: &mut Transaction<HistoryState>,
@@ -234,7 +232,7 @@ impl History {
         let total: usize = inputs.iter().map(|input| input.rows()).sum::<Result<_, _>>()?;
         // For each share and input, how many runs it takes.
         let mut taken = vec![vec![0; inputs.len()]; count];
-        let (mut symbols, mut before) = (Symbols::new(inputs, self.dictionary())?, 0);
+        let (mut symbols, mut before) = (RunsBySymbol::new(inputs, self.dictionary())?, 0);
         while let Some(runs) = symbols.next() {
             let rows: usize = runs.iter().map(|(_, run)| run.rows().len()).sum();
             runs.iter()

@@ -1,60 +1,22 @@
 //! The RDB's directory: the days that are not yet in the HDB, in arrival order.
 
-mod handover;
+mod flush;
+mod fork;
+mod layout;
+mod state;
 
 use std::path::Path;
 use std::sync::Arc;
 
-pub use handover::LogCheck;
-use tickwell_core::{Cursor, Date};
+pub use flush::LogCheck;
+pub use state::{IntradayDay, IntradayState};
+use tickwell_core::Date;
 use tickwell_disk::Error::Damaged;
 
-use crate::history::{History, IncarnationsByLog, Watermark};
-use crate::{LogDay, ManifestFile, PartId, Result, Root, State, Store};
+use crate::history::History;
+use crate::{ManifestFile, Result, Root, Store};
 
-#[derive(Debug, Clone, Default, PartialEq)]
-pub struct IntradayState {
-    /// Every row up to here is in a part, or in the HDB. A restart replays what follows.
-    pub cursor: Option<Cursor>,
-    /// How many writedowns have ever been committed here.
-    pub writedowns: u64,
-    /// Oldest first.
-    pub days: Vec<IntradayDay>,
-    /// The latest day whose rows have left for the HDB; or an earlier one, while the HDB lacks that.
-    pub merged: Option<LogDay>,
-    /// Of each log that rows have come from.
-    pub incarnations: IncarnationsByLog,
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub struct IntradayDay {
-    pub source: LogDay,
-    /// The rows up to the cursor. A symbol that was written alone has later ones on disk too.
-    pub written: Watermark,
-    pub next_sequence: i32,
-    /// The name of the scheme by which its latest parts were divided.
-    pub scheme: String,
-    /// Parts of an earlier scheme, which compaction leaves as they are.
-    pub settled: Vec<PartId>,
-}
-
-impl IntradayState {
-    /// The first day that the RDB has not finished with.
-    pub fn oldest_day(&self) -> Option<Date> {
-        self.days.first().map(|day| day.source.day).or(self.cursor.map(|cursor| cursor.day))
-    }
-}
-
-impl State for IntradayState {
-    const REMEDY: &str = "if `tickwell log inspect` shows that day with no update lost, stop the RDB and move its intraday directory aside, and it will rebuild from the log";
-
-    fn note_successor(&mut self, old: PartId, new: PartId) {
-        let settled = self.days.iter_mut().flat_map(|day| &mut day.settled);
-        settled.filter(|id| **id == old).for_each(|id| *id = new);
-    }
-}
-
-/// Opens the directory as its only writer. Its symbols are those of `history`.
+/// Opens the directory as its only writer. It shares the dictionary and the sym file of `history`.
 ///
 /// If the manifest is beyond use the parts are set aside, since the log can give them again.
 pub fn open(history: &History, dir: &Path) -> Result<Store<IntradayState>> {
@@ -85,7 +47,7 @@ pub fn open(history: &History, dir: &Path) -> Result<Store<IntradayState>> {
     Store::open(root, sym_file, file, version.unwrap_or_default(), lock)
 }
 
-/// For reading the parts in an RDB's directory.
+/// Opens an RDB's directory for reading its parts.
 pub fn root(history: &History, dir: &Path) -> Arc<Root> {
     root_with(history, Arc::new(ManifestFile::new(dir)))
 }

@@ -1,55 +1,28 @@
 //! The two files that each hold the whole manifest, and what this process last read of them.
 //!
-//! A file is an opening, a head, and then commits, the first of which is a checkpoint: it makes the
-//! manifest from nothing. The head says where the last commit ends, so a file that has lost any of
-//! them is seen to be damaged.
+//! A file is an opening, a head, and then commits. The first commit is a checkpoint, which builds
+//! the manifest from nothing. The head says where the last commit ends, so a file that has lost any
+//! commit is seen to be damaged.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use tickwell_disk::{Disk, Error, File, Result, if_present, parent};
+use tickwell_disk::{Disk, Error, Result, if_present, parent};
 
-use super::{Manifest, State, reading};
-use crate::layout::manifest::{COMMITS_AT, HEAD_AT};
+use super::reading::{self, read_up_to};
+use super::{Manifest, ManifestState, Version};
+use crate::layout::file::{COMMITS_AT, HEAD_AT};
 
-/// One manifest, and where it is on disk.
-#[derive(Clone, Default)]
-pub(crate) struct Version<S> {
-    pub manifest: Arc<Manifest<S>>,
-    /// `None` unless it is in a file to which commits can be added.
-    pub(super) extent: Option<Extent>,
-    /// The first bytes of the file that it was read from, which change with each commit.
-    pub(super) front: Vec<u8>,
-    /// If that file was the copy, the first bytes of the other.
-    passed_over: Option<Vec<u8>>,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Extent {
-    /// Random, and new with each checkpoint.
-    pub file_id: u64,
-    pub checkpoint_end: u64,
-    pub end: u64,
-    /// Whether this process has seen the two files to be the same throughout.
-    pub is_checked: bool,
-}
-
-impl<S> Version<S> {
-    pub(super) fn new(manifest: Manifest<S>, extent: Option<Extent>, front: Vec<u8>) -> Self {
-        Version { manifest: Arc::new(manifest), extent, front, passed_over: None }
-    }
-}
-
-/// Readers and writers that share one read each commit only once.
+/// A manifest's two files. Readers and writers that share one of these read each commit only once.
 pub struct ManifestFile<S> {
     /// The manifest, and its copy.
     pub(super) paths: [PathBuf; 2],
     pub(super) known: Mutex<Option<Arc<Version<S>>>>,
 }
 
-impl<S: State> ManifestFile<S> {
-    /// Touches no file.
+impl<S: ManifestState> ManifestFile<S> {
+    /// Describes the manifest in `dir`, without touching any file.
     pub fn new(dir: &Path) -> ManifestFile<S> {
         let paths = ["manifest", "manifest.copy"].map(|name| dir.join(name));
         ManifestFile { paths, known: Mutex::default() }
@@ -59,8 +32,8 @@ impl<S: State> ManifestFile<S> {
         parent(&self.paths[0])
     }
 
-    /// `None` if neither file is there; an error if neither is sound. It costs one small read, and
-    /// that of any commits since the last call.
+    /// The latest manifest. Returns `None` if neither file is there, and an error if neither is
+    /// sound. It costs one small read, plus the commits since the last call.
     pub fn latest(&self, disk: &dyn Disk) -> Result<Option<Arc<Manifest<S>>>> {
         Ok(self.latest_version(disk)?.map(|version| version.manifest.clone()))
     }
@@ -68,12 +41,13 @@ impl<S: State> ManifestFile<S> {
     pub(crate) fn latest_version(&self, disk: &dyn Disk) -> Result<Option<Arc<Version<S>>>> {
         let known = self.known.lock().clone();
         if let Some(known) = known
-            && known.passed_over.is_none()
+            && known.damaged_front.is_none()
             && self.front(disk, 0)? == known.front
         {
             return Ok(Some(known));
         }
-        // Held, so that many readers who meet a new checkpoint do not each read it.
+        // The lock is held while reading, so that readers who meet a new checkpoint do not each
+        // read it.
         let mut known = self.known.lock();
         *known = self.read(disk, known.as_ref())?;
         Ok(known.clone())
@@ -87,8 +61,8 @@ impl<S: State> ManifestFile<S> {
         let [first, copy] = &self.paths;
         let front = self.front(disk, 0)?;
         if let Some(known) = known
-            && front == *known.passed_over.as_ref().unwrap_or(&known.front)
-            && (known.passed_over.is_none() || self.front(disk, 1)? == known.front)
+            && front == *known.damaged_front.as_ref().unwrap_or(&known.front)
+            && (known.damaged_front.is_none() || self.front(disk, 1)? == known.front)
         {
             return Ok(Some(known.clone()));
         }
@@ -100,13 +74,13 @@ impl<S: State> ManifestFile<S> {
         match if_present(read(copy))? {
             Some(version) => {
                 tracing::warn!("{fault}; using its copy");
-                Ok(Some(Arc::new(Version { passed_over: Some(front), ..version })))
+                Ok(Some(Arc::new(Version { damaged_front: Some(front), ..version })))
             }
             None => if_present(Err(fault)),
         }
     }
 
-    /// Empty if the file is missing.
+    /// Reads a file's opening and head, which are empty if the file is missing.
     pub(super) fn front(&self, disk: &dyn Disk, which: usize) -> Result<Vec<u8>> {
         let file = if_present(disk.open(&self.paths[which]))?;
         file.map_or(Ok(Vec::new()), |file| read_up_to(&*file, 0, COMMITS_AT))
@@ -129,10 +103,9 @@ impl<S: State> ManifestFile<S> {
     }
 }
 
-/// Fewer bytes if the file ends first.
-pub(super) fn read_up_to(file: &dyn File, start: u64, end: u64) -> Result<Vec<u8>> {
-    let mut bytes = vec![0; end.saturating_sub(start) as usize];
-    let len = file.read_at(start, &mut bytes)?;
-    bytes.truncate(len);
-    Ok(bytes)
+impl<S: ManifestState> Manifest<S> {
+    /// Reads the whole manifest afresh. Returns `None` if there is none, as in a new directory.
+    pub fn read(disk: &dyn Disk, dir: &Path) -> crate::Result<Option<Manifest<S>>> {
+        Ok(ManifestFile::new(dir).latest(disk)?.map(|manifest| Manifest::clone(&manifest)))
+    }
 }

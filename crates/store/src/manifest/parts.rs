@@ -4,17 +4,18 @@ use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use crate::shared::{SharedMap, SharedSet};
+use super::shared::{SharedMap, SharedSet};
 use crate::{PartEntry, PartId};
 
-/// Left between the ranks of new parts, so that several can take the place of one.
+/// The gap between the ranks of new parts, so that several can later take the place of one.
 const RANK_GAP: u64 = 1 << 10;
 
-/// Where two parts hold the same symbol and time, the earlier one's rows came first.
+/// The live parts, in order. Where two parts hold the same symbol and time, the earlier one's rows
+/// came first.
 #[derive(Clone, Default)]
 pub struct Parts {
     by_rank: SharedMap<u64, Arc<PartEntry>>,
-    /// Each part's rank, under each of its keys.
+    /// One index for each variant of [`By`], whose entries are a key and a part's rank.
     index: [SharedSet<(i64, u64)>; 4],
     rows: u64,
     bytes: u64,
@@ -37,7 +38,7 @@ fn dir_key(dir: &str) -> i64 {
 }
 
 /// A rank, with the part that had it and the part that has it now.
-pub(crate) type Change<'a> = (&'a u64, Option<&'a Arc<PartEntry>>, Option<&'a Arc<PartEntry>>);
+pub(crate) type PartChange<'a> = (&'a u64, Option<&'a Arc<PartEntry>>, Option<&'a Arc<PartEntry>>);
 
 impl Parts {
     pub fn len(&self) -> usize {
@@ -64,12 +65,12 @@ impl Parts {
         self.by_rank.get(&self.rank_of(id)?).map(Arc::as_ref)
     }
 
-    /// In order.
+    /// A partition's parts, in the manifest's order.
     pub fn in_partition(&self, partition: i32) -> impl DoubleEndedIterator<Item = &PartEntry> {
         self.in_partitions(partition..=partition)
     }
 
-    /// By partition, and in order within each.
+    /// The parts of these partitions, by partition and then in the manifest's order.
     pub fn in_partitions(
         &self,
         partitions: RangeInclusive<i32>,
@@ -77,12 +78,12 @@ impl Parts {
         self.find(By::Partition, (*partitions.start()).into()..=(*partitions.end()).into())
     }
 
-    /// In order.
+    /// A segment's parts, in the manifest's order.
     pub fn in_segment(&self, segment: u16) -> impl DoubleEndedIterator<Item = &PartEntry> {
         self.find(By::Segment, segment.into()..=segment.into())
     }
 
-    /// One at random.
+    /// Picks one of a segment's parts at random.
     pub(crate) fn any_in_segment(&self, segment: u16) -> Option<&PartEntry> {
         let key = i64::from(segment);
         let ranks = || self.ranks(By::Segment, key..=key);
@@ -91,7 +92,7 @@ impl Parts {
         self.by_rank.get(rank).map(Arc::as_ref)
     }
 
-    /// Those that hold any part, ascending.
+    /// The segments that hold any part, ascending.
     pub fn segments(&self) -> impl Iterator<Item = u16> {
         let from =
             |least: i64| self.find(By::Segment, least..=i64::MAX).next().map(|it| it.segment);
@@ -109,7 +110,7 @@ impl Parts {
         self.set(rank, Some(Arc::new(part)));
     }
 
-    /// Puts any number of parts in the place of one, and says whether that was here.
+    /// Puts any number of parts in the place of one, and returns whether that one was here.
     pub fn replace(&mut self, id: PartId, new: impl IntoIterator<Item = PartEntry>) -> bool {
         let Some(mut rank) = self.rank_of(id) else { return false };
         self.set(rank, None);
@@ -126,7 +127,7 @@ impl Parts {
         self.replace(id, [])
     }
 
-    /// Looks at every part.
+    /// Removes the parts that `keep` rejects. Unlike other changes, it visits every part.
     pub fn retain(&mut self, mut keep: impl FnMut(&PartEntry) -> bool) {
         for (&rank, _) in self.by_rank.clone().iter().filter(|(_, part)| !keep(part)) {
             self.set(rank, None);
@@ -137,16 +138,16 @@ impl Parts {
         *self = Parts::default();
     }
 
-    /// Of two parts, the earlier has the lesser.
+    /// A part's rank, which is its sort key in the manifest's order.
     pub(crate) fn rank_of(&self, id: PartId) -> Option<u64> {
         self.ranks(By::Id, id.0.cast_signed()..=id.0.cast_signed()).next()
     }
 
-    pub(crate) fn changes_since<'a>(&'a self, old: &'a Parts) -> Vec<Change<'a>> {
+    pub(crate) fn changes_since<'a>(&'a self, old: &'a Parts) -> Vec<PartChange<'a>> {
         self.by_rank.changes_since(&old.by_rank)
     }
 
-    /// Gives the part that had the rank before.
+    /// Sets or clears a rank, and returns the part that had it before.
     pub(crate) fn set(&mut self, rank: u64, new: Option<Arc<PartEntry>>) -> Option<Arc<PartEntry>> {
         let old = self.by_rank.set(rank, new.clone());
         if let Some(old) = &old {

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use tickwell_disk::{Disk, Error, File, Format, Result};
 
-use super::file::{Extent, Version, read_up_to};
-use super::{Manifest, State};
-use crate::layout::manifest::{
-    COMMITS_AT, Change, EDITS, HEAD, HEAD_AT, Head, ManifestV1, opening_format,
+use super::version::{FileExtent, Version};
+use super::{Manifest, ManifestState};
+use crate::layout::file::{
+    COMMITS_AT, Change, EDITS, FileHead, HEAD, HEAD_AT, ManifestV1, opening_format,
 };
 
-/// Reads only the commits after `known`, if the file has that.
-pub(super) fn read<S: State>(
+/// Reads a manifest. If the file continues from `known`, only the later commits are read.
+pub(super) fn read<S: ManifestState>(
     disk: &dyn Disk,
     path: &Path,
     known: Option<&Version<S>>,
@@ -28,7 +28,7 @@ pub(super) fn read<S: State>(
     if size < end.max(COMMITS_AT + 1) {
         return Err(Error::damaged(path, size, "it is cut short"));
     }
-    let go_on = |manifest: Manifest<S>, extent: Extent| {
+    let read_commits = |manifest: Manifest<S>, extent: FileExtent| {
         let (manifest, extent) = replay(file, path, manifest, extent, end)?;
         if head.as_ref().is_some_and(|head| head.stamp != manifest.stamp) {
             return Err(Error::damaged(path, HEAD_AT, "its head names another commit"));
@@ -37,25 +37,29 @@ pub(super) fn read<S: State>(
     };
     if let Some(Version { manifest, extent: Some(extent), .. }) = known
         && extent.file_id == file_id
-        && let Ok(version) = go_on(Manifest::clone(manifest), *extent)
+        && let Ok(version) = read_commits(Manifest::clone(manifest), *extent)
     {
         return Ok(version);
     }
-    let empty = Extent { file_id, checkpoint_end: 0, end: COMMITS_AT, is_checked: false };
-    go_on(Manifest::default(), empty)
+    let empty = FileExtent { file_id, checkpoint_end: 0, end: COMMITS_AT, is_checked: false };
+    read_commits(Manifest::default(), empty)
 }
 
-/// Fails unless the file has a sound opening of version 2.
-pub(super) fn file_id<S: State>(path: &Path, front: &[u8]) -> Result<u64> {
+/// Reads the file's id. Fails unless the file has a sound opening of version 2.
+pub(super) fn file_id<S: ManifestState>(path: &Path, front: &[u8]) -> Result<u64> {
     Ok(opening_format::<S>().unseal(path, front)?.0)
 }
 
-pub(super) fn head(path: &Path, front: &[u8]) -> Option<Head> {
+pub(super) fn head(path: &Path, front: &[u8]) -> Option<FileHead> {
     HEAD.unseal(path, front.get(HEAD_AT as usize..)?).ok().map(|(head, _)| head)
 }
 
-/// Also says what is wrong with a file that is of no known version.
-fn read_version_1<S: State>(file: &dyn File, path: &Path, front: Vec<u8>) -> Result<Version<S>> {
+/// Reads a file of version 1, or says what is wrong with one that is of no known version.
+fn read_version_1<S: ManifestState>(
+    file: &dyn File,
+    path: &Path,
+    front: Vec<u8>,
+) -> Result<Version<S>> {
     let bytes = read_up_to(file, 0, file.size()?)?;
     let envelope = opening_format::<S>().open(path, &bytes)?;
     if envelope.version != 1 {
@@ -65,13 +69,13 @@ fn read_version_1<S: State>(file: &dyn File, path: &Path, front: Vec<u8>) -> Res
 }
 
 /// Applies the commits from the end of `extent` up to `end`, an envelope at a time.
-fn replay<S: State>(
+fn replay<S: ManifestState>(
     file: &dyn File,
     path: &Path,
     mut manifest: Manifest<S>,
-    mut extent: Extent,
+    mut extent: FileExtent,
     end: u64,
-) -> Result<(Manifest<S>, Extent)> {
+) -> Result<(Manifest<S>, FileExtent)> {
     let mut at = extent.end;
     while at < end {
         let prefix = read_up_to(file, at, at + Format::PREFIX_BYTES as u64)?;
@@ -102,4 +106,12 @@ fn replay<S: State>(
         return Err(Error::damaged(path, extent.end, "its last commit is not whole"));
     }
     Ok((manifest, extent))
+}
+
+/// Reads a range of a file, or fewer bytes if the file ends first.
+pub(super) fn read_up_to(file: &dyn File, start: u64, end: u64) -> Result<Vec<u8>> {
+    let mut bytes = vec![0; end.saturating_sub(start) as usize];
+    let len = file.read_at(start, &mut bytes)?;
+    bytes.truncate(len);
+    Ok(bytes)
 }

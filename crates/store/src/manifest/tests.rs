@@ -6,10 +6,10 @@ use tickwell_disk::{Disk, Error, FakeDisk, Format};
 
 use super::{Manifest, ManifestFile, Version};
 use crate::history::{HistoryState, Scheme, Watermark};
-use crate::layout::manifest::{COMMITS_AT, HEAD_AT};
+use crate::layout::file::{COMMITS_AT, HEAD_AT};
 use crate::{LogDay, PartEntry, PartId};
 
-type Listing = Manifest<HistoryState>;
+type HistoryManifest = Manifest<HistoryState>;
 
 fn paths() -> [PathBuf; 2] {
     ["/manifest", "/manifest.copy"].map(PathBuf::from)
@@ -32,33 +32,33 @@ fn part(id: u64) -> PartEntry {
     }
 }
 
-/// What one process has of the manifest.
-struct Process(FakeDisk, ManifestFile<HistoryState>);
+/// One process's view of the manifest.
+struct ManifestUser(FakeDisk, ManifestFile<HistoryState>);
 
-impl Process {
-    fn on(disk: &FakeDisk) -> Process {
-        Process(disk.clone(), ManifestFile::new(Path::new("/")))
+impl ManifestUser {
+    fn on(disk: &FakeDisk) -> ManifestUser {
+        ManifestUser(disk.clone(), ManifestFile::new(Path::new("/")))
     }
 
-    fn read(&self) -> Result<Listing, Error> {
-        Ok(Listing::clone(&self.1.latest(&self.0)?.unwrap_or_default()))
+    fn read(&self) -> Result<HistoryManifest, Error> {
+        Ok(HistoryManifest::clone(&self.1.latest(&self.0)?.unwrap_or_default()))
     }
 
-    fn commit(&self, edit: impl FnOnce(&mut Listing)) -> Result<Listing, Error> {
+    fn commit(&self, edit: impl FnOnce(&mut HistoryManifest)) -> Result<HistoryManifest, Error> {
         let old: Arc<Version<_>> = self.1.latest_version(&self.0)?.unwrap_or_default();
-        let mut new = Listing::clone(&old.manifest);
+        let mut new = HistoryManifest::clone(&old.manifest);
         edit(&mut new);
-        Ok(Listing::clone(&self.1.commit(&self.0, &old, new)?.manifest))
+        Ok(HistoryManifest::clone(&self.1.commit(&self.0, &old, new)?.manifest))
     }
 
-    fn add(&self, ids: std::ops::Range<u64>) -> Result<Listing, Error> {
+    fn add(&self, ids: std::ops::Range<u64>) -> Result<HistoryManifest, Error> {
         self.commit(|manifest| ids.for_each(|id| manifest.parts.push(part(id))))
     }
 }
 
-fn three_commits() -> (FakeDisk, Listing) {
+fn three_commits() -> (FakeDisk, HistoryManifest) {
     let disk = FakeDisk::default();
-    let [.., last] = [0, 1, 2].map(|id| Process::on(&disk).add(id..id + 1).unwrap());
+    let [.., last] = [0, 1, 2].map(|id| ManifestUser::on(&disk).add(id..id + 1).unwrap());
     (disk, last)
 }
 
@@ -72,8 +72,9 @@ fn change_state(state: &mut HistoryState, random: &mut fastrand::Rng) {
         2 => state.next_sequence = key,
         3 => _ = state.joined.set(key, is_set.then_some(key + 1)),
         4 => {
-            let held = Watermark { rows: [("t".into(), number)].into(), next: Some(Date(key + 1)) };
-            state.watermarks.set(LogDay { log, day: Date(key) }, is_set.then_some(held));
+            let watermark =
+                Watermark { rows: [("t".into(), number)].into(), next: Some(Date(key + 1)) };
+            state.watermarks.set(LogDay { log, day: Date(key) }, is_set.then_some(watermark));
         }
         5 => _ = state.loaded.set(vec![key as u8], is_set.then(|| number.to_string())),
         6 => state.unfinished = is_set.then(|| "db migrate".into()),
@@ -89,11 +90,11 @@ fn change_state(state: &mut HistoryState, random: &mut fastrand::Rng) {
 #[test]
 fn every_reader_finds_what_was_committed_in_the_order_of_a_plain_list() {
     let (disk, mut random) = (FakeDisk::default(), fastrand::Rng::with_seed(1));
-    let (processes, mut ids) = ([Process::on(&disk), Process::on(&disk)], 0..);
+    let (processes, mut ids) = ([ManifestUser::on(&disk), ManifestUser::on(&disk)], 0..);
     let mut model: Vec<PartEntry> = Vec::new();
     for step in 0..150 {
         let committed = processes[random.usize(..2)].commit(|manifest| {
-            // Once, more parts than there is room for between two others.
+            // One step adds more parts than there is room for between two others.
             let count = if step == 140 { 1_100 } else { random.usize(..4) };
             let new = Vec::from_iter(ids.by_ref().take(count).map(part));
             match random.usize(..=2 * model.len()) {
@@ -119,7 +120,7 @@ fn every_reader_finds_what_was_committed_in_the_order_of_a_plain_list() {
         assert_eq!(committed.parts.rows(), model.iter().map(|part| part.rows).sum::<u64>());
         assert_eq!(processes[random.usize(..2)].read().unwrap(), committed);
         if step % 10 == 0 {
-            assert_eq!(Process::on(&disk).read().unwrap(), committed);
+            assert_eq!(ManifestUser::on(&disk).read().unwrap(), committed);
         }
     }
 }
@@ -136,11 +137,11 @@ fn no_cut_or_flipped_byte_takes_back_a_commit() {
         for (damaged, is_readable) in [(&flipped[..], is_in_head), (&bytes[..at], false)] {
             let disk = start.duplicate();
             disk.replace(&first, damaged).unwrap();
-            assert_eq!(Process::on(&disk).read().unwrap(), last, "at {at}");
-            let file = Process::on(&disk).1;
+            assert_eq!(ManifestUser::on(&disk).read().unwrap(), last, "at {at}");
+            let file = ManifestUser::on(&disk).1;
             assert!(file.faults(&disk)[0].is_some() || !file.torn_heads(&disk).is_empty());
             disk.remove_file(&copy).unwrap();
-            match Process::on(&disk).read() {
+            match ManifestUser::on(&disk).read() {
                 Ok(found) => assert!(is_readable && found == last, "at {at}"),
                 Err(fault) => assert!(matches!(fault, Error::Damaged { .. }), "at {at}: {fault}"),
             }
@@ -152,7 +153,7 @@ fn no_cut_or_flipped_byte_takes_back_a_commit() {
 fn the_next_commit_mends_either_file() {
     for (which, harm) in (0..2).flat_map(|which| (0..4).map(move |harm| (which, harm))) {
         let (disk, path) = (three_commits().0, &paths()[which]);
-        let writer = Process::on(&disk);
+        let writer = ManifestUser::on(&disk);
         writer.add(3..4).unwrap();
         let file = disk.open_to_write(path).unwrap();
         match harm {
@@ -165,7 +166,7 @@ fn the_next_commit_mends_either_file() {
         let last = writer.add(4..5).unwrap();
         assert_eq!(last.parts.len(), 5);
         disk.remove_file(&paths()[1 - which]).unwrap();
-        assert_eq!(Process::on(&disk).read().unwrap(), last);
+        assert_eq!(ManifestUser::on(&disk).read().unwrap(), last);
     }
 }
 
@@ -175,15 +176,15 @@ fn a_power_cut_leaves_each_file_with_the_old_manifest_or_the_new() {
     for (cut, seed) in (0..12).flat_map(|cut| (0..30).map(move |seed| (cut, seed))) {
         let disk = start.duplicate();
         disk.stop_after(cut);
-        let is_committed = Process::on(&disk).add(3..5).is_ok();
+        let is_committed = ManifestUser::on(&disk).add(3..5).is_ok();
         disk.restart_machine(seed);
         for lost in paths() {
             let disk = disk.duplicate();
             disk.remove_file(&lost).unwrap();
-            let found = Process::on(&disk).read().unwrap();
+            let found = ManifestUser::on(&disk).read().unwrap();
             assert!(found.parts.len() == 5 || (!is_committed && found == old), "{cut} {seed}");
-            let next = Process::on(&disk).add(5..6).unwrap();
-            assert_eq!(Process::on(&disk).read().unwrap(), next);
+            let next = ManifestUser::on(&disk).add(5..6).unwrap();
+            assert_eq!(ManifestUser::on(&disk).read().unwrap(), next);
         }
     }
 }
@@ -192,7 +193,7 @@ fn a_power_cut_leaves_each_file_with_the_old_manifest_or_the_new() {
 fn a_commit_writes_what_it_changes_and_a_checkpoint_bounds_the_file() {
     let growth = |parts: u64| {
         let disk = FakeDisk::default();
-        let (writer, reader) = (Process::on(&disk), Process::on(&disk));
+        let (writer, reader) = (ManifestUser::on(&disk), ManifestUser::on(&disk));
         writer.add(10..10 + parts).unwrap();
         let begun = Incarnation { id: 1, day: Date(0), position: 0 };
         let many = [(LogId(1), vec![begun; parts as usize / 10])];
@@ -200,14 +201,15 @@ fn a_commit_writes_what_it_changes_and_a_checkpoint_bounds_the_file() {
         let (before, first) = (disk.used_bytes(), reader.read().unwrap());
         writer.add(0..1).unwrap();
         // An entry that was read again would lie elsewhere.
-        let entry = |listing: &Listing| listing.parts.get(PartId(10)).map(std::ptr::from_ref);
+        let entry =
+            |manifest: &HistoryManifest| manifest.parts.get(PartId(10)).map(std::ptr::from_ref);
         assert_eq!(entry(&reader.read().unwrap()), entry(&first));
         disk.used_bytes() - before
     };
     assert_eq!(growth(10), growth(5_000));
 
     let disk = FakeDisk::default();
-    let writer = Process::on(&disk);
+    let writer = ManifestUser::on(&disk);
     for step in 0..100 {
         writer.commit(|it| it.state.unfinished = Some(format!("{step:20000}"))).unwrap();
         assert!(disk.used_bytes() < 2 * 320_000);
@@ -217,7 +219,7 @@ fn a_commit_writes_what_it_changes_and_a_checkpoint_bounds_the_file() {
 #[test]
 fn a_manifest_may_be_larger_than_any_envelope() {
     let disk = FakeDisk::default();
-    let last = Process::on(&disk).add(0..3_000).unwrap();
+    let last = ManifestUser::on(&disk).add(0..3_000).unwrap();
     let bytes = disk.read(&paths()[0]).unwrap();
     let mut rest = &bytes[..];
     while !rest.is_empty() {
@@ -225,7 +227,7 @@ fn a_manifest_may_be_larger_than_any_envelope() {
         assert!(len < bytes.len() / 10);
         rest = &rest[len..];
     }
-    assert_eq!(Process::on(&disk).read().unwrap(), last);
+    assert_eq!(ManifestUser::on(&disk).read().unwrap(), last);
 }
 
 #[test]
@@ -236,5 +238,5 @@ fn a_reader_of_version_1_is_told_to_upgrade_and_a_later_version_is_refused() {
     let refusal = released.unseal::<u64>(&first, &disk.read(&first).unwrap());
     assert!(matches!(refusal, Err(Error::TooNew { found: 2, .. })));
     disk.replace(&first, &Format { version: 3, ..released }.seal(&[0u64; 30])).unwrap();
-    assert!(matches!(Process::on(&disk).read(), Err(Error::TooNew { found: 3, .. })));
+    assert!(matches!(ManifestUser::on(&disk).read(), Err(Error::TooNew { found: 3, .. })));
 }

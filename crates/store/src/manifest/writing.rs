@@ -5,45 +5,49 @@ use std::sync::Arc;
 
 use tickwell_disk::{Disk, File, Result};
 
-use super::file::{Extent, ManifestFile, Version, read_up_to};
-use super::{Manifest, State};
+use super::file::ManifestFile;
+use super::reading::read_up_to;
+use super::version::{FileExtent, Version};
+use super::{Manifest, ManifestState};
 use crate::PartEntry;
-use crate::layout::manifest::{COMMITS_AT, Change, EDITS, HEAD, HEAD_AT, Head, opening_format};
+use crate::layout::file::{COMMITS_AT, Change, EDITS, FileHead, HEAD, HEAD_AT, opening_format};
 
 /// Keeps an envelope small, however large the manifest.
 const CHANGES_PER_ENVELOPE: usize = 256;
 /// The commits after a checkpoint may take as much room as it does, or this much if that is more.
 const MIN_ROOM_BYTES: u64 = 256 << 10;
-/// Each commit compares so much of the two files, so that damage to one does not lie unmended.
+/// Each commit compares this many bytes of the two files, so that damage to one is found and
+/// repaired.
 const SCRUB_BYTES: u64 = 32 << 10;
 
-impl<S: State> ManifestFile<S> {
-    /// Whether the last commit was seen through. The copy is written only once the other is synced.
-    pub(crate) fn is_settled(&self, disk: &dyn Disk, version: &Version<S>) -> bool {
+impl<S: ManifestState> ManifestFile<S> {
+    /// Whether both files end with this version, which shows that its commit was completed.
+    pub(crate) fn copies_agree(&self, disk: &dyn Disk, version: &Version<S>) -> bool {
         let has_it = |which| self.front(disk, which).is_ok_and(|front| front == version.front);
         !version.front.is_empty() && has_it(0) && has_it(1)
     }
 
-    /// Gives `new` a stamp and makes it last. After an error, readers may find either manifest, and
-    /// a power cut may still undo the new one: write a checkpoint before relying on either.
+    /// Gives `new` a stamp and makes it durable. After an error, readers may find either manifest,
+    /// and a power cut may still undo the new one: write a checkpoint before relying on either.
     pub(crate) fn commit(
         &self,
         disk: &dyn Disk,
         old: &Version<S>,
         mut new: Manifest<S>,
     ) -> Result<Arc<Version<S>>> {
-        let has_room = |extent: &Extent| {
+        let has_room = |extent: &FileExtent| {
             extent.end - extent.checkpoint_end <= extent.checkpoint_end.max(MIN_ROOM_BYTES)
         };
         let Some(extent) = old.extent.filter(has_room) else { return self.checkpoint(disk, new) };
-        // Files that cannot be added to, for whatever reason, may yet be replaced.
-        let Ok(Some(files)) = self.open_if_alike(disk, old, extent) else {
+        // If the files cannot be appended to, for whatever reason, replacing them may still work.
+        let Ok(Some(files)) = self.open_if_identical(disk, old, extent) else {
             return self.checkpoint(disk, new);
         };
         new.stamp = fastrand::u64(..);
         let mut commit = Vec::new();
         seal_commit(&self.paths[0], &old.manifest, &new, &mut commit)?;
-        let extent = Extent { end: extent.end + commit.len() as u64, is_checked: true, ..extent };
+        let extent =
+            FileExtent { end: extent.end + commit.len() as u64, is_checked: true, ..extent };
         let front = front::<S>(extent, new.stamp);
         files
             .iter()
@@ -56,7 +60,7 @@ impl<S: State> ManifestFile<S> {
         Ok(self.remember(Version::new(new, Some(extent), front)))
     }
 
-    /// As [`ManifestFile::commit`], but replaces both files, whatever they hold.
+    /// Like [`ManifestFile::commit`], but replaces both files, whatever they hold.
     pub(crate) fn checkpoint(
         &self,
         disk: &dyn Disk,
@@ -67,7 +71,7 @@ impl<S: State> ManifestFile<S> {
         seal_commit(&self.paths[0], &Manifest::default(), &manifest, &mut bytes)?;
         let end = bytes.len() as u64;
         let extent =
-            Extent { file_id: fastrand::u64(..), checkpoint_end: end, end, is_checked: true };
+            FileExtent { file_id: fastrand::u64(..), checkpoint_end: end, end, is_checked: true };
         let front = front::<S>(extent, manifest.stamp);
         bytes[..front.len()].copy_from_slice(&front);
         self.paths.iter().try_for_each(|path| disk.replace(path, &bytes))?;
@@ -78,12 +82,12 @@ impl<S: State> ManifestFile<S> {
         self.known.lock().insert(Arc::new(version)).clone()
     }
 
-    /// `None` unless both files hold `version` and nothing more.
-    fn open_if_alike(
+    /// Opens both files for writing, if they hold `version` and nothing more.
+    fn open_if_identical(
         &self,
         disk: &dyn Disk,
         version: &Version<S>,
-        Extent { end, is_checked, .. }: Extent,
+        FileExtent { end, is_checked, .. }: FileExtent,
     ) -> Result<Option<[Box<dyn File>; 2]>> {
         let files = [disk.open_to_write(&self.paths[0])?, disk.open_to_write(&self.paths[1])?];
         for file in &files {
@@ -112,11 +116,11 @@ impl<S: State> ManifestFile<S> {
     }
 }
 
-fn front<S: State>(Extent { file_id, end, .. }: Extent, stamp: u64) -> Vec<u8> {
-    [opening_format::<S>().seal(&file_id), HEAD.seal(&Head { stamp, end })].concat()
+fn front<S: ManifestState>(FileExtent { file_id, end, .. }: FileExtent, stamp: u64) -> Vec<u8> {
+    [opening_format::<S>().seal(&file_id), HEAD.seal(&FileHead { stamp, end })].concat()
 }
 
-fn seal_commit<S: State>(
+fn seal_commit<S: ManifestState>(
     path: &Path,
     old: &Manifest<S>,
     new: &Manifest<S>,

@@ -9,15 +9,16 @@ use crate::Result;
 use crate::part::PartWriter;
 
 const BATCH_ROWS: usize = 32 << 10;
-/// Pieces as long as this are written one by one, which saves copying them together first.
+/// Pieces that are this long on average are written one by one, which saves copying them together
+/// first.
 const LONG_PIECE_ROWS: usize = 512;
 
-pub struct Batch<'a> {
+pub struct CopyBatch<'a> {
     section: &'a Section,
     table: &'a TableSchema,
     first_arrival: Option<u64>,
     rows: usize,
-    /// Each with the number of its window in place of its part's.
+    /// The pieces in output order. In each, `part` is an index into `windows`.
     pieces: Vec<Piece>,
     /// For each part that the batch draws on, the rows that cover all its pieces. A part gives its
     /// rows in order, so one read serves for many small pieces.
@@ -25,14 +26,14 @@ pub struct Batch<'a> {
     window_of_part: Vec<Option<usize>>,
 }
 
-impl<'a> Batch<'a> {
+impl<'a> CopyBatch<'a> {
     pub fn new(
         section: &'a Section,
         table: &'a TableSchema,
         first_arrival: Option<u64>,
-    ) -> Batch<'a> {
+    ) -> CopyBatch<'a> {
         let window_of_part = vec![None; section.parts.len()];
-        Batch {
+        CopyBatch {
             section,
             table,
             first_arrival,
@@ -51,7 +52,7 @@ impl<'a> Batch<'a> {
         self.rows == BATCH_ROWS
     }
 
-    /// Takes as many of the piece's first rows as fit, and says how many.
+    /// Takes as many of the piece's first rows as fit, and returns how many.
     pub fn take_from(&mut self, piece: &mut Piece) -> usize {
         let taken = piece.rows.len().min(BATCH_ROWS - self.rows);
         let rows = piece.rows.start..piece.rows.start + taken;
@@ -119,7 +120,8 @@ impl<'a> Batch<'a> {
                 };
                 writer.append(at, &self.gather(&windows).ok_or_else(misfit)?.into())
             }
-            // Rows of any length go straight through, so that no batch of them is ever in memory.
+            // Long pieces, and lists of any length, are written directly, so that no batch of them
+            // is ever in memory.
             _ => self.pieces.iter().try_for_each(|piece| {
                 writer.append(at, &windows[piece.part].slice(piece.rows.clone()))
             }),
@@ -142,11 +144,11 @@ impl<'a> Batch<'a> {
                 Vector::new(ty, self.gather_items(&windows?))
             },
             Symbol => {
-                let domain = vectors[0].symbols()?.domain.clone();
-                let codes = vectors.iter().map(|vector| Some(vector.symbols()?.clone().into_domain(&domain).codes));
+                let dictionary = vectors[0].symbols()?.domain.clone();
+                let codes = vectors.iter().map(|vector| Some(vector.symbols()?.clone().into_domain(&dictionary).codes));
                 let codes: Vec<_> = codes.collect::<Option<_>>()?;
                 let windows: Vec<&[u32]> = codes.iter().map(|codes| &codes[..]).collect();
-                Symbols { codes: self.gather_items(&windows).into(), domain }.into()
+                Symbols { codes: self.gather_items(&windows).into(), domain: dictionary }.into()
             },
         ))
     }

@@ -1,31 +1,21 @@
-//! Parts: immutable rows of one table, as a directory with a file a column and an index.
+//! Parts: immutable rows of one table.
+//!
+//! A part is `splayed`, as a directory with a file for each column, or `archived`, as one Parquet
+//! file. A [`StoredPart`] reads either.
 
-mod blocks;
-mod courier;
-mod entry;
-mod enumeration;
-mod layout;
-mod lookup;
-mod open;
+pub mod archived;
+mod columns;
+mod discovery;
 mod reader;
-mod reindex;
-mod verify;
-mod watch;
-mod writer;
-mod zones;
+pub mod reference;
+mod selection;
+mod splayed;
+mod unreachable;
 
-use std::ops::Range;
-
-pub use entry::{LogDay, PartEntry, PartId};
-pub use layout::INDEX_FILE;
-pub use lookup::keys as lookup_keys;
-pub use open::{describe, position};
 pub use reader::StoredPart;
-pub use verify::{Flaw, Harm};
-pub use writer::{Durability, PartWriter};
+pub use selection::Selection;
+pub use splayed::{Durability, Loss, PartFlaw, PartWriter, lookup_keys};
+pub use unreachable::Unreachable;
 
-/// Divides rows into stretches that are small enough to hold in memory.
-fn stretches(rows: Range<usize>) -> impl Iterator<Item = Range<usize>> {
-    const STRETCH_ROWS: usize = 64 << 10;
-    rows.clone().step_by(STRETCH_ROWS).map(move |start| start..rows.end.min(start + STRETCH_ROWS))
-}
+/// Rows of one table, wherever they lie.
+pub type AnyPart = std::sync::Arc<dyn tickwell_core::stored::Part>;

@@ -10,41 +10,41 @@ use tickwell_core::stored::{Arrivals, Bounds, Part, ReadError, ReadResult, Run, 
 use tickwell_core::{Buffer, ColumnSchema, TableSchema, Value, Vector};
 use tickwell_disk::mapping::{max_cached, may_keep_mapped};
 
-use super::open::OpenPart;
-use super::reindex::find_files;
-use super::{Flaw, Harm, INDEX_FILE, PartEntry};
-use crate::archive::OpenArchive;
-use crate::{Error, Result, Root};
+use super::archived::OpenArchive;
+use super::splayed::{Loss, OpenSplay, PartFlaw, find_files};
+use crate::directory::INDEX_FILE;
+use crate::{Error, PartEntry, Result, Root};
 
-/// One for the process, however many stores it reads, as the limit on mappings is.
+/// The cache of open parts. There is one for all stores, because the limit on mappings is per
+/// process.
 static OPEN_PARTS: Mutex<OpenParts> = Mutex::new(OpenParts { queue: VecDeque::new(), total: 0 });
 
-type Slot = RwLock<Option<Open>>;
+type OpenSlot = RwLock<Option<OpenPart>>;
 
-enum Open {
-    Mapped(OpenPart),
+enum OpenPart {
+    Splayed(OpenSplay),
     Archived(OpenArchive),
 }
 
-impl Open {
-    fn new(root: &Arc<Root>, entry: &PartEntry) -> Result<Open> {
+impl OpenPart {
+    fn new(root: &Arc<Root>, entry: &PartEntry) -> Result<OpenPart> {
         if entry.is_archived() {
-            return OpenArchive::of_entry(root, entry).map(Open::Archived);
+            return OpenArchive::of_entry(root, entry).map(OpenPart::Archived);
         }
-        OpenPart::open(root, entry).map(Open::Mapped)
+        OpenSplay::open(root, entry).map(OpenPart::Splayed)
     }
 
-    fn confirm(&self) -> Result<&Open> {
+    fn confirm(&self) -> Result<&OpenPart> {
         match self {
-            Open::Mapped(open) => open.confirm().map(|()| self),
-            Open::Archived(open) => open.confirm().map(|()| self),
+            OpenPart::Splayed(open) => open.confirm().map(|()| self),
+            OpenPart::Archived(open) => open.confirm().map(|()| self),
         }
     }
 
     fn has_lost_a_file(&self) -> bool {
         match self {
-            Open::Mapped(open) => open.has_lost_a_file(),
-            Open::Archived(open) => open.confirm().is_err(),
+            OpenPart::Splayed(open) => open.has_lost_a_file(),
+            OpenPart::Archived(open) => open.confirm().is_err(),
         }
     }
 }
@@ -53,8 +53,8 @@ impl Open {
 macro_rules! either {
     ($open:ident => $answer:expr) => {
         |open| match open {
-            Open::Mapped($open) => $answer,
-            Open::Archived($open) => $answer,
+            OpenPart::Splayed($open) => $answer,
+            OpenPart::Archived($open) => $answer,
         }
     };
 }
@@ -62,12 +62,12 @@ macro_rules! either {
 pub struct StoredPart {
     entry: Arc<PartEntry>,
     root: Arc<Root>,
-    slot: Arc<Slot>,
+    slot: Arc<OpenSlot>,
     is_damage_logged: AtomicBool,
 }
 
 impl StoredPart {
-    /// Touches no file.
+    /// Makes a reader for a part, without touching any file.
     pub fn new(root: &Arc<Root>, entry: impl Into<Arc<PartEntry>>) -> Arc<StoredPart> {
         let (slot, is_damage_logged) = Default::default();
         Arc::new(StoredPart { entry: entry.into(), root: root.clone(), slot, is_damage_logged })
@@ -81,37 +81,39 @@ impl StoredPart {
         names: &[u32],
     ) -> Result<Arc<StoredPart>> {
         let open =
-            OpenPart::without_index(root, entry, &crate::reference::as_stored(table), names)?;
+            OpenSplay::without_index(root, entry, &crate::reference::as_stored(table), names)?;
         let part = StoredPart::new(root, entry.clone());
-        *part.slot.write() = Some(Open::Mapped(open));
+        *part.slot.write() = Some(OpenPart::Splayed(open));
         Ok(part)
     }
 
-    /// All that is wrong with it; nothing, if a commit has dropped it meanwhile.
-    pub fn verify(&self) -> Vec<Flaw> {
+    /// Checks every byte, and returns what is wrong. A part that a commit has dropped meanwhile has
+    /// no flaws.
+    pub fn verify(&self) -> Vec<PartFlaw> {
         let (root, entry) = (&self.root, &self.entry);
-        let flaws = match Open::new(root, entry) {
-            Ok(Open::Mapped(open)) => open.verify(entry),
-            Ok(Open::Archived(open)) => {
-                Vec::from_iter(open.verify().err().map(|why| Flaw::new(Harm::Rows, why)))
+        let flaws = match OpenPart::new(root, entry) {
+            Ok(OpenPart::Splayed(open)) => open.verify(entry),
+            Ok(OpenPart::Archived(open)) => {
+                Vec::from_iter(open.verify().err().map(|why| PartFlaw::new(Loss::Rows, why)))
             }
-            Err(why) if entry.is_archived() => vec![Flaw::new(Harm::Rows, why)],
+            Err(why) if entry.is_archived() => vec![PartFlaw::new(Loss::Rows, why)],
             Err(why) => vec![match find_files(root, entry) {
-                Err(why) => Flaw::new(Harm::Rows, why),
+                Err(why) => PartFlaw::new(Loss::Rows, why),
                 Ok((_, files)) if files.iter().any(|name| name == INDEX_FILE) => {
-                    Flaw::new(Harm::Index, why)
+                    PartFlaw::new(Loss::Index, why)
                 }
-                Ok((dir, _)) => {
-                    Flaw::new(Harm::Index, format!("{} is missing", dir.join(INDEX_FILE).display()))
-                }
+                Ok((dir, _)) => PartFlaw::new(
+                    Loss::Index,
+                    format!("{} is missing", dir.join(INDEX_FILE).display()),
+                ),
             }],
         };
         if flaws.is_empty() || root.has_dropped(entry) { Vec::new() } else { flaws }
     }
 
-    /// Its rows, in stretches that are small enough to hold in memory.
-    pub fn stretches(&self) -> impl Iterator<Item = Range<usize>> + use<> {
-        super::stretches(0..self.entry.rows as usize)
+    /// The part's rows, in batches that are small enough to hold in memory.
+    pub fn row_batches(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        super::columns::row_batches(0..self.entry.rows as usize)
     }
 
     pub fn entry(&self) -> &PartEntry {
@@ -123,25 +125,23 @@ impl StoredPart {
         self.with(either!(open => Ok(open.schema.clone())))
     }
 
-    /// For each symbol that the part uses, its code in the files and its code in the domain.
+    /// For each symbol that the part uses, its code in the files and its code in the dictionary.
     pub fn codes(&self) -> ReadResult<Vec<(u32, u32)>> {
-        self.with_mapped(|open| {
-            Ok(open.file_codes.iter().map(|&code| (code, open.domain_code(code))).collect())
+        self.with_splayed(|open| {
+            Ok(open.file_codes.iter().map(|&code| (code, open.dictionary_code(code))).collect())
         })
     }
 
-    /// An archived part has no codes, arrival numbers, lookups or zones, and gives the default.
-    pub(super) fn with_mapped<T: Default>(
-        &self,
-        read: impl Fn(&OpenPart) -> Result<T>,
-    ) -> ReadResult<T> {
+    /// Reads something that only a splayed part has: codes, arrival numbers, lookups or zones. An
+    /// archived part gives the default.
+    fn with_splayed<T: Default>(&self, read: impl Fn(&OpenSplay) -> Result<T>) -> ReadResult<T> {
         self.with(|open| match open {
-            Open::Mapped(open) => read(open),
-            Open::Archived(_) => Ok(T::default()),
+            OpenPart::Splayed(open) => read(open),
+            OpenPart::Archived(_) => Ok(T::default()),
         })
     }
 
-    fn with<T>(&self, read: impl Fn(&Open) -> Result<T>) -> ReadResult<T> {
+    fn with<T>(&self, read: impl Fn(&OpenPart) -> Result<T>) -> ReadResult<T> {
         if let Some(open) = &*self.slot.read() {
             match open.confirm().and_then(&read) {
                 // The file may have been put back since, so the part is opened afresh.
@@ -149,15 +149,17 @@ impl StoredPart {
                 outcome => return outcome.map_err(|error| self.explain(error)),
             }
         }
-        let open = Open::new(&self.root, &self.entry).map_err(|error| self.explain(error))?;
+        let open = OpenPart::new(&self.root, &self.entry).map_err(|error| self.explain(error))?;
         let outcome = read(&open).map_err(|error| self.explain(error));
-        // Never waits, so that a reader cannot hold up others behind it.
+        // The part is cached only if the lock is free, so that a reader cannot hold up others
+        // behind it.
         let slot = self.slot.try_write();
-        if let Some(mut slot) = slot.filter(|slot| slot.as_ref().is_none_or(Open::has_lost_a_file))
+        if let Some(mut slot) =
+            slot.filter(|slot| slot.as_ref().is_none_or(OpenPart::has_lost_a_file))
         {
             let weight = match &open {
-                Open::Mapped(open) => open.weight(),
-                Open::Archived(open) => open.weight(),
+                OpenPart::Splayed(open) => open.weight(),
+                OpenPart::Archived(open) => open.weight(),
             };
             let is_new = slot.replace(open).is_none();
             drop(slot);
@@ -201,8 +203,8 @@ impl Part for StoredPart {
 
     fn weight(&self) -> ReadResult<usize> {
         self.with(|open| match open {
-            Open::Mapped(open) => Ok(open.weight()),
-            Open::Archived(open) => Ok(open.weight().max(open.decoded_weight())),
+            OpenPart::Splayed(open) => Ok(open.weight()),
+            OpenPart::Archived(open) => Ok(open.weight().max(open.decoded_weight())),
         })
     }
 
@@ -222,12 +224,12 @@ impl Part for StoredPart {
     fn arrivals(&self, rows: Range<usize>) -> ReadResult<Arrivals> {
         Ok(Arrivals {
             base: self.entry.arrivals.start,
-            offsets: self.with_mapped(|open| open.arrival_offsets(rows.clone()))?,
+            offsets: self.with_splayed(|open| open.arrival_offsets(rows.clone()))?,
         })
     }
 
     fn lookup(&self, column: &ColumnSchema, values: &Vector) -> ReadResult<Option<Vec<usize>>> {
-        self.with_mapped(|open| open.lookup(column, values))
+        self.with_splayed(|open| open.lookup(column, values))
     }
 
     fn zone_rows(&self) -> Option<usize> {
@@ -235,18 +237,18 @@ impl Part for StoredPart {
     }
 
     fn zones(&self, column: &ColumnSchema, zones: Range<usize>) -> ReadResult<Option<Zones>> {
-        self.with_mapped(|open| open.zones(column, zones.clone()))
+        self.with_splayed(|open| open.zones(column, zones.clone()))
     }
 }
 
 struct OpenParts {
-    /// Oldest first, each with its weight.
-    queue: VecDeque<(Weak<Slot>, usize)>,
+    /// The open parts and their weights, oldest first.
+    queue: VecDeque<(Weak<OpenSlot>, usize)>,
     total: usize,
 }
 
 impl OpenParts {
-    fn admit(&mut self, slot: &Arc<Slot>, weight: usize) {
+    fn admit(&mut self, slot: &Arc<OpenSlot>, weight: usize) {
         let OpenParts { queue, total } = self;
         queue.push_back((Arc::downgrade(slot), weight));
         *total += weight;
@@ -260,7 +262,7 @@ impl OpenParts {
                 }
                 let Some((oldest, weight)) = queue.pop_front() else { break };
                 let close =
-                    |slot: Arc<Slot>| slot.try_write().map(|mut open| *open = None).is_some();
+                    |slot: Arc<OpenSlot>| slot.try_write().map(|mut open| *open = None).is_some();
                 if oldest.upgrade().is_none_or(close) {
                     *total -= weight;
                 } else {

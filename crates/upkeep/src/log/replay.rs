@@ -7,7 +7,7 @@ use tickwell_core::stored::RowOrder;
 use tickwell_core::{ColumnBuilder, Conversion, Date, NeedsMigration, Schema, TableSchema, Value};
 use tickwell_log::{Event, Log, LogReader, Start, Tail};
 use tickwell_store::history::{Fork, HistoryState, REFERENCE_PARTITION, Watermark};
-use tickwell_store::{DayParts, Harm, LogDay, Manifest, PartEntry, Store, StoredPart, Transaction};
+use tickwell_store::{DayParts, LogDay, Loss, Manifest, PartEntry, Store, StoredPart, Transaction};
 
 use crate::database::open_log::OpenLog;
 use crate::rewrite::{Staging, rows_of};
@@ -227,7 +227,7 @@ fn damaged_tables(
     let is_damaged = |part: &PartEntry| {
         let flaws = || StoredPart::new(root, part.clone()).verify();
         root.locate(part).is_err()
-            || (reads_all && flaws().iter().any(|flaw| flaw.harm != Harm::Derived))
+            || (reads_all && flaws().iter().any(|flaw| flaw.loss != Loss::Derived))
     };
     let has_damage = |table: &&str| parts_of(manifest, source, table).any(is_damaged);
     replaceable_tables(db, manifest, source).filter(has_damage).map(Into::into).collect()

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use tickwell_core::{Domain, Symbol};
-use tickwell_store::{PartEntry, State, Store, StoredPart};
+use tickwell_store::{ManifestState, PartEntry, Store, StoredPart};
 
 use crate::rewrite::in_batches;
 use crate::{Database, Progress, Result};
@@ -110,7 +110,7 @@ fn write_names(db: &Database, names: impl Iterator<Item = u32>) -> Result<()> {
 }
 
 /// Rewrites the parts whose codes are not those that a writer would give them now.
-fn renumber_parts<S: State>(store: &Store<S>) -> Result<usize> {
+fn renumber_parts<S: ManifestState>(store: &Store<S>) -> Result<usize> {
     let manifest = store.manifest();
     let differs = |part: &&PartEntry| {
         codes_of(&StoredPart::new(store.root(), PartEntry::clone(part))).is_ok_and(|codes| {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tickwell_core::stored::{Arrivals, Bounds, MemoryPart, Part, ReadResult, RowOrder, Run};
 use tickwell_core::{Buffer, ColumnSchema, Conversion, Date, TableSchema, Value};
 use tickwell_store::reference::as_stored;
-use tickwell_store::{AnyPart, State, StoredPart, Transaction};
+use tickwell_store::{AnyPart, ManifestState, StoredPart, Transaction};
 
 use super::Staging;
 use crate::{Database, Error, Result};
@@ -64,7 +64,7 @@ impl ConvertedPart {
         let mut losses = Vec::new();
         for (old, new, retype) in self.conversion.kept().filter(|(old, new, _)| old.ty != new.ty) {
             let mut lost = 0;
-            for rows in self.part.stretches() {
+            for rows in self.part.row_batches() {
                 lost += retype.count_losses(&self.part.read(old, rows)?, self.midnight) as u64;
             }
             losses.extend((lost > 0).then(|| (new.name.clone(), lost)));
@@ -74,7 +74,7 @@ impl ConvertedPart {
 
     /// The rows as inputs for a merge. If they must be sorted again, they are spilled to the
     /// transaction's scratch parts.
-    pub fn inputs<S: State>(
+    pub fn inputs<S: ManifestState>(
         &self,
         db: &Database,
         transaction: &mut Transaction<S>,
@@ -86,7 +86,7 @@ impl ConvertedPart {
         let order = if span.is_empty() { RowOrder::SymbolTime } else { RowOrder::Arrival };
         let (dictionary, mut staging) =
             (db.history.dictionary(), Staging::new(order, db.budget_bytes()));
-        for rows in self.part.stretches() {
+        for rows in self.part.row_batches() {
             let columns = table.columns.iter().map(|column| self.read(column, rows.clone()));
             let columns: Vec<Value> = columns.collect::<ReadResult<_>>()?;
             let part = if span.is_empty() {

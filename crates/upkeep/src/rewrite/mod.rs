@@ -6,7 +6,7 @@ mod staging;
 
 pub use converted::ConvertedPart;
 pub use staging::{Staged, Staging};
-use tickwell_store::{PartEntry, State, Store, Transaction};
+use tickwell_store::{ManifestState, PartEntry, Store, Transaction};
 
 use crate::{Progress, Result};
 
@@ -15,7 +15,7 @@ const MAX_PARTS_PER_COMMIT: usize = 200;
 
 /// Runs `write` for each job, and commits every few. Each job comes with the number of rows that it
 /// will write.
-pub fn in_batches<S: State, Job>(
+pub fn in_batches<S: ManifestState, Job>(
     store: &Store<S>,
     label: &str,
     jobs: Vec<(Job, u64)>,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tickwell_core::stored::{MemoryPart, RowOrder};
 use tickwell_core::{TableSchema, Value};
-use tickwell_store::{AnyPart, State, Transaction};
+use tickwell_store::{AnyPart, ManifestState, Transaction};
 
 use crate::Result;
 
@@ -48,7 +48,7 @@ impl Staging {
 
     /// Adds rows, best in batches of many thousands. Each group's rows are numbered from 0 as they
     /// arrive.
-    pub fn push<S: State>(
+    pub fn push<S: ManifestState>(
         &mut self,
         transaction: &mut Transaction<S>,
         table: &Arc<TableSchema>,
@@ -67,7 +67,7 @@ impl Staging {
         self.push_part(transaction, table, partition, part)
     }
 
-    pub fn push_part<S: State>(
+    pub fn push_part<S: ManifestState>(
         &mut self,
         transaction: &mut Transaction<S>,
         table: &Arc<TableSchema>,

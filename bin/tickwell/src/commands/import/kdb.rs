@@ -64,16 +64,16 @@ fn run(
 ) -> Result<()> {
     let database = Database::open(config)?;
     let imported = import(&database, &KdbImport { date, tables, timezone, repeated_time, force });
-    let KdbImported { taken, blocks } =
+    let KdbImported { loaded, blocks } =
         imported.map_err(|error| anyhow!("{error}; nothing was imported"))?;
     database.notify_hdb();
     // The report is printed as TOML comments, so that all of the output can be added to a
     // configuration.
-    load::report(if blocks.is_empty() { "Imported" } else { "# Imported" }, &taken, &database)?;
+    load::report(if blocks.is_empty() { "Imported" } else { "# Imported" }, &loaded, &database)?;
     blocks.iter().try_for_each(|block| write!(std::io::stdout(), "\n{block}"))?;
     if !blocks.is_empty() {
         let advice = "add the [[tables]] blocks that were printed to it, and import again";
-        ensure!(!taken.is_empty(), "none of the tables is in the configuration: {advice}");
+        ensure!(!loaded.is_empty(), "none of the tables is in the configuration: {advice}");
         tracing::warn!(
             "{} tables are not in the configuration, and were left out: {advice}",
             blocks.len()

@@ -69,7 +69,7 @@ impl Database {
             }
         }
         drop(progress);
-        Ok(KdbImported { taken: loader.commit()?, blocks })
+        Ok(KdbImported { loaded: loader.commit()?, blocks })
     }
 
     fn plan<'a>(

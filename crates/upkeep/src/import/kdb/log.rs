@@ -32,7 +32,7 @@ impl Database {
         let partition_column = self.history.settings().scheme.column().name;
         let blocks =
             logs.unknown.into_values().map(|inferred| inferred.block(partition_column)).collect();
-        Ok(KdbImported { taken: logs.loader.commit()?, blocks })
+        Ok(KdbImported { loaded: logs.loader.commit()?, blocks })
     }
 }
 

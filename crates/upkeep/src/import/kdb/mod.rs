@@ -26,7 +26,7 @@ pub struct KdbImport {
 
 #[derive(Debug, Clone, Default)]
 pub struct KdbImported {
-    pub taken: LoadedTables,
+    pub loaded: LoadedTables,
     /// A `[[tables]]` block for each table that was left out because it is not configured.
     pub blocks: Vec<String>,
 }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 pub use plan::{MigrationPlan, plan};
 use tickwell_core::{Date, Schema};
 use tickwell_log::{LogWriter, WriterOptions};
-use tickwell_store::{Manifest, State, Store, StoredPart};
+use tickwell_store::{Manifest, ManifestState, Store, StoredPart};
 
 use crate::database::part_days::day_of;
 use crate::rewrite::{ConvertedPart, in_batches};
@@ -42,7 +42,7 @@ pub fn run(db: &Database) -> Result<()> {
     Ok(store.transaction().commit(|manifest| manifest.state.unfinished = None)?)
 }
 
-fn migrate_store<S: State>(
+fn migrate_store<S: ManifestState>(
     db: &Database,
     store: &Store<S>,
     parts: Vec<Arc<StoredPart>>,

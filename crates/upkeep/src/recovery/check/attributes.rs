@@ -77,7 +77,7 @@ fn note_symbols(
         part.runs()?.iter().for_each(|run| note(run.symbol));
         return Ok(());
     }
-    for rows in part.stretches() {
+    for rows in part.row_batches() {
         let values = part.read(column, rows)?;
         let symbols = values.as_vector().and_then(|vector| vector.symbols());
         symbols.iter().flat_map(|symbols| symbols.codes.iter()).for_each(|&code| note(code));
@@ -95,7 +95,7 @@ fn count_repeats(parts: &[Arc<StoredPart>], column: &ColumnSchema) -> ReadResult
     for pass in 0..passes {
         let mut keys = Vec::new();
         for part in parts {
-            for rows in part.stretches() {
+            for rows in part.row_batches() {
                 let is_wanted = |key: &u64| {
                     *key != null && (passes == 1 || hasher.hash_one(key) % passes == pass)
                 };
@@ -126,7 +126,7 @@ fn count_descents(parts: &[Arc<StoredPart>], column: &ColumnSchema) -> ReadResul
         let runs = part.runs()?;
         let starts_run =
             |row: usize| runs.binary_search_by_key(&(row as u64), |run| run.start).is_ok();
-        for rows in part.stretches() {
+        for rows in part.row_batches() {
             let first = rows.start.saturating_sub(1);
             let values = part.read(column, first..rows.end)?;
             let descends = |at: &usize| is_less(&values.item(*at), &values.item(at - 1));

@@ -16,7 +16,7 @@ use crate::{Database, Result};
 pub fn check(db: &Database, report: &mut CheckReport) -> Result<Option<Manifest<HistoryState>>> {
     // The directories are listed first, so that a part written meanwhile is in the manifest or the
     // journal.
-    let found = db.history.root().survey()?;
+    let found = db.history.root().discover_parts()?;
     let file = ManifestFile::<HistoryState>::new(&db.config.hdb_dir);
     let [mut first, mut copy] = file.faults(&**db.disk());
     let is_fatal = |fault: &mut tickwell_disk::Error| !fault.is_lost();
@@ -38,7 +38,8 @@ pub fn check(db: &Database, report: &mut CheckReport) -> Result<Option<Manifest<
         return Ok(None);
     }
     let manifest = db.history.manifest()?;
-    for stray in found.iter().filter(|own| !own.is_noted && !manifest.parts.has_dir(&own.dir)) {
+    for stray in found.iter().filter(|own| !own.is_in_journal && !manifest.parts.has_dir(&own.dir))
+    {
         if db.disk().exists(&stray.path)? {
             report.warn(
                 format!("the manifest does not name {}, so no query reads it", stray.path.display()),

@@ -15,7 +15,7 @@ pub use repair::repair;
 use tickwell_core::{Attribute, Domain, TableSchema};
 use tickwell_store::history::HistoryState;
 use tickwell_store::intraday::IntradayState;
-use tickwell_store::{Flaw, Harm, Manifest, PartEntry, State, StoredPart};
+use tickwell_store::{Loss, Manifest, ManifestState, PartEntry, PartFlaw, StoredPart};
 
 use crate::rewrite::{bytes_of, rows_of};
 use crate::{Database, Progress, Result};
@@ -100,7 +100,7 @@ pub fn check(db: &Database) -> Result<CheckReport> {
             check_lookups(db, &part, &mut report);
             sound.entry(entry.table.as_str()).or_default().push(entry);
         }
-        let has_lost_rows = flaws.iter().any(|flaw| flaw.harm == Harm::Rows);
+        let has_lost_rows = flaws.iter().any(|flaw| flaw.loss == Loss::Rows);
         match missing.get_mut(&entry.segment).filter(|_| has_lost_rows) {
             Some((_, lost)) => lost.push(entry),
             None => report_flaws(db, &manifest, &remedies, entry, flaws, &mut report),
@@ -143,16 +143,16 @@ fn report_flaws(
     manifest: &Manifest<HistoryState>,
     remedies: &Remedies,
     entry: &PartEntry,
-    flaws: Vec<Flaw>,
+    flaws: Vec<PartFlaw>,
     report: &mut CheckReport,
 ) {
-    let has_lost_rows = flaws.iter().any(|flaw| flaw.harm == Harm::Rows);
-    for Flaw { harm, why } in flaws {
-        match harm {
-            Harm::Derived if !has_lost_rows => {
+    let has_lost_rows = flaws.iter().any(|flaw| flaw.loss == Loss::Rows);
+    for PartFlaw { loss, why } in flaws {
+        match loss {
+            Loss::Derived if !has_lost_rows => {
                 report.fixable(true, why, Fix::Rewrite(entry.clone()))
             }
-            Harm::Index => match without_index(db, manifest, entry) {
+            Loss::Index => match without_index(db, manifest, entry) {
                 Ok(_) => report.fixable(true, why, Fix::Index(entry.clone())),
                 Err(cause) => report.fault(format!("{why}; {cause}"), remedies.for_part(entry)),
             },

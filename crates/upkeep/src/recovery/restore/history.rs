@@ -6,7 +6,7 @@ use std::path::Path;
 use tickwell_core::Schema;
 use tickwell_disk::if_present;
 use tickwell_store::history::{History, HistoryState, REFERENCE_PARTITION};
-use tickwell_store::{Harm, LogDay, Manifest, PartEntry, PartId, Store, StoredPart, Transaction};
+use tickwell_store::{LogDay, Loss, Manifest, PartEntry, PartId, Store, StoredPart, Transaction};
 
 use crate::database::HistoryManifest;
 use crate::database::open_log::OpenLog;
@@ -30,7 +30,7 @@ pub fn restore_manifest(
         db.disk().replace(&ours, &names)?;
     }
     let is_lost = match HistoryManifest::read(&**db.disk(), &db.config.hdb_dir) {
-        Ok(None) => !db.history.root().survey()?.is_empty(),
+        Ok(None) => !db.history.root().discover_parts()?.is_empty(),
         Err(tickwell_store::Error::Disk(tickwell_disk::Error::Damaged { .. })) => true,
         read => read.map(|_| false)?,
     };
@@ -148,7 +148,7 @@ fn damaged_parts(history: &History, parts: Vec<&PartEntry>) -> HashSet<PartId> {
     let is_damaged = |part: &&PartEntry| {
         let flaws = StoredPart::new(history.root(), PartEntry::clone(part)).verify();
         progress.add(part.bytes);
-        flaws.iter().any(|flaw| flaw.harm != Harm::Derived)
+        flaws.iter().any(|flaw| flaw.loss != Loss::Derived)
     };
     parts.into_iter().filter(is_damaged).map(|part| part.id).collect()
 }
