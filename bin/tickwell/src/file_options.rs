@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow, bail};
 use jiff::tz::TimeZone;
 use tickwell_core::Date;
 use tickwell_formats::{
-    BadRowFile, DateOrder, DecimalMark, Encoding, EpochUnit, ReadOptions, RepeatedTime,
+    BadRowFile, DateOrder, DecimalMark, EpochUnit, ReadOptions, RepeatedTime, TextEncoding,
 };
 
 #[derive(clap::Args)]
@@ -29,7 +29,7 @@ pub struct FileOptions {
     delimiter: Option<u8>,
     /// Such as cp1252, gbk or utf-16le; "bytes" keeps text as it is [default: found from the file]
     #[arg(long, value_name = "NAME")]
-    encoding: Option<Encoding>,
+    encoding: Option<TextEncoding>,
     /// The decimal mark [default: found from the file]
     #[arg(long, value_name = "point|comma")]
     decimal: Option<DecimalMark>,

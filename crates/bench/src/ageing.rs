@@ -1,4 +1,5 @@
-//! What must not grow with the years: a commit, a query of one date, and the end of day.
+//! Checks that a commit, a query of one date and the end of day cost no more after years of
+//! history.
 //!
 //! Two systems run side by side, one with a month of history and one with many years, and each
 //! figure is taken from the two in turn.
@@ -19,72 +20,79 @@ use tickwell_store::{AnyPart, DayParts, LogDay};
 use crate::load::{DAY, TABLES};
 use crate::system::System;
 use crate::unsynced_disk::UnsyncedDisk;
-use crate::{Daemons, Figure, Plan, Target, Unit};
+use crate::{BenchSettings, Daemons, Figure, FigureUnit, Goal};
 
 const TABLE_COUNT: usize = 50;
 const DAYS_A_MONTH: usize = 21;
-/// Of each table each day. They are few, so that the work on rows hides no other cost.
+/// The rows of each table on each day. They are few, so that the work on rows hides no other cost.
 const ROWS: usize = 100;
 const SYMBOLS: usize = 10;
 const QUERIES_A_REPEAT: usize = 200;
 const COMMITS_A_REPEAT: usize = 20;
 const ENDS_A_REPEAT: usize = 3;
-const NO_AGEING: Target = Target::AtMost(2.0);
+const NO_AGEING: Goal = Goal::AtMost(2.0);
 
-struct Aged<D> {
+struct AgedSystem<D> {
     system: System<D>,
-    /// Another process's hold on the HDB, as `load` or the RDB has.
+    /// The HDB as a second process opens it, as `load` and the RDB do.
     history: Arc<History>,
     days: Vec<Date>,
     hdb: Connection,
     gateway: Connection,
 }
 
-pub(crate) fn measure<D: Daemons>(plan: &Plan) -> Result<Vec<Figure>> {
-    let (many, few) = (plan.days, plan.days.div_ceil(2).min(DAYS_A_MONTH));
-    let mut both = [Aged::<D>::build(plan, many)?, Aged::<D>::build(plan, few)?];
-    let mut compare = |name: &str, unit, times, take: &dyn Fn(&mut Aged<D>) -> Result<f64>| {
-        let mut samples = [Vec::new(), Vec::new()];
-        for _ in 0..times {
-            for (aged, samples) in both.iter_mut().zip(&mut samples) {
-                samples.push(take(aged)?);
+pub(crate) fn measure<D: Daemons>(bench: &BenchSettings) -> Result<Vec<Figure>> {
+    let (many, few) = (bench.days, bench.days.div_ceil(2).min(DAYS_A_MONTH));
+    let mut both = [AgedSystem::<D>::build(bench, many)?, AgedSystem::<D>::build(bench, few)?];
+    let mut compare =
+        |name: &str, unit, times, take: &dyn Fn(&mut AgedSystem<D>) -> Result<f64>| {
+            let mut samples = [Vec::new(), Vec::new()];
+            for _ in 0..times {
+                for (aged, samples) in both.iter_mut().zip(&mut samples) {
+                    samples.push(take(aged)?);
+                }
             }
-        }
-        let [old, young] = samples;
-        let figure = Figure::new(format!("{name}, with {many} days"), unit, old);
-        Ok::<_, anyhow::Error>(figure.beside(format!("with {few} days"), young))
-    };
-    let (mut figures, repeats) = (Vec::new(), plan.repeats);
+            let [old, young] = samples;
+            let figure = Figure::new(format!("{name}, with {many} days"), unit, old);
+            Ok::<_, anyhow::Error>(figure.beside(format!("with {few} days"), young))
+        };
+    let (mut figures, repeats) = (Vec::new(), bench.repeats);
     for daemon in [Daemon::Hdb, Daemon::Gateway, Daemon::Rdb] {
-        let restart = |aged: &mut Aged<D>| aged.restart(daemon);
-        figures.push(compare(&format!("{daemon}: start-up"), Unit::Seconds, repeats, &restart)?);
-        let memory = |aged: &mut Aged<D>| aged.memory(daemon);
-        figures.push(compare(&format!("{daemon}: memory"), Unit::Bytes, 1, &memory)?);
+        let restart = |aged: &mut AgedSystem<D>| aged.restart(daemon);
+        figures.push(compare(
+            &format!("{daemon}: start-up"),
+            FigureUnit::Seconds,
+            repeats,
+            &restart,
+        )?);
+        let memory = |aged: &mut AgedSystem<D>| aged.memory(daemon);
+        figures.push(compare(&format!("{daemon}: memory"), FigureUnit::Bytes, 1, &memory)?);
     }
-    let mut bounded = |name: &str, times: usize, take: &dyn Fn(&mut Aged<D>) -> Result<f64>| {
-        compare(name, Unit::Seconds, times * repeats, take)
-            .map(|figure| figures.push(figure.aiming(NO_AGEING)))
-    };
-    bounded("end of day", ENDS_A_REPEAT, &Aged::end_day)?;
-    bounded("a commit", COMMITS_A_REPEAT, &Aged::commit)?;
+    let mut bounded =
+        |name: &str, times: usize, take: &dyn Fn(&mut AgedSystem<D>) -> Result<f64>| {
+            compare(name, FigureUnit::Seconds, times * repeats, take)
+                .map(|figure| figures.push(figure.with_goal(NO_AGEING)))
+        };
+    bounded("end of day", ENDS_A_REPEAT, &AgedSystem::end_day)?;
+    bounded("a commit", COMMITS_A_REPEAT, &AgedSystem::commit)?;
     for daemon in [Daemon::Hdb, Daemon::Gateway] {
-        let query = |aged: &mut Aged<D>| aged.query(daemon);
+        let query = |aged: &mut AgedSystem<D>| aged.query(daemon);
         bounded(&format!("{daemon}: one date's query"), QUERIES_A_REPEAT, &query)?;
     }
-    let both = |aged: &mut Aged<D>| Ok(aged.commit()? + aged.query(Daemon::Hdb)?);
+    let both = |aged: &mut AgedSystem<D>| Ok(aged.commit()? + aged.query(Daemon::Hdb)?);
     bounded("a commit and the HDB's next query", COMMITS_A_REPEAT, &both)?;
     Ok(figures)
 }
 
-impl<D: Daemons> Aged<D> {
+impl<D: Daemons> AgedSystem<D> {
     /// Each weekday comes in by the merge that ends a day, with a commit of its own.
-    fn build(plan: &Plan, count: usize) -> Result<Aged<D>> {
+    fn build(bench: &BenchSettings, count: usize) -> Result<AgedSystem<D>> {
         let table = |number| {
             let columns = "['time:timestamp', 'sym:symbol', 'size:long']";
             format!("[[tables]]\nname = 't{number}'\ncolumns = {columns}\n")
         };
         let tables = String::from_iter((TABLES.len()..TABLE_COUNT).map(table));
-        let system = System::<D>::start_with(plan, &tables)?;
+        let system = System::<D>::start_with(bench, &tables)?;
         let (config, today) = (&system.config, DAY.parse::<Date>().map_err(anyhow::Error::msg)?);
         // 2000-01-01 was a Saturday.
         let earlier = (1..).map(|back| today.plus_days(-back));
@@ -106,17 +114,22 @@ impl<D: Daemons> Aged<D> {
             history.merge_day(&store, &recent, &Watermark { rows, next: Some(next) })?;
         }
         drop(store);
-        // Or the disk would be busy with these files while the figures were taken.
+        // Without this, the disk would still be writing these files while the figures were taken.
         rustix::fs::syncfs(std::fs::File::open(&config.hdb_dir)?)?;
         let (hdb, gateway) = (system.connect(Daemon::Hdb)?, system.connect(Daemon::Gateway)?);
-        let aged =
-            Aged { history: History::open(config.history_settings())?, system, days, hdb, gateway };
+        let aged = AgedSystem {
+            history: History::open(config.history_settings())?,
+            system,
+            days,
+            hdb,
+            gateway,
+        };
         let parts = aged.history.manifest()?.parts.len();
         ensure!(parts == count * TABLE_COUNT, "{count} days have made {parts} parts");
         Ok(aged)
     }
 
-    /// After SIGKILL, until it has answered.
+    /// Kills a daemon, and times its restart until it has answered a query.
     fn restart(&mut self, daemon: Daemon) -> Result<f64> {
         self.system.daemons.kill(daemon)?;
         let began = Instant::now();
@@ -135,7 +148,8 @@ impl<D: Daemons> Aged<D> {
         Ok(bytes.context("a daemon's memory cannot be read")? as f64)
     }
 
-    /// With rows of every table. The new day is given some too, for the gateway to add to history.
+    /// Times an end of day with rows in every table. The new day gets rows too, so that the gateway
+    /// has both today and history to read.
     fn end_day(&mut self) -> Result<f64> {
         let mut tp = self.system.connect(Daemon::Tp)?;
         let mut publish = |table: &TableSchema| {
@@ -152,7 +166,7 @@ impl<D: Daemons> Aged<D> {
         Ok(seconds)
     }
 
-    /// A new writer adds one part to the table that is queried.
+    /// Times a commit in which a new writer adds one part to the table that is queried.
     fn commit(&mut self) -> Result<f64> {
         let (history, table) = (&self.history, &self.system.config.schema.tables[0]);
         let day = self.days[self.days.len() - 1];

@@ -1,4 +1,4 @@
-//! What must not grow with the day: the time to restart the RDB, and memory.
+//! Checks that the RDB's restart time and the daemons' memory do not grow with the day.
 
 use std::time::Instant;
 
@@ -7,45 +7,50 @@ use tickwell_config::Daemon;
 
 use crate::load::{BATCH_ROWS, Load};
 use crate::system::System;
-use crate::{Daemons, Figure, Plan, Target, Unit};
+use crate::{BenchSettings, Daemons, Figure, FigureUnit, Goal};
 
 /// Timings this short differ by more than a tenth from one to the next.
-const NO_GROWTH: Target = Target::AtMost(1.1);
+const NO_GROWTH: Goal = Goal::AtMost(1.1);
 const RESTARTS_A_REPEAT: usize = 3;
 
-struct Size {
+struct DayFigures {
     rows: u64,
     restarts: Vec<f64>,
     memory: [f64; 2],
 }
 
-pub(crate) fn measure<D: Daemons>(plan: &Plan) -> Result<Vec<Figure>> {
-    let tenth = plan.rows.div_ceil(6 * BATCH_ROWS as u64);
+pub(crate) fn measure<D: Daemons>(bench: &BenchSettings) -> Result<Vec<Figure>> {
+    let tenth = bench.rows.div_ceil(6 * BATCH_ROWS as u64);
     let tail = tenth.div_ceil(10);
-    let (small, large) = (at_size::<D>(plan, tenth, tail)?, at_size::<D>(plan, 10 * tenth, tail)?);
+    let (small, large) =
+        (at_size::<D>(bench, tenth, tail)?, at_size::<D>(bench, 10 * tenth, tail)?);
     let (after_small, after_large) =
         (format!("after {} rows", small.rows), format!("after {} rows", large.rows));
     let memory = |daemon: &str, at: usize| {
         Figure::new(
             format!("{daemon}'s peak memory {after_large}"),
-            Unit::Bytes,
+            FigureUnit::Bytes,
             vec![large.memory[at]],
         )
         .beside(&after_small, vec![small.memory[at]])
     };
     Ok(vec![
-        Figure::new(format!("RDB restart {after_large}"), Unit::Seconds, large.restarts.clone())
-            .beside(&after_small, small.restarts.clone())
-            .aiming(NO_GROWTH),
+        Figure::new(
+            format!("RDB restart {after_large}"),
+            FigureUnit::Seconds,
+            large.restarts.clone(),
+        )
+        .beside(&after_small, small.restarts.clone())
+        .with_goal(NO_GROWTH),
         memory("tickerplant", 0),
         memory("RDB", 1),
     ])
 }
 
 /// Writes `batches` down, leaves `tail` more unwritten, and restarts the RDB after SIGKILL.
-fn at_size<D: Daemons>(plan: &Plan, batches: u64, tail: u64) -> Result<Size> {
+fn at_size<D: Daemons>(bench: &BenchSettings, batches: u64, tail: u64) -> Result<DayFigures> {
     let (mut system, mut load) =
-        (System::<D>::start(plan)?, Load::batches(plan.rows, plan.symbols)?);
+        (System::<D>::start(bench)?, Load::batches(bench.rows, bench.symbols)?);
     let (_, memory) = system.with_peak_memory(|| {
         system.capture(&mut load, batches)?;
         system.write_down()?;
@@ -60,6 +65,6 @@ fn at_size<D: Daemons>(plan: &Plan, batches: u64, tail: u64) -> Result<Size> {
         system.check_rows(Daemon::Rdb, (batches + tail) * BATCH_ROWS as u64).map(|()| seconds)
     };
     let restarts =
-        (0..plan.repeats * RESTARTS_A_REPEAT).map(|_| restart()).collect::<Result<_>>()?;
-    Ok(Size { rows: batches * BATCH_ROWS as u64, restarts, memory })
+        (0..bench.repeats * RESTARTS_A_REPEAT).map(|_| restart()).collect::<Result<_>>()?;
+    Ok(DayFigures { rows: batches * BATCH_ROWS as u64, restarts, memory })
 }

@@ -1,5 +1,5 @@
-//! From publisher to `.u.sub` subscriber at a steady rate. Each message is timed from when it was
-//! meant to be sent, so a stall counts against every message that it holds up.
+//! Measures latency from a publisher to a `.u.sub` subscriber at a steady rate. Each message is
+//! timed from when it was due to be sent, so a stall counts against every message that it holds up.
 
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::num::NonZeroU64;
@@ -11,30 +11,30 @@ use tickwell_core::Value;
 use tickwell_wire::Kind;
 
 use crate::load::{BATCH_ROWS, Load, trades};
-use crate::relay::Stage;
+use crate::relay::RelayStage;
 use crate::socket::{Socket, dial};
 use crate::system::{System, alongside, poll};
-use crate::{Daemons, Figure, Plan, Target, Unit};
+use crate::{BenchSettings, Daemons, Figure, FigureUnit, Goal};
 
 const INTERVAL: Duration = Duration::from_micros(100);
 const QUANTILES: [(&str, f64); 3] = [("median", 0.5), ("p99", 0.99), ("p99.9", 0.999)];
-/// So that work which ends at once still has a figure.
+/// At least this many are sent, so that work which ends at once still has a figure.
 const LEAST_MESSAGES: u32 = 100;
 
 type Quantiles = [f64; QUANTILES.len()];
 
-pub(crate) fn measure<D: Daemons>(plan: &Plan) -> Result<Vec<Figure>> {
-    let trades = trades(10_000, plan.symbols)?;
+pub(crate) fn measure<D: Daemons>(bench: &BenchSettings) -> Result<Vec<Figure>> {
+    let trades = trades(10_000, bench.symbols)?;
     let (mut batches, count) =
-        (Load::batches(plan.rows, plan.symbols)?, plan.rows.div_ceil(BATCH_ROWS as u64));
+        (Load::batches(bench.rows, bench.symbols)?, bench.rows.div_ceil(BATCH_ROWS as u64));
     let rest = || {
-        std::thread::sleep(INTERVAL * plan.rows.div_ceil(3_000).try_into()?);
+        std::thread::sleep(INTERVAL * bench.rows.div_ceil(3_000).try_into()?);
         Ok(())
     };
     let [mut relayed, mut quiet, mut writedown, mut merge] = Default::default();
-    for _ in 0..plan.repeats {
-        Vec::push(&mut relayed, through_relay(plan, &trades, rest)?);
-        let system = System::<D>::start(plan)?;
+    for _ in 0..bench.repeats {
+        Vec::push(&mut relayed, through_relay(bench, &trades, rest)?);
+        let system = System::<D>::start(bench)?;
         quiet.push(through_tickerplant(&system, &trades, rest)?);
 
         system.capture(&mut batches, count / 2)?;
@@ -49,11 +49,14 @@ pub(crate) fn measure<D: Daemons>(plan: &Plan) -> Result<Vec<Figure>> {
     {
         for (at, (quantile, _)) in QUANTILES.into_iter().enumerate() {
             let samples = |runs: &[Quantiles]| runs.iter().map(|run| run[at]).collect();
-            let figure =
-                Figure::new(format!("{quantile} latency{during}"), Unit::Seconds, samples(&runs));
+            let figure = Figure::new(
+                format!("{quantile} latency{during}"),
+                FigureUnit::Seconds,
+                samples(&runs),
+            );
             figures.push(match (during, at) {
                 ("", 0) => {
-                    figure.beside("the relay", samples(&relayed)).aiming(Target::AtMost(1.5))
+                    figure.beside("the relay", samples(&relayed)).with_goal(Goal::AtMost(1.5))
                 }
                 ("", _) => figure.beside("the relay", samples(&relayed)),
                 _ => figure,
@@ -65,12 +68,12 @@ pub(crate) fn measure<D: Daemons>(plan: &Plan) -> Result<Vec<Figure>> {
 
 /// One stage stands for the tickerplant, as the subscriber does for the second.
 fn through_relay(
-    plan: &Plan,
+    bench: &BenchSettings,
     trades: &[Value],
     work: impl FnOnce() -> Result<()>,
 ) -> Result<Quantiles> {
-    let (directory, listener) = (plan.scratch()?, TcpListener::bind("127.0.0.1:0")?);
-    let stage = Stage::start(&directory.path().join("relay"), Some(listener.local_addr()?))?;
+    let (directory, listener) = (bench.scratch()?, TcpListener::bind("127.0.0.1:0")?);
+    let stage = RelayStage::start(&directory.path().join("relay"), Some(listener.local_addr()?))?;
     let subscriber = Socket::new(listener.accept()?.0);
     time_messages(&mut dial(stage.address)?, subscriber, trades, work)
 }
@@ -92,7 +95,7 @@ fn time_messages(
     trades: &[Value],
     work: impl FnOnce() -> Result<()>,
 ) -> Result<Quantiles> {
-    /// More than an end of day takes, and less than any trade.
+    /// An end-of-day message is shorter than this, and every trade is longer.
     const TRADE_BYTES: usize = 32;
     let (mut load, hang_up) = (Load::rows(trades, Kind::Async)?, subscriber.stream().try_clone()?);
     let (start, arrivals) = (Instant::now() + 10 * INTERVAL, AtomicU32::new(0));

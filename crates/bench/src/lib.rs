@@ -1,5 +1,8 @@
 //! `tickwell bench`. Every figure is taken through real daemons on loopback, and beside a reference
 //! from the same run: the relay, Redis, a plain copy, or Tickwell itself under a lighter load.
+//!
+//! `settings`, `figure`, `socket`, `load`, `system` and `unsynced_disk` are the shared tools, and `relay`
+//! and `redis` the references. Each other module holds one or two of the [`Benchmark`]s.
 
 mod ageing;
 mod batches;
@@ -12,32 +15,19 @@ mod messages;
 mod redis;
 pub mod relay;
 mod schemes;
+mod settings;
 mod socket;
 mod system;
 mod unsynced_disk;
 mod writedowns;
 
-use std::path::PathBuf;
-
 use anyhow::Result;
-pub use figure::{Figure, Series, Target, Unit};
+pub use figure::{Figure, FigureUnit, Goal, Series};
+pub use settings::BenchSettings;
 pub use system::Daemons;
 
-#[derive(Debug, Clone)]
-pub struct Plan {
-    /// Of a day, five quotes to each trade. The other loads are in proportion.
-    pub rows: u64,
-    pub symbols: usize,
-    /// Of history, in 50 tables. At least 4.
-    pub days: usize,
-    pub repeats: usize,
-    pub max_bytes: usize,
-    /// Each measurement makes and removes a directory in here.
-    pub directory: PathBuf,
-}
-
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Part {
+pub enum Benchmark {
     /// Batches until they are synced and visible, then the end of day, with memory throughout.
     Capture,
     /// Batches while the RDB runs heavy queries.
@@ -59,54 +49,48 @@ pub enum Part {
     Ageing,
 }
 
-impl Part {
-    pub const ALL: [Part; 10] = [
-        Part::Capture,
-        Part::Queries,
-        Part::Messages,
-        Part::Calls,
-        Part::Latency,
-        Part::Growth,
-        Part::Schemes,
-        Part::Writedowns,
-        Part::Lookups,
-        Part::Ageing,
+impl Benchmark {
+    pub const ALL: [Benchmark; 10] = [
+        Benchmark::Capture,
+        Benchmark::Queries,
+        Benchmark::Messages,
+        Benchmark::Calls,
+        Benchmark::Latency,
+        Benchmark::Growth,
+        Benchmark::Schemes,
+        Benchmark::Writedowns,
+        Benchmark::Lookups,
+        Benchmark::Ageing,
     ];
 
     pub fn name(self) -> &'static str {
         match self {
-            Part::Capture => "capture",
-            Part::Queries => "queries",
-            Part::Messages => "messages",
-            Part::Calls => "calls",
-            Part::Latency => "latency",
-            Part::Growth => "growth",
-            Part::Schemes => "schemes",
-            Part::Writedowns => "writedowns",
-            Part::Lookups => "lookups",
-            Part::Ageing => "ageing",
+            Benchmark::Capture => "capture",
+            Benchmark::Queries => "queries",
+            Benchmark::Messages => "messages",
+            Benchmark::Calls => "calls",
+            Benchmark::Latency => "latency",
+            Benchmark::Growth => "growth",
+            Benchmark::Schemes => "schemes",
+            Benchmark::Writedowns => "writedowns",
+            Benchmark::Lookups => "lookups",
+            Benchmark::Ageing => "ageing",
         }
     }
 
-    pub fn measure<D: Daemons>(self, plan: &Plan) -> Result<Vec<Figure>> {
+    pub fn measure<D: Daemons>(self, bench: &BenchSettings) -> Result<Vec<Figure>> {
         tracing::info!("measuring {}", self.name());
         match self {
-            Part::Capture => batches::day::<D>(plan),
-            Part::Queries => batches::under_queries::<D>(plan),
-            Part::Messages => messages::pipelined::<D>(plan),
-            Part::Calls => messages::sync_calls::<D>(plan),
-            Part::Latency => latency::measure::<D>(plan),
-            Part::Growth => growth::measure::<D>(plan),
-            Part::Schemes => schemes::measure::<D>(plan),
-            Part::Writedowns => writedowns::measure::<D>(plan),
-            Part::Lookups => lookups::measure::<D>(plan),
-            Part::Ageing => ageing::measure::<D>(plan),
+            Benchmark::Capture => batches::day::<D>(bench),
+            Benchmark::Queries => batches::under_queries::<D>(bench),
+            Benchmark::Messages => messages::pipelined::<D>(bench),
+            Benchmark::Calls => messages::sync_calls::<D>(bench),
+            Benchmark::Latency => latency::measure::<D>(bench),
+            Benchmark::Growth => growth::measure::<D>(bench),
+            Benchmark::Schemes => schemes::measure::<D>(bench),
+            Benchmark::Writedowns => writedowns::measure::<D>(bench),
+            Benchmark::Lookups => lookups::measure::<D>(bench),
+            Benchmark::Ageing => ageing::measure::<D>(bench),
         }
-    }
-}
-
-impl Plan {
-    fn scratch(&self) -> Result<tempfile::TempDir> {
-        Ok(tempfile::Builder::new().prefix("tickwell-bench-").tempdir_in(&self.directory)?)
     }
 }

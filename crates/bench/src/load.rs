@@ -6,7 +6,7 @@ use std::ops::Range;
 use anyhow::{Context, Result};
 use tickwell_core::temporal::NANOS_PER_HOUR;
 use tickwell_core::{Date, Schema, TableSchema, Value};
-use tickwell_market::{Market, Rota};
+use tickwell_market::{Interleaver, Market};
 use tickwell_wire::{HEADER_BYTES, Kind, Reader, put};
 
 pub(crate) const DAY: &str = "2026-01-05";
@@ -25,13 +25,13 @@ const MOST_POOL_ROWS: u64 = 2_400_000;
 const NANOS_A_ROW: i64 = 300_000;
 const WRITE_BYTES: usize = 256 << 10;
 
-/// A pool of messages, sent round and round. Their times are moved on with each lap, so that they
-/// rise through the day as a feed's do.
+/// A pool of messages that is sent over and over. Their times are advanced on each pass, so that
+/// they rise through the day as a feed's do.
 pub(crate) struct Load {
     bytes: Vec<u8>,
     messages: Vec<Message>,
     lap_nanos: i64,
-    /// The next to be sent.
+    /// The index of the next message to be sent.
     next: usize,
 }
 
@@ -51,13 +51,13 @@ fn opening_time() -> Result<i64> {
     Ok(DAY.parse::<Date>().map_err(anyhow::Error::msg)?.midnight() + 8 * NANOS_PER_HOUR)
 }
 
-/// A call of `.u.upd`, whose data starts with the time.
+/// Appends a call of `.u.upd`, whose data must start with the time column.
 fn put_update(kind: Kind, table: &str, data: Value, bytes: &mut Vec<u8>) -> Result<Message> {
     let start = bytes.len();
     let call = Value::list([Value::string(".u.upd"), Value::symbol(table), data]);
     tickwell_wire::message(bytes, kind, &call)?;
     let mut reader = Reader::new(&bytes[start + HEADER_BYTES..]);
-    // The call's head, the function, the table and the data's head.
+    // Skip the call's list header, the function, the table and the data's list header.
     (0..4).try_for_each(|_| reader.node().map(drop))?;
     let time = reader.skip()?;
     let head = if time.len() == 1 + size_of::<i64>() { 1 } else { put::HEAD_BYTES };
@@ -78,10 +78,10 @@ impl Load {
     pub fn batches(rows: u64, symbols: usize) -> Result<Load> {
         let whole = 6 * BATCH_ROWS as u64;
         let rows = rows.next_multiple_of(whole).min(MOST_POOL_ROWS);
-        let (mut market, mut rota) =
-            (Market::new(SEED, symbols, 0), Rota::new(&schema()?.tables, rows));
+        let (mut market, mut interleaver) =
+            (Market::new(SEED, symbols, 0), Interleaver::new(&schema()?.tables, rows));
         let (start, mut load) = (opening_time()?, Load::new(rows));
-        while let Some(batch) = rota.next(BATCH_ROWS) {
+        while let Some(batch) = interleaver.next(BATCH_ROWS) {
             let time = |progress: f64| start + (progress * load.lap_nanos as f64) as i64;
             let span = time(batch.progress.start)..time(batch.progress.end);
             let columns =

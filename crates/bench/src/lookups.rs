@@ -6,22 +6,22 @@ use tickwell_core::{Guid, Type, Value, Vector};
 
 use crate::load::BATCH_ROWS;
 use crate::system::{System, file_sizes};
-use crate::{Daemons, Figure, Plan, Target, Unit};
+use crate::{BenchSettings, Daemons, Figure, FigureUnit, Goal};
 
-/// Each has a twin, whose name ends in `Plain`.
+/// Each column has a copy with no attribute, whose name ends in `Plain`.
 const COLUMNS: [(&str, &str, &str); 3] =
     [("id", "guid", "unique"), ("account", "long", "grouped"), ("number", "long", "sorted")];
 const ROWS_AN_ACCOUNT: u64 = 100;
 
-pub(crate) fn measure<D: Daemons>(plan: &Plan) -> Result<Vec<Figure>> {
+pub(crate) fn measure<D: Daemons>(bench: &BenchSettings) -> Result<Vec<Figure>> {
     let columns = COLUMNS
         .map(|(name, ty, attribute)| format!("'{name}:{ty}:{attribute}', '{name}Plain:{ty}'"));
     let table = format!(
         "[[tables]]\nname = 'orders'\ncolumns = ['time:timestamp', 'sym:symbol', {}]",
         columns.join(", ")
     );
-    let system = System::<D>::start_with(plan, &table)?;
-    publish(&system, plan, plan.rows.div_ceil(6 * BATCH_ROWS as u64))?;
+    let system = System::<D>::start_with(bench, &table)?;
+    publish(&system, bench, bench.rows.div_ceil(6 * BATCH_ROWS as u64))?;
     system.end_day()?;
 
     let mut figures = Vec::new();
@@ -41,20 +41,20 @@ pub(crate) fn measure<D: Daemons>(plan: &Plan) -> Result<Vec<Figure>> {
         figures.extend([
             found
                 .beside(format!("equality on a {attribute} {ty}"), "by a scan", scanned)?
-                .aiming(Target::AtMost(0.1)),
-            Figure::new("its lookup file", Unit::Bytes, bytes(&format!("{name}.lookup"))?)
+                .with_goal(Goal::AtMost(0.1)),
+            Figure::new("its lookup file", FigureUnit::Bytes, bytes(&format!("{name}.lookup"))?)
                 .beside("the column", bytes(name)?),
         ]);
     }
     Ok(figures)
 }
 
-fn publish<D: Daemons>(system: &System<D>, plan: &Plan, batches: u64) -> Result<()> {
+fn publish<D: Daemons>(system: &System<D>, bench: &BenchSettings, batches: u64) -> Result<()> {
     let (mut tp, mut random) = (system.connect(Daemon::Tp)?, fastrand::Rng::with_seed(1));
     let accounts = (batches * BATCH_ROWS as u64).div_ceil(ROWS_AN_ACCOUNT) as i64;
     for batch in 0..batches as i64 {
         let rows = batch * BATCH_ROWS as i64..(batch + 1) * BATCH_ROWS as i64;
-        let symbols = rows.clone().map(|_| format!("S{}", random.usize(..plan.symbols)));
+        let symbols = rows.clone().map(|_| format!("S{}", random.usize(..bench.symbols)));
         let mut columns = vec![Value::symbols(symbols)];
         let ids = Vec::from_iter(rows.clone().map(|_| Guid(random.u128(..).to_le_bytes())));
         let accounts = Vec::from_iter(rows.clone().map(|_| random.i64(0..accounts)));

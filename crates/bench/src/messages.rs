@@ -1,4 +1,4 @@
-//! One row to a message: pipelined, and as sync calls.
+//! Measures messages of one row each, both pipelined and as sync calls.
 
 use std::time::Instant;
 
@@ -9,41 +9,47 @@ use tickwell_wire::Kind;
 
 use crate::load::{Load, trades};
 use crate::system::System;
-use crate::{Daemons, Figure, Plan, Target, Unit, redis};
+use crate::{BenchSettings, Daemons, Figure, FigureUnit, Goal, redis};
 
 const MOST_POOL_ROWS: u64 = 100_000;
 const PUBLISHERS: u64 = 16;
 
-pub(crate) fn pipelined<D: Daemons>(plan: &Plan) -> Result<Vec<Figure>> {
-    let pool = plan.rows.div_ceil(20).min(MOST_POOL_ROWS);
-    let (laps, trades) = (plan.rows.div_ceil(20 * pool), trades(pool as usize, plan.symbols)?);
+pub(crate) fn pipelined<D: Daemons>(bench: &BenchSettings) -> Result<Vec<Figure>> {
+    let pool = bench.rows.div_ceil(20).min(MOST_POOL_ROWS);
+    let (laps, trades) = (bench.rows.div_ceil(20 * pool), trades(pool as usize, bench.symbols)?);
     let (mut load, count) = (Load::rows(&trades, Kind::Async)?, laps * pool);
     let (mut ours, mut theirs) = (Vec::new(), Vec::new());
-    for _ in 0..plan.repeats {
-        theirs.extend(redis::xadd(plan, &trades, laps)?.map(|seconds| count as f64 / seconds));
-        let system = System::<D>::start(plan)?;
+    for _ in 0..bench.repeats {
+        theirs.extend(redis::xadd(bench, &trades, laps)?.map(|seconds| count as f64 / seconds));
+        let system = System::<D>::start(bench)?;
         ours.push(count as f64 / system.capture(&mut load, count)?);
         system.check_rows(Daemon::Rdb, count)?;
     }
-    let figure = Figure::new("single rows, until synced and in the RDB", Unit::PerSecond, ours);
+    let figure =
+        Figure::new("single rows, until synced and in the RDB", FigureUnit::PerSecond, ours);
     if theirs.is_empty() {
         tracing::warn!("redis-server is not on the PATH, so single rows have nothing beside them");
         return Ok(vec![figure]);
     }
-    Ok(vec![figure.beside("Redis XADD, appendfsync everysec", theirs).aiming(Target::AtLeast(3.0))])
+    Ok(vec![
+        figure.beside("Redis XADD, appendfsync everysec", theirs).with_goal(Goal::AtLeast(3.0)),
+    ])
 }
 
-pub(crate) fn sync_calls<D: Daemons>(plan: &Plan) -> Result<Vec<Figure>> {
-    let (system, trades) = (System::<D>::start(plan)?, trades(1_000, plan.symbols)?);
-    let calls = plan.rows.div_ceil(20_000);
+pub(crate) fn sync_calls<D: Daemons>(bench: &BenchSettings) -> Result<Vec<Figure>> {
+    let (system, trades) = (System::<D>::start(bench)?, trades(1_000, bench.symbols)?);
+    let calls = bench.rows.div_ceil(20_000);
     let (mut one, mut many) = (Vec::new(), Vec::new());
-    for _ in 0..plan.repeats {
+    for _ in 0..bench.repeats {
         one.push(call_rate(&system, &trades, 1, calls)?);
         many.push(call_rate(&system, &trades, PUBLISHERS, calls)?);
     }
-    let figure =
-        Figure::new(format!("sync calls from {PUBLISHERS} publishers"), Unit::PerSecond, many);
-    Ok(vec![figure.beside("from one", one).aiming(Target::AtLeast(5.0))])
+    let figure = Figure::new(
+        format!("sync calls from {PUBLISHERS} publishers"),
+        FigureUnit::PerSecond,
+        many,
+    );
+    Ok(vec![figure.beside("from one", one).with_goal(Goal::AtLeast(5.0))])
 }
 
 /// Each publisher waits for one acknowledgement before it makes its next call.

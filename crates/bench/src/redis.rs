@@ -1,4 +1,4 @@
-//! The same trades into a Redis stream, if Redis is installed.
+//! Sends the same trades to a Redis stream as a reference, if Redis is installed.
 
 use std::io::{BufRead, BufReader, ErrorKind, Write};
 use std::net::TcpListener;
@@ -8,14 +8,15 @@ use std::time::Instant;
 use anyhow::{Result, ensure};
 use tickwell_core::{Atom, Value};
 
-use crate::Plan;
-use crate::relay::Process;
+use crate::BenchSettings;
+use crate::relay::KillOnDrop;
 use crate::socket::dial;
 use crate::system::{alongside, poll};
 
-/// The seconds until a server of our own has answered `laps` of the trades, all pipelined.
-pub(crate) fn xadd(plan: &Plan, trades: &[Value], laps: u64) -> Result<Option<f64>> {
-    let directory = plan.scratch()?;
+/// Starts a Redis server, and returns the seconds until it has answered `laps` passes of the
+/// trades, all pipelined. Returns `None` if Redis is not installed.
+pub(crate) fn xadd(bench: &BenchSettings, trades: &[Value], laps: u64) -> Result<Option<f64>> {
+    let directory = bench.scratch()?;
     let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?;
     let mut command = Command::new("redis-server");
     command.args(["--bind", "127.0.0.1", "--port", &address.port().to_string(), "--save", ""]);
@@ -30,7 +31,7 @@ pub(crate) fn xadd(plan: &Plan, trades: &[Value], laps: u64) -> Result<Option<f6
     ]);
     let mut server = match command.current_dir(&directory).stdout(Stdio::null()).spawn() {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
-        spawned => Process(spawned?),
+        spawned => KillOnDrop(spawned?),
     };
     poll("Redis to start", || {
         ensure!(server.0.try_wait()?.is_none(), "redis-server stopped");
@@ -44,7 +45,7 @@ pub(crate) fn xadd(plan: &Plan, trades: &[Value], laps: u64) -> Result<Option<f6
         |_| {
             let (mut replies, mut line) =
                 (BufReader::with_capacity(256 << 10, &stream), Vec::new());
-            // Each is the new entry's id, on a line after its length.
+            // Each reply is the new entry's id, on a line after its length.
             for _ in 0..laps * trades.len() as u64 {
                 line.clear();
                 replies.read_until(b'\n', &mut line)?;

@@ -1,5 +1,5 @@
-//! The physical limit: processes that pass bytes from socket to file to socket, parse nothing, and
-//! sync only at the end.
+//! The reference for the machine's limit: processes that pass bytes from socket to file to socket,
+//! parse nothing, and sync only at the end.
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Write};
@@ -13,8 +13,8 @@ use crate::socket::dial;
 
 const BUFFER_BYTES: usize = 256 << 10;
 
-/// One stage, which is all that its process does. It prints its address, takes one connection, and
-/// closes that once its own file and those further on are synced.
+/// Runs one stage as a process of its own. It prints its address, takes one connection, and closes
+/// that once its own file and those of later stages are synced.
 pub fn run_stage(file: &Path, onward: Option<SocketAddr>) -> Result<()> {
     let (mut file, listener) = (File::create_new(file)?, TcpListener::bind("127.0.0.1:0")?);
     let mut onward = onward.map(dial).transpose()?;
@@ -31,28 +31,28 @@ pub fn run_stage(file: &Path, onward: Option<SocketAddr>) -> Result<()> {
 }
 
 /// A process that is ended when this is dropped.
-pub(crate) struct Process(pub Child);
+pub(crate) struct KillOnDrop(pub Child);
 
-impl Drop for Process {
+impl Drop for KillOnDrop {
     fn drop(&mut self) {
         let _already_gone = (self.0.kill(), self.0.wait());
     }
 }
 
-pub(crate) struct Stage {
+pub(crate) struct RelayStage {
     pub address: SocketAddr,
-    process: Process,
+    process: KillOnDrop,
 }
 
-impl Stage {
-    pub fn start(file: &Path, onward: Option<SocketAddr>) -> Result<Stage> {
+impl RelayStage {
+    pub fn start(file: &Path, onward: Option<SocketAddr>) -> Result<RelayStage> {
         let mut command = Command::new(std::env::current_exe()?);
         command.arg("relay").arg(file).args(onward.map(|onward| onward.to_string()));
-        let mut process = Process(command.stdout(Stdio::piped()).spawn()?);
+        let mut process = KillOnDrop(command.stdout(Stdio::piped()).spawn()?);
         let mut line = String::new();
         BufReader::new(process.0.stdout.take().context("its output is piped")?)
             .read_line(&mut line)?;
-        Ok(Stage { address: line.trim().parse().context("the relay did not start")?, process })
+        Ok(RelayStage { address: line.trim().parse().context("the relay did not start")?, process })
     }
 
     /// Ends the stream, and waits until all of it is synced.

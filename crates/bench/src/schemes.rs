@@ -8,26 +8,26 @@ use tickwell_config::Daemon;
 
 use crate::load::{BATCH_ROWS, Load};
 use crate::system::{System, file_sizes};
-use crate::{Daemons, Figure, Plan, Unit};
+use crate::{BenchSettings, Daemons, Figure, FigureUnit};
 
 const SCHEMES: [&str; 3] = ["sequence", "hour", "sym"];
 
-pub(crate) fn measure<D: Daemons>(plan: &Plan) -> Result<Vec<Figure>> {
+pub(crate) fn measure<D: Daemons>(bench: &BenchSettings) -> Result<Vec<Figure>> {
     let mut figures = Vec::new();
-    for symbols in [plan.symbols.div_ceil(100), plan.symbols.saturating_mul(10)] {
+    for symbols in [bench.symbols.div_ceil(100), bench.symbols.saturating_mul(10)] {
         for scheme in SCHEMES {
-            figures.extend(day::<D>(plan, scheme, symbols)?);
+            figures.extend(day::<D>(bench, scheme, symbols)?);
         }
     }
     Ok(figures)
 }
 
-/// Taken once, since a part for each of many symbols takes long.
-fn day<D: Daemons>(plan: &Plan, scheme: &str, symbols: usize) -> Result<[Figure; 5]> {
-    let batches = plan.rows.div_ceil(6 * BATCH_ROWS as u64);
+/// Each figure is taken once, since writing a part for each of many symbols is slow.
+fn day<D: Daemons>(bench: &BenchSettings, scheme: &str, symbols: usize) -> Result<[Figure; 5]> {
+    let batches = bench.rows.div_ceil(6 * BATCH_ROWS as u64);
     let rows = batches * BATCH_ROWS as u64;
     let mut load = Load::batches(rows, symbols)?;
-    let system = System::<D>::start_with(plan, &format!("rdb.partition_by = '{scheme}'"))?;
+    let system = System::<D>::start_with(bench, &format!("rdb.partition_by = '{scheme}'"))?;
     let ((capture, query, files, merge), [_, memory]) = system.with_peak_memory(|| {
         let began = Instant::now();
         system.capture(&mut load, batches)?;
@@ -42,10 +42,10 @@ fn day<D: Daemons>(plan: &Plan, scheme: &str, symbols: usize) -> Result<[Figure;
         Figure::new(format!("by {scheme}, {symbols} symbols: {what}"), unit, samples)
     };
     Ok([
-        figure("rows written down", Unit::PerSecond, vec![rows as f64 / capture]),
-        figure("one symbol's query", Unit::Seconds, query),
-        figure("end of day", Unit::Seconds, vec![merge]),
-        figure("files", Unit::Count, vec![files as f64]),
-        figure("RDB's peak memory", Unit::Bytes, vec![memory]),
+        figure("rows written down", FigureUnit::PerSecond, vec![rows as f64 / capture]),
+        figure("one symbol's query", FigureUnit::Seconds, query),
+        figure("end of day", FigureUnit::Seconds, vec![merge]),
+        figure("files", FigureUnit::Count, vec![files as f64]),
+        figure("RDB's peak memory", FigureUnit::Bytes, vec![memory]),
     ])
 }

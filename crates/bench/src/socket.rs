@@ -10,7 +10,7 @@ use tickwell_wire::handshake::Greeting;
 use tickwell_wire::{HEADER_BYTES, Header, Kind, Limits};
 
 /// A benchmark that hangs should fail instead.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(300);
+pub(crate) const TIMEOUT: Duration = Duration::from_secs(300);
 
 pub(crate) struct Socket {
     reader: BufReader<TcpStream>,
@@ -20,7 +20,7 @@ pub(crate) struct Socket {
 pub(crate) fn dial(address: impl ToSocketAddrs) -> Result<TcpStream> {
     let stream = TcpStream::connect(address)?;
     stream.set_nodelay(true)?;
-    stream.set_read_timeout(Some(PATIENCE))?;
+    stream.set_read_timeout(Some(TIMEOUT))?;
     Ok(stream)
 }
 

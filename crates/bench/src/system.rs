@@ -11,8 +11,8 @@ use tickwell_config::{Config, Daemon};
 use tickwell_core::{Value, resident};
 
 use crate::load::{DAY, Load, TABLES};
-use crate::socket::{PATIENCE, Socket};
-use crate::{Figure, Plan, Unit};
+use crate::socket::{Socket, TIMEOUT};
+use crate::{BenchSettings, Figure, FigureUnit};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
 const QUERY_RUNS: usize = 51;
@@ -20,12 +20,12 @@ const MEMORY_INTERVAL: Duration = Duration::from_millis(10);
 
 /// Daemons as child processes, which stop when it is dropped.
 pub trait Daemons: Sized {
-    /// Starts them on free ports, with these settings.
+    /// Starts the daemons on free ports, with these settings.
     fn launch(directory: &Path, settings: &str) -> Result<(Config, Self)>;
 
     fn pid(&self, daemon: Daemon) -> Option<u32>;
 
-    /// With SIGKILL.
+    /// Sends SIGKILL.
     fn kill(&mut self, daemon: Daemon) -> Result<()>;
 
     fn start(&mut self, daemon: Daemon) -> Result<()>;
@@ -34,7 +34,7 @@ pub trait Daemons: Sized {
 pub(crate) struct System<D> {
     pub daemons: D,
     pub config: Config,
-    /// After the daemons, so that it is removed once they have stopped.
+    /// This is declared after the daemons, so that it is removed only once they have stopped.
     pub directory: TempDir,
 }
 
@@ -44,29 +44,31 @@ pub(crate) struct Timed {
 }
 
 impl Timed {
-    /// The two must have the same answer, and not an empty one.
+    /// Makes a figure of two timings. Both queries must have given the same answer, and not an
+    /// empty one.
     pub fn beside(self, name: String, reference_name: &str, reference: Timed) -> Result<Figure> {
         let agree = self.answer == reference.answer && self.answer.count() > 0;
         ensure!(agree, "{name} does not have the answer that it has {reference_name}");
-        Ok(Figure::new(name, Unit::Seconds, self.seconds).beside(reference_name, reference.seconds))
+        Ok(Figure::new(name, FigureUnit::Seconds, self.seconds)
+            .beside(reference_name, reference.seconds))
     }
 }
 
 impl<D: Daemons> System<D> {
-    pub fn start(plan: &Plan) -> Result<System<D>> {
-        System::start_with(plan, "")
+    pub fn start(bench: &BenchSettings) -> Result<System<D>> {
+        System::start_with(bench, "")
     }
 
     /// `more` is TOML: dotted keys, and then any further tables.
-    pub fn start_with(plan: &Plan, more: &str) -> Result<System<D>> {
+    pub fn start_with(bench: &BenchSettings, more: &str) -> Result<System<D>> {
         let mut settings = format!(
             "day.first = '{DAY}'\nday.roll_at = 'manual'\nrdb.max_bytes = {}\nlogging.level = 'error'\n{more}\n",
-            plan.max_bytes
+            bench.max_bytes
         );
         for (name, columns) in TABLES {
             settings += &format!("[[tables]]\nname = '{name}'\ncolumns = {columns:?}\n");
         }
-        let directory = plan.scratch()?;
+        let directory = bench.scratch()?;
         let (config, daemons) = D::launch(directory.path(), &settings)?;
         let system = System { daemons, config, directory };
         system.wait_until_answering()?;
@@ -74,14 +76,14 @@ impl<D: Daemons> System<D> {
     }
 
     pub fn connect(&self, daemon: Daemon) -> Result<Connection> {
-        Ok(self.config.remote(daemon).timeout(PATIENCE).connect()?)
+        Ok(self.config.remote(daemon).timeout(TIMEOUT).connect()?)
     }
 
     pub fn tickerplant(&self) -> Result<Socket> {
         Socket::greet(self.config.address(Daemon::Tp).to_string())
     }
 
-    /// Until the RDB has caught up.
+    /// Waits until the RDB has caught up with the log.
     pub fn wait_until_answering(&self) -> Result<()> {
         let mut rdb = self.connect(Daemon::Rdb)?;
         poll("the RDB to answer", || Ok(rdb.query("count trade").is_ok()))
@@ -112,7 +114,7 @@ impl<D: Daemons> System<D> {
         Ok(self.connect(Daemon::Rdb)?.query(".tick.writedown[]").map(drop)?)
     }
 
-    /// Several runs, after one that warms the caches.
+    /// Times several runs of a query, after one that warms the caches.
     pub fn time_query(&self, daemon: Daemon, text: &str) -> Result<Timed> {
         let mut connection = self.connect(daemon)?;
         let answer = connection.query(text)?;
@@ -173,7 +175,7 @@ pub(crate) fn alongside<T, U: Send>(
 pub(crate) fn poll(awaited: &str, mut holds: impl FnMut() -> Result<bool>) -> Result<()> {
     let began = Instant::now();
     while !holds()? {
-        ensure!(began.elapsed() < PATIENCE, "gave up waiting for {awaited}");
+        ensure!(began.elapsed() < TIMEOUT, "gave up waiting for {awaited}");
         std::thread::sleep(POLL_INTERVAL);
     }
     Ok(())

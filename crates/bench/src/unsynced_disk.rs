@@ -9,8 +9,8 @@ pub struct UnsyncedDisk;
 
 struct UnsyncedFile(Box<dyn File>);
 
-/// Has each of these methods call its namesake.
-macro_rules! pass_on {
+/// Forwards each of these methods to the one of the same name.
+macro_rules! forward {
     ($to:expr; $($name:ident($($argument:ident: $ty:ty),*) -> $result:ty;)*) => {$(
         fn $name(&self, $($argument: $ty),*) -> Result<$result> {
             $to(self).$name($($argument),*)
@@ -31,7 +31,7 @@ impl Disk for UnsyncedDisk {
         Ok(())
     }
 
-    pass_on! { |_| RealDisk;
+    forward! { |_| RealDisk;
         open(path: &Path) -> Box<dyn File>;
         map(path: &Path) -> Mapping;
         list(dir: &Path) -> Vec<Entry>;
@@ -57,7 +57,7 @@ impl File for UnsyncedFile {
         Ok(())
     }
 
-    pass_on! { Self::real;
+    forward! { Self::real;
         write_at(offset: u64, bytes: &[u8]) -> ();
         read_at(offset: u64, buffer: &mut [u8]) -> usize;
         size() -> u64;

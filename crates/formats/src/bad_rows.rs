@@ -4,22 +4,22 @@ use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use crate::{Error, Result};
+use crate::{Error, OptionsError, Result};
 
 const MOST_EXPLAINED: usize = 100;
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug)]
 pub struct BadRow {
-    /// Names the file, the line, the column and the cause.
+    /// The error names the file, the line, the column and the cause.
     pub error: Error,
-    /// As it stood in the file, without its line end.
+    /// The row as it stood in the file, without its line end.
     pub text: Vec<u8>,
 }
 
-/// Holds bad rows under their file's header, so that they can be mended and read in their turn.
+/// Holds bad rows under their file's header, so that the user can correct them and load them.
 pub struct BadRowFile {
     path: PathBuf,
-    /// Made when the first row comes.
+    /// The file is created when the first bad row comes.
     file: Option<File>,
     header: Vec<u8>,
     rows: usize,
@@ -29,7 +29,7 @@ impl BadRowFile {
     /// Refuses a file that holds anything: it may be an input, or the only copy of earlier rows.
     pub fn new(path: &Path) -> Result<BadRowFile> {
         if path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
-            return Err(Error::at(path.display(), "it exists already; give --bad-rows a new file"));
+            return Err(Error::at(path.display(), OptionsError::BadRowFileExists));
         }
         Ok(BadRowFile { path: path.into(), file: None, header: Vec::new(), rows: 0 })
     }
@@ -41,7 +41,7 @@ impl BadRowFile {
         for row in rows.iter().take(MOST_EXPLAINED.saturating_sub(self.rows)) {
             tracing::warn!("{}", row.error);
         }
-        let failed = |error| Error::at(self.path.display(), error);
+        let failed = |error: std::io::Error| Error::at(self.path.display(), error);
         let file = match &mut self.file {
             Some(file) => file,
             none => none.insert(File::create(&self.path).map_err(failed)?),
@@ -55,7 +55,7 @@ impl BadRowFile {
         Ok(())
     }
 
-    /// Says how many rows were set aside, if any were.
+    /// Logs how many rows were set aside, if any were.
     pub fn report(&self) {
         if self.rows > 0 {
             tracing::warn!("{} bad rows were set aside in {}", self.rows, self.path.display());

@@ -1,38 +1,42 @@
-//! Giving typed columns from other programs' files the types that a table wants.
+//! Converts the columns of a Parquet or kdb+ file to the types of the target table.
 //!
-//! But for the commonest cases, a value changes type by way of its text. It then meets the same
-//! rules and options as a CSV cell: nothing is lost, and nothing is guessed.
+//! Except in the commonest cases, a value is printed and then parsed as the new type. It so meets
+//! the same rules and options as a CSV cell, which refuse to round or to guess.
 
 use std::ops::Range;
 
 use tickwell_core::stored::Bounds;
 use tickwell_core::{ColumnType, Element, Ragged, Table, Type, Value, Vector};
 
-use crate::mapping::{MappedColumn, Mapping, Source};
-use crate::text::{CellParser, Conventions, Misread, Role, write_atom};
-use crate::{BadRow, Batch, DecimalMark, Error, ReadOptions, Result, Target, csv};
+use crate::error::CellError;
+use crate::mapping::{ColumnMapping, ColumnSource, MappedColumn};
+use crate::target::ColumnRole;
+use crate::text::{CellParser, Conventions, write_atom};
+use crate::{
+    BadRow, DecimalMark, Error, ReadOptions, RecordBatch, Result, RowError, TargetTable, csv,
+};
 
 /// Some rows of one of a file's columns.
 #[derive(Debug, Clone)]
-pub struct Field {
+pub struct FileColumn {
     pub ty: ColumnType,
     pub rows: Value,
-    /// Its timestamps are what a clock showed in some zone, not instants in UTC.
+    /// The timestamps are wall-clock times in some zone, not instants in UTC.
     pub is_local: bool,
-    /// It is text that we made of numbers, and so follows no habit of the user's.
-    pub is_spelled: bool,
+    /// The reader printed this text from numbers, so the user's format options do not apply to it.
+    pub is_printed: bool,
 }
 
-impl Field {
-    pub fn new(ty: ColumnType, rows: Value) -> Field {
-        Field { ty, rows, is_local: false, is_spelled: false }
+impl FileColumn {
+    pub fn new(ty: ColumnType, rows: Value) -> FileColumn {
+        FileColumn { ty, rows, is_local: false, is_printed: false }
     }
 
     fn is_text(&self) -> bool {
         matches!(self.ty.item(), Type::Char | Type::Symbol)
     }
 
-    fn spell(&self, row: usize, text: &mut Vec<u8>) {
+    fn print(&self, row: usize, text: &mut Vec<u8>) {
         text.clear();
         if let Some(strings) = self.rows.as_list().and_then(|list| list.ragged())
             && self.is_text()
@@ -59,10 +63,11 @@ impl Field {
 pub struct Conformer {
     source: String,
     names: Vec<String>,
-    target: Target,
-    mapping: Mapping,
+    target: TargetTable,
+    mapping: ColumnMapping,
     options: ReadOptions,
-    /// For values that we spelled, and which so follow no habit of the user's.
+    /// The options for values that are printed here, without the user's time format and decimal
+    /// mark.
     typed_options: ReadOptions,
 }
 
@@ -71,7 +76,7 @@ impl Conformer {
     pub fn new(
         source: &str,
         names: &[String],
-        target: &Target,
+        target: &TargetTable,
         options: &ReadOptions,
     ) -> Result<Conformer> {
         let typed_options =
@@ -79,7 +84,8 @@ impl Conformer {
         Ok(Conformer {
             source: source.into(),
             names: names.into(),
-            mapping: Mapping::new(target, names, options).map_err(|why| Error::at(source, why))?,
+            mapping: ColumnMapping::new(target, names, options)
+                .map_err(|why| Error::at(source, why))?,
             target: target.clone(),
             options: options.clone(),
             typed_options,
@@ -90,11 +96,11 @@ impl Conformer {
         self.mapping.warnings.iter().map(String::as_str)
     }
 
-    /// The file's columns that are needed, ascending.
+    /// The indexes of the file's columns that are needed, in ascending order.
     pub fn wanted(&self) -> Vec<usize> {
         let mapped = self.mapping.columns.iter().filter_map(|mapped| match mapped.source {
-            Source::Field(at) => Some(at),
-            Source::Constant(_) => None,
+            ColumnSource::Field(at) => Some(at),
+            ColumnSource::Constant(_) => None,
         });
         let mut wanted: Vec<usize> = mapped.chain(self.mapping.date_field).collect();
         wanted.sort_unstable();
@@ -102,10 +108,9 @@ impl Conformer {
         wanted
     }
 
-    /// The type of the first column that one of the file's fills.
+    /// The type of the first target column that this column of the file fills.
     pub fn type_wanted(&self, field: usize) -> Option<ColumnType> {
-        let fills =
-            |mapped: &&MappedColumn| matches!(mapped.source, Source::Field(at) if at == field);
+        let fills = |mapped: &&MappedColumn| matches!(mapped.source, ColumnSource::Field(at) if at == field);
         self.mapping.columns.iter().find(fills).map(|mapped| mapped.column.ty)
     }
 
@@ -115,26 +120,29 @@ impl Conformer {
     }
 
     /// `fields` are the wanted columns, in that order, at these rows of the file.
-    pub fn conform(&self, fields: &[Field], rows: Range<usize>) -> Result<Batch> {
+    pub fn conform(&self, fields: &[FileColumn], rows: Range<usize>) -> Result<RecordBatch> {
         let wanted = self.wanted();
         let field = |at: usize| &fields[wanted.partition_point(|&other| other < at)];
         let dates = self.mapping.date_field.map(field);
         let (mut columns, mut faults) = (Vec::new(), Vec::new());
         for mapped in &self.mapping.columns {
             let column = match &mapped.source {
-                Source::Constant(row) => row.take(&vec![0; rows.len()]),
-                &Source::Field(at) => match self.directly(field(at), mapped) {
+                ColumnSource::Constant(row) => row.take(&vec![0; rows.len()]),
+                &ColumnSource::Field(at) => match self.convert_directly(field(at), mapped) {
                     Some(column) => column,
-                    None => self.through_text(field(at), dates, mapped, |row, misread, why| {
-                        let (row_number, name) =
-                            (rows.start + row + 1, self.names[at].escape_debug());
-                        let place = format!("{}, row {row_number}, column {name}", self.source);
-                        if !self.options.keep_going || matches!(misread, Misread::Ambiguous(_)) {
-                            return Err(Error::at(place, why));
-                        }
-                        faults.push((row, Error::at(place, why)));
-                        Ok(())
-                    })?,
+                    None => {
+                        self.convert_through_text(field(at), dates, mapped, |row, error, why| {
+                            let (row_number, name) =
+                                (rows.start + row + 1, self.names[at].escape_debug());
+                            let place = format!("{}, row {row_number}, column {name}", self.source);
+                            if !self.options.keep_going || matches!(error, CellError::Ambiguous(_))
+                            {
+                                return Err(Error::at(place, why));
+                            }
+                            faults.push((row, Error::at(place, why)));
+                            Ok(())
+                        })?
+                    }
                 },
             };
             columns.push((mapped.column.name.as_str(), column));
@@ -143,15 +151,15 @@ impl Conformer {
         faults.sort_by_key(|(row, _)| *row);
         faults.dedup_by_key(|(row, _)| *row);
         if !faults.is_empty() {
-            let is_sound = |row: &usize| faults.binary_search_by_key(row, |(row, _)| *row).is_err();
-            table = table.take(&(0..rows.len()).filter(is_sound).collect::<Vec<_>>());
+            let is_valid = |row: &usize| faults.binary_search_by_key(row, |(row, _)| *row).is_err();
+            table = table.take(&(0..rows.len()).filter(is_valid).collect::<Vec<_>>());
         }
         let text = |row| csv::line(fields.iter().map(|field| field.rows.item(row)));
         let bad_rows = faults.into_iter().map(|(row, error)| BadRow { error, text: text(row) });
-        Ok(Batch { table, bad_rows: bad_rows.collect() })
+        Ok(RecordBatch { table, bad_rows: bad_rows.collect() })
     }
 
-    fn directly(&self, field: &Field, mapped: &MappedColumn) -> Option<Value> {
+    fn convert_directly(&self, field: &FileColumn, mapped: &MappedColumn) -> Option<Value> {
         let wanted = mapped.column.ty;
         let needs_zone = field.is_local && self.options.timezone.is_some();
         if needs_zone || (field.is_text() && !self.options.nulls.is_empty()) {
@@ -168,25 +176,25 @@ impl Conformer {
         }
         match (&field.rows, wanted) {
             _ if field.ty == wanted => Some(field.rows.clone()),
-            (Value::Vector(vector), ColumnType::Scalar(ty)) => resize(vector, ty).map(Value::from),
+            (Value::Vector(vector), ColumnType::Scalar(ty)) => cast(vector, ty).map(Value::from),
             (Value::List(list), ColumnType::List(ty)) => {
                 let ragged = list.ragged()?;
-                Ragged::new(ragged.offsets().to_vec().into(), resize(ragged.items(), ty)?)
+                Ragged::new(ragged.offsets().to_vec().into(), cast(ragged.items(), ty)?)
                     .map(Value::from)
             }
             _ => None,
         }
     }
 
-    fn through_text(
+    fn convert_through_text(
         &self,
-        field: &Field,
-        dates: Option<&Field>,
+        field: &FileColumn,
+        dates: Option<&FileColumn>,
         mapped: &MappedColumn,
-        mut on_fault: impl FnMut(usize, Misread, String) -> Result<()>,
+        mut on_fault: impl FnMut(usize, CellError, RowError) -> Result<()>,
     ) -> Result<Value> {
-        let is_users = (field.is_text() && !field.is_spelled)
-            || (!field.ty.item().is_temporal() && mapped.role != Role::Plain);
+        let is_users = (field.is_text() && !field.is_printed)
+            || (!field.ty.item().is_temporal() && mapped.role != ColumnRole::Plain);
         let options = if is_users { &self.options } else { &self.typed_options };
         let ty = mapped.column.ty;
         let mut parser =
@@ -194,10 +202,10 @@ impl Conformer {
         let dates = dates.filter(|_| ty.item().is_temporal());
         let (mut text, mut date) = (Vec::new(), Vec::new());
         for row in 0..field.rows.count() {
-            field.spell(row, &mut text);
-            dates.inspect(|dates| dates.spell(row, &mut date));
-            if let Err(misread) = parser.push(&text, true, &date) {
-                on_fault(row, misread, misread.explain(&text, ty))?;
+            field.print(row, &mut text);
+            dates.inspect(|dates| dates.print(row, &mut date));
+            if let Err(error) = parser.push(&text, true, &date) {
+                on_fault(row, error, RowError::Cell(error.in_cell(&text, ty)))?;
             }
         }
         Ok(parser.finish())
@@ -222,8 +230,8 @@ fn from_longs(longs: &[i64], ty: Type) -> Option<Vector> {
     }
 }
 
-/// Numbers as another type, if every one of them fits.
-fn resize(vector: &Vector, ty: Type) -> Option<Vector> {
+/// Casts numbers to another type, if every one of them fits.
+fn cast(vector: &Vector, ty: Type) -> Option<Vector> {
     match (vector.ty(), ty) {
         (Type::Real, Type::Float) => {
             let floats: Vec<f64> = vector.items::<f32>()?.iter().map(|&real| real.into()).collect();

@@ -1,4 +1,4 @@
-//! Any value as JSON. A table is an array of objects, one a row.
+//! Writes any value as JSON. A table is an array with an object for each row.
 
 use std::io::{self, Write};
 

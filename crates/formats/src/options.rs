@@ -5,6 +5,8 @@ use std::str::FromStr;
 use jiff::tz::TimeZone;
 use tickwell_core::Date;
 
+use crate::OptionsError;
+
 #[derive(Debug, Clone, Default)]
 pub struct ReadOptions {
     /// Pairs of a table's column and the file's name for it.
@@ -15,9 +17,9 @@ pub struct ReadOptions {
     pub columns: Option<Vec<String>>,
     pub skip_lines: usize,
     pub delimiter: Option<u8>,
-    pub encoding: Option<Encoding>,
+    pub encoding: Option<TextEncoding>,
     pub decimal: Option<DecimalMark>,
-    /// More spellings of null, which hold in text columns too.
+    /// Further texts that mean null. They apply to text columns too.
     pub nulls: Vec<String>,
     pub time_format: Option<String>,
     /// The zone of times that name none; UTC if not given.
@@ -39,12 +41,12 @@ macro_rules! choice {
         pub enum $name { $($variant),+ }
 
         impl FromStr for $name {
-            type Err = String;
+            type Err = OptionsError;
 
-            fn from_str(text: &str) -> Result<$name, String> {
+            fn from_str(text: &str) -> Result<$name, OptionsError> {
                 match text {
                     $($word $(| $alias)* => Ok($name::$variant),)+
-                    _ => Err(format!("choose one of {}", [$($word),+].join(", "))),
+                    _ => Err(OptionsError::UnknownChoice(&[$($word),+])),
                 }
             }
         }
@@ -54,27 +56,27 @@ macro_rules! choice {
 choice!(DecimalMark { Point = "point" | ".", Comma = "comma" | "," });
 choice!(DateOrder { DayFirst = "dmy" | "day-first", MonthFirst = "mdy" | "month-first" });
 choice! {
-    /// Which is meant of the two instants that a local time names when the clocks go back.
+    /// Which instant a local time means when the clocks go back, and it occurs twice.
     RepeatedTime { Earlier = "earlier" | "earliest", Later = "later" | "latest" }
 }
 choice! {
-    /// What a time that is a plain number counts: units since 1970, or a spreadsheet's days.
+    /// The unit of a time that is a plain number. All count from 1970, except a spreadsheet's days.
     EpochUnit { Seconds = "s", Millis = "ms", Micros = "us", Nanos = "ns", Spreadsheet = "excel" }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Encoding {
+pub enum TextEncoding {
     /// Text is kept byte for byte, whatever it is.
     Bytes,
     Named(&'static encoding_rs::Encoding),
 }
 
-impl FromStr for Encoding {
-    type Err = String;
+impl FromStr for TextEncoding {
+    type Err = OptionsError;
 
-    fn from_str(name: &str) -> Result<Encoding, String> {
+    fn from_str(name: &str) -> Result<TextEncoding, OptionsError> {
         let label = match name.to_ascii_lowercase().as_str() {
-            "bytes" => return Ok(Encoding::Bytes),
+            "bytes" => return Ok(TextEncoding::Bytes),
             "cp932" => "shift_jis",
             "cp936" => "gbk",
             "cp949" => "euc-kr",
@@ -85,7 +87,7 @@ impl FromStr for Encoding {
             _ => name,
         };
         encoding_rs::Encoding::for_label_no_replacement(label.as_bytes())
-            .map(Encoding::Named)
-            .ok_or_else(|| "give a name such as utf-8, utf-16le, cp1252 or gbk, or bytes".into())
+            .map(TextEncoding::Named)
+            .ok_or(OptionsError::UnknownEncoding)
     }
 }

@@ -13,7 +13,7 @@ use tickwell_core::{Atom, ColumnBuilder, ColumnType, Domain, Guid, Table, TableS
 use tickwell_disk::FakeDisk;
 use tickwell_store::history::{History, Scheme, Settings};
 
-use crate::{Batch, Encoding, ReadOptions, Result, Target, csv, kdb, parquet};
+use crate::{ReadOptions, RecordBatch, Result, TargetTable, TextEncoding, csv, kdb, parquet};
 
 fn schema() -> Arc<TableSchema> {
     let atoms = Type::ALL.map(|ty| format!("one_{ty}:{ty}"));
@@ -73,12 +73,12 @@ fn table(any_datetime: bool) -> impl Strategy<Value = Table> {
     (1..8usize).prop_flat_map(columns).prop_map(|columns| schema().table(columns).unwrap())
 }
 
-fn target() -> Target {
-    Target { schema: schema(), day_zone: TimeZone::UTC, dated: false }
+fn target() -> TargetTable {
+    TargetTable { schema: schema(), day_zone: TimeZone::UTC, dated: false }
 }
 
 #[track_caller]
-fn assert_same(batches: impl Iterator<Item = Result<Batch>>, table: &Table) {
+fn assert_same(batches: impl Iterator<Item = Result<RecordBatch>>, table: &Table) {
     let tables: Vec<Table> = batches.map(|batch| batch.unwrap().table).collect();
     let whole = Table::concat(&tables.iter().collect::<Vec<_>>()).unwrap();
     assert_eq!(whole.names(), table.names());
@@ -97,15 +97,15 @@ proptest! {
     fn through_csv(table in table(false)) {
         let mut text = Vec::new();
         csv::write(&table.clone().into(), &mut text).unwrap();
-        let options = ReadOptions { encoding: Some(Encoding::Bytes), ..ReadOptions::default() };
-        assert_same(csv::Reader::from_stream("t", Cursor::new(text), &target(), &options).unwrap(), &table);
+        let options = ReadOptions { encoding: Some(TextEncoding::Bytes), ..ReadOptions::default() };
+        assert_same(csv::CsvReader::from_stream("t", Cursor::new(text), &target(), &options).unwrap(), &table);
     }
 
     #[test]
     fn through_a_parquet_result(table in table(true)) {
         let mut file = Vec::new();
         parquet::write(&table.clone().into(), &mut file).unwrap();
-        let reader = parquet::Reader::new(Path::new("t"), Arc::new(file), &target(), &ReadOptions::default());
+        let reader = parquet::ParquetBatchReader::new(Path::new("t"), Arc::new(file), &target(), &ReadOptions::default());
         assert_same(reader.unwrap(), &table);
     }
 
@@ -127,20 +127,20 @@ proptest! {
         history.add_archived(&mut transaction, &schema, 0, &[Arc::new(part)]).unwrap();
         history.commit(transaction, |_| {}).unwrap();
         let path = history.root().part_dir(store.manifest().parts.iter().next().unwrap()).unwrap();
-        let reader = parquet::Reader::new(&path, disk.map(&path).unwrap(), &target(), &ReadOptions::default());
+        let reader = parquet::ParquetBatchReader::new(&path, disk.map(&path).unwrap(), &target(), &ReadOptions::default());
         assert_same(reader.unwrap(), &table);
     }
 
     #[test]
     fn through_a_kdb_log(table in table(true)) {
-        let mut writer = kdb::LogWriter::new(tempfile::NamedTempFile::new().unwrap()).unwrap();
+        let mut writer = kdb::KdbLogWriter::new(tempfile::NamedTempFile::new().unwrap()).unwrap();
         for row in 0..table.rows() {
             let (mut data, row) = (Vec::new(), table.slice(row..row + 1));
             tickwell_wire::encode(&mut data, &tickwell_core::Value::list(row.columns().to_vec())).unwrap();
             writer.append("t", &data).unwrap();
         }
         let file = writer.finish().unwrap();
-        let entry = kdb::LogReader::open(file.path()).unwrap().next_entry().unwrap();
-        prop_assert!(matches!(entry, Some(kdb::Entry::Rows(rows)) if rows.columns == table.columns()));
+        let entry = kdb::KdbLogReader::open(file.path()).unwrap().next_entry().unwrap();
+        prop_assert!(matches!(entry, Some(kdb::KdbLogEntry::Rows(rows)) if rows.columns == table.columns()));
     }
 }

@@ -1,8 +1,11 @@
-//! Seeing any value as a table, and any list as a typed column.
+//! Converts any value to a table, and a list to a typed column.
 
 use tickwell_core::{ColumnBuilder, ColumnType, Table, Type, Value};
 
-/// A dictionary has the columns `key` and `value`, and anything else but a table has `value`.
+use crate::ListError;
+
+/// A dictionary becomes the columns `key` and `value`. Any other value that is not a table becomes
+/// the column `value`.
 pub(crate) fn table(value: &Value) -> Table {
     let columns = match value {
         Value::Table(table) => return table.clone(),
@@ -17,12 +20,12 @@ pub(crate) fn table(value: &Value) -> Table {
     Table::from_columns(columns).unwrap_or_default()
 }
 
-/// A list as a column of one type. One with no typed item at all is taken for strings.
-pub(crate) fn typed(list: &Value) -> Result<(ColumnType, Value), String> {
+/// Converts a list to a column of one type. A list with no typed item becomes strings.
+pub(crate) fn typed(list: &Value) -> Result<(ColumnType, Value), ListError> {
     let rows = match list {
         Value::Vector(vector) => return Ok((ColumnType::Scalar(vector.ty()), list.clone())),
         Value::List(rows) => rows,
-        _ => return Err(format!("it holds a {}, not a list", list.describe())),
+        _ => return Err(ListError::NotAList(list.describe())),
     };
     if let Some(ragged) = rows.ragged().filter(|ragged| ragged.ty() != Type::Symbol) {
         return Ok((ColumnType::List(ragged.ty()), list.clone()));
@@ -31,7 +34,7 @@ pub(crate) fn typed(list: &Value) -> Result<(ColumnType, Value), String> {
     let atom = || rows.iter().find_map(|row| Some(ColumnType::Scalar(row.as_atom()?.ty())));
     let ty = vector.or_else(atom).unwrap_or(ColumnType::STRING);
     if ty == ColumnType::List(Type::Symbol) {
-        return Err("it holds lists of symbols, which no column type can".into());
+        return Err(ListError::SymbolLists);
     }
     let mut column = ColumnBuilder::new(ty);
     for row in rows.iter() {
@@ -40,7 +43,7 @@ pub(crate) fn typed(list: &Value) -> Result<(ColumnType, Value), String> {
             (Value::List(empty), ColumnType::List(_)) if empty.is_empty() => ty.nulls(1).item(0),
             _ => row,
         };
-        column.push(&row).map_err(|_| format!("it is a mixed list, with a {}", row.describe()))?;
+        column.push(&row).map_err(|_| ListError::Mixed(row.describe()))?;
     }
     Ok((ty, column.finish()))
 }

@@ -15,11 +15,11 @@ const WALK_STEPS: usize = 1 << 17;
 const LARGEST_STEP: f32 = 1e-4;
 
 pub struct Instruments {
-    /// Busiest first.
+    /// The symbols, with the busiest first.
     names: Symbols,
-    /// Each one's usual price in cents, and where on the walk it begins.
+    /// Each symbol's usual price in cents, and where on the walk it begins.
     prices: Vec<(f32, u32)>,
-    /// Ratios to the usual price.
+    /// A random walk of ratios to the usual price, which all symbols share.
     walk: Vec<f32>,
     /// Walker's alias table: slot `n` gives `n` below its threshold, and otherwise its alias.
     slots: Vec<(u32, u32)>,
@@ -49,7 +49,8 @@ impl Instruments {
         if (bits as u32) < threshold { slot as u32 } else { alias }
     }
 
-    /// In cents. It depends on the time alone, so every table agrees on it.
+    /// Returns the bid in cents. It depends only on the symbol and the time, so every table agrees
+    /// on it.
     #[inline]
     pub fn bid(&self, pick: u32, time: i64) -> i32 {
         let (usual, start) = self.prices[pick as usize];
@@ -74,7 +75,8 @@ fn closed_walk(rng: &mut Rng) -> Vec<f32> {
     levels.iter().enumerate().map(|(at, level)| 1.0 + level - drift * at as f32).collect()
 }
 
-/// Distinct names of three letters, then four and so on, in no alphabetical order.
+/// Makes a distinct name for each number: three letters, then four and so on, in no alphabetical
+/// order.
 fn ticker(mut number: u64) -> String {
     const COPRIME_TO_26: u64 = 7_919;
     let mut letters = 3;

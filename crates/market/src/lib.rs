@@ -1,5 +1,7 @@
 //! A simulated market that can fill any table: a few busy symbols and a long quiet tail, prices
 //! that walk, quotes around them and trades at the quotes. One seed always gives the same rows.
+//!
+//! `instruments` has the symbols and their prices, and `columns` makes a table's columns from them.
 
 mod columns;
 mod instruments;
@@ -12,13 +14,13 @@ use std::sync::Arc;
 use fastrand::Rng;
 use tickwell_core::{Result, Table, TableSchema};
 
-use crate::columns::Rows;
+use crate::columns::Events;
 use crate::instruments::Instruments;
 
 pub struct Market {
     rng: Rng,
     instruments: Instruments,
-    /// Added to a timestamp to give the local time of day.
+    /// This is added to a timestamp to give the local time of day.
     utc_offset_nanos: i64,
     rows_made: i64,
 }
@@ -46,7 +48,7 @@ impl Market {
         let gap = (span.end - span.start).max(0) / picks.len().max(1) as i64;
         let time = |row: usize| span.start + row as i64 * gap + rng.i64(0..gap.max(1));
         let times: Vec<i64> = (0..picks.len()).map(time).collect();
-        let rows = Rows {
+        let rows = Events {
             bids: picks
                 .iter()
                 .zip(&times)
@@ -63,49 +65,49 @@ impl Market {
     }
 }
 
-/// Takes turns among tables as a real feed does, with five quotes to each other row.
-pub struct Rota {
-    tables: Vec<Turn>,
+/// Interleaves batches of several tables as a real feed does, with five quotes to each other row.
+pub struct Interleaver {
+    tables: Vec<TableProgress>,
 }
 
-struct Turn {
+struct TableProgress {
     table: Arc<TableSchema>,
     rows: u64,
     done: u64,
 }
 
 /// Which rows of a table to make next.
-pub struct Batch {
+pub struct NextBatch {
     pub table: Arc<TableSchema>,
     pub rows: usize,
-    /// How far through the table's rows it begins and ends, from 0 to 1.
+    /// The fraction of the table's rows that is done before the batch and after it.
     pub progress: Range<f64>,
 }
 
-impl Rota {
-    pub fn new(tables: &[Arc<TableSchema>], rows: u64) -> Rota {
+impl Interleaver {
+    pub fn new(tables: &[Arc<TableSchema>], rows: u64) -> Interleaver {
         let weight = |table: &TableSchema| if columns::holds_quotes(table) { 5 } else { 1 };
         let (mut rows, mut weights) =
             (rows, tables.iter().map(|table| weight(table)).sum::<u128>());
-        let turns = tables.iter().map(|table| {
+        let entries = tables.iter().map(|table| {
             let share = (u128::from(rows) * weight(table) / weights) as u64;
             (rows, weights) = (rows - share, weights - weight(table));
-            Turn { table: table.clone(), rows: share, done: 0 }
+            TableProgress { table: table.clone(), rows: share, done: 0 }
         });
-        Rota { tables: turns.collect() }
+        Interleaver { tables: entries.collect() }
     }
 
-    /// Up to `rows` of the table that is furthest behind; `None` when all are done.
-    pub fn next(&mut self, rows: usize) -> Option<Batch> {
-        let progress = |turn: &Turn| turn.done as f64 / turn.rows as f64;
-        let unfinished = self.tables.iter_mut().filter(|turn| turn.done < turn.rows);
-        let turn = unfinished.min_by(|a, b| progress(a).total_cmp(&progress(b)))?;
-        let (before, rows) = (progress(turn), (turn.rows - turn.done).min(rows as u64));
-        turn.done += rows;
-        Some(Batch {
-            table: turn.table.clone(),
+    /// Picks up to `rows` of the table that is furthest behind, or `None` when all are done.
+    pub fn next(&mut self, rows: usize) -> Option<NextBatch> {
+        let progress = |entry: &TableProgress| entry.done as f64 / entry.rows as f64;
+        let unfinished = self.tables.iter_mut().filter(|entry| entry.done < entry.rows);
+        let entry = unfinished.min_by(|a, b| progress(a).total_cmp(&progress(b)))?;
+        let (before, rows) = (progress(entry), (entry.rows - entry.done).min(rows as u64));
+        entry.done += rows;
+        Some(NextBatch {
+            table: entry.table.clone(),
             rows: rows as usize,
-            progress: before..progress(turn),
+            progress: before..progress(entry),
         })
     }
 }

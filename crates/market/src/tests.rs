@@ -44,10 +44,10 @@ fn names_are_distinct() {
 }
 
 #[test]
-fn a_rota_shares_out_every_row() {
+fn an_interleaver_shares_out_every_row() {
     let trade = TableSchema::parse("trade", &["price:float"]).unwrap();
-    let mut rota = Rota::new(&[Arc::new(trade), Arc::new(quote())], 6_001);
-    let batches: Vec<Batch> = std::iter::from_fn(|| rota.next(400)).collect();
+    let mut interleaver = Interleaver::new(&[Arc::new(trade), Arc::new(quote())], 6_001);
+    let batches: Vec<NextBatch> = std::iter::from_fn(|| interleaver.next(400)).collect();
     let rows =
         |name| batches.iter().filter(|b| b.table.name == name).map(|b| b.rows).sum::<usize>();
     assert_eq!((rows("trade"), rows("quote")), (1_000, 5_001));

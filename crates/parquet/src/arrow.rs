@@ -20,16 +20,17 @@ const DURATION: u8 = 18;
 const MILLISECOND: u8 = 1;
 const UNIT_NANOS: [i64; 4] = [1_000_000_000, 1_000_000, 1_000, 1];
 
-/// The nanoseconds in a unit of each column that is a duration. A damaged schema has none.
+/// Maps the name of each duration column to the nanoseconds in its unit. A damaged schema gives an
+/// empty map.
 pub fn duration_units(encoded: &str) -> HashMap<Vec<u8>, i64> {
     let bytes = BASE64_STANDARD.decode(encoded).unwrap_or_default();
     let message = bytes.strip_prefix(&[0xff; 4]).unwrap_or(&bytes).get(4..);
-    Flat(message.unwrap_or_default()).durations().unwrap_or_default()
+    FlatBuffer(message.unwrap_or_default()).durations().unwrap_or_default()
 }
 
-struct Flat<'a>(&'a [u8]);
+struct FlatBuffer<'a>(&'a [u8]);
 
-impl Flat<'_> {
+impl FlatBuffer<'_> {
     fn durations(&self) -> Option<HashMap<Vec<u8>, i64>> {
         let schema = self.child(self.follow(0)?, MESSAGE_HEADER)?;
         let (fields, mut units) = (self.child(schema, SCHEMA_FIELDS)?, HashMap::new());
@@ -59,21 +60,21 @@ impl Flat<'_> {
         Some(at + self.size(at)?)
     }
 
-    /// Where a table has a field, unless that was left at its default.
-    fn place(&self, table: usize, field: usize) -> Option<usize> {
-        let layout =
+    /// Finds a field through its table's vtable. A field that was left at its default is absent.
+    fn field_offset(&self, table: usize, field: usize) -> Option<usize> {
+        let vtable =
             table.checked_add_signed(-(i32::from_le_bytes(self.bytes(table)?) as isize))?;
-        let entry = |at: usize| Some(usize::from(u16::from_le_bytes(self.bytes(layout + at)?)));
+        let entry = |at: usize| Some(usize::from(u16::from_le_bytes(self.bytes(vtable + at)?)));
         let slot = 4 + 2 * field;
         let offset = if slot < entry(0)? { entry(slot)? } else { 0 };
         (offset > 0).then_some(table + offset)
     }
 
     fn child(&self, table: usize, field: usize) -> Option<usize> {
-        self.follow(self.place(table, field)?)
+        self.follow(self.field_offset(table, field)?)
     }
 
     fn byte(&self, table: usize, field: usize) -> Option<u8> {
-        self.0.get(self.place(table, field)?).copied()
+        self.0.get(self.field_offset(table, field)?).copied()
     }
 }

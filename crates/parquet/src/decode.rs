@@ -1,4 +1,4 @@
-//! From what Parquet stores, whoever wrote it, to a column's rows.
+//! Decodes Parquet values, from any writer, into a column's rows.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -12,23 +12,24 @@ use tickwell_core::{
     ColumnBuilder, ColumnType, Domain, Element, Guid, Ragged, Symbols, Type, Value, Vector,
 };
 
-use crate::leaf::{Leaf, Values, spread};
-use crate::{Error, Result, epoch, text};
+use crate::error::{Error, Result, UnsupportedField};
+use crate::leaf::{Leaf, Values, fill_nulls};
+use crate::{epoch, text};
 
-/// What a leaf's values stand for.
+/// How a leaf's values are to be interpreted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Meaning {
+pub enum Interpretation {
     /// Values of a q type, in its own unit and Unix's epoch.
     Plain(Type),
     Unsigned,
-    /// Numbers as their exact text, with so many digits after the point.
-    Spelled {
+    /// Numbers that are read as their exact text, with `scale` digits after the point.
+    NumberText {
         scale: i32,
         is_unsigned: bool,
     },
-    /// Digits with so many after the point.
+    /// Decimals with this many digits after the point.
     Decimal(i32),
-    /// In units of so many nanoseconds.
+    /// `unit` is in nanoseconds.
     Timestamp {
         unit: i64,
         is_local: bool,
@@ -43,11 +44,14 @@ pub enum Meaning {
     },
 }
 
-impl Meaning {
+impl Interpretation {
     /// `own` is the q type that the file's metadata gives. Another program may have copied that
     /// and changed the column, so it counts only where it fits.
-    pub fn of(column: &ColumnDescriptor, own: Option<ColumnType>) -> Result<Meaning> {
-        use {ConvertedType as Old, LogicalType as New, Meaning::*};
+    pub fn of(
+        column: &ColumnDescriptor,
+        own: Option<ColumnType>,
+    ) -> Result<Interpretation, UnsupportedField> {
+        use {ConvertedType as Old, Interpretation::*, LogicalType as New};
         let nanos = |unit: &TimeUnit| match unit {
             TimeUnit::MILLIS => NANOS_PER_MILLI,
             TimeUnit::MICROS => 1_000,
@@ -71,7 +75,9 @@ impl Meaning {
             (_, Old::UINT_32 | Old::UINT_64, _) => Unsigned,
             (_, Old::UINT_8, _) => Plain(Type::Byte),
             (Some(New::Uuid), ..) => Uuid,
-            (Some(New::Float16), ..) => return Err(Error("16-bit floats cannot be read".into())),
+            (Some(New::Float16), ..) => {
+                return Err(UnsupportedField("16-bit floats cannot be read"));
+            }
             (.., Physical::BOOLEAN) => Plain(Type::Boolean),
             (_, Old::INT_16, _) if ty == Some(Type::Short) => Plain(Type::Short),
             (.., Physical::INT32) => match ty {
@@ -93,87 +99,94 @@ impl Meaning {
         })
     }
 
-    /// The same values as text, if reading them as their own type and then as `wanted` could lose a
-    /// null, a digit or a value that `wanted` holds.
-    pub fn spelled_for(self, wanted: ColumnType) -> Option<Meaning> {
+    /// Returns the interpretation as text, if going through the values' own type to `wanted` could
+    /// lose a null, a digit or a value that `wanted` holds.
+    pub fn as_text_for(self, wanted: ColumnType) -> Option<Interpretation> {
         use {ColumnType::Scalar, Type::*};
         let (scale, is_unsigned) = match (self, wanted) {
-            (Meaning::Plain(Boolean), Scalar(Short | Int | Long | Real | Float)) => (0, false),
-            (Meaning::Plain(Byte), _) if wanted != Scalar(Byte) => (0, false),
-            (Meaning::Unsigned, _) if wanted != Scalar(Long) => (0, true),
-            (Meaning::Decimal(scale @ 0..=38), _) if self.column_type(false) != Ok(wanted) => {
+            (Interpretation::Plain(Boolean), Scalar(Short | Int | Long | Real | Float)) => {
+                (0, false)
+            }
+            (Interpretation::Plain(Byte), _) if wanted != Scalar(Byte) => (0, false),
+            (Interpretation::Unsigned, _) if wanted != Scalar(Long) => (0, true),
+            (Interpretation::Decimal(scale @ 0..=38), _)
+                if self.column_type(false) != Ok(wanted) =>
+            {
                 (scale, false)
             }
             _ => return None,
         };
-        Some(Meaning::Spelled { scale, is_unsigned })
+        Some(Interpretation::NumberText { scale, is_unsigned })
     }
 
-    pub fn column_type(self, is_list: bool) -> Result<ColumnType> {
+    pub fn column_type(self, is_list: bool) -> Result<ColumnType, UnsupportedField> {
         let item = match self {
-            Meaning::Text { .. } | Meaning::Plain(Type::Symbol) if is_list => {
-                return Err(Error("no column type holds lists of strings".into()));
+            Interpretation::Text { .. } | Interpretation::Plain(Type::Symbol) if is_list => {
+                return Err(UnsupportedField("no column type holds lists of strings"));
             }
-            Meaning::Text { .. } | Meaning::Spelled { .. } => return Ok(ColumnType::STRING),
-            Meaning::Plain(ty) => ty,
-            Meaning::Unsigned | Meaning::Decimal(0) => Type::Long,
-            Meaning::Decimal(_) => Type::Float,
-            Meaning::Timestamp { .. } => Type::Timestamp,
-            Meaning::Duration { .. } | Meaning::Interval => Type::Timespan,
-            Meaning::Uuid => Type::Guid,
+            Interpretation::Text { .. } | Interpretation::NumberText { .. } => {
+                return Ok(ColumnType::STRING);
+            }
+            Interpretation::Plain(ty) => ty,
+            Interpretation::Unsigned | Interpretation::Decimal(0) => Type::Long,
+            Interpretation::Decimal(_) => Type::Float,
+            Interpretation::Timestamp { .. } => Type::Timestamp,
+            Interpretation::Duration { .. } | Interpretation::Interval => Type::Timespan,
+            Interpretation::Uuid => Type::Guid,
         };
         Ok(if is_list { ColumnType::List(item) } else { ColumnType::Scalar(item) })
     }
 }
 
-/// Symbols are numbered in `domain`.
+/// Decodes a leaf and its companion. Symbols are interned in `domain`.
 pub fn rows(
-    meaning: Meaning,
+    interpretation: Interpretation,
     leaf: Leaf,
     companion: Option<Leaf>,
     domain: &Arc<Domain>,
 ) -> Result<Value> {
     let Leaf { values, present, offsets } = leaf;
-    if let (Meaning::Text { is_ours }, Values::Bytes(strings)) = (meaning, &values) {
+    if let (Interpretation::Text { is_ours }, Values::Bytes(strings)) = (interpretation, &values) {
         let mut column = ColumnBuilder::new(ColumnType::STRING);
-        for text in spread(strings.iter().map(ByteArray::data).collect(), &present, b"") {
+        for text in fill_nulls(strings.iter().map(ByteArray::data).collect(), &present, b"") {
             column.push_bytes(&if is_ours { text::unescape(text) } else { Cow::Borrowed(text) });
         }
         return Ok(column.finish());
     }
-    if let Meaning::Spelled { scale, is_unsigned } = meaning {
+    if let Interpretation::NumberText { scale, is_unsigned } = interpretation {
         let numbers =
-            digits(values, is_unsigned).ok_or_else(|| Error("it has over 38 digits".into()))?;
+            digits(values, is_unsigned).ok_or(Error::Unsupported("it has over 38 digits"))?;
         let mut column = ColumnBuilder::new(ColumnType::STRING);
-        for number in spread(numbers.into_iter().map(Some).collect(), &present, None) {
-            column.push_bytes(number.map(|it| spell(it, scale)).unwrap_or_default().as_bytes());
+        for number in fill_nulls(numbers.into_iter().map(Some).collect(), &present, None) {
+            column.push_bytes(number.map(|it| print(it, scale)).unwrap_or_default().as_bytes());
         }
         return Ok(column.finish());
     }
-    let ty = meaning.column_type(false)?.item();
-    let items = Items { ty, present: &present }.decode(meaning, values, companion, domain);
-    let items = items.ok_or_else(|| Error(format!("it holds a value that no {ty} can")))?;
+    let ty = interpretation.column_type(false)?.item();
+    let items =
+        ItemDecoder { ty, present: &present }.decode(interpretation, values, companion, domain);
+    let items = items.ok_or(Error::OutOfRange(ty))?;
     let Some(offsets) = offsets else { return Ok(items.into()) };
     let ragged = Ragged::new(offsets.into(), items);
-    Ok(ragged.ok_or_else(|| Error("its lists do not make whole rows".into()))?.into())
+    Ok(ragged.ok_or(Error::Damaged("its lists do not make whole rows"))?.into())
 }
 
-struct Items<'a> {
+struct ItemDecoder<'a> {
     ty: Type,
     present: &'a [bool],
 }
 
-impl Items<'_> {
+impl ItemDecoder<'_> {
     fn decode(
         &self,
-        meaning: Meaning,
+        interpretation: Interpretation,
         values: Values,
         companion: Option<Leaf>,
         domain: &Arc<Domain>,
     ) -> Option<Vector> {
-        use {Meaning::*, Values::*};
+        use {Interpretation::*, Values::*};
         let not_null = |long: i64| (long != i64::NULL).then_some(long);
-        match (meaning, values) {
+        match (interpretation, values) {
             (Plain(Type::Boolean), Boolean(flags)) => self.map(flags, |flag| Some(u8::from(flag))),
             (Plain(Type::Byte), Int32(ints)) => self.map(ints, |int| u8::try_from(int).ok()),
             (Plain(Type::Short), Int32(ints)) => self.map(ints, |int| i16::try_from(int).ok()),
@@ -201,15 +214,16 @@ impl Items<'_> {
                     |text: &ByteArray| <[u8; 1]>::try_from(&*text::unescape(text.data())).ok();
                 let letters =
                     texts.iter().map(|text| Some(letter(text)?[0])).collect::<Option<_>>()?;
-                Some(Vector::new(self.ty, spread(letters, self.present, b' ')))
+                Some(Vector::new(self.ty, fill_nulls(letters, self.present, b' ')))
             }
             (Plain(Type::Symbol), Bytes(names)) => {
-                // Asking the domain once a name leaves its lock free for other threads.
+                // Each distinct name is interned once, which leaves the dictionary's lock free for
+                // other threads.
                 let mut known = HashMap::with_hasher(foldhash::fast::RandomState::default());
                 let codes = names.iter().map(ByteArray::data).map(|name| {
                     *known.entry(name).or_insert_with(|| domain.intern(&text::unescape(name)))
                 });
-                let codes = spread(codes.collect(), self.present, Domain::NULL).into();
+                let codes = fill_nulls(codes.collect(), self.present, Domain::NULL).into();
                 Some(Symbols { codes, domain: domain.clone() }.into())
             }
             (Unsigned, Int32(ints)) => self.map(ints, |int| Some(i64::from(int as u32))),
@@ -251,7 +265,7 @@ impl Items<'_> {
     }
 
     fn whole<T: Element>(&self, values: Vec<T>) -> Vector {
-        Vector::new(self.ty, spread(values, self.present, T::NULL))
+        Vector::new(self.ty, fill_nulls(values, self.present, T::NULL))
     }
 
     fn map<T, U: Element>(
@@ -272,7 +286,7 @@ impl Items<'_> {
 
     fn datetimes(&self, micros: Vec<i64>, companion: Option<Leaf>) -> Vector {
         let mut days =
-            spread(micros.into_iter().map(epoch::datetime).collect(), self.present, f64::NULL);
+            fill_nulls(micros.into_iter().map(epoch::datetime).collect(), self.present, f64::NULL);
         if let Some(Leaf { values: Values::Double(exact), present, .. }) = companion {
             let inexact = days.iter_mut().zip(present).filter(|(_, present)| *present);
             inexact.zip(exact).for_each(|((day, _), exact)| *day = exact);
@@ -297,8 +311,8 @@ fn digits(values: Values, is_unsigned: bool) -> Option<Vec<i128>> {
     })
 }
 
-/// With no zeros at the end of its fraction.
-fn spell(digits: i128, scale: i32) -> String {
+/// Prints a decimal, with no zeros at the end of its fraction.
+fn print(digits: i128, scale: i32) -> String {
     let (sign, unit) = (if digits < 0 { "-" } else { "" }, 10u128.pow(scale as u32));
     let (whole, fraction) = (digits.unsigned_abs() / unit, digits.unsigned_abs() % unit);
     match fraction {
@@ -309,7 +323,7 @@ fn spell(digits: i128, scale: i32) -> String {
     }
 }
 
-/// The float nearest to a decimal. Division gives that only while both sides are exact.
+/// Returns the float nearest to a decimal. Division gives that only while both operands are exact.
 fn scaled(digits: i128, scale: i32) -> Option<f64> {
     if digits.unsigned_abs() < 1 << 53 && (0..=18).contains(&scale) {
         return Some(digits as f64 / 10i64.pow(scale as u32) as f64);
@@ -324,7 +338,8 @@ fn big_endian(bytes: &[u8]) -> Option<i128> {
     })
 }
 
-/// Months, days and milliseconds. A month has no fixed length.
+/// An interval is months, days and milliseconds. A month has no fixed length, so there must be
+/// none.
 fn interval_nanos(bytes: &[u8]) -> Option<i64> {
     let &[[0, 0, 0, 0], days, millis] = bytes.as_chunks().0 else { return None };
     let days = i64::from(u32::from_le_bytes(days)).checked_mul(NANOS_PER_DAY)?;

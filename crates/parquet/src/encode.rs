@@ -1,24 +1,26 @@
-//! From a column's rows to what Parquet stores.
+//! Encodes a column's rows as Parquet values.
 
 use std::collections::HashMap;
 
 use parquet::data_type::ByteArray;
 use tickwell_core::{ColumnType, Data, Domain, Element, Type, Value, Vector};
 
+use crate::error::{Error, Result};
 use crate::leaf::{Leaf, Values};
-use crate::{Column, Error, Result, epoch, text};
+use crate::{ColumnLayout, epoch, text};
 
-/// The column's own leaf, then any companion's. A list column's rows are packed.
-pub fn leaves(column: &Column, rows: &Value) -> Result<Vec<Leaf>> {
-    let misfit = || Error(format!("column {} does not hold {}", column.name, column.ty));
+/// Returns the column's leaf, and then its companion's if it has one. A list column's rows must be
+/// packed.
+pub fn leaves(column: &ColumnLayout, rows: &Value) -> Result<Vec<Leaf>> {
+    let wrong_type = || Error::WrongType { column: column.name.clone(), ty: column.ty };
     if let ColumnType::Scalar(ty) = column.ty {
         return Ok(items(
             column,
-            rows.as_vector().filter(|own| own.ty() == ty).ok_or_else(misfit)?,
+            rows.as_vector().filter(|own| own.ty() == ty).ok_or_else(wrong_type)?,
         ));
     }
     let ragged = rows.as_list().and_then(|list| list.ragged());
-    let ragged = ragged.filter(|own| own.ty() == column.ty.item()).ok_or_else(misfit)?;
+    let ragged = ragged.filter(|own| own.ty() == column.ty.item()).ok_or_else(wrong_type)?;
     if !column.is_list() {
         let bytes = ragged.items().bytes();
         let strings = (0..ragged.rows()).map(|row| Some(string(&bytes[ragged.span(row..row + 1)])));
@@ -30,7 +32,7 @@ pub fn leaves(column: &Column, rows: &Value) -> Result<Vec<Leaf>> {
     Ok(leaves.map(|leaf| Leaf { offsets: Some(offsets.clone()), ..leaf }).collect())
 }
 
-fn items(column: &Column, vector: &Vector) -> Vec<Leaf> {
+fn items(column: &ColumnLayout, vector: &Vector) -> Vec<Leaf> {
     fn each<T: Element, U>(items: &[T], map: impl Fn(T) -> U) -> impl Iterator<Item = Option<U>> {
         items.iter().map(move |&item| (!item.is_null()).then(|| map(item)))
     }
@@ -74,8 +76,8 @@ fn items(column: &Column, vector: &Vector) -> Vec<Leaf> {
         (_, Data::Symbols(symbols)) => {
             let mut known = HashMap::with_hasher(foldhash::fast::RandomState::default());
             let name = |&code: &u32| {
-                let spell = || string(symbols.domain.name(code).as_bytes());
-                (code != Domain::NULL).then(|| known.entry(code).or_insert_with(spell).clone())
+                let print = || string(symbols.domain.name(code).as_bytes());
+                (code != Domain::NULL).then(|| known.entry(code).or_insert_with(print).clone())
             };
             leaf(Values::Bytes, symbols.codes.iter().map(name))
         }

@@ -20,7 +20,7 @@ pub fn shift(count: i32, by: i32) -> i32 {
     }
 }
 
-/// Unix nanoseconds, which end in 2262, thirty years before q's do.
+/// Converts to Unix nanoseconds. Those end in 2262, thirty years before q's timestamps do.
 pub fn unix_nanos(timestamp: i64) -> Option<i64> {
     match timestamp {
         _ if timestamp.unsigned_abs() == i64::MAX as u64 => Some(timestamp),
@@ -28,12 +28,12 @@ pub fn unix_nanos(timestamp: i64) -> Option<i64> {
     }
 }
 
-/// Unix microseconds, rounded down, and the nanoseconds beyond them.
+/// Splits a timestamp into Unix microseconds, rounded down, and the nanoseconds beyond them.
 pub fn split(timestamp: i64) -> (i64, i32) {
     (timestamp.div_euclid(1_000) + MICROS, timestamp.rem_euclid(1_000) as i32)
 }
 
-/// The timestamp of so many units since 1970, and some nanoseconds more.
+/// Makes a timestamp of `count` units since 1970, plus `nanos`.
 #[inline]
 pub fn timestamp(count: i64, unit_nanos: i64, nanos: i64) -> Option<i64> {
     if count.unsigned_abs() == i64::MAX as u64 {
@@ -43,7 +43,8 @@ pub fn timestamp(count: i64, unit_nanos: i64, nanos: i64) -> Option<i64> {
     i64::try_from(total - i128::from(UNIX_NANOS_AT_EPOCH)).ok().filter(|&own| own != i64::MIN)
 }
 
-/// A datetime to the nearest millisecond, in Unix microseconds, held within a timestamp's range.
+/// Converts a datetime to Unix microseconds, rounded to the millisecond and clamped to a
+/// timestamp's range.
 pub fn datetime_micros(days: f64) -> i64 {
     const MOST_MILLIS: i64 = i64::MAX / NANOS_PER_MILLI;
     ((days * MILLIS_PER_DAY).round() as i64).clamp(-MOST_MILLIS, MOST_MILLIS) * 1_000 + MICROS

@@ -6,7 +6,8 @@ use parquet::basic::{LogicalType, Repetition, TimeUnit, Type as Physical};
 use parquet::schema::types::{Type as Node, TypePtr};
 use tickwell_core::{ColumnSchema, ColumnType, Type, Value};
 
-use crate::{Result, epoch};
+use crate::epoch;
+use crate::error::Result;
 
 pub const VERSION_KEY: &str = "tickwell.version";
 pub const VERSION: u32 = 1;
@@ -23,21 +24,22 @@ pub fn companion_name(column: &str, ty: Type) -> String {
 }
 
 #[derive(Debug, Clone)]
-pub struct Column {
+pub struct ColumnLayout {
     pub(super) name: String,
     pub(super) ty: ColumnType,
     pub(super) has_companion: bool,
 }
 
-impl Column {
-    /// Holds any values, has the same shape in every file, and is read by Spark.
-    pub fn portable(column: &ColumnSchema) -> Column {
+impl ColumnLayout {
+    /// The archive's layout: it holds any values, is the same in every file, and Spark can read it.
+    pub fn portable(column: &ColumnSchema) -> ColumnLayout {
         let has_companion = matches!(column.ty.item(), Type::Timestamp | Type::Datetime);
-        Column { name: column.name.clone(), ty: column.ty, has_companion }
+        ColumnLayout { name: column.name.clone(), ty: column.ty, has_companion }
     }
 
-    /// One Parquet column, with timestamps in nanoseconds, if that can hold these rows.
-    pub fn fitting(name: &str, ty: ColumnType, rows: &Value) -> Column {
+    /// A query result's layout: it has no companion, and timestamps in nanoseconds, if that holds
+    /// these rows exactly.
+    pub fn fitting(name: &str, ty: ColumnType, rows: &Value) -> ColumnLayout {
         let ragged = rows.as_list().and_then(|list| list.ragged());
         let items = ragged.map(|ragged| ragged.items()).or(rows.as_vector());
         let has_companion = match ty.item() {
@@ -48,14 +50,14 @@ impl Column {
             }),
             _ => false,
         };
-        Column { name: name.into(), ty, has_companion }
+        ColumnLayout { name: name.into(), ty, has_companion }
     }
 
     pub(super) fn is_list(&self) -> bool {
         matches!(self.ty, ColumnType::List(_)) && self.ty != ColumnType::STRING
     }
 
-    /// Its own field, then any companion's.
+    /// Returns the column's Parquet field, and then its companion's if it has one.
     pub(super) fn fields(&self) -> Result<Vec<TypePtr>> {
         let ty = self.ty.item();
         let (physical, logical) = match ty {

@@ -5,7 +5,7 @@ use parquet::column::writer::ColumnWriter;
 use parquet::data_type::{ByteArray, DataType, Int96};
 use parquet::schema::types::ColumnDescriptor;
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// The items that are not null.
 pub enum Values {
@@ -22,12 +22,12 @@ pub struct Leaf {
     pub values: Values,
     /// For each item, whether it is not null.
     pub present: Vec<bool>,
-    /// For a list: 0, and then where each row ends among the items.
+    /// A list column has these: 0, and then where each row ends among the items.
     pub offsets: Option<Vec<u64>>,
 }
 
 impl Leaf {
-    /// The column is one that [`crate::layout`] made.
+    /// The writer must be for a field that [`crate::layout`] made.
     pub fn write(&self, writer: &mut ColumnWriter) -> Result<()> {
         let (mut definitions, mut repetitions) = (Vec::<i16>::new(), Vec::<i16>::new());
         match &self.offsets {
@@ -64,12 +64,12 @@ impl Leaf {
             (ByteArrayColumnWriter(writer), Values::Bytes(items)) => {
                 writer.write_batch(items, defs, reps)
             }
-            _ => return Err(Error("a column's rows are not of its type".into())),
+            _ => return Err(Error::WrongLeafType),
         }?;
         Ok(())
     }
 
-    /// The column holds single items, or lists of them.
+    /// The column must hold single items, or lists of them.
     pub fn read(reader: &mut ColumnReader, column: &ColumnDescriptor, rows: usize) -> Result<Leaf> {
         let mut levels = Levels::default();
         use ColumnReader::*;
@@ -101,7 +101,7 @@ impl Leaf {
         }
         offsets.push(present.len() as u64);
         if offsets.len() != rows + 1 {
-            return Err(Error("its lists do not make whole rows".into()));
+            return Err(Error::Damaged("its lists do not make whole rows"));
         }
         Ok(Leaf { values, present, offsets: Some(offsets) })
     }
@@ -124,14 +124,14 @@ impl Levels {
         let (definitions, repetitions) = (Some(&mut self.definitions), Some(&mut self.repetitions));
         let (read, ..) = reader.read_records(rows, definitions, repetitions, &mut values)?;
         if read != rows {
-            return Err(Error("it has fewer rows than its row group".into()));
+            return Err(Error::Damaged("it has fewer rows than its row group"));
         }
         Ok(values)
     }
 }
 
-/// The items with `null` in the gaps between them.
-pub fn spread<T: Copy>(items: Vec<T>, present: &[bool], null: T) -> Vec<T> {
+/// Puts `null` between the items wherever `present` is false.
+pub fn fill_nulls<T: Copy>(items: Vec<T>, present: &[bool], null: T) -> Vec<T> {
     if items.len() == present.len() {
         return items;
     }

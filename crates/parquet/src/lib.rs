@@ -1,13 +1,21 @@
 //! The one Parquet codec: for the archive, for query results, and for files that users load.
 //!
 //! Other engines see real nulls and Unix epochs. Where Parquet, as Spark reads it, cannot hold a
-//! value exactly, a companion column holds the rest; and the file's metadata names each column's
-//! q type. So every value comes back as it was.
+//! value exactly, a companion column holds the rest. The file's metadata names each column's q
+//! type, so every value comes back as it was.
+//!
+//! The modules, lowest first:
+//!
+//! - `error`, `epoch`, `text`, `arrow`, `orders`: one detail of the format each.
+//! - `layout`, `leaf`: a column's Parquet fields, and their values in memory.
+//! - `encode`, `decode`: between those values and a column's rows.
+//! - `writer`, `reader`: whole files.
 
 mod arrow;
 mod decode;
 mod encode;
 mod epoch;
+mod error;
 mod layout;
 mod leaf;
 mod orders;
@@ -17,25 +25,7 @@ mod tests;
 mod text;
 mod writer;
 
-pub use layout::Column;
-pub use reader::{Cursor, Field, Reader};
-pub use writer::{GROUP_ROWS, Writer};
-
-/// What is wrong with a file, or with a value for one. It does not name the file.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
-
-type Result<T, E = Error> = std::result::Result<T, E>;
-
-impl From<parquet::errors::ParquetError> for Error {
-    fn from(error: parquet::errors::ParquetError) -> Error {
-        Error(error.to_string())
-    }
-}
-
-impl From<std::io::Error> for Error {
-    fn from(error: std::io::Error) -> Error {
-        Error(error.to_string())
-    }
-}
+pub use error::Error;
+pub use layout::ColumnLayout;
+pub use reader::{FieldReader, ParquetField, ParquetReader};
+pub use writer::{GROUP_ROWS, ParquetWriter};

@@ -1,4 +1,4 @@
-//! Has a file's footer say that its floats are ordered as their type defines.
+//! Patches a file's footer, so that it gives its floats the type-defined sort order.
 //!
 //! The `parquet` crate always says "IEEE 754 total order", which is new, and readers such as Arrow
 //! drop the statistics of a column whose order they do not know. The two orders differ over NaN,
@@ -12,7 +12,7 @@ const TOTAL: [u8; 3] = [0x2c, 0, 0];
 /// The orders are the footer's last field. Then come its end, its length and the magic.
 const TRAILER_BYTES: usize = 1 + 4 + 4;
 
-/// Holds back the last bytes that are written, so that they can be mended once the file is whole.
+/// Holds back the last bytes that are written, so that they can be patched once the file is whole.
 pub struct TypeOrdered<W> {
     out: W,
     held: Vec<u8>,

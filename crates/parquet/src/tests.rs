@@ -3,20 +3,21 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use tickwell_core::{ColumnSchema, ColumnType, Domain, Type, Value, Vector};
 
+use crate::error::Result;
 use crate::*;
 
-fn written(column: Column, rows: &Value) -> Vec<u8> {
-    let mut writer = Writer::new(Vec::new(), vec![column], &[]).unwrap();
+fn written(column: ColumnLayout, rows: &Value) -> Vec<u8> {
+    let mut writer = ParquetWriter::new(Vec::new(), vec![column], &[]).unwrap();
     writer.write(std::slice::from_ref(rows)).unwrap();
     writer.finish().unwrap()
 }
 
 fn read(file: Vec<u8>) -> Result<Value> {
-    let reader = Reader::new(Arc::new(file))?;
+    let reader = ParquetReader::new(Arc::new(file))?;
     let (Some(field), Some(rows)) = (reader.fields().first(), reader.groups().next()) else {
         return Ok(Value::Null);
     };
-    reader.cursor(0, field)?.read(rows.min(1_000), &Domain::new())
+    reader.field_reader(0, field)?.read(rows.min(1_000), &Domain::new())
 }
 
 #[test]
@@ -33,9 +34,9 @@ fn a_result_gets_a_companion_only_past_2262() {
     let ty = ColumnType::Scalar(Type::Timestamp);
     for (last, has_companion) in [(1, false), (i64::MAX - 1, true)] {
         let rows = Vector::new(Type::Timestamp, vec![i64::MIN, i64::MAX, -i64::MAX, last]).into();
-        let column = Column::fitting("time", ty, &rows);
+        let column = ColumnLayout::fitting("time", ty, &rows);
         assert_eq!(column.has_companion, has_companion);
-        assert_eq!(read(written(column, &rows)), Ok(rows));
+        assert_eq!(read(written(column, &rows)).unwrap(), rows);
     }
 }
 
@@ -43,7 +44,7 @@ fn a_result_gets_a_companion_only_past_2262() {
 fn damage_anywhere_is_an_error_or_some_value_and_never_a_panic() {
     let rows: Value = Vector::new(Type::Timestamp, (0..50).collect::<Vec<i64>>()).into();
     let column = ColumnSchema::new("time", ColumnType::Scalar(Type::Timestamp));
-    let file = written(Column::portable(&column), &rows);
+    let file = written(ColumnLayout::portable(&column), &rows);
     let damaged = |at: usize| {
         let mut file = file.clone();
         file[at] ^= 0x15;

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 
 const BASE: u32 = 0x10_FF00;
 
-fn stood_for(letter: char) -> Option<u8> {
+fn escaped_byte(letter: char) -> Option<u8> {
     u32::from(letter).checked_sub(BASE).map(|byte| byte as u8).filter(|byte| !byte.is_ascii())
 }
 
@@ -19,7 +19,7 @@ pub fn escape(text: &[u8]) -> Cow<'_, [u8]> {
     let mut escaped = String::with_capacity(text.len());
     for chunk in text.utf8_chunks() {
         for letter in chunk.valid().chars() {
-            match stood_for(letter) {
+            match escaped_byte(letter) {
                 Some(_) => {
                     escaped.extend(letter.to_string().as_bytes().iter().filter_map(stand_in))
                 }
@@ -39,7 +39,7 @@ pub fn unescape(text: &[u8]) -> Cow<'_, [u8]> {
     };
     let mut plain = Vec::new();
     for letter in escaped.chars() {
-        match stood_for(letter) {
+        match escaped_byte(letter) {
             Some(byte) => plain.push(byte),
             None => plain.extend(letter.encode_utf8(&mut [0; 4]).bytes()),
         }

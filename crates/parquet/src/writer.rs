@@ -14,35 +14,41 @@ use parquet::schema::types::{ColumnDescPtr, ColumnPath, Type as Node};
 use rayon::prelude::*;
 use tickwell_core::{ColumnType, Type, Value};
 
+use crate::error::{Error, Result};
 use crate::leaf::Leaf;
 use crate::orders::TypeOrdered;
-use crate::{Column, Error, Result, encode, layout};
+use crate::{ColumnLayout, encode, layout};
 
-/// Large enough for other engines to scan well; small enough that one symbol is cheap to reach.
+/// A row group is large enough for other engines to scan well, and small enough that one symbol is
+/// cheap to reach.
 pub const GROUP_ROWS: usize = 128 << 10;
-/// Past this a column's values are too varied for a dictionary to pay.
+/// Past this size, a column's values are too varied for dictionary encoding to pay.
 const DICTIONARY_BYTES: usize = 256 << 10;
 const ZSTD_LEVEL: i32 = 3;
 
-pub struct Writer<W: Write + Send> {
+pub struct ParquetWriter<W: Write + Send> {
     file: SerializedFileWriter<TypeOrdered<W>>,
-    columns: Vec<Column>,
+    columns: Vec<ColumnLayout>,
 }
 
-impl<W: Write + Send> Writer<W> {
+impl<W: Write + Send> ParquetWriter<W> {
     /// `sorted_by` gives the columns that the rows ascend by, nulls first.
-    pub fn new(out: W, columns: Vec<Column>, sorted_by: &[usize]) -> Result<Writer<W>> {
+    pub fn new(
+        out: W,
+        columns: Vec<ColumnLayout>,
+        sorted_by: &[usize],
+    ) -> Result<ParquetWriter<W>> {
         let mut settings = WriterProperties::builder()
             .set_compression(Compression::ZSTD(ZstdLevel::try_new(ZSTD_LEVEL)?))
             .set_dictionary_page_size_limit(DICTIONARY_BYTES)
             .set_data_page_row_count_limit(GROUP_ROWS / 2);
-        let mut notes =
+        let mut key_values =
             vec![KeyValue::new(layout::VERSION_KEY.into(), layout::VERSION.to_string())];
         let (mut fields, mut first_leaves) = (Vec::new(), Vec::new());
         for column in &columns {
             first_leaves.push(fields.len() as i32);
             fields.extend(column.fields()?);
-            notes.push(KeyValue::new(layout::type_key(&column.name), column.ty.to_string()));
+            key_values.push(KeyValue::new(layout::type_key(&column.name), column.ty.to_string()));
             use Type::{Datetime, Time, Timespan, Timestamp};
             if matches!(column.ty, ColumnType::Scalar(Timestamp | Datetime | Timespan | Time)) {
                 let path = ColumnPath::from(column.name.as_str());
@@ -53,7 +59,7 @@ impl<W: Write + Send> Writer<W> {
         }
         let mut names = HashSet::new();
         if let Some(field) = fields.iter().find(|field| !names.insert(field.name())) {
-            return Err(Error(format!("two of its columns would be called {}", field.name())));
+            return Err(Error::DuplicateColumn(field.name().into()));
         }
         let sorting = |&at: &usize| SortingColumn {
             column_idx: first_leaves[at],
@@ -61,20 +67,21 @@ impl<W: Write + Send> Writer<W> {
             nulls_first: true,
         };
         let sorting = (!sorted_by.is_empty()).then(|| sorted_by.iter().map(sorting).collect());
-        let settings = settings.set_key_value_metadata(Some(notes)).set_sorting_columns(sorting);
+        let settings =
+            settings.set_key_value_metadata(Some(key_values)).set_sorting_columns(sorting);
         let out = TypeOrdered::new(out, fields.len());
         let schema = Node::group_type_builder("schema").with_fields(fields).build()?;
         let file = SerializedFileWriter::new(out, Arc::new(schema), Arc::new(settings.build()))?;
-        Ok(Writer { file, columns })
+        Ok(ParquetWriter { file, columns })
     }
 
-    /// Writes one row group, with its columns encoded in parallel. Gives what
-    /// [`Reader::checksum`](crate::Reader::checksum) should for each column.
+    /// Writes one row group, with its columns encoded in parallel. Returns each column's checksum,
+    /// for comparison with [`ParquetReader::checksum`](crate::ParquetReader::checksum).
     pub fn write(&mut self, rows: &[Value]) -> Result<Vec<u32>> {
         let (settings, mut descriptors) =
             (self.file.properties(), self.file.schema_descr().columns());
         let mut own =
-            |column: &Column| descriptors.split_off(..1 + usize::from(column.has_companion));
+            |column: &ColumnLayout| descriptors.split_off(..1 + usize::from(column.has_companion));
         let jobs: Vec<_> =
             self.columns.iter().zip(rows).map(|(it, rows)| (it, rows, own(it))).collect();
         let encoded = jobs.into_par_iter().map(|(column, rows, descriptors)| {
@@ -96,7 +103,8 @@ impl<W: Write + Send> Writer<W> {
         Ok(checksums)
     }
 
-    /// Stores bytes that other readers pass over. The note under `key` is their offset.
+    /// Stores bytes that other readers ignore, and records their offset in the metadata under
+    /// `key`.
     pub fn embed(&mut self, key: &str, bytes: &[u8]) -> Result<()> {
         let offset = self.file.bytes_written().to_string();
         self.file.append_key_value_metadata(KeyValue::new(key.into(), offset));

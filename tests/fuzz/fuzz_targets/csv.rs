@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 use tickwell_core::{ColumnSchema, ColumnType, Table, TableSchema, Type};
-use tickwell_formats::{Batch, Encoding, EpochUnit, ReadOptions, Result, Target, csv};
+use tickwell_formats::{RecordBatch, TextEncoding, EpochUnit, ReadOptions, Result, TargetTable, csv};
 
 fn column(name: &str, choice: u8) -> ColumnSchema {
     let item = Type::ALL[usize::from(choice & 0x3f) % Type::ALL.len()];
@@ -15,9 +15,9 @@ fn column(name: &str, choice: u8) -> ColumnSchema {
     ColumnSchema::new(name, if is_list { ColumnType::List(item) } else { ColumnType::Scalar(item) })
 }
 
-fn read(text: &[u8], target: &Target, options: &ReadOptions) -> Result<Vec<Table>> {
-    let reader = csv::Reader::from_stream("t", Cursor::new(text.to_vec()), target, options)?;
-    reader.map(|batch| batch.map(|Batch { table, .. }| table)).collect()
+fn read(text: &[u8], target: &TargetTable, options: &ReadOptions) -> Result<Vec<Table>> {
+    let reader = csv::CsvReader::from_stream("t", Cursor::new(text.to_vec()), target, options)?;
+    reader.map(|batch| batch.map(|RecordBatch { table, .. }| table)).collect()
 }
 
 fn written(tables: &[Table]) -> Vec<u8> {
@@ -35,7 +35,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let time_column = (is_time && is_set(0)).then_some(0);
     let schema = TableSchema { name: "t".into(), columns, time_column, ..TableSchema::default() };
     let zone = TimeZone::posix("EST5EDT,M3.2.0,M11.1.0").unwrap();
-    let target = Target { schema: Arc::new(schema), day_zone: zone.clone(), dated: is_set(1) };
+    let target = TargetTable { schema: Arc::new(schema), day_zone: zone.clone(), dated: is_set(1) };
     let options = ReadOptions {
         columns: is_set(2).then(|| vec!["a".into(), "b".into()]),
         keep_going: is_set(3),
@@ -50,6 +50,6 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         return;
     }
     let ours = written(&tables);
-    let plain = ReadOptions { encoding: Some(Encoding::Bytes), ..ReadOptions::default() };
+    let plain = ReadOptions { encoding: Some(TextEncoding::Bytes), ..ReadOptions::default() };
     assert_eq!(written(&read(&ours, &target, &plain).unwrap()), ours);
 });

@@ -4,7 +4,7 @@
 use std::path::Path;
 
 use tickwell_formats::Result;
-use tickwell_formats::kdb::{Column, Entry, Enumerations, LogReader, StoredTable};
+use tickwell_formats::kdb::{KdbColumn, KdbLogEntry, Enumerations, KdbLogReader, KdbTable};
 
 const PAGE: usize = 4096;
 const MOST_ROWS: usize = 1 << 16;
@@ -24,7 +24,7 @@ fn zipped(bytes: &[u8]) -> Vec<u8> {
     [&b"kxzipped"[..], block, footer.map(u64::to_le_bytes).as_flattened()].concat()
 }
 
-fn read_column(mut column: Column) -> Result<()> {
+fn read_column(mut column: KdbColumn) -> Result<()> {
     let rows = column.rows().min(MOST_ROWS);
     for part in [0..rows / 2, rows / 2..rows] {
         assert_eq!(column.read(part.clone())?.count(), part.len());
@@ -33,18 +33,18 @@ fn read_column(mut column: Column) -> Result<()> {
 }
 
 fn read_table(path: &Path, enumerations: &mut Enumerations) -> Result<()> {
-    let table = StoredTable::open(path)?;
+    let table = KdbTable::open(path)?;
     (0..table.names.len()).try_for_each(|at| read_column(table.column(at, enumerations)?))
 }
 
 fn read_log(path: &Path) -> Result<()> {
-    let mut log = LogReader::open(path)?;
+    let mut log = KdbLogReader::open(path)?;
     while let Some(entry) = log.next_entry()? {
-        if let Entry::Rows(update) = entry {
+        if let KdbLogEntry::Rows(update) = entry {
             assert!(update.columns.iter().all(|it| it.count() == update.columns[0].count()));
         }
     }
-    assert!(log.ending().offset == log.bytes() || log.ending().torn.is_some());
+    assert!(log.summary().offset == log.bytes() || log.summary().torn.is_some());
     Ok(())
 }
 
@@ -65,5 +65,5 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (path, mut enumerations) = (dir.path().join("c"), Enumerations::new(dir.path()));
     _ = read_log(&path);
     _ = read_table(&path, &mut enumerations);
-    _ = Column::open(&path, &mut enumerations).and_then(read_column);
+    _ = KdbColumn::open(&path, &mut enumerations).and_then(read_column);
 });

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use tickwell_bench::{Daemons, Part, Plan};
+use tickwell_bench::{BenchSettings, Benchmark, Daemons};
 use tickwell_config::units::parse_bytes;
 use tickwell_config::{Config, Daemon};
 
@@ -31,7 +31,7 @@ pub struct Args {
     max_bytes: Option<usize>,
     /// Measure only these [default: all but ageing]
     #[arg(long, value_name = "PARTS", value_delimiter = ',', value_parser = part())]
-    only: Vec<Part>,
+    only: Vec<Benchmark>,
     /// Where to make the scratch directories [default: on the disk of data_dir]
     #[arg(long, value_name = "DIR")]
     dir: Option<PathBuf>,
@@ -51,17 +51,17 @@ pub struct RelayArgs {
     onward: Option<SocketAddr>,
 }
 
-fn part() -> impl TypedValueParser<Value = Part> {
+fn part() -> impl TypedValueParser<Value = Benchmark> {
     let named = |name: String| {
-        Part::ALL.into_iter().find(|part| part.name() == name).context("no such part")
+        Benchmark::ALL.into_iter().find(|part| part.name() == name).context("no such part")
     };
-    PossibleValuesParser::new(Part::ALL.map(Part::name)).try_map(named)
+    PossibleValuesParser::new(Benchmark::ALL.map(Benchmark::name)).try_map(named)
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
     let beside_the_data =
         || config.data_dir.ancestors().find(|dir| dir.is_dir()).map(Path::to_owned);
-    let plan = Plan {
+    let plan = BenchSettings {
         days: args.days.into(),
         rows: args.rows.get(),
         symbols: args.symbols.get(),
@@ -73,11 +73,11 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         tracing::warn!("this build is not optimised, so its figures mean little");
     }
     let mut figures = Vec::new();
-    let is_wanted = |part: &Part| match args.only[..] {
-        [] => *part != Part::Ageing,
+    let is_wanted = |part: &Benchmark| match args.only[..] {
+        [] => *part != Benchmark::Ageing,
         _ => args.only.contains(part),
     };
-    for part in Part::ALL.into_iter().filter(is_wanted) {
+    for part in Benchmark::ALL.into_iter().filter(is_wanted) {
         let measured = part.measure::<Supervisor>(&plan)?;
         if args.format == FigureFormat::Table {
             measured.iter().try_for_each(|figure| writeln!(stdout(), "{figure}"))?;

@@ -15,7 +15,7 @@ use tickwell_config::units::Setting;
 use tickwell_config::{Config, Daemon};
 use tickwell_core::temporal::{NANOS_PER_SECOND, UNIX_NANOS_AT_EPOCH};
 use tickwell_core::{Date, TableSchema};
-use tickwell_market::{Market, Rota};
+use tickwell_market::{Interleaver, Market};
 use tokio_util::sync::CancellationToken;
 
 use super::eod;
@@ -82,9 +82,9 @@ pub fn publish(args: &Args, config: &Config, interrupted: &CancellationToken) ->
 
     let paced_batch = rate.map_or(u64::MAX, |rate| rate.div_ceil(LIVE_BATCHES_PER_SECOND));
     let batch_rows = args.batch.get().min(paced_batch as usize);
-    let mut rota = Rota::new(&ticking, args.rows.unwrap_or(u64::MAX));
+    let mut interleaver = Interleaver::new(&ticking, args.rows.unwrap_or(u64::MAX));
     let (bar, start, mut sent) = (progress_bar(args.rows)?, Instant::now(), 0);
-    while let Some(batch) = rota.next(batch_rows) {
+    while let Some(batch) = interleaver.next(batch_rows) {
         let due = Duration::from_secs_f64(rate.map_or(0.0, |rate| sent as f64 / rate as f64));
         std::thread::sleep(due.saturating_sub(start.elapsed()));
         if interrupted.is_cancelled() || args.duration.is_some_and(|limit| start.elapsed() >= limit)

@@ -8,7 +8,7 @@ use anyhow::{Result, anyhow};
 use tickwell_client::Publisher;
 use tickwell_config::{Config, Daemon};
 use tickwell_core::Table;
-use tickwell_formats::{BadRowFile, Batches, Target};
+use tickwell_formats::{BadRowFile, BatchReader, TargetTable};
 use tickwell_upkeep::Progress;
 
 use crate::file_options::FileOptions;
@@ -27,7 +27,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, config: &Config) -> Result<()> {
-    let target = Target::live(&config.schema, &args.table, &config.day.timezone)?;
+    let target = TargetTable::live(&config.schema, &args.table, &config.day.timezone)?;
     let (options, mut bad_rows) = args.options.into_parts()?;
     let open = || tickwell_formats::open(&args.file, &target, &options);
     let mut reader = open()?;
@@ -52,7 +52,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
 }
 
 fn check(
-    reader: &mut dyn Batches,
+    reader: &mut dyn BatchReader,
     bytes: u64,
     mut bad_rows: Option<&mut BadRowFile>,
 ) -> Result<()> {
@@ -73,7 +73,7 @@ struct BatchSender<'a> {
 
 impl BatchSender<'_> {
     /// The check has already given the file's warnings and set its bad rows aside.
-    fn send_file(&mut self, reader: &mut dyn Batches, bytes: u64) -> Result<()> {
+    fn send_file(&mut self, reader: &mut dyn BatchReader, bytes: u64) -> Result<()> {
         let progress = Progress::bytes("publishing", bytes);
         while let Some(batch) = reader.next() {
             self.send(&batch?.table)?;
@@ -85,7 +85,7 @@ impl BatchSender<'_> {
     /// The next rows may be slow to come, so each batch is acknowledged before more is read.
     fn send_stream(
         &mut self,
-        reader: &mut dyn Batches,
+        reader: &mut dyn BatchReader,
         mut bad_rows: Option<&mut BadRowFile>,
     ) -> Result<()> {
         let progress = Progress::bytes("publishing", None);

@@ -3,23 +3,24 @@
 use std::io;
 use std::time::Duration;
 
-use super::input::{Arrival, CHUNK_BYTES, Input};
+use super::input::{CHUNK_BYTES, NextChunk, ReadAhead};
 use super::records::{count_lines, whole_records};
 
 const LONGEST_RECORD: usize = 64 << 20;
 
 pub(super) struct Blocks {
-    input: Input,
+    input: ReadAhead,
     pending: Vec<u8>,
     ended: bool,
 }
 
 impl Blocks {
-    pub fn new(input: Input) -> Blocks {
+    pub fn new(input: ReadAhead) -> Blocks {
         Blocks { input, pending: Vec::new(), ended: false }
     }
 
-    /// The whole lines at the start of the text: a megabyte or so, or what came before a pause.
+    /// Returns the whole lines at the start: about a megabyte, or what a pipe gave before it
+    /// paused.
     pub fn sample(&mut self) -> io::Result<&[u8]> {
         const PAUSE: Duration = Duration::from_millis(300);
         while !self.ended && self.pending.len() < CHUNK_BYTES {
@@ -27,11 +28,11 @@ impl Blocks {
                 break;
             }
         }
-        Ok(self.at_hand())
+        Ok(self.buffered())
     }
 
     /// The whole lines that have been read and not yet given out.
-    pub fn at_hand(&self) -> &[u8] {
+    pub fn buffered(&self) -> &[u8] {
         let last = memchr::memrchr2(b'\n', b'\r', &self.pending).filter(|_| !self.ended);
         &self.pending[..last.map_or(self.pending.len(), |last| last + 1)]
     }
@@ -58,7 +59,8 @@ impl Blocks {
         Ok(())
     }
 
-    /// `None` at the end or, if it is not to `wait`, when no record is ready.
+    /// Returns the next block. It is `None` at the end, or if `wait` is false and no record is
+    /// ready.
     pub fn next(&mut self, delimiter: u8, wait: bool) -> io::Result<Option<Vec<u8>>> {
         let mut wanted = CHUNK_BYTES;
         loop {
@@ -87,13 +89,13 @@ impl Blocks {
         self.input.consumed()
     }
 
-    /// False if nothing came in time.
-    fn receive(&mut self, patience: Duration) -> io::Result<bool> {
-        match self.input.next(patience)? {
-            Arrival::Chunk(chunk) if self.pending.is_empty() => self.pending = chunk,
-            Arrival::Chunk(chunk) => self.pending.extend_from_slice(&chunk),
-            Arrival::End => self.ended = true,
-            Arrival::Pause => return Ok(false),
+    /// Appends the next chunk of input. Returns false if none came within the timeout.
+    fn receive(&mut self, timeout: Duration) -> io::Result<bool> {
+        match self.input.next(timeout)? {
+            NextChunk::Chunk(chunk) if self.pending.is_empty() => self.pending = chunk,
+            NextChunk::Chunk(chunk) => self.pending.extend_from_slice(&chunk),
+            NextChunk::End => self.ended = true,
+            NextChunk::Pause => return Ok(false),
         }
         Ok(true)
     }

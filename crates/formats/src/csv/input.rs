@@ -1,4 +1,4 @@
-//! A file's text, unzipped and decoded by a thread that reads ahead.
+//! Decompresses and decodes a file on a thread that reads ahead.
 
 use std::io::{self, Cursor, Read};
 use std::sync::Arc;
@@ -10,9 +10,9 @@ use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
-use crate::Encoding;
+use crate::TextEncoding;
 
-pub(super) type Stream = Box<dyn Read + Send>;
+pub(super) type ByteStream = Box<dyn Read + Send>;
 
 pub(super) const CHUNK_BYTES: usize = 1 << 20;
 
@@ -26,50 +26,58 @@ const NOT_TEXT: [(&[u8], &str); 7] = [
     (b"\0\0\xfe\xff", "it is in UTF-32; save it as UTF-8"),
 ];
 
-pub(super) struct Input {
+pub(super) struct ReadAhead {
     chunks: Receiver<io::Result<Vec<u8>>>,
     consumed: Arc<AtomicU64>,
 }
 
-pub(super) enum Arrival {
+pub(super) enum NextChunk {
     Chunk(Vec<u8>),
     Pause,
     End,
 }
 
-impl Input {
-    /// A `live` stream's bytes are passed on as they come; any other's in full chunks.
-    pub fn start(stream: Stream, encoding: Option<Encoding>, live: bool) -> io::Result<Input> {
+impl ReadAhead {
+    /// A `live` stream's bytes are passed on as they come. A file's are passed on in full chunks.
+    pub fn start(
+        stream: ByteStream,
+        encoding: Option<TextEncoding>,
+        live: bool,
+    ) -> io::Result<ReadAhead> {
         let consumed = Arc::new(AtomicU64::new(0));
-        let counted = Box::new(Counted { stream, consumed: consumed.clone() });
+        let counted = Box::new(CountingReader { stream, consumed: consumed.clone() });
         let (sender, chunks) =
             sync_channel(if live { 256 } else { 4 * rayon::current_num_threads() });
         std::thread::Builder::new().name("csv-input".into()).spawn(move || {
             if let Err(error) =
-                decoded(counted, encoding).and_then(|text| pump(text, live, &sender))
+                decoded(counted, encoding).and_then(|text| read_chunks(text, live, &sender))
             {
-                // If no one is listening, there is no one to tell.
+                // The send fails only if the reader has been dropped.
                 let _ = sender.send(Err(error));
             }
         })?;
-        Ok(Input { chunks, consumed })
+        Ok(ReadAhead { chunks, consumed })
     }
 
-    pub fn next(&self, patience: Duration) -> io::Result<Arrival> {
-        match self.chunks.recv_timeout(patience) {
-            Ok(chunk) => chunk.map(Arrival::Chunk),
-            Err(RecvTimeoutError::Timeout) => Ok(Arrival::Pause),
-            Err(RecvTimeoutError::Disconnected) => Ok(Arrival::End),
+    pub fn next(&self, timeout: Duration) -> io::Result<NextChunk> {
+        match self.chunks.recv_timeout(timeout) {
+            Ok(chunk) => chunk.map(NextChunk::Chunk),
+            Err(RecvTimeoutError::Timeout) => Ok(NextChunk::Pause),
+            Err(RecvTimeoutError::Disconnected) => Ok(NextChunk::End),
         }
     }
 
-    /// How much of the file has been read, before any unzipping.
+    /// How many bytes of the file have been read, before decompression.
     pub fn consumed(&self) -> u64 {
         self.consumed.load(Ordering::Relaxed)
     }
 }
 
-fn pump(mut text: Stream, live: bool, sender: &SyncSender<io::Result<Vec<u8>>>) -> io::Result<()> {
+fn read_chunks(
+    mut text: ByteStream,
+    live: bool,
+    sender: &SyncSender<io::Result<Vec<u8>>>,
+) -> io::Result<()> {
     loop {
         let mut chunk = vec![0; if live { CHUNK_BYTES / 16 } else { CHUNK_BYTES }];
         let mut filled = 0;
@@ -88,19 +96,19 @@ fn pump(mut text: Stream, live: bool, sender: &SyncSender<io::Result<Vec<u8>>>) 
     }
 }
 
-fn decoded(stream: Stream, given: Option<Encoding>) -> io::Result<Stream> {
+fn decoded(stream: ByteStream, given: Option<TextEncoding>) -> io::Result<ByteStream> {
     let (mut head, mut stream) = peek(stream)?;
     if head.starts_with(b"\x1f\x8b") {
-        (head, stream) = peek(Box::new(Unzipped("gzip", MultiGzDecoder::new(stream))))?;
+        (head, stream) = peek(Box::new(Decompressor("gzip", MultiGzDecoder::new(stream))))?;
     } else if head.starts_with(b"\x28\xb5\x2f\xfd") {
-        (head, stream) = peek(Box::new(Unzipped("zstd", zstd::Decoder::new(stream)?)))?;
+        (head, stream) = peek(Box::new(Decompressor("zstd", zstd::Decoder::new(stream)?)))?;
     }
     if let Some((_, why)) = NOT_TEXT.iter().find(|(magic, _)| head.starts_with(magic)) {
         return Err(io::Error::other(*why));
     }
     let marked = encoding_rs::Encoding::for_bom(&head);
     let encoding = match (marked, given, &head[..]) {
-        (Some((encoding, _)), ..) | (_, Some(Encoding::Named(encoding)), _) => encoding,
+        (Some((encoding, _)), ..) | (_, Some(TextEncoding::Named(encoding)), _) => encoding,
         (_, None, [1..=255, 0, 1..=255, 0]) => UTF_16LE,
         (_, None, [0, 1..=255, 0, 1..=255]) => UTF_16BE,
         _ => UTF_8,
@@ -112,17 +120,17 @@ fn decoded(stream: Stream, given: Option<Encoding>) -> io::Result<Stream> {
     Ok(Box::new(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(stream)))
 }
 
-/// The first four bytes, and the stream as it was.
-fn peek(mut stream: Stream) -> io::Result<(Vec<u8>, Stream)> {
+/// Returns the first four bytes, and a stream that still starts with them.
+fn peek(mut stream: ByteStream) -> io::Result<(Vec<u8>, ByteStream)> {
     let mut head = Vec::new();
     stream.by_ref().take(4).read_to_end(&mut head)?;
     Ok((head.clone(), Box::new(Cursor::new(head).chain(stream))))
 }
 
-/// A decoder, and the name of its format.
-struct Unzipped<R>(&'static str, R);
+/// A decompressor, and the name of its format for error messages.
+struct Decompressor<R>(&'static str, R);
 
-impl<R: Read> Read for Unzipped<R> {
+impl<R: Read> Read for Decompressor<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.1.read(buffer).map_err(|error| {
             let why = format!("the {} data is cut short or damaged: {error}", self.0);
@@ -131,12 +139,12 @@ impl<R: Read> Read for Unzipped<R> {
     }
 }
 
-struct Counted {
-    stream: Stream,
+struct CountingReader {
+    stream: ByteStream,
     consumed: Arc<AtomicU64>,
 }
 
-impl Read for Counted {
+impl Read for CountingReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.stream.read(buffer)?;
         self.consumed.fetch_add(count as u64, Ordering::Relaxed);

@@ -1,8 +1,9 @@
-//! CSV as people have it, and CSV that is safe to open.
+//! Reads CSV in its many dialects, and writes CSV that a spreadsheet can open safely.
 //!
-//! Reading goes: [`input`] (bytes, unzipped and decoded) to [`blocks`] (whole records) to
-//! [`records`] (cells) to [`parser`] (columns). Blocks are parsed on all cores. [`layout`] and
-//! [`survey`] work out beforehand how the file is written.
+//! A file passes through [`input`] (decompresses and decodes), [`blocks`] (cuts at record ends),
+//! [`records`] (splits cells) and [`parser`] (builds columns). Blocks are parsed on all cores.
+//! Before that, [`layout`] finds the delimiter and header, and [`sniffer`] the decimal mark and
+//! date order.
 
 mod blocks;
 mod formula;
@@ -11,12 +12,12 @@ mod layout;
 mod parser;
 mod reader;
 mod records;
-mod survey;
+mod sniffer;
 #[cfg(test)]
 mod tests;
 mod unicode;
 mod writer;
 
-pub use reader::Reader;
+pub use reader::CsvReader;
 pub(crate) use writer::line;
 pub use writer::write;

@@ -9,81 +9,82 @@ use rayon::prelude::*;
 use tickwell_core::Date;
 
 use super::blocks::Blocks;
-use super::input::{Input, Stream};
-use super::layout::Layout;
-use super::parser::{Fault, Parsed, Parser};
-use super::survey::Survey;
-use crate::mapping::Mapping;
-use crate::{BadRow, Batch, Batches, Error, ReadOptions, Result, Target};
+use super::input::{ByteStream, ReadAhead};
+use super::layout::CsvLayout;
+use super::parser::{BlockParser, ParsedBlock, RowFault};
+use super::sniffer::Sniffer;
+use crate::mapping::ColumnMapping;
+use crate::{BadRow, BatchReader, Error, ReadOptions, RecordBatch, Result, TargetTable};
 
-pub struct Reader {
+pub struct CsvReader {
     name: String,
-    parser: Parser,
+    parser: BlockParser,
     blocks: Blocks,
-    parsed: VecDeque<Result<Parsed, Fault>>,
-    /// The lines before the next batch.
+    parsed: VecDeque<Result<ParsedBlock, RowFault>>,
+    /// The number of lines before the next batch.
     lines: u64,
     warnings: Vec<String>,
-    doubts_told: Vec<&'static str>,
+    warnings_given: Vec<&'static str>,
     failed: bool,
 }
 
-impl Reader {
+impl CsvReader {
     /// `-` is standard input.
-    pub fn open(path: &Path, target: &Target, options: &ReadOptions) -> Result<Reader> {
+    pub fn open(path: &Path, target: &TargetTable, options: &ReadOptions) -> Result<CsvReader> {
         if path == Path::new("-") {
-            return Reader::from_stream("standard input", io::stdin(), target, options);
+            return CsvReader::from_stream("standard input", io::stdin(), target, options);
         }
         let name = path.display().to_string();
         let open = || File::open(path).map_err(|error| Error::at(&name, error));
         if !path.is_file() {
-            return Reader::from_stream(&name, open()?, target, options);
+            return CsvReader::from_stream(&name, open()?, target, options);
         }
-        Reader::new(&name, Box::new(open()?), Some(&|| Ok(Box::new(open()?))), target, options)
+        CsvReader::new(&name, Box::new(open()?), Some(&|| Ok(Box::new(open()?))), target, options)
     }
 
-    /// Reads what can be read only once. Rows are given as they come, and the file's habits must
-    /// show in its first megabyte.
+    /// Reads a stream that cannot be reopened, and yields rows as they come. Its decimal mark and
+    /// date order must show in its first megabyte.
     pub fn from_stream(
         name: &str,
         stream: impl Read + Send + 'static,
-        target: &Target,
+        target: &TargetTable,
         options: &ReadOptions,
-    ) -> Result<Reader> {
-        Reader::new(name, Box::new(stream), None, target, options)
+    ) -> Result<CsvReader> {
+        CsvReader::new(name, Box::new(stream), None, target, options)
     }
 
     fn new(
         name: &str,
-        stream: Stream,
-        reopen: Option<&dyn Fn() -> Result<Stream>>,
-        target: &Target,
+        stream: ByteStream,
+        reopen: Option<&dyn Fn() -> Result<ByteStream>>,
+        target: &TargetTable,
         options: &ReadOptions,
-    ) -> Result<Reader> {
+    ) -> Result<CsvReader> {
         let failed = |error: io::Error| Error::at(name, error);
         let start = |stream, skipped| {
-            let mut blocks = Blocks::new(Input::start(stream, options.encoding, reopen.is_none())?);
+            let mut blocks =
+                Blocks::new(ReadAhead::start(stream, options.encoding, reopen.is_none())?);
             blocks.skip_lines(skipped).map(|()| blocks)
         };
         let mut blocks = start(stream, options.skip_lines as u64).map_err(failed)?;
-        let layout = Layout::find(blocks.sample().map_err(failed)?, target, options)
+        let layout = CsvLayout::find(blocks.sample().map_err(failed)?, target, options)
             .map_err(|why| Error::at(name, why))?;
-        let mapping =
-            Mapping::new(target, &layout.fields, options).map_err(|why| Error::at(name, why))?;
+        let mapping = ColumnMapping::new(target, &layout.fields, options)
+            .map_err(|why| Error::at(name, why))?;
         blocks.skip_lines(layout.preamble_lines).map_err(failed)?;
         let lines = options.skip_lines as u64 + layout.preamble_lines;
 
-        let mut survey = Survey::new(&mapping, layout.delimiter);
-        survey.observe(blocks.at_hand());
-        if let Some(reopen) = reopen.filter(|_| survey.is_wanting(options)) {
+        let mut sniffer = Sniffer::new(&mapping, layout.delimiter);
+        sniffer.observe(blocks.buffered());
+        if let Some(reopen) = reopen.filter(|_| sniffer.needs_more_rows(options)) {
             let mut ahead = start(reopen()?, lines).map_err(failed)?;
-            while survey.is_wanting(options)
+            while sniffer.needs_more_rows(options)
                 && let Some(block) = ahead.next(layout.delimiter, true).map_err(failed)?
             {
-                survey.observe(&block);
+                sniffer.observe(&block);
             }
         }
-        let conventions = survey.conclude(options);
+        let conventions = sniffer.conventions(options);
 
         let mut warnings = mapping.warnings.clone();
         if target.schema.time().is_some() && !mapping.has_time() {
@@ -94,36 +95,36 @@ impl Reader {
                 .push(format!("the rows start at line {}; the text above is left out", lines + 1));
         }
         let (target, options) = (target.clone(), options.clone());
-        Ok(Reader {
+        Ok(CsvReader {
             name: name.into(),
-            parser: Parser { target, options, layout, mapping, conventions },
+            parser: BlockParser { target, options, layout, mapping, conventions },
             blocks,
             parsed: VecDeque::new(),
             lines,
             warnings,
-            doubts_told: Vec::new(),
+            warnings_given: Vec::new(),
             failed: false,
         })
     }
 
-    fn next_batch(&mut self) -> Result<Option<Batch>> {
+    fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
         if self.parsed.is_empty() {
             self.parse_more().map_err(|error| {
                 Error::at(format_args!("{}, after line {}", self.name, self.lines), error)
             })?;
         }
         let Some(parsed) = self.parsed.pop_front() else { return Ok(None) };
-        let Parsed { table, lines, bad, doubts } =
+        let ParsedBlock { table, lines, bad, warnings } =
             parsed.map_err(|fault| self.bad_row(fault).error)?;
-        for doubt in doubts {
-            if !self.doubts_told.contains(&doubt) {
-                self.doubts_told.push(doubt);
-                self.warnings.push(doubt.into());
+        for warning in warnings {
+            if !self.warnings_given.contains(&warning) {
+                self.warnings_given.push(warning);
+                self.warnings.push(warning.into());
             }
         }
         let bad_rows = bad.into_iter().map(|fault| self.bad_row(fault)).collect();
         self.lines += lines;
-        Ok(Some(Batch { table, bad_rows }))
+        Ok(Some(RecordBatch { table, bad_rows }))
     }
 
     /// Waits for one block, and parses it with any others that are ready.
@@ -140,17 +141,17 @@ impl Reader {
         Ok(())
     }
 
-    fn bad_row(&self, fault: Fault) -> BadRow {
+    fn bad_row(&self, fault: RowFault) -> BadRow {
         let column = fault.column.map(|column| format!(", column {column}")).unwrap_or_default();
         let place = format!("{}, line {}{column}", self.name, self.lines + fault.line + 1);
         BadRow { error: Error::at(place, fault.why), text: fault.row }
     }
 }
 
-impl Iterator for Reader {
-    type Item = Result<Batch>;
+impl Iterator for CsvReader {
+    type Item = Result<RecordBatch>;
 
-    fn next(&mut self) -> Option<Result<Batch>> {
+    fn next(&mut self) -> Option<Result<RecordBatch>> {
         if self.failed {
             return None;
         }
@@ -158,7 +159,7 @@ impl Iterator for Reader {
     }
 }
 
-impl Batches for Reader {
+impl BatchReader for CsvReader {
     fn take_warnings(&mut self) -> Vec<String> {
         self.warnings.drain(..).map(|warning| format!("{}: {warning}", self.name)).collect()
     }

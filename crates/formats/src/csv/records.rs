@@ -1,7 +1,8 @@
 //! Splitting text into records and cells.
 //!
-//! The `csv` crate would not say which cells were quoted, allow a space before a quote, or find a
-//! record's end without reading it, and the reader needs all three.
+//! This is not left to `csv` or `simd-csv`, which are faster on quoted cells. Both accept an unclosed
+//! quote, or text after a closing one, in silence, and neither allows a space before a quote. A load
+//! must report the first two, and read the third.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -22,13 +23,13 @@ pub(super) struct Records<'a> {
     delimiter: u8,
     /// Where the next record starts.
     pub position: usize,
-    /// The line ends passed so far.
+    /// The number of line ends passed so far.
     pub lines: u64,
     cells: Vec<Cell>,
     span: Range<usize>,
-    /// The line ends before the present record.
+    /// The number of line ends before the current record.
     pub line: u64,
-    /// A cell of the present record whose quotes are wrong, and how.
+    /// The index of a cell of the current record whose quotes are wrong, and what is wrong.
     pub misquoted: Option<(usize, &'static str)>,
 }
 
@@ -63,12 +64,12 @@ impl<'a> Records<'a> {
         self.cells.len()
     }
 
-    /// The present record as it was written.
+    /// The current record as it was written.
     pub fn raw(&self) -> &'a [u8] {
         &self.text[self.span.clone()]
     }
 
-    /// Empty past the record's end.
+    /// Returns a cell's text with its quoting undone, or no text past the record's end.
     #[inline]
     pub fn cell(&self, at: usize) -> Cow<'a, [u8]> {
         let Some(cell) = self.cells.get(at) else { return Cow::Borrowed(b"") };
@@ -76,7 +77,7 @@ impl<'a> Records<'a> {
         if !cell.quoted {
             return Cow::Borrowed(text);
         }
-        let text = formula::unguarded(text);
+        let text = formula::unescaped(text);
         if !text.contains(&b'"') {
             return Cow::Borrowed(text);
         }
@@ -151,8 +152,8 @@ impl<'a> Records<'a> {
         end
     }
 
-    /// The next delimiter or line end. Cells are too short for `memchr` to pay, so this looks at
-    /// eight bytes at a time.
+    /// Finds the next delimiter or line end. Cells are too short for `memchr` to pay, so this looks
+    /// at eight bytes at a time.
     #[inline]
     fn cell_end(&self, mut at: usize) -> usize {
         const ONES: u64 = u64::from_le_bytes([1; 8]);
@@ -192,9 +193,9 @@ pub(super) fn count_lines(text: &[u8]) -> u64 {
     memchr2_iter(b'\n', b'\r', text).filter(|&at| !text[at..].starts_with(b"\r\n")).count() as u64
 }
 
-/// How much of a text that is to be continued consists of whole records.
+/// Returns the length of the whole records at the start of a text that more will follow.
 pub(super) fn whole_records(text: &[u8], delimiter: u8) -> usize {
-    // A return at the very end may be half of a line end.
+    // A carriage return at the very end may be the first half of a CRLF.
     let text = text.strip_suffix(b"\r").unwrap_or(text);
     let (mut whole, mut at) = (0, 0);
     loop {

@@ -7,18 +7,18 @@ use tickwell_core::{Dict, Table, TableSchema, Value};
 
 use super::records::{Records, whole_records};
 use super::*;
-use crate::{BadRow, BadRowFile, Batch, Batches, ReadOptions, Result, Target};
+use crate::{BadRow, BadRowFile, BatchReader, ReadOptions, RecordBatch, Result, TargetTable};
 
 const CLEAN: &str = "time,sym,price,size\n\
     2023-09-25T16:00:00.000000000,Nestlé,1234.5,1000\n\
     2023-09-25T16:00:01.000000000,\"A,\"\"B\"\"\",0.125,\n";
 
-fn target(columns: &[&str]) -> Target {
+fn target(columns: &[&str]) -> TargetTable {
     let schema = Arc::new(TableSchema::parse("trade", columns).unwrap());
-    Target { schema, day_zone: TimeZone::UTC, dated: true }
+    TargetTable { schema, day_zone: TimeZone::UTC, dated: true }
 }
 
-fn trade() -> Target {
+fn trade() -> TargetTable {
     target(&["time:timestamp", "sym:symbol", "price:float", "size:long"])
 }
 
@@ -28,18 +28,18 @@ fn written(value: impl Into<Value>) -> String {
     String::from_utf8(out).unwrap()
 }
 
-fn drain(reader: Result<Reader>) -> Result<(String, Vec<BadRow>)> {
-    let batches: Vec<Batch> = reader?.collect::<Result<_>>()?;
+fn drain(reader: Result<CsvReader>) -> Result<(String, Vec<BadRow>)> {
+    let batches: Vec<RecordBatch> = reader?.collect::<Result<_>>()?;
     let tables: Vec<&Table> = batches.iter().map(|batch| &batch.table).collect();
     let text = Table::concat(&tables).map(written).unwrap_or_default();
     Ok((text, batches.into_iter().flat_map(|batch| batch.bad_rows).collect()))
 }
 
-fn open(bytes: impl AsRef<[u8]>, target: &Target, options: &ReadOptions) -> Result<Reader> {
-    Reader::from_stream("t.csv", Cursor::new(bytes.as_ref().to_vec()), target, options)
+fn open(bytes: impl AsRef<[u8]>, target: &TargetTable, options: &ReadOptions) -> Result<CsvReader> {
+    CsvReader::from_stream("t.csv", Cursor::new(bytes.as_ref().to_vec()), target, options)
 }
 
-/// The rows as we would write them, or the error.
+/// Reads CSV, and returns the rows as the writer prints them, or the error.
 fn read_with(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> String {
     drain(open(bytes, &trade(), options)).map_or_else(|error| error.to_string(), |(text, _)| text)
 }
@@ -140,7 +140,7 @@ fn columns_are_mapped_set_and_named() {
 #[test]
 fn extra_columns_are_named_and_a_live_feed_may_leave_out_the_time() {
     let columns = ["time:timestamp", "sym:symbol", "note:string:optional"];
-    let live = Target { dated: false, ..target(&columns) };
+    let live = TargetTable { dated: false, ..target(&columns) };
     let options = ReadOptions::default();
     let mut reader = open("venue,sym\nX,A\n", &live, &options).unwrap();
     assert_eq!(reader.take_warnings()[0], "t.csv: extra columns, left out of trade: \"venue\"");
@@ -183,7 +183,7 @@ fn a_number_beside_a_date_is_not_taken_for_an_epoch_in_silence() {
 
 #[test]
 fn rows_with_no_time_and_padded_symbols_get_a_warning() {
-    let live = Target { dated: false, ..trade() };
+    let live = TargetTable { dated: false, ..trade() };
     let mut reader = open(format!("{CLEAN},\"Total \",5,\n"), &live, &Default::default()).unwrap();
     assert_eq!(reader.next().unwrap().unwrap().table.rows(), 3);
     let warnings = reader.take_warnings().join("\n");
@@ -219,7 +219,7 @@ fn a_files_habits_may_show_only_at_its_end() {
         format!("time;sym;price;size\r\n{}", format!("1/2/2023;{name};1,234;1\r\n").repeat(6_000));
     let read_file = |last: &str| {
         std::fs::write(&path, format!("{early}{last}")).unwrap();
-        drain(Reader::open(&path, &trade(), &ReadOptions::default()))
+        drain(CsvReader::open(&path, &trade(), &ReadOptions::default()))
     };
     let (rows, _) = read_file("13/2/2023;A;1,5;1").unwrap();
     assert_eq!(

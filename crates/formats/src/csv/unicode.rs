@@ -1,11 +1,11 @@
-//! Text that has not said how it is encoded.
+//! Guesses the encoding of text that has no byte-order mark and no `--encoding`.
 
 use std::borrow::Cow;
 
 use encoding_rs::WINDOWS_1252;
 
-/// The text as UTF-8; owned if it had to be read as Windows-1252. An error is the offset of a byte
-/// that could belong to any code page.
+/// Returns the text as UTF-8, owned if it had to be read as Windows-1252. An error is the offset of
+/// a byte that could belong to any code page.
 pub(super) fn to_utf8(text: &[u8]) -> Result<Cow<'_, [u8]>, usize> {
     let Err(error) = std::str::from_utf8(text) else { return Ok(Cow::Borrowed(text)) };
     let partly_utf8 = text.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
@@ -16,7 +16,7 @@ pub(super) fn to_utf8(text: &[u8]) -> Result<Cow<'_, [u8]>, usize> {
     Ok(Cow::Owned(western.into_owned().into_bytes()))
 }
 
-/// Other code pages, read as this one, give rare signs, or words with no plain letter in them.
+/// Text in another code page, read as Windows-1252, has rare signs or words with no ASCII letter.
 fn reads_as_western(text: &str) -> bool {
     const LETTERS: &str = "àáâãäåæçèéêëíîïñóôõöøùúûüßœÀÁÂÃÄÅÆÇÈÉÊËÍÎÏÑÓÔÕÖØÚÜŒ";
     const SIGNS: &str = "\u{a0}€£¥°–—‘’“”©®™";

@@ -1,4 +1,4 @@
-//! Any value as CSV.
+//! Writes any value as CSV.
 
 use std::io::{self, Write};
 
@@ -19,7 +19,7 @@ pub fn write(value: &Value, out: &mut impl Write) -> io::Result<()> {
     (0..table.rows()).try_for_each(|row| rows.write(cells(row)))
 }
 
-/// One row, without its line end.
+/// Returns one row as CSV, without its line end.
 pub(crate) fn line(cells: impl Iterator<Item = Value>) -> Vec<u8> {
     let mut out = Vec::new();
     let mut rows = RowWriter { out: &mut out, line: Vec::new(), cell: Vec::new() };
@@ -40,7 +40,7 @@ impl<W: Write> RowWriter<'_, W> {
         for (at, value) in cells.enumerate() {
             self.line.extend((at > 0).then_some(b','));
             self.cell.clear();
-            let is_text = spell(&value, &mut self.cell)?;
+            let is_text = print(&value, &mut self.cell)?;
             if is_text {
                 write_text(&self.cell, &mut self.line)
             } else {
@@ -56,8 +56,8 @@ impl<W: Write> RowWriter<'_, W> {
     }
 }
 
-/// Says whether the cell is free text, which needs care.
-fn spell(value: &Value, cell: &mut Vec<u8>) -> io::Result<bool> {
+/// Prints a value into `cell`. Returns true if it is free text, which may need quotes.
+fn print(value: &Value, cell: &mut Vec<u8>) -> io::Result<bool> {
     match value {
         Value::Null => Ok(false),
         Value::Atom(atom) => {
@@ -79,17 +79,17 @@ fn spell(value: &Value, cell: &mut Vec<u8>) -> io::Result<bool> {
     }
 }
 
-/// Quotes other programs' delimiters too, lest a spreadsheet start a new cell inside the text.
+/// Text that holds any common delimiter is quoted, so that no spreadsheet splits it.
 fn write_text(text: &[u8], line: &mut Vec<u8>) {
-    let guarded = formula::needs_guard(text);
-    let plain = !guarded
+    let escaped = formula::needs_escape(text);
+    let plain = !escaped
         && text.trim_ascii().len() == text.len()
         && !text.iter().any(|byte| b",;|\t\"\r\n\\".contains(byte));
     if plain {
         return line.extend(text);
     }
     line.push(b'"');
-    line.extend(guarded.then_some(b'\''));
+    line.extend(escaped.then_some(b'\''));
     for &byte in text {
         line.extend((byte == b'"').then_some(byte));
         line.push(byte);

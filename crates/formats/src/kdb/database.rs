@@ -7,12 +7,12 @@ use tickwell_core::Date;
 
 use super::file::KdbFile;
 use super::splay::COLUMN_LIST;
-use crate::{Error, Result};
+use crate::{Error, KdbError, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Partition {
     Date(Date),
-    /// Counted from 2000-01.
+    /// Months since 2000-01.
     Month(i32),
     Year(i32),
     Int(i32),
@@ -50,16 +50,16 @@ pub struct TableSource {
 }
 
 #[derive(Debug)]
-pub struct Database {
-    /// By table, then partition, then segment.
+pub struct KdbDatabase {
+    /// These are sorted by table, then partition, then segment.
     pub tables: Vec<TableSource>,
     /// Directories that are neither partitions nor tables.
-    pub passed_over: Vec<PathBuf>,
+    pub skipped_dirs: Vec<PathBuf>,
 }
 
-impl Database {
-    pub fn open(root: &Path) -> Result<Database> {
-        let mut database = Database { tables: Vec::new(), passed_over: Vec::new() };
+impl KdbDatabase {
+    pub fn open(root: &Path) -> Result<KdbDatabase> {
+        let mut database = KdbDatabase { tables: Vec::new(), skipped_dirs: Vec::new() };
         let segments = segments(root)?;
         for (name, path) in list(root)? {
             if path.join(COLUMN_LIST).is_file() || holds_table(&path) {
@@ -76,18 +76,19 @@ impl Database {
             }
         }
         if database.tables.is_empty() {
-            let why =
-                "no kdb+ tables are there; give the directory that holds sym and the partitions";
+            let why = KdbError::WrongKind(
+                "no kdb+ tables are there; give the directory that holds sym and the partitions",
+            );
             return Err(Error::at(root.display(), why));
         }
-        database.settle_scheme().map_err(|why| Error::at(root.display(), why))?;
+        database.resolve_partition_kind().map_err(|why| Error::at(root.display(), why))?;
         database.tables.sort_by(|a, b| (&a.name, a.partition).cmp(&(&b.name, b.partition)));
         Ok(database)
     }
 
     fn add_partition(&mut self, name: &str, dir: PathBuf) -> Result<()> {
         let Some(partition) = Partition::parse(name) else {
-            self.passed_over.push(dir);
+            self.skipped_dirs.push(dir);
             return Ok(());
         };
         for (name, path) in list(&dir)? {
@@ -99,13 +100,14 @@ impl Database {
         Ok(())
     }
 
-    /// Numbers are years if every one of them could be.
-    fn settle_scheme(&mut self) -> Result<(), String> {
+    /// Checks that the partitions are of one kind. Numbers are taken as years if all of them could
+    /// be.
+    fn resolve_partition_kind(&mut self) -> Result<(), KdbError> {
         let mut partitions: Vec<_> =
             self.tables.iter_mut().flat_map(|it| &mut it.partition).collect();
         let kind = |partition: &Partition| std::mem::discriminant(partition);
         if let Some([one, other]) = partitions.array_windows().find(|[a, b]| kind(a) != kind(b)) {
-            return Err(format!("the partitions {one} and {other} are of different kinds"));
+            return Err(KdbError::MixedPartitions(one.to_string(), other.to_string()));
         }
         if partitions.iter().all(|partition| matches!(partition, Partition::Int(1900..2300))) {
             for partition in &mut partitions {
@@ -129,8 +131,7 @@ fn segments(root: &Path) -> Result<Vec<PathBuf>> {
     for line in lines.filter(|line| !line.is_empty()) {
         let segment = root.join(line);
         if !segment.is_dir() {
-            let why = format!("the segment {line:?} is not a directory on this machine");
-            return Err(Error::at(path.display(), why));
+            return Err(Error::at(path.display(), KdbError::MissingSegment(line.into())));
         }
         if segment != root && !segments.contains(&segment) {
             segments.push(segment);
@@ -139,13 +140,14 @@ fn segments(root: &Path) -> Result<Vec<PathBuf>> {
     Ok(segments)
 }
 
-/// A link to a disk that is not mounted is refused when it is listed, and not passed over.
+/// A link to an unmounted disk counts as a directory, so that listing it fails and it is not
+/// skipped in silence.
 fn may_be_dir(path: &Path) -> bool {
     path.is_dir() || !path.exists()
 }
 
-/// Whether it is a file of a table, or of a dictionary whose keys are a table. One that cannot be
-/// read may be, and is refused when it is opened.
+/// Whether a file holds a table or a keyed table. An unreadable file counts as one, so that opening
+/// it reports the error.
 fn holds_table(path: &Path) -> bool {
     match KdbFile::open(path).and_then(|mut file| file.head(4)) {
         Ok(head) => matches!(head[..], [0xff, 0x01, 98, ..] | [0xff, 0x01, 99 | 127, 98]),
@@ -153,9 +155,9 @@ fn holds_table(path: &Path) -> bool {
     }
 }
 
-/// In order of name, without hidden files.
+/// Lists a directory in order of name, without hidden files.
 fn list(dir: &Path) -> Result<Vec<(String, PathBuf)>> {
-    let failed = |error| Error::at(dir.display(), error);
+    let failed = |error: std::io::Error| Error::at(dir.display(), error);
     let mut entries = Vec::new();
     for entry in dir.read_dir().map_err(failed)? {
         let entry = entry.map_err(failed)?;

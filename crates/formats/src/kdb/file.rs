@@ -1,6 +1,5 @@
-//! A kdb+ file's plain bytes, whether or not it is compressed.
+//! Reads a kdb+ file's bytes, and decompresses them if it is compressed.
 
-use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
@@ -9,9 +8,9 @@ use std::path::{Path, PathBuf};
 
 use tickwell_wire::HEADER_BYTES;
 
-use crate::{Error, Result};
+use crate::{Cause, Error, KdbError, Result};
 
-/// kdb+ itself goes no higher than a mebibyte.
+/// This bounds memory for a damaged footer. kdb+'s own blocks are at most a mebibyte.
 const LARGEST_BLOCK: u64 = 64 << 20;
 /// The most that is read into memory in one piece.
 pub(super) const LARGEST_READ: u64 = 1 << 30;
@@ -20,14 +19,14 @@ pub(super) struct KdbFile {
     path: PathBuf,
     file: File,
     len: u64,
-    zip: Option<Zip>,
+    blocks: Option<CompressedBlocks>,
 }
 
-struct Zip {
+struct CompressedBlocks {
     block_bytes: u64,
     /// Where each block lies in the file, and its algorithm.
-    blocks: Vec<(Range<u64>, u32)>,
-    /// The block last expanded, and its bytes.
+    ranges: Vec<(Range<u64>, u32)>,
+    /// The number and the bytes of the block that was last decompressed.
     last: Option<(usize, Vec<u8>)>,
 }
 
@@ -37,17 +36,21 @@ pub(super) fn long_at(bytes: &[u8], at: usize) -> u64 {
 
 impl KdbFile {
     pub fn open(path: &Path) -> Result<KdbFile> {
-        let failed = |error| Error::at(path.display(), error);
+        let failed = |error: io::Error| Error::at(path.display(), error);
         // Opening a pipe would wait for ever.
         let found = path.metadata().map_err(failed)?;
         if !found.is_file() {
-            return Err(Error::at(path.display(), "it is not a file"));
+            return Err(Error::at(path.display(), KdbError::WrongKind("it is not a file")));
         }
         let file = File::open(path).map_err(failed)?;
-        let mut file = KdbFile { path: path.into(), file, len: found.len(), zip: None };
+        let mut file = KdbFile { path: path.into(), file, len: found.len(), blocks: None };
         match &file.head(8)?[..] {
             b"kxzipped" => file.read_footer()?,
-            b"kxzippEd" => return Err(file.refuse("it is encrypted; decrypt it with q first")),
+            b"kxzippEd" => {
+                return Err(
+                    file.error(KdbError::Unsupported("it is encrypted; decrypt it with q first"))
+                );
+            }
             _ => {}
         }
         Ok(file)
@@ -57,7 +60,7 @@ impl KdbFile {
         self.len
     }
 
-    pub fn refuse(&self, why: impl Display) -> Error {
+    pub fn error(&self, why: impl Into<Cause>) -> Error {
         Error::at(self.path.display(), why)
     }
 
@@ -68,51 +71,54 @@ impl KdbFile {
 
     pub fn read(&mut self, bytes: Range<u64>) -> Result<Vec<u8>> {
         if bytes.start > bytes.end || bytes.end > self.len {
-            let Range { start, end } = bytes;
-            return Err(self.refuse(format!("it is cut short: bytes {start} to {end} are wanted")));
+            return Err(self.error(KdbError::MissingBytes(bytes)));
         }
         if bytes.end - bytes.start > LARGEST_READ {
-            return Err(self.refuse("it holds a value of over 1 GiB"));
+            return Err(self.error(KdbError::Unsupported("it holds a value of over 1 GiB")));
         }
-        let Some(mut zip) = self.zip.take() else { return self.read_stored(bytes) };
-        let plain = self.read_zipped(&mut zip, bytes);
-        self.zip = Some(zip);
+        let Some(mut blocks) = self.blocks.take() else { return self.read_stored(bytes) };
+        let plain = self.read_compressed(&mut blocks, bytes);
+        self.blocks = Some(blocks);
         plain
     }
 
     fn read_stored(&self, bytes: Range<u64>) -> Result<Vec<u8>> {
         let mut buffer = vec![0; (bytes.end - bytes.start) as usize];
-        self.file.read_exact_at(&mut buffer, bytes.start).map_err(|error| self.refuse(error))?;
+        self.file.read_exact_at(&mut buffer, bytes.start).map_err(|error| self.error(error))?;
         Ok(buffer)
     }
 
-    fn read_zipped(&self, zip: &mut Zip, bytes: Range<u64>) -> Result<Vec<u8>> {
+    fn read_compressed(&self, blocks: &mut CompressedBlocks, bytes: Range<u64>) -> Result<Vec<u8>> {
         let (mut plain, mut at) = (Vec::new(), bytes.start);
         while at < bytes.end {
-            let number = (at / zip.block_bytes) as usize;
-            let start = number as u64 * zip.block_bytes;
-            let len = zip.block_bytes.min(self.len - start);
-            let block = match zip.last.take() {
+            let number = (at / blocks.block_bytes) as usize;
+            let start = number as u64 * blocks.block_bytes;
+            let len = blocks.block_bytes.min(self.len - start);
+            let block = match blocks.last.take() {
                 Some((last, block)) if last == number => block,
                 _ => {
-                    let (place, algorithm) = zip.blocks[number].clone();
+                    let (place, algorithm) = blocks.ranges[number].clone();
                     expand(algorithm, self.read_stored(place.clone())?, len as usize).map_err(
-                        |why| self.refuse(format!("the block at byte {}: {why}", place.start)),
+                        |cause| self.error(KdbError::Block { offset: place.start, cause }),
                     )?
                 }
             };
             let end = bytes.end.min(start + len);
             plain.extend_from_slice(&block[(at - start) as usize..(end - start) as usize]);
-            (at, zip.last) = (end, Some((number, block)));
+            (at, blocks.last) = (end, Some((number, block)));
         }
         Ok(plain)
     }
 
     fn read_footer(&mut self) -> Result<()> {
-        let unsound = || self.refuse("it is compressed, and its footer is cut short or damaged");
+        let damaged = || {
+            self.error(KdbError::Damaged(
+                "it is compressed, and its footer is cut short or damaged",
+            ))
+        };
         let count = long_at(&self.read_stored(self.len - 8..self.len)?, 0);
         let start = self.len.checked_sub(count.saturating_add(5).saturating_mul(8));
-        let start = start.ok_or_else(unsound)?;
+        let start = start.ok_or_else(damaged)?;
         let footer = self.read_stored(start..self.len)?;
         let (plain_len, block_bytes) = (long_at(&footer, 8), long_at(&footer, 24));
         let mut end = 8u64;
@@ -122,14 +128,15 @@ impl KdbFile {
             end = start.saturating_add(entry & u64::from(u32::MAX));
             (start..end, (entry >> 32) as u32)
         };
-        let blocks = (0..count).map(place).collect();
-        let sound = end <= start
+        let ranges = (0..count).map(place).collect();
+        let valid = end <= start
             && (1..=LARGEST_BLOCK).contains(&block_bytes)
             && plain_len.div_ceil(block_bytes) <= count;
-        if !sound {
-            return Err(unsound());
+        if !valid {
+            return Err(damaged());
         }
-        (self.len, self.zip) = (plain_len, Some(Zip { block_bytes, blocks, last: None }));
+        (self.len, self.blocks) =
+            (plain_len, Some(CompressedBlocks { block_bytes, ranges, last: None }));
         Ok(())
     }
 }

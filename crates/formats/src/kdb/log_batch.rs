@@ -4,13 +4,28 @@ use tickwell_core::{ColumnBuilder, ColumnType, Type, Value};
 use tickwell_wire::{Node, Reader};
 
 use super::object;
-use crate::tabular;
+use crate::{ListError, tabular};
 
-/// The rows of some neighbouring messages, typed as the log has them.
+/// Why one message's data makes no rows. The messages after it can still be read.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum MessageError {
+    #[error(transparent)]
+    Wire(#[from] tickwell_wire::Error),
+    #[error("its data is a {0}")]
+    NotRows(String),
+    #[error("it has columns of {0} and of {1} rows")]
+    UnevenColumns(usize, usize),
+    #[error("column {number}: {cause}")]
+    Column { number: usize, cause: ListError },
+    #[error(transparent)]
+    Append(#[from] tickwell_core::Error),
+}
+
+/// The rows of consecutive messages for one table, with the types that the log gives them.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Update {
+pub struct KdbUpdate {
     pub table: String,
-    /// `None` if the columns are known only by their places.
+    /// This is `None` if the columns are known only by their positions.
     pub names: Option<Vec<String>>,
     pub types: Vec<ColumnType>,
     pub columns: Vec<Value>,
@@ -27,21 +42,23 @@ impl LogBatch {
         LogBatch { table: String::from_utf8_lossy(table).into(), names: None, columns: Vec::new() }
     }
 
-    /// Adds a message's data. If it has another shape than the rows so far, gives those back.
-    pub fn add(&mut self, mut data: Reader) -> Result<Option<Update>, String> {
-        if self.copy_alike(&data).is_some() {
+    /// Adds a message's data. If its columns differ from those of the rows so far, this returns
+    /// those rows and starts again.
+    pub fn add(&mut self, mut data: Reader) -> Result<Option<KdbUpdate>, MessageError> {
+        if self.copy_undecoded(&data).is_some() {
             return Ok(None);
         }
-        let (names, lists) = lists(&data.value(&object::LIMITS).map_err(|why| why.to_string())?)?;
+        let (names, lists) = lists(&data.value(&object::LIMITS)?)?;
         let rows = lists.first().map_or(0, Value::count);
         if let Some(other) = lists.iter().find(|list| list.count() != rows) {
-            return Err(format!("it has columns of {rows} and of {} rows", other.count()));
+            return Err(MessageError::UnevenColumns(rows, other.count()));
         }
         if rows == 0 {
             return Ok(None);
         }
-        let typed =
-            |(at, list)| tabular::typed(list).map_err(|why| format!("column {}: {why}", at + 1));
+        let typed = |(at, list)| {
+            tabular::typed(list).map_err(|cause| MessageError::Column { number: at + 1, cause })
+        };
         let columns: Vec<_> = lists.iter().enumerate().map(typed).collect::<Result<_, _>>()?;
         let types = || columns.iter().map(|(ty, _)| *ty);
         let mut displaced = None;
@@ -50,21 +67,22 @@ impl LogBatch {
             (self.names, self.columns) = (names, types().map(ColumnBuilder::new).collect());
         }
         for (builder, (_, column)) in self.columns.iter_mut().zip(&columns) {
-            builder.extend(column).map_err(|error| error.to_string())?;
+            builder.extend(column)?;
         }
         Ok(displaced)
     }
 
-    pub fn take(&mut self) -> Option<Update> {
+    pub fn take(&mut self) -> Option<KdbUpdate> {
         self.columns.first().filter(|column| column.rows() > 0)?;
         let types: Vec<_> = self.columns.iter().map(ColumnBuilder::ty).collect();
         let columns = self.columns.iter().map(ColumnBuilder::finish).collect();
         self.columns = types.iter().copied().map(ColumnBuilder::new).collect();
-        Some(Update { table: self.table.clone(), names: self.names.clone(), types, columns })
+        Some(KdbUpdate { table: self.table.clone(), names: self.names.clone(), types, columns })
     }
 
-    /// Nearly every message is a row or plain columns like the last, and needs no decoding.
-    fn copy_alike(&mut self, data: &Reader) -> Option<()> {
+    /// Copies a message's bytes without decoding them, if it has the same columns as the last, as
+    /// nearly all do.
+    fn copy_undecoded(&mut self, data: &Reader) -> Option<()> {
         let mut items = data.clone();
         if self.names.is_some() || items.node().ok()? != Node::List(self.columns.len()) {
             return None;
@@ -98,8 +116,9 @@ impl LogBatch {
     }
 }
 
-/// A row, a list of columns, a dictionary or a table, as a list for each column.
-fn lists(data: &Value) -> Result<(Option<Vec<String>>, Vec<Value>), String> {
+/// Converts a row, a list of columns, a dictionary or a table to any names, and a list for each
+/// column.
+fn lists(data: &Value) -> Result<(Option<Vec<String>>, Vec<Value>), MessageError> {
     let unkeyed = data.as_dict().and_then(|dict| dict.unkeyed());
     if let Some(table) = unkeyed.as_ref().or(data.as_table()) {
         let names = table.names().iter().map(ToString::to_string).collect();
@@ -112,7 +131,7 @@ fn lists(data: &Value) -> Result<(Option<Vec<String>>, Vec<Value>), String> {
             (Some(keys.names().map(ToString::to_string).collect()), dict.values())
         }
         Value::List(_) | Value::Vector(_) => (None, data),
-        _ => return Err(format!("its data is a {}", data.describe())),
+        _ => return Err(MessageError::NotRows(data.describe())),
     };
     let is_row = items.items().any(|item| item.as_atom().is_some());
     Ok((names, items.items().map(|item| if is_row { Value::list([item]) } else { item }).collect()))

@@ -6,10 +6,10 @@ use std::path::Path;
 use tickwell_core::Date;
 use tickwell_wire::{Error as WireError, Node, Reader};
 
-use super::LOG_MAGIC;
 use super::file::{KdbFile, LARGEST_READ};
-use super::log_batch::{LogBatch, Update};
-use crate::Result;
+use super::log_batch::{KdbUpdate, LogBatch, MessageError};
+use super::object::LOG_MAGIC;
+use crate::{KdbError, Result};
 
 const HEADER_BYTES: u64 = 8;
 const READ_BYTES: u64 = 4 << 20;
@@ -17,34 +17,34 @@ const READ_BYTES: u64 = 4 << 20;
 const UPDATE_FUNCTIONS: [&[u8]; 5] = [b"upd", b".u.upd", b"insert", b"upsert", b".upd"];
 
 #[derive(Debug, Clone, PartialEq)]
-pub enum Entry {
-    Rows(Update),
+pub enum KdbLogEntry {
+    Rows(KdbUpdate),
     /// A whole message whose data makes no table.
     Unreadable {
         table: String,
         offset: u64,
-        why: String,
+        why: MessageError,
     },
 }
 
-/// What the log has held so far, apart from rows.
+/// Counts what has been read of a log so far, apart from its rows.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Ending {
+pub struct KdbLogSummary {
     pub messages: u64,
     /// How often each function other than an update was called.
     pub other_calls: BTreeMap<String, u64>,
-    /// Where the sound messages end.
+    /// The offset at which the valid messages end.
     pub offset: u64,
-    /// Why, if that is before the end of the file.
+    /// Why they end, if that is before the end of the file.
     pub torn: Option<String>,
 }
 
 /// A table's rows come in the log's order; different tables' do not.
-pub struct LogReader {
+pub struct KdbLogReader {
     file: KdbFile,
     batches: BTreeMap<Vec<u8>, LogBatch>,
-    ready: VecDeque<Entry>,
-    ending: Ending,
+    ready: VecDeque<KdbLogEntry>,
+    summary: KdbLogSummary,
 }
 
 /// The date that ends a name such as `sym2026.01.05`, or else the last one in it.
@@ -60,53 +60,54 @@ pub fn date_in_name(path: &Path) -> Option<Date> {
     dotted.or_else(|| numbers.find_map(|digits| compact(digits.get(..8)?)))
 }
 
-impl LogReader {
-    pub fn open(path: &Path) -> Result<LogReader> {
+impl KdbLogReader {
+    pub fn open(path: &Path) -> Result<KdbLogReader> {
         let mut file = KdbFile::open(path)?;
         match file.head(HEADER_BYTES)? {
             head if head.starts_with(&LOG_MAGIC) && head.len() as u64 == HEADER_BYTES => {}
             head if head.starts_with(b"\x1f\x8b") => {
-                return Err(file.refuse("it is compressed with gzip; gunzip it first"));
+                return Err(file
+                    .error(KdbError::Unsupported("it is compressed with gzip; gunzip it first")));
             }
             _ => {
-                return Err(
-                    file.refuse("it is not a kdb+ tickerplant log, which starts ff 01 00 00")
-                );
+                return Err(file.error(KdbError::WrongKind(
+                    "it is not a kdb+ tickerplant log, which starts ff 01 00 00",
+                )));
             }
         }
-        let ending = Ending { offset: HEADER_BYTES, ..Ending::default() };
-        Ok(LogReader { file, batches: BTreeMap::new(), ready: VecDeque::new(), ending })
+        let summary = KdbLogSummary { offset: HEADER_BYTES, ..KdbLogSummary::default() };
+        Ok(KdbLogReader { file, batches: BTreeMap::new(), ready: VecDeque::new(), summary })
     }
 
-    /// The length of the log, once expanded.
+    /// The length of the log after decompression.
     pub fn bytes(&self) -> u64 {
         self.file.len()
     }
 
-    pub fn ending(&self) -> &Ending {
-        &self.ending
+    pub fn summary(&self) -> &KdbLogSummary {
+        &self.summary
     }
 
-    pub fn next_entry(&mut self) -> Result<Option<Entry>> {
+    pub fn next_entry(&mut self) -> Result<Option<KdbLogEntry>> {
         let mut window = READ_BYTES;
         while self.ready.is_empty()
-            && self.ending.offset < self.bytes()
-            && self.ending.torn.is_none()
+            && self.summary.offset < self.bytes()
+            && self.summary.torn.is_none()
         {
-            let start = self.ending.offset;
+            let start = self.summary.offset;
             let end = self.bytes().min(start + window);
             let bytes = self.file.read(start..end)?;
             match self.take_messages(&bytes) {
                 Ok(()) => {}
                 Err(WireError::Truncated) if end == self.bytes() || window == LARGEST_READ => {
-                    self.ending.torn = Some("the message there is cut short".into());
+                    self.summary.torn = Some("the message there is cut short".into());
                 }
-                Err(WireError::Truncated) if self.ending.offset == start => window *= 2,
+                Err(WireError::Truncated) if self.summary.offset == start => window *= 2,
                 Err(WireError::Truncated) => {}
-                Err(error) => self.ending.torn = Some(error.to_string()),
+                Err(error) => self.summary.torn = Some(error.to_string()),
             }
             let updates = self.batches.values_mut().filter_map(LogBatch::take);
-            self.ready.extend(updates.map(Entry::Rows));
+            self.ready.extend(updates.map(KdbLogEntry::Rows));
         }
         Ok(self.ready.pop_front())
     }
@@ -116,8 +117,8 @@ impl LogReader {
         while !reader.rest().is_empty() {
             let message = reader.skip()?;
             self.take_message(Reader::new(message))?;
-            self.ending.messages += 1;
-            self.ending.offset += message.len() as u64;
+            self.summary.messages += 1;
+            self.summary.offset += message.len() as u64;
         }
         Ok(())
     }
@@ -132,7 +133,7 @@ impl LogReader {
         let is_update = items == 3 && UPDATE_FUNCTIONS.contains(&function);
         let Some(table) = is_update.then(|| message.node().ok()?.text()).flatten() else {
             let name = String::from_utf8_lossy(function).into_owned();
-            *self.ending.other_calls.entry(name).or_default() += 1;
+            *self.summary.other_calls.entry(name).or_default() += 1;
             return Ok(());
         };
         let batch = match self.batches.get_mut(table) {
@@ -140,10 +141,14 @@ impl LogReader {
             None => self.batches.entry(table.into()).or_insert(LogBatch::new(table)),
         };
         match batch.add(message) {
-            Ok(displaced) => self.ready.extend(displaced.map(Entry::Rows)),
+            Ok(displaced) => self.ready.extend(displaced.map(KdbLogEntry::Rows)),
             Err(why) => {
                 let table = String::from_utf8_lossy(table).into_owned();
-                self.ready.push_back(Entry::Unreadable { table, offset: self.ending.offset, why });
+                self.ready.push_back(KdbLogEntry::Unreadable {
+                    table,
+                    offset: self.summary.offset,
+                    why,
+                });
             }
         }
         Ok(())

@@ -4,18 +4,18 @@ use std::io::{self, Seek, SeekFrom, Write};
 
 use tickwell_wire::put;
 
-use super::LOG_MAGIC;
+use super::object::LOG_MAGIC;
 
-pub struct LogWriter<W> {
+pub struct KdbLogWriter<W> {
     out: W,
     messages: u32,
     head: Vec<u8>,
 }
 
-impl<W: Write + Seek> LogWriter<W> {
-    pub fn new(mut out: W) -> io::Result<LogWriter<W>> {
+impl<W: Write + Seek> KdbLogWriter<W> {
+    pub fn new(mut out: W) -> io::Result<KdbLogWriter<W>> {
         out.write_all(&[LOG_MAGIC, [0; 4]].concat())?;
-        Ok(LogWriter { out, messages: 0, head: Vec::new() })
+        Ok(KdbLogWriter { out, messages: 0, head: Vec::new() })
     }
 
     /// Appends (`` `upd``; table; data), given the wire's encoding of the data.

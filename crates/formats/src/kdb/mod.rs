@@ -1,4 +1,5 @@
-//! kdb+'s own files, read without q: tickerplant logs and databases. Nothing here writes to them.
+//! Reads kdb+'s tickerplant logs and databases without q, and never changes them. It also writes
+//! new logs for kdb+ to replay.
 
 mod column;
 mod database;
@@ -13,13 +14,9 @@ mod splay;
 #[cfg(test)]
 mod tests;
 
-pub use column::{Column, Enumerations};
-pub use database::{Database, Partition, TableSource};
-pub use log_batch::Update;
-pub use log_reader::{Ending, Entry, LogReader, date_in_name};
-pub use log_writer::LogWriter;
-pub use splay::StoredTable;
-
-/// Starts a file that holds one value in the wire's encoding. A log is such a file: a general list.
-const OBJECT_MAGIC: [u8; 2] = [0xff, 0x01];
-const LOG_MAGIC: [u8; 4] = [0xff, 0x01, 0, 0];
+pub use column::{Enumerations, KdbColumn};
+pub use database::{KdbDatabase, Partition, TableSource};
+pub use log_batch::{KdbUpdate, MessageError};
+pub use log_reader::{KdbLogEntry, KdbLogReader, KdbLogSummary, date_in_name};
+pub use log_writer::KdbLogWriter;
+pub use splay::KdbTable;

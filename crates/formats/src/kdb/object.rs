@@ -1,20 +1,25 @@
-//! Files that hold one value whole.
+//! Reads kdb+ files that hold one serialised value.
 
 use tickwell_core::Value;
 use tickwell_wire::Limits;
 
-use super::OBJECT_MAGIC;
 use super::file::KdbFile;
-use crate::Result;
+use crate::{KdbError, Result};
+
+/// Starts a file that holds one value in the wire's encoding. A log is such a file: a general list.
+const OBJECT_MAGIC: [u8; 2] = [0xff, 0x01];
+pub(super) const LOG_MAGIC: [u8; 4] = [0xff, 0x01, 0, 0];
 
 pub(super) const LIMITS: Limits = Limits { depth: 64, ..Limits::WIDEST };
 
-/// q appends to a list's file without mending its count, so a list is read to the file's end.
+/// q appends to a list's file without updating its count, so a list is read to the file's end.
 pub(super) fn read(file: &mut KdbFile) -> Result<Value> {
     let bytes = file.read(0..file.len())?;
     let body = bytes.strip_prefix(&OBJECT_MAGIC);
-    let body = body.ok_or_else(|| file.refuse("it does not start as a kdb+ object does"))?;
-    let unsound = |error| file.refuse(format!("its value is not understood: {error}"));
+    let body = body.ok_or_else(|| {
+        file.error(KdbError::WrongKind("it does not start as a kdb+ object does"))
+    })?;
+    let damaged = |error| file.error(KdbError::Object(error));
     match body {
         [11, _, _, _, _, _, names @ ..] => {
             // Bytes after the last NUL are a name that was being appended.
@@ -24,10 +29,10 @@ pub(super) fn read(file: &mut KdbFile) -> Result<Value> {
         [0, _, _, _, _, _, items @ ..] => {
             let (mut reader, mut values) = (tickwell_wire::Reader::new(items), Vec::new());
             while !reader.rest().is_empty() {
-                values.push(reader.value(&LIMITS).map_err(unsound)?);
+                values.push(reader.value(&LIMITS).map_err(damaged)?);
             }
             Ok(Value::list(values))
         }
-        _ => tickwell_wire::decode(body, &LIMITS).map_err(unsound),
+        _ => tickwell_wire::decode(body, &LIMITS).map_err(damaged),
     }
 }

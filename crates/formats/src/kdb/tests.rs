@@ -4,6 +4,7 @@ use std::path::Path;
 use tickwell_core::{Date, Table, Value};
 
 use super::fixtures::*;
+use super::object::LOG_MAGIC;
 use super::*;
 use crate::Result;
 
@@ -12,7 +13,7 @@ fn column(files: &[(&str, Vec<u8>)]) -> Result<Value> {
     let dir = tempfile::tempdir().unwrap();
     save(dir.path(), "sym", b"\xff\x01\x0b\0\x01\0\0\0IBM\0AAPL\0MSFT\0");
     files.iter().for_each(|(name, bytes)| save(dir.path(), name, bytes));
-    let mut column = Column::open(&dir.path().join("c"), &mut Enumerations::new(dir.path()))?;
+    let mut column = KdbColumn::open(&dir.path().join("c"), &mut Enumerations::new(dir.path()))?;
     let (half, rows) = (column.rows() / 2, column.rows());
     Ok(Value::concat([&column.read(0..half)?, &column.read(half..rows)?]))
 }
@@ -26,43 +27,43 @@ fn refused(files: &[(&str, Vec<u8>)], cause: &str) {
 #[test]
 fn a_count_is_believed_only_before_a_trailer() {
     let data = longs(&[1, 2, 3]);
-    assert_eq!(column(&[("c", plain(7, 0, 1, &data))]), Ok(vec![1i64, 2, 3].into()));
-    assert_eq!(column(&[("c", plain(7, 3, 2, &data))]), Ok(vec![1i64, 2].into()));
+    assert_eq!(column(&[("c", plain(7, 0, 1, &data))]).unwrap(), vec![1i64, 2, 3].into());
+    assert_eq!(column(&[("c", plain(7, 3, 2, &data))]).unwrap(), vec![1i64, 2].into());
     refused(&[("c", plain(7, 3, 4, &data))], "holds 3 of 4 items");
     refused(&[("c", plain(7, 0, 0, &data[..20]))], "holds 2 of 3 items");
 }
 
 #[test]
 fn enumerations_of_both_widths() {
-    let names = Ok(Value::symbols(["MSFT", "", "IBM"]));
+    let names = Value::symbols(["MSFT", "", "IBM"]);
     let enumerated = |domain, codes: &[i64]| paged(domain, [0xfd, 0, 20, 0], 0, &longs(codes));
-    assert_eq!(column(&[("c", old_enumeration(&[2, i32::MIN, 0]))]), names);
-    assert_eq!(column(&[("c", enumerated("sym", &[2, i64::MIN, 0]))]), names);
-    assert_eq!(column(&[("c", enumerated("sym", &[2, 3, 0]))]), names);
+    assert_eq!(column(&[("c", old_enumeration(&[2, i32::MIN, 0]))]).unwrap(), names);
+    assert_eq!(column(&[("c", enumerated("sym", &[2, i64::MIN, 0]))]).unwrap(), names);
+    assert_eq!(column(&[("c", enumerated("sym", &[2, 3, 0]))]).unwrap(), names);
     refused(&[("c", enumerated("../sym", &[0]))], "not a file's name");
     refused(&[("c", enumerated("ref", &[0])), ("ref/.d", vec![])], "links and foreign keys");
 }
 
 #[test]
 fn nested_columns_old_and_new() {
-    let strings = Ok(Value::list(["ab", "", "c"].map(Value::string)));
+    let strings = Value::list(["ab", "", "c"].map(Value::string));
     assert_eq!(
-        column(&[("c", plain(87, 0, 3, &longs(&[2, 2, 3]))), ("c#", b"abc".into())]),
+        column(&[("c", plain(87, 0, 3, &longs(&[2, 2, 3]))), ("c#", b"abc".into())]).unwrap(),
         strings
     );
-    assert_eq!(column(&[("c", object(strings.as_ref().unwrap()))]), strings);
+    assert_eq!(column(&[("c", object(&strings))]).unwrap(), strings);
     let entries = paged("", [0xfd, 1, 77, 0], 3, &longs(&[0, 4, 6].map(|at| at | 1 << 56)));
     let heap = |items: &[u8]| paged("", [0xfd, 0, 4, 0], 0, items);
     assert_eq!(
-        column(&[("c", entries.clone()), ("c#", heap(b"\x89\x02ab\x89\0\x89\x01c"))]),
+        column(&[("c", entries.clone()), ("c#", heap(b"\x89\x02ab\x89\0\x89\x01c"))]).unwrap(),
         strings
     );
     refused(&[("c", entries), ("c#", heap(b"\x89\x02ab\xfb\0\0\0"))], "row 2 is an anymap item");
 
-    let levels = Ok(Value::list([vec![5i64, 6].into(), vec![7i64].into()]));
+    let levels = Value::list([vec![5i64, 6].into(), vec![7i64].into()]);
     for ends in [[16, 24], [2, 3]] {
         assert_eq!(
-            column(&[("c", plain(84, 0, 2, &longs(&ends))), ("c#", longs(&[5, 6, 7]))]),
+            column(&[("c", plain(84, 0, 2, &longs(&ends))), ("c#", longs(&[5, 6, 7]))]).unwrap(),
             levels
         );
     }
@@ -73,7 +74,7 @@ fn every_compression_algorithm() {
     let items: Vec<i64> = (0..2_000).map(|item| item % 7).collect();
     let file = plain(7, 0, 0, &longs(&items));
     for algorithm in 0..=5 {
-        assert_eq!(column(&[("c", zipped(algorithm, &file))]), Ok(items.clone().into()));
+        assert_eq!(column(&[("c", zipped(algorithm, &file))]).unwrap(), items.clone().into());
     }
     refused(&[("c", zipped(6, &file))], "compression algorithm 6 is unknown");
     refused(&[("c", zipped(2, &file)[..100].into())], "footer");
@@ -95,8 +96,8 @@ fn partitions_of_each_kind_are_found_across_segments() {
             save(dir.path(), &format!("{segment}/{partition}/t/.d"), &list);
             save(dir.path(), &format!("{segment}/{partition}/t/a"), "");
         }
-        let tables = Database::open(&root)?.tables;
-        assert_eq!(StoredTable::open(&tables[0].path)?.keys, 1);
+        let tables = KdbDatabase::open(&root)?.tables;
+        assert_eq!(KdbTable::open(&tables[0].path)?.keys, 1);
         assert_eq!((&*tables[1].name, tables[1].partition), ("splayed", None));
         Result::<Vec<_>>::Ok(tables.iter().filter_map(|table| table.partition).collect())
     };
@@ -112,11 +113,11 @@ fn partitions_of_each_kind_are_found_across_segments() {
     assert!(found(&["7"]).unwrap_err().to_string().contains("\"../1\" is not a directory"));
 }
 
-fn read_log(bytes: &[u8]) -> (Vec<Entry>, Ending) {
+fn read_log(bytes: &[u8]) -> (Vec<KdbLogEntry>, KdbLogSummary) {
     let dir = tempfile::tempdir().unwrap();
     save(dir.path(), "log", bytes);
-    let mut log = LogReader::open(&dir.path().join("log")).unwrap();
-    (std::iter::from_fn(|| log.next_entry().unwrap()).collect(), log.ending().clone())
+    let mut log = KdbLogReader::open(&dir.path().join("log")).unwrap();
+    (std::iter::from_fn(|| log.next_entry().unwrap()).collect(), log.summary().clone())
 }
 
 fn call(function: &str, data: Value) -> Vec<u8> {
@@ -128,7 +129,7 @@ fn a_log_holds_rows_columns_and_tables() {
     let row = |sym, note| Value::list([Value::symbol(sym), Value::string(note)]);
     let columns = vec![Value::symbols(["A", "B"]), Value::list(["x", "yz"].map(Value::string))];
     let table = Table::new(vec!["sym".into(), "note".into()], columns.clone()).unwrap();
-    let mut writer = LogWriter::new(Cursor::new(Vec::new())).unwrap();
+    let mut writer = KdbLogWriter::new(Cursor::new(Vec::new())).unwrap();
     writer.append("t", &body(&Value::list(columns.clone()))).unwrap();
     let mut log = writer.finish().unwrap().into_inner();
     assert_eq!(log[..8], [0xff, 1, 0, 0, 1, 0, 0, 0]);
@@ -137,27 +138,28 @@ fn a_log_holds_rows_columns_and_tables() {
         [call("upd", table.into()), call("purge", 1i64.into()), call("upd", 1i64.into())].concat(),
     );
 
-    let (entries, ending) = read_log(&log);
-    let [Entry::Rows(placed), Entry::Unreadable { why, .. }, Entry::Rows(named)] = &entries[..]
+    let (entries, summary) = read_log(&log);
+    let [KdbLogEntry::Rows(placed), KdbLogEntry::Unreadable { why, .. }, KdbLogEntry::Rows(named)] =
+        &entries[..]
     else {
         panic!("{entries:?}");
     };
     let twice: Vec<Value> = columns.iter().map(|column| Value::concat([column, column])).collect();
     assert_eq!((&placed.names, &placed.columns), (&None, &twice));
     assert_eq!((named.names.as_ref().unwrap()[1].as_str(), &named.columns), ("note", &columns));
-    assert_eq!(why, "its data is a long");
-    assert_eq!((ending.messages, ending.other_calls["purge"], ending.torn), (6, 1, None));
+    assert_eq!(why.to_string(), "its data is a long");
+    assert_eq!((summary.messages, summary.other_calls["purge"], summary.torn), (6, 1, None));
 }
 
 #[test]
 fn a_torn_log_gives_up_its_sound_messages() {
     let message = call("upd", Value::list([Value::symbols(["A"]), vec![7i64].into()]));
-    let sound = [&LOG_MAGIC[..], &[0; 4], &message].concat();
+    let valid = [&LOG_MAGIC[..], &[0; 4], &message].concat();
     let tails = (1..message.len()).map(|cut| message[..cut].to_vec());
     for tail in tails.chain([vec![0; 64], vec![0x55; 9]]) {
-        let (entries, ending) = read_log(&[&sound[..], &tail].concat());
-        assert!(matches!(&entries[..], [Entry::Rows(rows)] if rows.columns[1].count() == 1));
-        assert_eq!((ending.offset, ending.torn.is_some()), (sound.len() as u64, true));
+        let (entries, summary) = read_log(&[&valid[..], &tail].concat());
+        assert!(matches!(&entries[..], [KdbLogEntry::Rows(rows)] if rows.columns[1].count() == 1));
+        assert_eq!((summary.offset, summary.torn.is_some()), (valid.len() as u64, true));
     }
 }
 

@@ -1,8 +1,8 @@
-//! Users' Parquet files in, and query results out, through the store's codec.
+//! Reads users' Parquet files and writes query results, through `tickwell_parquet`.
 
 mod reader;
 mod writer;
 
-pub use reader::Reader;
+pub use reader::ParquetBatchReader;
 pub(crate) use reader::is_parquet;
 pub use writer::write;

@@ -7,10 +7,13 @@ use std::path::Path;
 use rayon::prelude::*;
 use tickwell_core::{Date, Domain};
 use tickwell_disk::{Mapping, RealDisk};
-use tickwell_parquet::{self as codec, Cursor, GROUP_ROWS};
+use tickwell_parquet::{FieldReader, GROUP_ROWS, ParquetField, ParquetReader};
 
-use crate::mapping::fold;
-use crate::{Batch, Batches, Conformer, Error, Field, ReadOptions, Result, Target};
+use crate::mapping::normalise;
+use crate::{
+    BatchReader, Conformer, Error, FileColumn, OptionsError, ReadOptions, RecordBatch, Result,
+    TargetTable,
+};
 
 pub(crate) fn is_parquet(path: &Path) -> bool {
     let mut magic = [0; 4];
@@ -20,58 +23,60 @@ pub(crate) fn is_parquet(path: &Path) -> bool {
         && magic == *b"PAR1"
 }
 
-pub struct Reader {
+pub struct ParquetBatchReader {
     name: String,
     mapping: Mapping,
-    file: codec::Reader,
+    file: ParquetReader,
     conformer: Conformer,
     date: Option<Date>,
     warnings: Vec<String>,
-    wanted: Vec<codec::Field>,
-    /// One for each wanted field, in the present row group.
-    cursors: Vec<Cursor>,
+    wanted: Vec<ParquetField>,
+    /// There is one for each wanted field, in the current row group.
+    readers: Vec<FieldReader>,
     next_group: usize,
     left_in_group: usize,
     rows_read: usize,
     failed: bool,
 }
 
-impl Reader {
-    pub fn open(path: &Path, target: &Target, options: &ReadOptions) -> Result<Reader> {
-        let file = RealDisk::shared().map(path).map_err(|error| Error(error.to_string()))?;
-        Reader::new(path, file, target, options)
+impl ParquetBatchReader {
+    pub fn open(
+        path: &Path,
+        target: &TargetTable,
+        options: &ReadOptions,
+    ) -> Result<ParquetBatchReader> {
+        let file = RealDisk::shared().map(path).map_err(Error::Disk)?;
+        ParquetBatchReader::new(path, file, target, options)
     }
 
     /// `path` names the file. Its directories such as `date=2026-01-05` fill columns that it lacks.
     pub fn new(
         path: &Path,
         mapping: Mapping,
-        target: &Target,
+        target: &TargetTable,
         options: &ReadOptions,
-    ) -> Result<Reader> {
+    ) -> Result<ParquetBatchReader> {
         let name = path.display().to_string();
         if options.columns.is_some() || options.skip_lines > 0 {
-            return Err(Error::at(
-                name,
-                "--columns and --skip are for CSV files, and it is Parquet",
-            ));
+            return Err(Error::at(name, OptionsError::OnlyForCsv));
         }
-        let file = codec::Reader::new(mapping.clone()).map_err(|why| Error::at(&name, why))?;
+        let file = ParquetReader::new(mapping.clone()).map_err(|why| Error::at(&name, why))?;
         let names: Vec<String> = file.fields().iter().map(|field| field.name.clone()).collect();
-        let options = with_directories(options, path, target, &names);
+        let options = with_hive_partitions(options, path, target, &names);
         let conformer = Conformer::new(&name, &names, target, &options)?;
         let field = |at: usize| {
             let own = &file.fields()[at];
-            conformer.type_wanted(at).and_then(|ty| own.spelled_for(ty)).unwrap_or(own.clone())
+            conformer.type_wanted(at).and_then(|ty| own.as_text_for(ty)).unwrap_or(own.clone())
         };
         let wanted: Vec<_> = conformer.wanted().into_iter().map(field).collect();
         if wanted.is_empty() {
-            return Err(Error::at(name, format!("it has no column of {}", target.schema.name)));
+            let table = target.schema.name.clone();
+            return Err(Error::at(name, OptionsError::NoColumns { table }));
         }
         for field in &wanted {
-            field.ty().map_err(|why| fault(&name, field, why))?;
+            field.ty().map_err(|why| field_error(&name, field, why))?;
         }
-        Ok(Reader {
+        Ok(ParquetBatchReader {
             warnings: conformer.warnings().map(|warning| format!("{name}: {warning}")).collect(),
             name,
             mapping,
@@ -79,7 +84,7 @@ impl Reader {
             conformer,
             date: options.date,
             wanted,
-            cursors: Vec::new(),
+            readers: Vec::new(),
             next_group: 0,
             left_in_group: 0,
             rows_read: 0,
@@ -87,25 +92,27 @@ impl Reader {
         })
     }
 
-    fn next_batch(&mut self) -> Result<Option<Batch>> {
+    fn next_batch(&mut self) -> Result<Option<RecordBatch>> {
         let name = &self.name;
         while self.left_in_group == 0 {
             let Some(rows) = self.file.groups().nth(self.next_group) else { return Ok(None) };
             let open = |field| {
-                self.file.cursor(self.next_group, field).map_err(|why| fault(name, field, why))
+                self.file
+                    .field_reader(self.next_group, field)
+                    .map_err(|why| field_error(name, field, why))
             };
             let wanted = self.wanted.iter().filter(|_| rows > 0);
-            self.cursors = wanted.map(open).collect::<Result<_>>()?;
+            self.readers = wanted.map(open).collect::<Result<_>>()?;
             (self.next_group, self.left_in_group) = (self.next_group + 1, rows);
         }
         let count = self.left_in_group.min(GROUP_ROWS);
-        let fields = self.cursors.par_iter_mut().zip(&self.wanted).map(|(cursor, field)| {
-            let mut read = || Ok((field.ty()?, cursor.read(count, &Domain::new())?));
-            let (ty, rows) = read().map_err(|why| fault(name, field, why))?;
-            Ok(Field { ty, rows, is_local: field.is_local(), is_spelled: field.is_spelled() })
+        let fields = self.readers.par_iter_mut().zip(&self.wanted).map(|(reader, field)| {
+            let mut read = || Ok((field.ty()?, reader.read(count, &Domain::new())?));
+            let (ty, rows) = read().map_err(|why| field_error(name, field, why))?;
+            Ok(FileColumn { ty, rows, is_local: field.is_local(), is_printed: field.is_printed() })
         });
-        let fields: Result<Vec<Field>> = fields.collect();
-        self.mapping.confirm().map_err(|error| Error(error.to_string()))?;
+        let fields: Result<Vec<FileColumn>> = fields.collect();
+        self.mapping.confirm().map_err(Error::Disk)?;
         let fields = fields?;
         let rows = self.rows_read..self.rows_read + count;
         (self.rows_read, self.left_in_group) = (rows.end, self.left_in_group - count);
@@ -113,32 +120,32 @@ impl Reader {
     }
 }
 
-fn fault(file: &str, field: &codec::Field, why: codec::Error) -> Error {
+fn field_error(file: &str, field: &ParquetField, why: tickwell_parquet::Error) -> Error {
     Error::at(format!("{file}, column {}", field.name.escape_debug()), why)
 }
 
-fn with_directories(
+fn with_hive_partitions(
     given: &ReadOptions,
     path: &Path,
-    target: &Target,
+    target: &TargetTable,
     own: &[String],
 ) -> ReadOptions {
     let mut options = given.clone();
     let steps = path.parent().into_iter().flatten().rev();
     for (key, value) in steps.filter_map(|step| step.to_str()?.split_once('=')) {
-        let is_key = |name: &String| fold(name) == fold(key);
+        let is_key = |name: &String| normalise(name) == normalise(key);
         if own.iter().any(is_key) {
             continue;
         }
         let mapped = options.map.extract_if(.., |(_, theirs)| is_key(theirs)).next();
         let column = mapped.map_or(key.to_owned(), |(column, _)| column);
-        let is_column = |name: &String| fold(name) == fold(&column);
+        let is_column = |name: &String| normalise(name) == normalise(&column);
         if options.map.iter().chain(&options.set).any(|(name, _)| is_column(name)) {
             continue;
         }
         match target.schema.columns.iter().find(|own| is_column(&own.name)) {
             Some(own) => options.set.push((own.name.clone(), unescaped(value))),
-            None if fold(&column) == "date" => {
+            None if normalise(&column) == "date" => {
                 options.date = options.date.or_else(|| crate::kdb::date_in_name(value.as_ref()));
             }
             None => {}
@@ -147,7 +154,8 @@ fn with_directories(
     options
 }
 
-/// Hive writes a null under a name of its own, and awkward bytes as in a URL.
+/// Decodes the value in a `key=value` directory. Hive has a special name for null, and escapes
+/// bytes as a URL does.
 fn unescaped(value: &str) -> String {
     if value == "__HIVE_DEFAULT_PARTITION__" {
         return String::new();
@@ -163,10 +171,10 @@ fn unescaped(value: &str) -> String {
     String::from_utf8_lossy(&bytes).into_owned()
 }
 
-impl Iterator for Reader {
-    type Item = Result<Batch>;
+impl Iterator for ParquetBatchReader {
+    type Item = Result<RecordBatch>;
 
-    fn next(&mut self) -> Option<Result<Batch>> {
+    fn next(&mut self) -> Option<Result<RecordBatch>> {
         if self.failed {
             return None;
         }
@@ -174,7 +182,7 @@ impl Iterator for Reader {
     }
 }
 
-impl Batches for Reader {
+impl BatchReader for ParquetBatchReader {
     fn take_warnings(&mut self) -> Vec<String> {
         std::mem::take(&mut self.warnings)
     }

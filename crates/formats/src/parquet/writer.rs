@@ -1,9 +1,9 @@
-//! Any value as a Parquet file.
+//! Writes any value as a Parquet file.
 
 use std::io::{self, Write};
 
 use tickwell_core::{ColumnBuilder, ColumnType, Value};
-use tickwell_parquet::{Column, GROUP_ROWS, Writer};
+use tickwell_parquet::{ColumnLayout, GROUP_ROWS, ParquetWriter};
 
 use crate::{json, tabular};
 
@@ -15,10 +15,10 @@ pub fn write(value: &Value, out: impl Write + Send) -> io::Result<()> {
             Ok(typed) => typed,
             Err(_) => (ColumnType::STRING, as_json(list)?),
         };
-        layouts.push(Column::fitting(&name.to_string(), ty, &column));
+        layouts.push(ColumnLayout::fitting(&name.to_string(), ty, &column));
         columns.push(column);
     }
-    let mut writer = Writer::new(out, layouts, &[]).map_err(io::Error::other)?;
+    let mut writer = ParquetWriter::new(out, layouts, &[]).map_err(io::Error::other)?;
     let rows = columns.first().map_or(0, Value::count);
     for start in (0..rows).step_by(GROUP_ROWS) {
         let group = |column: &Value| column.slice(start..rows.min(start + GROUP_ROWS));

@@ -2,9 +2,10 @@
 
 use tickwell_core::Date;
 
+use super::clock;
 use super::scanner::Scanner;
-use super::{Misread, Reading, clock};
 use crate::DateOrder;
+use crate::error::{CellError, CellResult};
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -33,7 +34,7 @@ pub(super) struct Moment {
 }
 
 #[inline]
-pub(super) fn moment(text: &[u8], order: Option<DateOrder>) -> Reading<Moment> {
+pub(super) fn moment(text: &[u8], order: Option<DateOrder>) -> CellResult<Moment> {
     let mut scanner = Scanner(text);
     let mut date = None;
     // q writes a time of day as a timespan.
@@ -47,10 +48,14 @@ pub(super) fn moment(text: &[u8], order: Option<DateOrder>) -> Reading<Moment> {
     }
     let nanos = clock::time_of_day(&mut scanner)?;
     let offset = clock::offset(&mut scanner)?;
-    if scanner.is_done() { Ok(Moment { date, nanos, offset }) } else { Err(Misread::Unrecognised) }
+    if scanner.is_done() {
+        Ok(Moment { date, nanos, offset })
+    } else {
+        Err(CellError::Unrecognised)
+    }
 }
 
-/// Months since 2000-01, from `2026-01`, `2026.01m`, `202601` or `Jan 2026`.
+/// Parses `2026-01`, `2026.01m`, `202601` or `Jan 2026` as months since 2000-01.
 pub(super) fn month(text: &[u8]) -> Option<i64> {
     let mut scanner = Scanner(text);
     let (year, month) = if let Some(month) = name(&mut scanner, &MONTHS) {
@@ -69,7 +74,7 @@ pub(super) fn month(text: &[u8]) -> Option<i64> {
 }
 
 #[inline]
-fn read_date(scanner: &mut Scanner, order: Option<DateOrder>) -> Reading<Date> {
+fn read_date(scanner: &mut Scanner, order: Option<DateOrder>) -> CellResult<Date> {
     if scanner.peek().is_some_and(|first| first.is_ascii_alphabetic())
         && name(scanner, &WEEKDAYS).is_some()
     {
@@ -84,13 +89,13 @@ fn read_date(scanner: &mut Scanner, order: Option<DateOrder>) -> Reading<Date> {
         (first, 1..=2) => return year_last(scanner, first, order),
         _ => None,
     };
-    real_date(ymd.ok_or(Misread::Unrecognised)?)
+    real_date(ymd.ok_or(CellError::Unrecognised)?)
 }
 
 #[inline]
-fn real_date((year, month, day): (i64, i64, i64)) -> Reading<Date> {
+fn real_date((year, month, day): (i64, i64, i64)) -> CellResult<Date> {
     Date::from_ymd(year as i32, month as u32, day as u32)
-        .ok_or(Misread::Invalid("there is no such date"))
+        .ok_or(CellError::Invalid("there is no such date"))
 }
 
 #[inline]
@@ -109,43 +114,43 @@ fn month_name_first(scanner: &mut Scanner) -> Option<(i64, i64, i64)> {
     Some((scanner.number(4, 4)?, month, day))
 }
 
-fn year_last(scanner: &mut Scanner, first: i64, order: Option<DateOrder>) -> Reading<Date> {
+fn year_last(scanner: &mut Scanner, first: i64, order: Option<DateOrder>) -> CellResult<Date> {
     let separator = scanner.eat_any(b"-./ ");
     scanner.skip_spaces();
     if let Some(month) = name(scanner, &MONTHS) {
         scanner.take_while(|byte| matches!(byte, b' ' | b'-' | b'.' | b'/' | b','));
         return real_date((year(scanner, true)?, month, first));
     }
-    let separator = separator.ok_or(Misread::Unrecognised)?;
+    let separator = separator.ok_or(CellError::Unrecognised)?;
     let second = scanner.number(1, 2).filter(|_| scanner.eat(separator));
     scanner.skip_spaces();
-    let second = second.ok_or(Misread::Unrecognised)?;
+    let second = second.ok_or(CellError::Unrecognised)?;
     // 23-09-05 is as likely to start with its year as to end with it.
     let year = year(scanner, separator != b'-' || order.is_some())?;
     let (day_first, month_first) = ((year, second, first), (year, first, second));
     match order {
         Some(DateOrder::DayFirst) => real_date(day_first).map_err(|_| {
-            Misread::Invalid("there is no such date with the day first; see --date-order")
+            CellError::Invalid("there is no such date with the day first; see --date-order")
         }),
         Some(DateOrder::MonthFirst) => real_date(month_first).map_err(|_| {
-            Misread::Invalid("there is no such date with the month first; see --date-order")
+            CellError::Invalid("there is no such date with the month first; see --date-order")
         }),
         None if second > 12 => real_date(month_first),
         // Wherever dates are written with dots, the day comes first.
         None if first > 12 || first == second || separator == b'.' => real_date(day_first),
-        None => real_date(day_first).and(Err(Misread::Ambiguous(
+        None => real_date(day_first).and(Err(CellError::Ambiguous(
             "the day or the month could be first; give --date-order dmy, --date-order mdy or \
              --time-format",
         ))),
     }
 }
 
-fn year(scanner: &mut Scanner, may_be_short: bool) -> Reading<i64> {
+fn year(scanner: &mut Scanner, may_be_short: bool) -> CellResult<i64> {
     match scanner.digits(4) {
         (year, 4) => Ok(year),
         (year @ 69.., 2) if may_be_short => Ok(1900 + year),
         (year, 2) if may_be_short => Ok(2000 + year),
-        _ => Err(Misread::Unrecognised),
+        _ => Err(CellError::Unrecognised),
     }
 }
 

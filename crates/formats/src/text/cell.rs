@@ -4,38 +4,32 @@ use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_MILLI};
 use tickwell_core::{ColumnBuilder, ColumnType, Guid, Type, Value, Vector};
 
 use super::temporal::TimeReader;
-use super::{Conventions, Misread, OUT_OF_RANGE, Reading, number};
-use crate::{DecimalMark, ReadOptions, Target};
+use super::{Conventions, number};
+use crate::error::{CellError, CellResult, OUT_OF_RANGE};
+use crate::target::ColumnRole;
+use crate::{DecimalMark, ReadOptions, TargetTable};
 
 const NULLS: [&str; 13] =
     ["", "null", "na", "n/a", "nan", "-nan", "nat", "none", "nil", "#n/a", "#na", "<na>", "-"];
-/// The one spelling of null that no ticker has, and so the only one that holds in text.
+/// No ticker is called `\N`, so it is the only text that means null in a text column.
 const DATABASE_NULL: &[u8] = b"\\N";
 
-const NO_PARTITION: Misread =
-    Misread::Invalid("without a time the row has no partition; --date gives such rows one");
-
-/// What a column is to its table.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Role {
-    Plain,
-    Time,
-    /// The date of a time column that holds only the time of day.
-    Day,
-}
+const NO_PARTITION: CellError =
+    CellError::Invalid("without a time the row has no partition; --date gives such rows one");
 
 pub(crate) struct CellParser<'a> {
     items: ItemReader<'a>,
     column: ColumnBuilder,
-    /// Little-endian items, or names that end in NUL: all the rows, or a list column's last.
+    /// Little-endian items, or names that end in NUL. It holds every row of a scalar column, and
+    /// only the current row of a list column.
     pending: Vec<u8>,
 }
 
 impl<'a> CellParser<'a> {
     pub fn new(
         ty: ColumnType,
-        role: Role,
-        target: &'a Target,
+        role: ColumnRole,
+        target: &'a TargetTable,
         options: &'a ReadOptions,
         conventions: Conventions,
     ) -> CellParser<'a> {
@@ -48,7 +42,7 @@ impl<'a> CellParser<'a> {
 
     /// Adds a row, which is null if the text is not a value. `date` is the row's date cell.
     #[inline]
-    pub fn push(&mut self, text: &[u8], quoted: bool, date: &[u8]) -> Reading<()> {
+    pub fn push(&mut self, text: &[u8], quoted: bool, date: &[u8]) -> CellResult<()> {
         let nulls = &self.items.times.options.nulls;
         if (text == DATABASE_NULL && !quoted) || nulls.iter().any(|null| null.as_bytes() == text) {
             self.push_null();
@@ -94,7 +88,7 @@ impl<'a> CellParser<'a> {
 struct ItemReader<'a> {
     ty: Type,
     conventions: Conventions,
-    /// Null and infinity will not do.
+    /// The column decides the partition, so null and infinity are errors.
     needs_value: bool,
     times: TimeReader<'a>,
 }
@@ -102,10 +96,10 @@ struct ItemReader<'a> {
 impl ItemReader<'_> {
     /// Appends the item's bytes, or nothing if there is an error.
     #[inline]
-    fn read(&self, text: &[u8], date: &[u8], out: &mut Vec<u8>) -> Reading<()> {
+    fn read(&self, text: &[u8], date: &[u8], out: &mut Vec<u8>) -> CellResult<()> {
         match (self.ty, text) {
             (Type::Symbol, _) if text.contains(&0) => {
-                return Err(Misread::Invalid("a symbol cannot hold a NUL"));
+                return Err(CellError::Invalid("a symbol cannot hold a NUL"));
             }
             (Type::Symbol, _) => {
                 out.extend_from_slice(text);
@@ -116,15 +110,15 @@ impl ItemReader<'_> {
             (Type::Char | Type::Guid, _) if is_null(text) || is_q_null(text) => {
                 write_null(self.ty, out)
             }
-            (Type::Char, _) => return Err(Misread::Invalid("it is more than one byte")),
-            (Type::Guid, _) => out.extend(Guid::from_text(text).ok_or(Misread::Unrecognised)?.0),
+            (Type::Char, _) => return Err(CellError::Invalid("it is more than one byte")),
+            (Type::Guid, _) => out.extend(Guid::from_text(text).ok_or(CellError::Unrecognised)?.0),
             _ => {
                 let text = text.trim_ascii();
-                if let Err(misread) = self.read_ordinary(text, date, out) {
+                if let Err(error) = self.read_ordinary(text, date, out) {
                     if self.needs_value && self.read_special(text, &mut Vec::new()).is_some() {
                         return Err(NO_PARTITION);
                     }
-                    self.read_special(text, out).ok_or(misread)?;
+                    self.read_special(text, out).ok_or(error)?;
                 }
             }
         }
@@ -132,14 +126,14 @@ impl ItemReader<'_> {
     }
 
     #[inline]
-    fn read_ordinary(&self, text: &[u8], date: &[u8], out: &mut Vec<u8>) -> Reading<()> {
-        fn narrow<T: TryFrom<i64>>(long: i64) -> Reading<T> {
+    fn read_ordinary(&self, text: &[u8], date: &[u8], out: &mut Vec<u8>) -> CellResult<()> {
+        fn narrow<T: TryFrom<i64>>(long: i64) -> CellResult<T> {
             T::try_from(long).map_err(|_| OUT_OF_RANGE)
         }
         let integer = || number::integer(text, &self.conventions);
         let time = || self.times.read(self.ty, text, date);
         match self.ty {
-            Type::Boolean => out.push(boolean(text).ok_or(Misread::Unrecognised)?.into()),
+            Type::Boolean => out.push(boolean(text).ok_or(CellError::Unrecognised)?.into()),
             Type::Byte => match hex_bytes(text).as_deref() {
                 Some(&[byte]) => out.push(byte),
                 _ => out.push(narrow(integer()?)?),
@@ -187,7 +181,7 @@ impl ItemReader<'_> {
     }
 
     /// Reads `1 2 3`, `1|2|3` or `[1, 2, 3]`; and q's `0x0aff` and `101b`.
-    fn read_list(&self, text: &[u8], out: &mut Vec<u8>) -> Reading<()> {
+    fn read_list(&self, text: &[u8], out: &mut Vec<u8>) -> CellResult<()> {
         let (inner, bracketed) = match (self.ty, text) {
             _ if is_null(text) => return Ok(()),
             (Type::Byte, _) if let Some(bytes) = hex_bytes(text) => {
@@ -205,7 +199,7 @@ impl ItemReader<'_> {
         let dividers: &[u8] = if commas_divide { b"|;," } else { b"|;" };
         let divider = dividers.iter().find(|divider| inner.contains(divider));
         if divider.is_none() && inner.contains(&b',') && self.conventions.decimal.is_none() {
-            return Err(Misread::Ambiguous(
+            return Err(CellError::Ambiguous(
                 "its commas could divide items or mark decimals; give --decimal point or --decimal \
                  comma",
             ));

@@ -1,19 +1,21 @@
 //! Numbers, with either decimal mark and any usual grouping of thousands.
 
+use super::Conventions;
 use super::scanner::Scanner;
-use super::{Conventions, Misread, OUT_OF_RANGE, Reading};
 use crate::DecimalMark;
+use crate::error::{CellError, CellResult, OUT_OF_RANGE};
 
-const WHICH_MARK: Misread = Misread::Ambiguous(
+const WHICH_MARK: CellError = CellError::Ambiguous(
     "its separator could mark decimals or thousands; give --decimal point or --decimal comma",
 );
 
 /// What a number shows about the decimal mark of its file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Shape {
+pub(super) enum NumberForm {
     Plain,
     Implies(DecimalMark),
-    /// One separator, which is this mark or else divides thousands, as in 1,234.
+    /// There is one separator, which is either this decimal mark or a thousands separator, as in
+    /// 1,234.
     Either(DecimalMark),
 }
 
@@ -27,25 +29,25 @@ impl DecimalMark {
     }
 }
 
-pub(super) fn shape(text: &[u8]) -> Shape {
+pub(super) fn form(text: &[u8]) -> NumberForm {
     let Some(last) = text.iter().rposition(|byte| matches!(byte, b'.' | b',')) else {
-        return Shape::Plain;
+        return NumberForm::Plain;
     };
     let mark = if text[last] == b'.' { DecimalMark::Point } else { DecimalMark::Comma };
     let (before, after) = (&text[..last], &text[last + 1..]);
     if before.contains(&mark.byte()) {
-        return Shape::Implies(mark.other());
+        return NumberForm::Implies(mark.other());
     }
     let whole = &before[before.iter().take_while(|byte| !byte.is_ascii_digit()).count()..];
     let could_group = matches!(whole, [b'1'..=b'9', ..])
         && whole.len() <= 3
         && after.iter().take_while(|byte| byte.is_ascii_digit()).count() == 3
         && !after.iter().any(|byte| matches!(byte, b'e' | b'E'));
-    if could_group { Shape::Either(mark) } else { Shape::Implies(mark) }
+    if could_group { NumberForm::Either(mark) } else { NumberForm::Implies(mark) }
 }
 
 #[inline]
-pub(super) fn integer(text: &[u8], conventions: &Conventions) -> Reading<i64> {
+pub(super) fn integer(text: &[u8], conventions: &Conventions) -> CellResult<i64> {
     let mut scanner = Scanner(text);
     let negative = scanner.eat(b'-');
     if let (value, 1..) = scanner.digits(18)
@@ -53,22 +55,23 @@ pub(super) fn integer(text: &[u8], conventions: &Conventions) -> Reading<i64> {
     {
         return Ok(if negative { -value } else { value });
     }
-    let decimal = Decimal::parse(&plain(text, conventions, true)?).ok_or(Misread::Unrecognised)?;
+    let decimal =
+        Decimal::parse(&plain(text, conventions, true)?).ok_or(CellError::Unrecognised)?;
     match decimal.scaled(0).ok_or(OUT_OF_RANGE)? {
         (value, true) => value.try_into().map_err(|_| OUT_OF_RANGE),
-        (_, false) => Err(Misread::Invalid("it is not a whole number")),
+        (_, false) => Err(CellError::Invalid("it is not a whole number")),
     }
 }
 
 #[inline]
-pub(super) fn float<F>(text: &[u8], conventions: &Conventions) -> Reading<F>
+pub(super) fn float<F>(text: &[u8], conventions: &Conventions) -> CellResult<F>
 where
     F: fast_float2::FastFloat + Into<f64>,
 {
     let read = |text: &[u8]| match fast_float2::parse::<F, _>(text) {
         Ok(value) if value.into().is_finite() => Ok(value),
         Ok(_) => Err(OUT_OF_RANGE),
-        Err(_) => Err(Misread::Unrecognised),
+        Err(_) => Err(CellError::Unrecognised),
     };
     if conventions.takes_point_as_decimal()
         && let Ok(value) = read(text)
@@ -78,15 +81,15 @@ where
     read(&plain(text, conventions, false)?)
 }
 
-/// The same number with a leading sign, a decimal point and no grouping.
-fn plain(text: &[u8], conventions: &Conventions, whole: bool) -> Reading<Vec<u8>> {
-    let mark = match (conventions.decimal, shape(text)) {
-        (Some(mark), _) | (None, Shape::Implies(mark)) => mark,
-        (None, Shape::Plain) => DecimalMark::Point,
-        (None, Shape::Either(_)) if conventions.semicolons => return Err(WHICH_MARK),
-        (None, Shape::Either(DecimalMark::Point)) if !whole => DecimalMark::Point,
-        (None, Shape::Either(DecimalMark::Comma)) if whole => DecimalMark::Point,
-        (None, Shape::Either(_)) => return Err(WHICH_MARK),
+/// Rewrites a number with a leading sign, a decimal point and no grouping.
+fn plain(text: &[u8], conventions: &Conventions, whole: bool) -> CellResult<Vec<u8>> {
+    let mark = match (conventions.decimal, form(text)) {
+        (Some(mark), _) | (None, NumberForm::Implies(mark)) => mark,
+        (None, NumberForm::Plain) => DecimalMark::Point,
+        (None, NumberForm::Either(_)) if conventions.semicolons => return Err(WHICH_MARK),
+        (None, NumberForm::Either(DecimalMark::Point)) if !whole => DecimalMark::Point,
+        (None, NumberForm::Either(DecimalMark::Comma)) if whole => DecimalMark::Point,
+        (None, NumberForm::Either(_)) => return Err(WHICH_MARK),
     };
     let (negative, unsigned) = match text {
         [b'-', rest @ ..] | [0xe2, 0x88, 0x92, rest @ ..] => (true, rest),
@@ -101,9 +104,9 @@ fn plain(text: &[u8], conventions: &Conventions, whole: bool) -> Reading<Vec<u8>
     let mut groups = 1;
     // Middle groups may have two digits, as they do in India.
     while eat_grouping(&mut scanner, mark) {
-        let sound = if groups == 1 { 1..=3 } else { 2..=3 }.contains(&group.len());
+        let valid = if groups == 1 { 1..=3 } else { 2..=3 }.contains(&group.len());
         let next = scanner.take_while(u8::is_ascii_digit);
-        if !sound || (groups == 1 && group[0] == b'0') {
+        if !valid || (groups == 1 && group[0] == b'0') {
             return Err(misplaced(text, mark));
         }
         (group, groups) = (next, groups + 1);
@@ -130,16 +133,17 @@ fn eat_grouping(scanner: &mut Scanner, mark: DecimalMark) -> bool {
             .any(|separator| scanner.eat_word(separator))
 }
 
-fn misplaced(text: &[u8], mark: DecimalMark) -> Misread {
+fn misplaced(text: &[u8], mark: DecimalMark) -> CellError {
     let numeric = text.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b',' | b'-'));
     match mark {
-        _ if !numeric || shape(text) != Shape::Implies(mark.other()) => Misread::Unrecognised,
-        DecimalMark::Point => Misread::Invalid("the decimal mark here is a point; see --decimal"),
-        DecimalMark::Comma => Misread::Invalid("the decimal mark here is a comma; see --decimal"),
+        _ if !numeric || form(text) != NumberForm::Implies(mark.other()) => CellError::Unrecognised,
+        DecimalMark::Point => CellError::Invalid("the decimal mark here is a point; see --decimal"),
+        DecimalMark::Comma => CellError::Invalid("the decimal mark here is a comma; see --decimal"),
     }
 }
 
-/// `digits` times ten to the power of `exponent`: exact, where a float would lose a long's end.
+/// `digits` times ten to the power of `exponent`. It is exact, where a float would lose the last
+/// digits of a long.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Decimal {
     digits: i128,

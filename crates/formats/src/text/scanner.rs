@@ -1,4 +1,4 @@
-//! Stepping through a short text.
+//! A cursor over the text of one cell.
 
 #[derive(Clone, Copy)]
 pub(super) struct Scanner<'a>(pub &'a [u8]);
@@ -26,7 +26,7 @@ impl<'a> Scanner<'a> {
         Some(first)
     }
 
-    /// Takes a word, given in lower case, in any case.
+    /// Consumes a word in any case. `word` must be in lower case.
     pub fn eat_word(&mut self, word: &str) -> bool {
         let Some((head, rest)) = self.0.split_at_checked(word.len()) else { return false };
         let found = head.eq_ignore_ascii_case(word.as_bytes());

@@ -10,8 +10,10 @@ use tickwell_core::temporal::{
 use tickwell_core::{Date, Type};
 
 use super::calendar::{self, Moment};
+use super::clock;
 use super::number::Decimal;
-use super::{Misread, OUT_OF_RANGE, Reading, Role, clock};
+use crate::error::{CellError, CellResult, OUT_OF_RANGE};
+use crate::target::ColumnRole;
 use crate::{DateOrder, EpochUnit, ReadOptions, RepeatedTime};
 
 const DAY: i128 = NANOS_PER_DAY as i128;
@@ -19,27 +21,27 @@ const SECOND: i128 = NANOS_PER_SECOND as i128;
 /// Days from a spreadsheet's day 0, 1899-12-30, to 2000-01-01.
 const SPREADSHEET_DAYS_AT_EPOCH: i128 = 36_526;
 
-const WHICH_UNIT: Misread =
-    Misread::Ambiguous("the number does not show its unit; give --epoch s, ms, us, ns or excel");
-const WHICH_CLOCK: Misread = Misread::Ambiguous(
+const WHICH_UNIT: CellError =
+    CellError::Ambiguous("the number does not show its unit; give --epoch s, ms, us, ns or excel");
+const WHICH_CLOCK: CellError = CellError::Ambiguous(
     "the number could be the digits of a time of day, or a count; give --time-format, as in \
      %H%M%S%3f, or --epoch s, ms, us, ns or excel",
 );
-const NO_DATE: Misread =
-    Misread::Ambiguous("it has no date; give --date, or name a column with --map date=NAME");
+const NO_DATE: CellError =
+    CellError::Ambiguous("it has no date; give --date, or name a column with --map date=NAME");
 
 pub(super) struct TimeReader<'a> {
     pub options: &'a ReadOptions,
     pub day_zone: &'a TimeZone,
     pub order: Option<DateOrder>,
-    pub role: Role,
+    pub role: ColumnRole,
 }
 
 impl TimeReader<'_> {
-    /// The underlying integer of a value of the type; of a datetime, milliseconds. `date` is the
-    /// row's date cell, if it has one.
+    /// Returns the underlying integer of a value of the type, or milliseconds for a datetime.
+    /// `date` is the row's date cell, if it has one.
     #[inline]
-    pub fn read(&self, ty: Type, text: &[u8], date: &[u8]) -> Reading<i64> {
+    pub fn read(&self, ty: Type, text: &[u8], date: &[u8]) -> CellResult<i64> {
         let value = match ty {
             Type::Timestamp => self.instant(self.dated(self.moment(text, date)?, date)?)?,
             Type::Datetime => {
@@ -51,7 +53,7 @@ impl TimeReader<'_> {
                 Some(month) => month.into(),
                 None => match self.date(text)? {
                     date if date.ymd().2 == 1 => date.month().into(),
-                    _ => return Err(Misread::Invalid("its day would be lost")),
+                    _ => return Err(CellError::Invalid("its day would be lost")),
                 },
             },
             Type::Minute => whole(self.span(text)?, NANOS_PER_MINUTE)?,
@@ -63,12 +65,12 @@ impl TimeReader<'_> {
     }
 
     #[inline]
-    fn moment(&self, text: &[u8], date: &[u8]) -> Reading<Moment> {
+    fn moment(&self, text: &[u8], date: &[u8]) -> CellResult<Moment> {
         if let Some(format) = &self.options.time_format {
             match formatted(format, text) {
                 Some(moment) => return Ok(moment),
-                None if self.role == Role::Time => {
-                    return Err(Misread::Invalid("it does not fit --time-format"));
+                None if self.role == ColumnRole::Time => {
+                    return Err(CellError::Invalid("it does not fit --time-format"));
                 }
                 None => {}
             }
@@ -77,12 +79,13 @@ impl TimeReader<'_> {
     }
 
     #[inline]
-    fn unformatted(&self, text: &[u8], date: &[u8]) -> Reading<Moment> {
+    fn unformatted(&self, text: &[u8], date: &[u8]) -> CellResult<Moment> {
         let in_words = || calendar::moment(text, self.order);
-        // Every layout of a date has a separator or a letter among its first characters, but 20260105.
+        // Every layout of a date but 20260105 has a separator or a letter among its first five
+        // bytes.
         if !text.iter().take(5).all(u8::is_ascii_digit) && self.options.epoch.is_none() {
             return in_words()
-                .or_else(|misread| self.number(Decimal::parse(text).ok_or(misread)?, date));
+                .or_else(|error| self.number(Decimal::parse(text).ok_or(error)?, date));
         }
         match Decimal::parse(text) {
             Some(_) if self.options.epoch.is_none() && is_compact_date(text) => in_words(),
@@ -91,11 +94,12 @@ impl TimeReader<'_> {
         }
     }
 
-    /// Beside a date, a row's time may count from midnight, or be 16:00:00.123 without its marks.
-    fn number(&self, number: Decimal, date: &[u8]) -> Reading<Moment> {
+    /// Reads a time that is a plain number. If the row has a date, the number may count from
+    /// midnight, or be 16:00:00.123 without its separators.
+    fn number(&self, number: Decimal, date: &[u8]) -> CellResult<Moment> {
         /// From 2001-09-10, a count since 1970 has more digits than a time of day in its unit.
         const FIRST_PLAIN_DAY: i32 = 618;
-        if self.role != Role::Time || (date.is_empty() && self.options.date.is_none()) {
+        if self.role != ColumnRole::Time || (date.is_empty() && self.options.date.is_none()) {
             return self.epoch(number);
         }
         let time_of_day = |nanos| Moment { date: None, nanos, offset: None };
@@ -112,7 +116,7 @@ impl TimeReader<'_> {
         if is_plain { Ok(moment) } else { Err(WHICH_CLOCK) }
     }
 
-    fn epoch(&self, number: Decimal) -> Reading<Moment> {
+    fn epoch(&self, number: Decimal) -> CellResult<Moment> {
         // From 1973 to 5138, the ranges of the four units do not overlap.
         let guess = || match number.scaled(0).ok_or(OUT_OF_RANGE)?.0 {
             ..100_000_000 => Err(WHICH_UNIT),
@@ -130,21 +134,23 @@ impl TimeReader<'_> {
     }
 
     #[inline]
-    fn dated(&self, moment: Moment, date: &[u8]) -> Reading<Moment> {
+    fn dated(&self, moment: Moment, date: &[u8]) -> CellResult<Moment> {
         let date = match (moment.date, self.options.date) {
             (Some(date), _) | (_, Some(date)) => date,
             _ if date.is_empty() => return Err(NO_DATE),
-            _ => TimeReader { role: Role::Plain, ..*self }.date(date).map_err(|why| match why {
-                Misread::Ambiguous(_) => why,
-                _ => Misread::Invalid("the row's date cannot be read"),
-            })?,
+            _ => TimeReader { role: ColumnRole::Plain, ..*self }.date(date).map_err(
+                |why| match why {
+                    CellError::Ambiguous(_) => why,
+                    _ => CellError::Invalid("the row's date cannot be read"),
+                },
+            )?,
         };
         Ok(Moment { date: Some(date), ..moment })
     }
 
-    /// Nanoseconds since 2000 in UTC.
+    /// Converts to nanoseconds since 2000 in UTC.
     #[inline]
-    fn instant(&self, moment: Moment) -> Reading<i128> {
+    fn instant(&self, moment: Moment) -> CellResult<i128> {
         let wall = i128::from(moment.date.ok_or(NO_DATE)?.0) * DAY + i128::from(moment.nanos);
         let offset = match (moment.offset, &self.options.timezone) {
             (Some(offset), _) => offset,
@@ -154,7 +160,7 @@ impl TimeReader<'_> {
         Ok(wall - i128::from(offset) * SECOND)
     }
 
-    fn offset_in(&self, zone: &TimeZone, wall: i128) -> Reading<i32> {
+    fn offset_in(&self, zone: &TimeZone, wall: i128) -> CellResult<i32> {
         let civil = TimeZone::UTC.to_datetime(timestamp(wall)?);
         let offset = match (zone.to_ambiguous_timestamp(civil).offset(), self.options.repeated_time)
         {
@@ -162,21 +168,21 @@ impl TimeReader<'_> {
             (AmbiguousOffset::Fold { before, .. }, Some(RepeatedTime::Earlier)) => before,
             (AmbiguousOffset::Fold { after, .. }, Some(RepeatedTime::Later)) => after,
             (AmbiguousOffset::Fold { .. }, None) => {
-                return Err(Misread::Ambiguous(
+                return Err(CellError::Ambiguous(
                     "that local time occurs twice, as the clocks go back; give --repeated-time \
                      earlier or --repeated-time later",
                 ));
             }
             (AmbiguousOffset::Gap { .. }, _) => {
-                return Err(Misread::Invalid("the clocks of --timezone skip that time"));
+                return Err(CellError::Invalid("the clocks of --timezone skip that time"));
             }
         };
         Ok(offset.seconds())
     }
 
-    /// What the calendar and clock of the table's day showed. A time of no known zone is taken to
-    /// be that already.
-    fn in_day_zone(&self, moment: Moment) -> Reading<Moment> {
+    /// Converts to wall-clock time in the zone of the trading day. A time of no known zone is taken
+    /// to be in that zone already.
+    fn in_day_zone(&self, moment: Moment) -> CellResult<Moment> {
         if moment.offset.is_none() && (self.options.timezone.is_none() || moment.date.is_none()) {
             return Ok(moment);
         }
@@ -185,29 +191,30 @@ impl TimeReader<'_> {
         moment_at(instant + i128::from(offset) * SECOND, None)
     }
 
-    fn date(&self, text: &[u8]) -> Reading<Date> {
-        // Options that describe the time beside it would take 20260105 for a time or a count.
+    fn date(&self, text: &[u8]) -> CellResult<Date> {
+        // The options for the time column would read 20260105 as a time or a count, so a date is
+        // tried first.
         let format = self.options.time_format.as_ref();
         let given =
             format.and_then(|format| formatted(format, text)).filter(|it| it.date.is_some());
         let compact = || is_compact_date(text).then(|| calendar::moment(text, None).ok())?;
         match given.or_else(compact).map_or_else(|| self.unformatted(text, b""), Ok)? {
             Moment { date: Some(date), nanos: 0, offset: None } => Ok(date),
-            moment if self.role == Role::Day => self.in_day_zone(moment)?.date.ok_or(NO_DATE),
+            moment if self.role == ColumnRole::Day => self.in_day_zone(moment)?.date.ok_or(NO_DATE),
             Moment { date: Some(date), nanos: 0, .. } => Ok(date),
-            _ => Err(Misread::Invalid("its time of day would be lost")),
+            _ => Err(CellError::Invalid("its time of day would be lost")),
         }
     }
 
-    fn span(&self, text: &[u8]) -> Reading<i128> {
+    fn span(&self, text: &[u8]) -> CellResult<i128> {
         let format = self.options.time_format.as_ref();
         let moment = match format.and_then(|format| formatted(format, text)) {
             Some(moment) => moment,
             None => match (clock::span(text), Decimal::parse(text)) {
-                (Err(Misread::Unrecognised), None) => calendar::moment(text, self.order)?,
-                (Err(Misread::Unrecognised), Some(number)) => {
+                (Err(CellError::Unrecognised), None) => calendar::moment(text, self.order)?,
+                (Err(CellError::Unrecognised), Some(number)) => {
                     let nanos = nanos_in(number, self.options.epoch.ok_or(WHICH_UNIT)?)?;
-                    if self.role != Role::Time || nanos < 366 * DAY {
+                    if self.role != ColumnRole::Time || nanos < 366 * DAY {
                         return Ok(nanos);
                     }
                     self.epoch(number)?
@@ -215,8 +222,8 @@ impl TimeReader<'_> {
                 (span, _) => return span,
             },
         };
-        if moment.date.is_some() && self.role != Role::Time {
-            return Err(Misread::Invalid("its date would be lost"));
+        if moment.date.is_some() && self.role != ColumnRole::Time {
+            return Err(CellError::Invalid("its date would be lost"));
         }
         Ok(self.in_day_zone(moment)?.nanos.into())
     }
@@ -228,7 +235,7 @@ fn is_compact_date(text: &[u8]) -> bool {
     matches!(digits, 8 | 12 | 14 | 17) && matches!(text, [b'1', b'9', ..] | [b'2', b'0', ..])
 }
 
-fn nanos_in(number: Decimal, unit: EpochUnit) -> Reading<i128> {
+fn nanos_in(number: Decimal, unit: EpochUnit) -> CellResult<i128> {
     let scaled = |places| number.scaled(places).map(|(value, _)| value);
     let nanos = match unit {
         EpochUnit::Seconds => scaled(9),
@@ -243,25 +250,25 @@ fn nanos_in(number: Decimal, unit: EpochUnit) -> Reading<i128> {
     nanos.filter(|nanos| nanos.unsigned_abs() < 1 << 100).ok_or(OUT_OF_RANGE)
 }
 
-fn moment_at(nanos: i128, offset: Option<i32>) -> Reading<Moment> {
+fn moment_at(nanos: i128, offset: Option<i32>) -> CellResult<Moment> {
     let date = Date(nanos.div_euclid(DAY).try_into().map_err(|_| OUT_OF_RANGE)?);
     Ok(Moment { date: Some(date), nanos: nanos.rem_euclid(DAY) as i64, offset })
 }
 
 /// The second in which an instant falls, which is enough to find its offset.
-fn timestamp(nanos: i128) -> Reading<jiff::Timestamp> {
+fn timestamp(nanos: i128) -> CellResult<jiff::Timestamp> {
     let seconds = (nanos + i128::from(UNIX_NANOS_AT_EPOCH)).div_euclid(SECOND);
     jiff::Timestamp::from_second(seconds as i64).map_err(|_| OUT_OF_RANGE)
 }
 
-fn whole(nanos: i128, unit: i64) -> Reading<i128> {
+fn whole(nanos: i128, unit: i64) -> CellResult<i128> {
     if nanos % i128::from(unit) != 0 {
-        return Err(Misread::Invalid("it is finer than that type can hold"));
+        return Err(CellError::Invalid("it is finer than that type can hold"));
     }
     Ok(nanos / i128::from(unit))
 }
 
-/// A time of day that was kept as a number has lost them.
+/// Restores the zeros that a time of day lost by being stored as a number: 93000 is 093000.
 fn with_leading_zeros<'t>(format: &str, text: &'t [u8]) -> Cow<'t, [u8]> {
     let digits = match format.strip_prefix("%H%M") {
         Some("") => 4,

@@ -4,35 +4,36 @@ use jiff::tz::TimeZone;
 use tickwell_core::{ColumnType, Value};
 
 use super::*;
-use crate::{DateOrder, DecimalMark, EpochUnit, ReadOptions, RepeatedTime, Target};
+use crate::target::ColumnRole;
+use crate::{DateOrder, DecimalMark, EpochUnit, ReadOptions, RepeatedTime, TargetTable};
 
-/// The value as we would write it, or the complaint.
-fn read_as(role: Role, ty: &str, text: &str, options: &ReadOptions) -> String {
+/// Parses a cell, and returns the value as the writer prints it, or the error.
+fn read_as(role: ColumnRole, ty: &str, text: &str, options: &ReadOptions) -> String {
     let ty: ColumnType = ty.parse().unwrap();
     let day_zone = TimeZone::get("Asia/Tokyo").unwrap();
-    let target = Target { schema: Arc::default(), day_zone, dated: true };
+    let target = TargetTable { schema: Arc::default(), day_zone, dated: true };
     let mut parser = CellParser::new(ty, role, &target, options, Conventions::given(options));
-    if let Err(misread) = parser.push(text.as_bytes(), false, b"") {
-        return misread.explain(text.as_bytes(), ty);
+    if let Err(error) = parser.push(text.as_bytes(), false, b"") {
+        return error.in_cell(text.as_bytes(), ty).to_string();
     }
-    let spell = |item: Value| {
+    let print = |item: Value| {
         let mut out = Vec::new();
         write_atom(item.as_atom().unwrap(), &mut out).unwrap();
         String::from_utf8(out).unwrap()
     };
-    parser.finish().item(0).items().map(spell).collect::<Vec<_>>().join(" ")
+    parser.finish().item(0).items().map(print).collect::<Vec<_>>().join(" ")
 }
 
 #[track_caller]
 fn all_read(ty: &str, options: &ReadOptions, expected: &str, spellings: &[&str]) {
     for text in spellings {
-        assert_eq!(read_as(Role::Plain, ty, text, options), expected, "{text}");
+        assert_eq!(read_as(ColumnRole::Plain, ty, text, options), expected, "{text}");
     }
 }
 
 #[track_caller]
 fn refused(ty: &str, options: &ReadOptions, text: &str, cause: &str) {
-    let complaint = read_as(Role::Plain, ty, text, options);
+    let complaint = read_as(ColumnRole::Plain, ty, text, options);
     assert!(complaint.contains(cause), "{text}: {complaint}");
 }
 
@@ -100,7 +101,7 @@ fn a_time_format_takes_fractions_of_each_length() {
         ("%s.%3f", "1693929601.025", "025000000"),
     ] {
         let options = ReadOptions { time_format: Some(format.into()), ..ReadOptions::default() };
-        let read = |text| read_as(Role::Time, "timestamp", text, &options);
+        let read = |text| read_as(ColumnRole::Time, "timestamp", text, &options);
         assert_eq!(read(text), format!("2023-09-05T16:00:01.{fraction}"));
         assert!(read("2023-09-05").contains("does not fit --time-format"));
     }
@@ -111,9 +112,9 @@ fn a_time_format_takes_fractions_of_each_length() {
 #[test]
 fn a_time_of_day_column_counts_from_midnight_in_the_days_zone() {
     let options = ReadOptions::default();
-    assert_eq!(read_as(Role::Time, "time", "2023-09-05T16:00:01Z", &options), "01:00:01.000");
-    assert_eq!(read_as(Role::Day, "date", "2023-09-05T16:00:01Z", &options), "2023-09-06");
-    assert_eq!(read_as(Role::Time, "time", "2023-09-05 16:00:01", &options), "16:00:01.000");
+    assert_eq!(read_as(ColumnRole::Time, "time", "2023-09-05T16:00:01Z", &options), "01:00:01.000");
+    assert_eq!(read_as(ColumnRole::Day, "date", "2023-09-05T16:00:01Z", &options), "2023-09-06");
+    assert_eq!(read_as(ColumnRole::Time, "time", "2023-09-05 16:00:01", &options), "16:00:01.000");
     all_read("timespan", &options, "0D21:30:00.000000000", &["21:30", "9:30 PM", "0D21:30"]);
     all_read("timespan", &options, "-0D01:00:00.000000000", &["-01:00", "-1 days +23:00:00"]);
     all_read("month", &options, "2023-09", &["2023.09m", "202309", "Sep 2023", "2023-09-01"]);

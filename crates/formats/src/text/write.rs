@@ -1,4 +1,4 @@
-//! Atoms in the spellings that most other programs read: ISO dates, and floats that lose nothing.
+//! Prints atoms as most other programs read them: ISO dates, and floats that lose no digit.
 
 use std::fmt::{Display, LowerExp};
 use std::io::{self, Write};
@@ -13,7 +13,7 @@ pub(crate) fn write_atom(atom: &Atom, out: &mut impl Write) -> io::Result<()> {
     if atom.is_null() {
         return Ok(());
     }
-    if let Some(sign) = endless_time(atom) {
+    if let Some(sign) = infinity_sign(atom) {
         return write!(out, "{sign}infinity");
     }
     match *atom {
@@ -57,15 +57,15 @@ pub(crate) fn write_atom(atom: &Atom, out: &mut impl Write) -> io::Result<()> {
     }
 }
 
-/// The sign of a temporal infinity, or of a datetime that no calendar reaches.
-fn endless_time(atom: &Atom) -> Option<&'static str> {
+/// Returns the sign of a temporal infinity, or of a datetime that no calendar reaches.
+fn infinity_sign(atom: &Atom) -> Option<&'static str> {
     let ty = atom.ty();
-    let endless = match *atom {
+    let is_infinite = match *atom {
         _ if !ty.is_temporal() => false,
         Atom::Datetime(days) => days.abs() >= f64::from(i32::MAX),
         _ => atom.as_long()?.abs() == if ty.width() == 8 { i64::MAX } else { i32::MAX.into() },
     };
-    endless.then(|| if atom.as_float() < Some(0.0) { "-" } else { "" })
+    is_infinite.then(|| if atom.as_float() < Some(0.0) { "-" } else { "" })
 }
 
 fn write_float<F>(float: F, out: &mut impl Write) -> io::Result<()>

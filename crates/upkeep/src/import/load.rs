@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use tickwell_formats::{BadRowFile, ReadOptions, Target};
+use tickwell_formats::{BadRowFile, ReadOptions, TargetTable};
 
 use crate::import::bulk::{BulkLoader, LoadedTables, Routing};
 use crate::{Database, Error, Progress, Result};
@@ -23,7 +23,8 @@ impl Database {
         load: &LoadRequest,
         mut bad_rows: Option<&mut BadRowFile>,
     ) -> Result<LoadedTables> {
-        let target = Target::history(&self.config.schema, load.table, &self.config.day.timezone)?;
+        let target =
+            TargetTable::history(&self.config.schema, load.table, &self.config.day.timezone)?;
         let mut files = Vec::new();
         for path in load.files {
             let before = files.len();

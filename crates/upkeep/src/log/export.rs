@@ -4,7 +4,7 @@ use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 
 use tickwell_core::Date;
-use tickwell_formats::kdb::LogWriter;
+use tickwell_formats::kdb::KdbLogWriter;
 use tickwell_log::{Event, LogReader, Start};
 
 use crate::{Database, Error, Progress, Result};
@@ -42,7 +42,7 @@ impl Database {
             .permissions(usual)
             .tempfile_in(tickwell_disk::parent(&path))
             .map_err(failed)?;
-        let mut writer = LogWriter::new(BufWriter::new(temporary.as_file())).map_err(failed)?;
+        let mut writer = KdbLogWriter::new(BufWriter::new(temporary.as_file())).map_err(failed)?;
 
         let (mut reader, mut messages) = (LogReader::open(&log, Start::Day(day), tail)?, 0);
         let progress = Progress::items("exporting", None);

@@ -9,7 +9,7 @@ use tickwell_core::stored::{Run, expand_runs};
 use tickwell_core::{Buffer, ColumnSchema, ColumnType, Symbols, TableSchema, Value};
 use tickwell_disk::Mapping;
 use tickwell_disk::mapping::max_cached;
-use tickwell_parquet::Reader;
+use tickwell_parquet::ParquetReader;
 
 use super::{INDEX_FORMAT, INDEX_KEY, Index};
 use crate::directory::ChunkCache;
@@ -20,7 +20,7 @@ pub struct OpenArchive {
     root: Arc<Root>,
     path: PathBuf,
     file: Mapping,
-    reader: Reader,
+    reader: ParquetReader,
     /// The part's entry, as the file itself records it.
     pub entry: PartEntry,
     pub schema: TableSchema,
@@ -49,8 +49,8 @@ impl OpenArchive {
     }
 
     fn of(root: &Arc<Root>, path: &Path, file: Mapping) -> Result<OpenArchive> {
-        let reader = Reader::new(file.clone()).map_err(|why| damaged(path, 0, why))?;
-        let offset = reader.note(INDEX_KEY).and_then(|offset| offset.parse().ok());
+        let reader = ParquetReader::new(file.clone()).map_err(|why| damaged(path, 0, why))?;
+        let offset = reader.metadata_value(INDEX_KEY).and_then(|offset| offset.parse().ok());
         let offset = offset.filter(|&offset: &usize| offset < reader.bytes().len());
         let offset = offset.ok_or_else(|| damaged(path, 0, "it has no Tickwell index"))?;
         let (index, _): (Index, _) = INDEX_FORMAT.unseal(path, &reader.bytes()[offset..])?;
@@ -62,9 +62,9 @@ impl OpenArchive {
             *end = end.saturating_add(rows as u64);
             Some(*end)
         });
-        let found = reader.fields().iter().map(|field| (&field.name, field.ty()));
+        let found = reader.fields().iter().map(|field| (&field.name, field.ty().ok()));
         let agrees = ends.eq(groups.iter().map(|(end, _)| *end))
-            && found.eq(schema.columns.iter().map(|column| (&column.name, Ok(column.ty))));
+            && found.eq(schema.columns.iter().map(|column| (&column.name, Some(column.ty))));
         if !agrees {
             return Err(damaged(path, offset, "its footer and its index disagree"));
         }
@@ -164,7 +164,7 @@ impl OpenArchive {
         if Some(&checksum) != self.groups[group].1.get(column) {
             return Err(fault(&"its checksum is wrong"));
         }
-        let mut cursor = self.reader.cursor(group, field).map_err(|why| fault(&why))?;
+        let mut cursor = self.reader.field_reader(group, field).map_err(|why| fault(&why))?;
         cursor.read(self.span(group).len(), &self.root.dictionary).map_err(|why| fault(&why))
     }
 }

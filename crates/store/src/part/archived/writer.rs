@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use tickwell_core::stored::{Bounds, CodeMap, Part, ReadResult};
 use tickwell_core::{Domain, TableSchema, Value};
 use tickwell_disk::File;
-use tickwell_parquet::{Column, GROUP_ROWS, Writer};
+use tickwell_parquet::{ColumnLayout, GROUP_ROWS, ParquetWriter};
 
 use super::{INDEX_FORMAT, INDEX_KEY, Index, OpenArchive};
 use crate::{Error, PartEntry, Result, Root};
@@ -30,9 +30,9 @@ pub fn write(
 ) -> Result<PartEntry> {
     let failed = |why: &dyn std::fmt::Display| Error::Refused(format!("{}: {why}", path.display()));
     let file = root.disk.create(path)?;
-    let columns = table.columns.iter().map(Column::portable).collect();
+    let columns = table.columns.iter().map(ColumnLayout::portable).collect();
     let out = BufWriter::with_capacity(1 << 20, Appender { file: &*file, end: 0 });
-    let mut writer = Writer::new(out, columns, &sorted_by(table, part, &root.dictionary)?)
+    let mut writer = ParquetWriter::new(out, columns, &sorted_by(table, part, &root.dictionary)?)
         .map_err(|why| failed(&why))?;
     let (rows, mut groups) = (part.rows()?, Vec::new());
     let (mut bounds, runs) = (vec![None::<Bounds>; table.columns.len()], part.runs()?);

@@ -95,7 +95,7 @@ impl<'a> BulkLoader<'a> {
         self.declared.extend(self.partitioner.fixed(routing).filter(|_| !table.is_reference()));
     }
 
-    /// Takes rows of the present source, as a dated [`tickwell_formats::Target`] gives them.
+    /// Takes rows of the present source, as a dated [`tickwell_formats::TargetTable`] gives them.
     pub fn push(&mut self, table: &Arc<TableSchema>, routing: Routing, rows: Table) -> Result<()> {
         self.pending_bytes += Value::from(rows.clone()).extent().bytes;
         match self

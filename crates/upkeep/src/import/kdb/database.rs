@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use tickwell_core::{Date, Table, TableSchema};
-use tickwell_formats::kdb::{self, Column, Enumerations, Partition, StoredTable, TableSource};
-use tickwell_formats::{Conformer, Field, Target};
+use tickwell_formats::kdb::{self, Enumerations, KdbColumn, KdbTable, Partition, TableSource};
+use tickwell_formats::{Conformer, FileColumn, TargetTable};
 use tickwell_store::history::Scheme;
 
 use super::inferred::{InferredColumn, InferredTable};
@@ -20,8 +20,8 @@ const BATCH_ROWS: usize = 128 << 10;
 impl Database {
     /// Imports every configured table of the database in `dir`, or none.
     pub fn import_kdb_database(&self, dir: &Path, import: &KdbImport) -> Result<KdbImported> {
-        let kdb::Database { mut tables, passed_over } = kdb::Database::open(dir)?;
-        for path in passed_over {
+        let kdb::KdbDatabase { mut tables, skipped_dirs } = kdb::KdbDatabase::open(dir)?;
+        for path in skipped_dirs {
             tracing::warn!(
                 "{} is neither a partition nor a table, and is left out",
                 path.display()
@@ -44,7 +44,7 @@ impl Database {
             };
             for plan in self.plan(table, sources, import)? {
                 // A layout that is not understood should show now, not hours into the work.
-                let rows = plan.open(&mut enumerations)?.first().map_or(0, Column::rows);
+                let rows = plan.open(&mut enumerations)?.first().map_or(0, KdbColumn::rows);
                 warnings.extend(plan.conformer.warnings().map(str::to_owned));
                 plans.push((plan, rows));
             }
@@ -78,8 +78,8 @@ impl Database {
         sources: &'a [TableSource],
         import: &KdbImport,
     ) -> Result<Vec<ReadPlan<'a>>> {
-        let stored = sources.iter().map(|source| StoredTable::open(&source.path));
-        let stored: Vec<StoredTable> = stored.collect::<Result<_, _>>()?;
+        let stored = sources.iter().map(|source| KdbTable::open(&source.path));
+        let stored: Vec<KdbTable> = stored.collect::<Result<_, _>>()?;
         let names: BTreeSet<&String> = stored.iter().flat_map(|stored| &stored.names).collect();
         let names: Vec<String> = names.into_iter().cloned().collect();
         check_columns(table, &names, &format!("the kdb+ table {}", table.name))?;
@@ -88,14 +88,14 @@ impl Database {
         lenient.columns.iter_mut().for_each(|column| column.optional = true);
         let lenient = Arc::new(lenient);
 
-        let plan = |(source, stored): (&'a TableSource, StoredTable)| {
+        let plan = |(source, stored): (&'a TableSource, KdbTable)| {
             let date = match source.partition {
                 Some(Partition::Date(date)) => Some(date),
                 _ => import.date,
             };
             let routing = routing(self.history.settings().scheme, source.partition, date);
             let dated = matches!(routing, Routing::ByTime(_));
-            let target = Target {
+            let target = TargetTable {
                 schema: lenient.clone(),
                 day_zone: self.config.day.timezone.clone(),
                 dated,
@@ -128,18 +128,18 @@ fn routing(scheme: Scheme, partition: Option<Partition>, date: Option<Date>) -> 
 struct ReadPlan<'a> {
     table: Arc<TableSchema>,
     source: &'a TableSource,
-    stored: StoredTable,
+    stored: KdbTable,
     conformer: Conformer,
     routing: Routing,
 }
 
 impl ReadPlan<'_> {
     /// Opens the wanted columns, and checks that they are all of one length.
-    fn open(&self, enumerations: &mut Enumerations) -> Result<Vec<Column>> {
+    fn open(&self, enumerations: &mut Enumerations) -> Result<Vec<KdbColumn>> {
         let (wanted, place) = (self.conformer.wanted(), self.source.path.display());
         let columns = wanted.iter().map(|&at| self.stored.column(at, enumerations));
-        let columns: Vec<Column> = columns.collect::<Result<_, _>>()?;
-        let Some(rows) = columns.first().map(Column::rows) else {
+        let columns: Vec<KdbColumn> = columns.collect::<Result<_, _>>()?;
+        let Some(rows) = columns.first().map(KdbColumn::rows) else {
             return Err(Error::Refused(format!("{place} has no column of {}", self.table.name)));
         };
         if let Some(odd) = columns.iter().position(|column| column.rows() != rows) {
@@ -160,20 +160,21 @@ impl ReadPlan<'_> {
         progress: &Progress,
     ) -> Result<()> {
         let mut columns = self.open(enumerations)?;
-        let count = columns.first().map_or(0, Column::rows);
+        let count = columns.first().map_or(0, KdbColumn::rows);
         loader.declare(&self.table, self.routing);
         for start in (0..count).step_by(BATCH_ROWS) {
             let rows = start..count.min(start + BATCH_ROWS);
             let read =
-                |column: &mut Column| Ok(import.field(column.ty(), column.read(rows.clone())?));
-            let fields: Vec<Field> = columns.par_iter_mut().map(read).collect::<Result<_>>()?;
+                |column: &mut KdbColumn| Ok(import.field(column.ty(), column.read(rows.clone())?));
+            let fields: Vec<FileColumn> =
+                columns.par_iter_mut().map(read).collect::<Result<_>>()?;
             let batch = self.conformer.conform(&fields, rows.clone())?.table;
             loader.push(&self.table, self.routing, self.with_time(batch)?)?;
             progress.add(rows.len() as u64);
         }
         let source = self.source.path.display().to_string();
         for (column, at) in columns.iter().zip(self.conformer.wanted()) {
-            if let (nameless @ 1.., name) = (column.nameless(), &self.stored.names[at]) {
+            if let (nameless @ 1.., name) = (column.unresolved(), &self.stored.names[at]) {
                 tracing::warn!(
                     "{source}: {nameless} rows of {name:?} are numbered past the end of the sym \
                      file, and are null; if there is a longer one, drop these rows and import again"
@@ -198,13 +199,13 @@ impl ReadPlan<'_> {
 /// Infers a table's columns from its last partition, as kdb+ does. An empty column may have no
 /// type, which then comes from an earlier partition.
 fn describe(sources: &[TableSource], enumerations: &mut Enumerations) -> Result<InferredTable> {
-    let stored = sources.iter().rev().map(|source| StoredTable::open(&source.path));
-    let stored: Vec<StoredTable> = stored.collect::<Result<_, _>>()?;
+    let stored = sources.iter().rev().map(|source| KdbTable::open(&source.path));
+    let stored: Vec<KdbTable> = stored.collect::<Result<_, _>>()?;
     let keys = sources[0].partition.is_none().then_some(stored[0].keys);
     let mut inferred =
         InferredTable { name: sources[0].name.clone(), keys, ..InferredTable::default() };
     for name in &stored[0].names {
-        let place = |table: &StoredTable| table.names.iter().position(|own| own == name);
+        let place = |table: &KdbTable| table.names.iter().position(|own| own == name);
         let mut ty = None;
         for (table, at) in stored.iter().filter_map(|table| Some((table, place(table)?))) {
             let column = table.column(at, enumerations);

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use tickwell_core::{ColumnType, Date, TableSchema, Type};
-use tickwell_formats::kdb::{Ending, Entry, LogReader, Update, date_in_name};
-use tickwell_formats::{Conformer, Field, Target};
+use tickwell_formats::kdb::{KdbLogEntry, KdbLogReader, KdbLogSummary, KdbUpdate, date_in_name};
+use tickwell_formats::{Conformer, FileColumn, TargetTable};
 
 use super::inferred::{InferredColumn, InferredTable};
 use super::{KdbImport, KdbImported, check_columns};
@@ -16,7 +16,7 @@ impl Database {
     /// Imports all the logs, or none. A torn log gives what comes before the tear.
     pub fn import_kdb_logs(&self, files: &[PathBuf], import: &KdbImport) -> Result<KdbImported> {
         let bytes =
-            files.iter().map(|file| Ok(LogReader::open(file)?.bytes())).sum::<Result<u64>>()?;
+            files.iter().map(|file| Ok(KdbLogReader::open(file)?.bytes())).sum::<Result<u64>>()?;
         let store = self.writer()?;
         let mut logs = LogImport {
             database: self,
@@ -49,29 +49,31 @@ struct LogImport<'a> {
 impl LogImport<'_> {
     fn read(&mut self, file: &Path, progress: &Progress) -> Result<()> {
         let (name, date) = (file.display().to_string(), self.import.date.or(date_in_name(file)));
-        let (mut log, mut offset) = (LogReader::open(file)?, 0);
+        let (mut log, mut offset) = (KdbLogReader::open(file)?, 0);
         self.rows_seen.clear();
         while let Some(entry) = log.next_entry()? {
-            let (Entry::Rows(Update { table, .. }) | Entry::Unreadable { table, .. }) = &entry;
+            let (KdbLogEntry::Rows(KdbUpdate { table, .. })
+            | KdbLogEntry::Unreadable { table, .. }) = &entry;
             match (self.database.config.schema.table(table), self.import.wants(table), entry) {
                 (_, false, _) => {}
-                (Some(_), _, Entry::Rows(update)) => self.take(&name, date, update)?,
-                (Some(_), _, Entry::Unreadable { table, offset, why }) => {
+                (Some(_), _, KdbLogEntry::Rows(update)) => self.take(&name, date, update)?,
+                (Some(_), _, KdbLogEntry::Unreadable { table, offset, why }) => {
                     return Err(Error::Refused(format!(
                         "{name}, byte {offset}, table {table}: {why}"
                     )));
                 }
                 (None, _, entry) => self.describe(entry),
             }
-            progress.add(log.ending().offset - std::mem::replace(&mut offset, log.ending().offset));
+            progress
+                .add(log.summary().offset - std::mem::replace(&mut offset, log.summary().offset));
         }
-        report(&name, log.ending(), log.bytes());
+        report(&name, log.summary(), log.bytes());
         self.loader.end_source(&name)
     }
 
-    fn take(&mut self, file: &str, date: Option<Date>, update: Update) -> Result<()> {
+    fn take(&mut self, file: &str, date: Option<Date>, update: KdbUpdate) -> Result<()> {
         let config = &self.database.config;
-        let target = Target::history(&config.schema, &update.table, &config.day.timezone)?;
+        let target = TargetTable::history(&config.schema, &update.table, &config.day.timezone)?;
         let source = format!("{file}, table {}", update.table);
         let names = names_of(&update, &target.schema, &source)?;
         check_columns(&target.schema, &names, &source)?;
@@ -101,7 +103,7 @@ impl LogImport<'_> {
         conformer.warnings().for_each(|warning| self.warn(format!("{source}: {warning}")));
 
         let field = |at: usize| self.import.field(update.types[at], update.columns[at].clone());
-        let fields: Vec<Field> = conformer.wanted().into_iter().map(field).collect();
+        let fields: Vec<FileColumn> = conformer.wanted().into_iter().map(field).collect();
         let seen = self.rows_seen.entry(update.table.clone()).or_default();
         let rows = *seen..*seen + update.columns[0].count();
         *seen = rows.end;
@@ -112,9 +114,9 @@ impl LogImport<'_> {
         )
     }
 
-    fn describe(&mut self, entry: Entry) {
+    fn describe(&mut self, entry: KdbLogEntry) {
         match entry {
-            Entry::Rows(Update { table, names, types, .. }) => {
+            KdbLogEntry::Rows(KdbUpdate { table, names, types, .. }) => {
                 let inferred = self.unknown.entry(table.clone()).or_default();
                 (inferred.name, inferred.is_unnamed) = (table, names.is_none());
                 // A column that only some messages have is optional.
@@ -139,7 +141,7 @@ impl LogImport<'_> {
                     .zip(sent)
                     .for_each(|(known, sent)| known.optional |= !sent);
             }
-            Entry::Unreadable { table, why, .. } => {
+            KdbLogEntry::Unreadable { table, why, .. } => {
                 self.warn(format!("table {table:?} is left out: {why}"))
             }
         }
@@ -154,7 +156,7 @@ impl LogImport<'_> {
 }
 
 /// Columns that the log does not name are the table's, in order.
-fn names_of(update: &Update, table: &TableSchema, source: &str) -> Result<Vec<String>> {
+fn names_of(update: &KdbUpdate, table: &TableSchema, source: &str) -> Result<Vec<String>> {
     let (found, wanted) = (update.columns.len(), table.columns.len());
     match &update.names {
         Some(names) => Ok(names.clone()),
@@ -180,7 +182,11 @@ fn usual_name(at: usize, ty: ColumnType) -> String {
     }
 }
 
-fn report(file: &str, Ending { messages, other_calls, offset, torn }: &Ending, bytes: u64) {
+fn report(
+    file: &str,
+    KdbLogSummary { messages, other_calls, offset, torn }: &KdbLogSummary,
+    bytes: u64,
+) {
     for (function, calls) in other_calls {
         tracing::warn!(
             "{file}: {calls} messages call {function:?}, which is not an update, and are left out"

@@ -6,7 +6,7 @@ mod log;
 
 use jiff::tz::TimeZone;
 use tickwell_core::{ColumnType, Date, TableSchema, Type, Value};
-use tickwell_formats::{Field, ReadOptions, RepeatedTime};
+use tickwell_formats::{FileColumn, ReadOptions, RepeatedTime};
 
 use crate::Database;
 use crate::import::bulk::LoadedTables;
@@ -36,9 +36,9 @@ impl KdbImport {
         self.tables.is_empty() || self.tables.iter().any(|wanted| wanted == table)
     }
 
-    fn field(&self, ty: ColumnType, rows: Value) -> Field {
+    fn field(&self, ty: ColumnType, rows: Value) -> FileColumn {
         let is_instant = matches!(ty.item(), Type::Timestamp | Type::Datetime);
-        Field { is_local: is_instant && self.timezone.is_some(), ..Field::new(ty, rows) }
+        FileColumn { is_local: is_instant && self.timezone.is_some(), ..FileColumn::new(ty, rows) }
     }
 
     /// kdb+ keeps a time of day as the local clock showed it, which matters if it is to become a

@@ -1,31 +1,31 @@
-//! Looking through rows for the habits of their file: its decimal mark and its order of dates.
+//! Scans rows to infer a file's conventions: its decimal mark and its date order.
 
 use tickwell_core::{ColumnType, Type};
 
 use super::records::Records;
 use crate::ReadOptions;
-use crate::mapping::{Mapping, Source};
+use crate::mapping::{ColumnMapping, ColumnSource};
 use crate::text::{Conventions, Evidence};
 
-pub(super) struct Survey<'a> {
-    mapping: &'a Mapping,
+pub(super) struct Sniffer<'a> {
+    mapping: &'a ColumnMapping,
     delimiter: u8,
-    /// For each mapped column.
+    /// There is one for each mapped column.
     columns: Vec<Evidence>,
     date_field: Evidence,
 }
 
-impl<'a> Survey<'a> {
-    pub fn new(mapping: &'a Mapping, delimiter: u8) -> Survey<'a> {
+impl<'a> Sniffer<'a> {
+    pub fn new(mapping: &'a ColumnMapping, delimiter: u8) -> Sniffer<'a> {
         let columns = vec![Evidence::default(); mapping.columns.len()];
-        Survey { mapping, delimiter, columns, date_field: Evidence::default() }
+        Sniffer { mapping, delimiter, columns, date_field: Evidence::default() }
     }
 
     pub fn observe(&mut self, rows: &[u8]) {
         let mut records = Records::new(rows, self.delimiter);
         while records.advance() {
             for (mapped, evidence) in self.mapping.columns.iter().zip(&mut self.columns) {
-                if let Source::Field(at) = mapped.source {
+                if let ColumnSource::Field(at) = mapped.source {
                     evidence.observe(&records.cell(at), mapped.column.ty, self.delimiter);
                 }
             }
@@ -36,16 +36,16 @@ impl<'a> Survey<'a> {
         }
     }
 
-    pub fn is_wanting(&self, options: &ReadOptions) -> bool {
-        self.whole_file().is_wanting(options)
+    pub fn needs_more_rows(&self, options: &ReadOptions) -> bool {
+        self.whole_file().needs_more_rows(options)
     }
 
     /// The conventions of each mapped column.
-    pub fn conclude(&self, options: &ReadOptions) -> Vec<Conventions> {
+    pub fn conventions(&self, options: &ReadOptions) -> Vec<Conventions> {
         let given =
             Conventions { semicolons: self.delimiter == b';', ..Conventions::given(options) };
         let file = self.whole_file();
-        self.columns.iter().map(|column| column.conclude(&file, given)).collect()
+        self.columns.iter().map(|column| column.conventions(&file, given)).collect()
     }
 
     fn whole_file(&self) -> Evidence {
