@@ -1,5 +1,5 @@
-//! Why a message is refused or a subscriber dropped. The text is what the client is sent, and starts
-//! with a short name, as q's errors do.
+//! Why a message is refused or a subscriber dropped. The text is what the client is sent, and
+//! starts with a short name, as q's errors do.
 
 use tickwell_log::{ReadFailure, RecordError};
 use tickwell_server::access::Denied;

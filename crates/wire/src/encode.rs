@@ -141,8 +141,8 @@ impl<'a, 'g> Encoder<'a, 'g> {
                 self.expect(bytes.len())?;
                 self.out.extend_from_slice(bytes);
             } else {
-                // The last item is copied, so the message stays unfinished until its sender has seen
-                // that the file beneath the others was not cut short.
+                // The last item is copied, so the message stays unfinished until its sender has
+                // seen that the file beneath the others was not cut short.
                 let zero_copy = vector.slice(0..vector.len() - 1);
                 let last = &bytes[zero_copy.bytes().len()..];
                 self.room_bytes -= zero_copy.bytes().len();

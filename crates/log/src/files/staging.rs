@@ -1,7 +1,8 @@
 //! Replacing the end of a log atomically, for a refile or a restore.
 //!
 //! The new segments are staged in a directory of their own, and renaming that directory is the
-//! commit. If the process dies before they are moved into place, the next holder of the lock does it.
+//! commit. If the process dies before they are moved into place, the next holder of the lock does
+//! it.
 
 use std::path::{Path, PathBuf};
 
@@ -18,8 +19,8 @@ const COMMITTED: &str = "refile";
 const ORIGINALS: &str = "originals";
 
 impl Log {
-    /// Lets `make` write a staged log, and commits it: its segments replace this log's, and its last
-    /// day becomes the last. Returns the directory that keeps the replaced days.
+    /// Lets `make` write a staged log, and commits it: its segments replace this log's, and its
+    /// last day becomes the last. Returns the directory that keeps the replaced days.
     pub(crate) fn replace_end(&self, make: impl FnOnce(&Log) -> Result<()>) -> Result<PathBuf> {
         let staged = self.within(UNCOMMITTED);
         self.disk.remove_tree(staged.dir())?;

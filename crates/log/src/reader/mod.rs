@@ -32,12 +32,14 @@ pub struct LogReader {
     start: usize,
     /// Whether the whole buffer came from the writer's tail cache, and so needs no checksum.
     trusted: bool,
-    /// A record that is longer than this is not buffered whole, and is left to [`LogReader::take_long`].
+    /// A record that is longer than this is not buffered whole, and is left to
+    /// [`LogReader::take_long`].
     most_bytes: usize,
 }
 
 impl LogReader {
-    /// A reader of whatever `writer` has yet to write. Any change of schema must have been committed.
+    /// A reader of whatever `writer` has yet to write. Any change of schema must have been
+    /// committed.
     pub fn at_tail(writer: &LogWriter) -> LogReader {
         let Tail { cursor, lsn } = writer.written();
         LogReader::at(

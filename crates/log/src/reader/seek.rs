@@ -17,8 +17,8 @@ pub enum Start {
 }
 
 impl LogReader {
-    /// A reader of the records from `start` on. `tail` comes from the writer or [`Log::tail`].
-    /// The schema in force there is [`LogReader::schema`]; it comes as an event only at later segments.
+    /// A reader of the records from `start` on. `tail` comes from the writer or [`Log::tail`]. The
+    /// schema in force there is [`LogReader::schema`]; it comes as an event only at later segments.
     pub fn open(log: &Log, start: Start, tail: Tail) -> Result<LogReader> {
         let (ours, today) = (tail.cursor.log, tail.cursor.day);
         let days = log.days()?;

@@ -36,7 +36,8 @@ pub enum Event<'a> {
         day: Date,
         next: Date,
     },
-    /// Stands for updates that were damaged beyond salvage, so that later ones keep their positions.
+    /// Stands for updates that were damaged beyond salvage, so that later ones keep their
+    /// positions.
     Gap {
         lost: u64,
     },

@@ -14,7 +14,8 @@ fn sound_log() -> (FakeDisk, Vec<std::path::PathBuf>) {
     (disk, segments.into_iter().map(|segment| log.path(segment)).collect())
 }
 
-/// Salvages, and checks that the log is whole again but for the updates reported; gives their number.
+/// Salvages, and checks that the log is whole again but for the updates reported; gives their
+/// number.
 fn salvage(disk: &FakeDisk, before: &[(Cursor, Seen)]) -> u64 {
     let (log, used) = (log_on(disk), disk.used_bytes());
     let found = log.inspect(&schema(), |_, _| {}).unwrap().damage.len();

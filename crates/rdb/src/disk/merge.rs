@@ -9,8 +9,8 @@ use tickwell_store::{Error, LogDay, Manifest, Result};
 use crate::database::IntradayDatabase;
 
 impl IntradayDatabase {
-    /// The oldest day with rows that are due in the HDB: one that has ended or, if the HDB takes rows
-    /// during the day, one that has been written further than `merged`.
+    /// The oldest day with rows that are due in the HDB: one that has ended or, if the HDB takes
+    /// rows during the day, one that has been written further than `merged`.
     pub fn due_for_merge(&self, merged: Option<&IntradayDay>) -> Option<IntradayDay> {
         let is_merged = |day: &IntradayDay| {
             merged.is_some_and(|merged| {

@@ -21,8 +21,8 @@ pub enum RouteError {
     #[error(transparent)]
     Conversion(#[from] ConversionError),
     #[error(
-        "the log holds {table}.{column} as {ty}, and the configuration has no such column: give the \
-         RDB the configuration that the tickerplant had"
+        "the log holds {table}.{column} as {ty}, and the configuration has no such column: give \
+         the RDB the configuration that the tickerplant had"
     )]
     NoSuchColumn { table: String, column: String, ty: ColumnType },
 }
@@ -54,7 +54,8 @@ pub fn route(
     }
 }
 
-/// Widens `schema` if the log has a table or last columns that it lacks, so that nothing is dropped.
+/// Widens `schema` if the log has a table or last columns that it lacks, so that nothing is
+/// dropped.
 fn fit(schema: &mut Schema, logged: &TableSchema) -> Result<Route, RouteError> {
     if schema.table(&logged.name).is_none_or(|own| logged.check_extends(own).is_ok()) {
         *schema = schema.widened_by(&Schema { tables: vec![Arc::new(logged.clone())] });

@@ -1,4 +1,5 @@
-//! A publisher, a log and an RDB on one fake disk, with no threads: a step runs to its end or fails.
+//! A publisher, a log and an RDB on one fake disk, with no threads: a step runs to its end or
+//! fails.
 
 use std::error::Error;
 use std::path::Path;
@@ -198,7 +199,8 @@ impl<'a> World<'a> {
         Ok(rdb.fill_cache()?)
     }
 
-    /// Starts the daemons again and finishes the step that was cut short, as a publisher's resend does.
+    /// Starts the daemons again and finishes the step that was cut short, as a publisher's resend
+    /// does.
     pub fn recover_and_check(&mut self, context: &str) {
         self.crash();
         let context = format!("{context} of step {} with {:?}", self.next, self.settings);

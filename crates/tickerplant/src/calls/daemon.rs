@@ -33,21 +33,20 @@ impl CallHandler {
         })
     }
 
-    /// Answers `.tick.follow`. An error in `from` is reported only to a user who may follow the log.
+    /// Answers `.tick.follow`. An error in `from` is reported only to a user who may follow the
+    /// log.
     ///
-    /// The reply gives the durable position, so that the RDB knows when it has caught up; the current
-    /// schema, so that it knows which records predate a migration; and the incarnations, which show
-    /// whether the log has been restored from an older copy.
-    /// caught up; and what the schema is now, so that it knows which records a migration has overtaken.
-    /// The incarnations show whether the log has been restored beneath it.
+    /// The reply gives the durable position, so that the RDB knows when it has caught up; the
+    /// current schema, so that it knows which records predate a migration; and the incarnations,
+    /// which show whether the log has been restored from an older copy.
     pub(super) fn follow(&self, from: Result<Option<Start>>) -> Result<Value> {
-        for table in &self.tp.capture.config.schema.tables {
+        for table in &self.config().schema.tables {
             self.peer.require_on(Role::Subscribe, &table.name)?;
         }
         let reader = self.reader(from?.or(Some(Start::Oldest)))?;
         let synced = self.tp.capture.state.lock().writer.synced().cursor;
         let mut schema = Vec::new();
-        tickwell_disk::encode(&self.tp.capture.config.schema, &mut schema);
+        tickwell_disk::encode(&self.config().schema, &mut schema);
         let mut incarnations = Vec::new();
         tickwell_disk::encode(
             &self.tp.capture.state.lock().writer.incarnations(),
@@ -72,7 +71,7 @@ impl CallHandler {
     pub(super) fn roll(&self, days: Option<(Date, Date)>) -> Result<Value> {
         self.wait(self.tp.capture.when_writable(|state, _| -> Result<()> {
             let today = state.writer.day();
-            let (from, to) = days.unwrap_or((today, self.tp.capture.config.day.day_after(today)));
+            let (from, to) = days.unwrap_or((today, self.config().day.day_after(today)));
             if to <= from || to.ymd().0 > tickwell_log::LAST_YEAR {
                 return Err(Invalid::Domain(format!("{to} cannot follow {from}")).into());
             }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use tickwell_config::Config;
 use tickwell_config::calls::{MERGED, ROLL, SUBSCRIBERS};
 use tickwell_core::{Date, Value};
 use tickwell_server::access::{Peer, Role};
@@ -25,7 +26,8 @@ pub(crate) struct CallEffects {
     /// The reply must wait until this ticket is acknowledged.
     pub ticket: Ticket,
     pub subscriptions: Vec<SubscribeRequest>,
-    /// The day, if the request asked for the log's path, as an RDB of kdb+ does in order to replay it.
+    /// The day, if the request asked for the log's path, as an RDB of kdb+ does in order to replay
+    /// it.
     pub replay: Option<Date>,
 }
 
@@ -39,7 +41,12 @@ pub(super) struct CallHandler {
 }
 
 impl CallHandler {
-    /// Refuses an admin's function to any other user. The other functions check each table's access.
+    pub fn config(&self) -> &Config {
+        &self.tp.capture.config
+    }
+
+    /// Refuses an admin's function to any other user. The other functions check each table's
+    /// access.
     pub fn authorise(&self, name: &str) -> Result<()> {
         if FOR_ADMINS.contains(&name) {
             self.peer.require(Role::Admin)?;
@@ -55,7 +62,7 @@ impl CallHandler {
 
     /// Bounds the number of names in a call, since each adds an item to the answer.
     pub fn check_count(&self, names: &Value) -> Result<()> {
-        let most = MOST_NAMES + self.tp.capture.config.schema.tables.len();
+        let most = MOST_NAMES + self.config().schema.tables.len();
         if names.as_text().is_none() && names.count() > most {
             return Err(Invalid::Limit(format!("one call takes {most} names at most")).into());
         }

@@ -61,7 +61,7 @@ impl Host for CallHandler {
 /// As in kdb+, the tables are there and empty, so that `tables[]`, `meta` and `cols` answer.
 impl Catalog for CallHandler {
     fn schema(&self) -> &Schema {
-        &self.tp.capture.config.schema
+        &self.config().schema
     }
 
     fn table(&self, name: &str) -> ReadResult<Option<Value>> {

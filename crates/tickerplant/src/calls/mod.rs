@@ -89,7 +89,6 @@ pub(crate) async fn evaluate(
         drop(call);
         // The answer may hold some of the call.
         memory.resize(memory.bytes() + spared);
-
         let response = answer.and_then(|answer| Ok(shared.codec.encode(answer, memory, to)?));
         drop(slot);
         (response, host.effects.into_inner())

@@ -67,7 +67,7 @@ impl CallHandler {
     /// to.
     fn tables(&self, value: &Value) -> Result<Vec<Arc<TableSchema>>> {
         self.peer.require(Role::Subscribe)?;
-        let all = &self.tp.capture.config.schema.tables;
+        let all = &self.config().schema.tables;
         self.check_count(value)?;
         let Some(names) = names(value) else {
             return Ok(all

@@ -49,7 +49,8 @@ impl SteadyClock {
         self.now = self.now.saturating_add(wait.unwrap_or_default().as_nanos() as i64);
         let times = calendar.times_of(today);
         let distance = |time: i64| time.abs_diff(time.max(times.start).min(times.end));
-        // A jump into the log's day is a clock being put right, or one that `eod --to` has accepted.
+        // A jump into the log's day is a clock being put right, or one that `eod --to` has
+        // accepted.
         let is_sound = reading.abs_diff(self.now) <= LONGEST_STEP_NANOS
             || distance(reading) <= distance(self.now).min(LONGEST_STEP_NANOS)
             || (reading < self.now && std::mem::take(&mut self.may_accept_jump_back));

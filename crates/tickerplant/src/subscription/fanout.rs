@@ -40,7 +40,8 @@ pub(crate) struct Fanout {
     pub filters: FilterPool,
     /// The budget for noting which rows of long updates pass their filters.
     pub(super) bitmaps: Arc<Budget>,
-    /// Followers have permits of their own, so that a crowd of other subscribers cannot delay an RDB.
+    /// Followers have permits of their own, so that a crowd of other subscribers cannot delay an
+    /// RDB.
     file_readers: [Semaphore; 2],
     subscribers: Mutex<Vec<Weak<Mutex<SubscriberStatus>>>>,
 }

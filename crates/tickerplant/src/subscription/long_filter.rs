@@ -173,7 +173,8 @@ impl<'a> RecordWindow<'a> {
         RecordWindow { source, start: 0, bytes: Vec::new() }
     }
 
-    /// The bytes from an offset on: at least `least`, or else all that the record has, and never none.
+    /// The bytes from an offset on: at least `least`, or else all that the record has, and never
+    /// none.
     #[inline]
     pub fn at(&mut self, offset: usize, least: usize) -> Result<&[u8]> {
         let (end, held) = (self.source.long.all().end, self.start..self.start + self.bytes.len());

@@ -1,5 +1,5 @@
-//! Where an update's columns go. Stamps, nulls and wider types can make a record many times the size
-//! of its message, so a long one is passed on in pieces and is never whole in memory.
+//! Where an update's columns go. Stamps, nulls and wider types can make a record many times the
+//! size of its message, so a long one is passed on in pieces and is never whole in memory.
 
 use tickwell_log::Drain;
 
