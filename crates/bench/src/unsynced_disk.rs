@@ -3,7 +3,7 @@
 
 use std::path::Path;
 
-use tickwell_disk::{Disk, Entry, File, Lock, Mapping, RealDisk, Result};
+use tickwell_disk::{DirEntry, Disk, File, Lock, Mapping, RealDisk, Result};
 
 pub struct UnsyncedDisk;
 
@@ -34,7 +34,7 @@ impl Disk for UnsyncedDisk {
     forward! { |_| RealDisk;
         open(path: &Path) -> Box<dyn File>;
         map(path: &Path) -> Mapping;
-        list(dir: &Path) -> Vec<Entry>;
+        list(dir: &Path) -> Vec<DirEntry>;
         exists(path: &Path) -> bool;
         create_dir(dir: &Path) -> ();
         rename(from: &Path, to: &Path) -> ();

@@ -28,7 +28,7 @@ pub mod temporal;
 mod types;
 mod value;
 
-pub use conversion::{Conversion, ConversionError, Retype};
+pub use conversion::{Conversion, Retype, SchemaChangeError};
 pub use error::{Error, Result};
 pub use fault::Fault;
 pub use position::{Cursor, Incarnation, LogId, Point};

@@ -10,16 +10,16 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use rustix::fs::{Access, access};
 
-use crate::{Disk, Entry, Error, File, Lock, Mapping, RealDisk, Result, if_present, parent};
+use crate::{DirEntry, Disk, Error, File, Lock, Mapping, RealDisk, Result, if_present, parent};
 
 #[derive(Default)]
 pub struct DryRunDisk {
-    changes: Mutex<BTreeMap<PathBuf, Change>>,
+    changes: Mutex<BTreeMap<PathBuf, PathState>>,
     denial: Mutex<Option<Error>>,
 }
 
 #[derive(Clone)]
-enum Change {
+enum PathState {
     /// Whatever is really at this path, if anything.
     Real(PathBuf),
     Absent,
@@ -33,27 +33,27 @@ impl DryRunDisk {
         self.denial.lock().take()
     }
 
-    fn find(&self, path: &Path) -> Change {
+    fn find(&self, path: &Path) -> PathState {
         let changes = self.changes.lock();
         match path.ancestors().find_map(|at| Some((path.strip_prefix(at).ok()?, changes.get(at)?)))
         {
-            None => Change::Real(path.to_owned()),
+            None => PathState::Real(path.to_owned()),
             Some((rest, node)) if rest.as_os_str().is_empty() => node.clone(),
-            Some((rest, Change::Real(moved))) => Change::Real(moved.join(rest)),
-            Some(_) => Change::Absent,
+            Some((rest, PathState::Real(moved))) => PathState::Real(moved.join(rest)),
+            Some(_) => PathState::Absent,
         }
     }
 
     /// Records a denial if `checked`, which is the file or its directory, cannot be written.
     fn check_writable(&self, action: &'static str, path: &Path, checked: &Path) {
-        if let Change::Real(real) = self.find(checked)
+        if let PathState::Real(real) = self.find(checked)
             && let Err(cause) = access(real, Access::WRITE_OK)
         {
             self.denial.lock().get_or_insert(Error::io(action, path, cause));
         }
     }
 
-    fn put(&self, action: &'static str, path: &Path, node: Change) {
+    fn put(&self, action: &'static str, path: &Path, node: PathState) {
         self.check_writable(action, path, parent(path));
         let mut changes = self.changes.lock();
         changes.retain(|other, _| !other.starts_with(path));
@@ -73,50 +73,50 @@ impl Disk for DryRunDisk {
     fn create(&self, path: &Path) -> Result<Box<dyn File>> {
         let file = Overlay::default();
         self.require("open", parent(path))?;
-        self.put("create", path, Change::Written(file.clone()));
+        self.put("create", path, PathState::Written(file.clone()));
         Ok(Box::new(file))
     }
 
     fn open(&self, path: &Path) -> Result<Box<dyn File>> {
         match self.find(path) {
-            Change::Real(real) => RealDisk.open(&real),
-            Change::Written(file) => Ok(Box::new(file)),
-            Change::Absent | Change::NewDir => Err(absent("open", path)),
+            PathState::Real(real) => RealDisk.open(&real),
+            PathState::Written(file) => Ok(Box::new(file)),
+            PathState::Absent | PathState::NewDir => Err(absent("open", path)),
         }
     }
 
     fn open_to_write(&self, path: &Path) -> Result<Box<dyn File>> {
-        let Change::Real(real) = self.find(path) else { return self.open(path) };
+        let PathState::Real(real) = self.find(path) else { return self.open(path) };
         let base = RealDisk.open(&real)?;
         self.check_writable("write", path, path);
         let size = base.size()?;
         let layers = Layers { base: Some((base, size)), size, writes: Vec::new() };
         let file = Overlay(Arc::new(Mutex::new(layers)));
-        self.changes.lock().insert(path.to_owned(), Change::Written(file.clone()));
+        self.changes.lock().insert(path.to_owned(), PathState::Written(file.clone()));
         Ok(Box::new(file))
     }
 
     fn map(&self, path: &Path) -> Result<Mapping> {
         match self.find(path) {
-            Change::Real(real) => RealDisk.map(&real),
+            PathState::Real(real) => RealDisk.map(&real),
             _ => Ok(Arc::new(self.read(path)?)),
         }
     }
 
-    fn list(&self, dir: &Path) -> Result<Vec<Entry>> {
+    fn list(&self, dir: &Path) -> Result<Vec<DirEntry>> {
         let mut entries = match self.find(dir) {
-            Change::Real(real) => RealDisk.list(&real)?,
-            Change::NewDir => Vec::new(),
-            Change::Absent | Change::Written(_) => return Err(absent("list", dir)),
+            PathState::Real(real) => RealDisk.list(&real)?,
+            PathState::NewDir => Vec::new(),
+            PathState::Absent | PathState::Written(_) => return Err(absent("list", dir)),
         };
         for (path, node) in self.changes.lock().iter().filter(|it| it.0.parent() == Some(dir)) {
             let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
             entries.retain(|entry| entry.name != name);
             match node {
-                Change::Real(real) => entries.push(Entry { name, is_dir: real.is_dir() }),
-                Change::NewDir => entries.push(Entry { name, is_dir: true }),
-                Change::Written(_) => entries.push(Entry { name, is_dir: false }),
-                Change::Absent => {}
+                PathState::Real(real) => entries.push(DirEntry { name, is_dir: real.is_dir() }),
+                PathState::NewDir => entries.push(DirEntry { name, is_dir: true }),
+                PathState::Written(_) => entries.push(DirEntry { name, is_dir: false }),
+                PathState::Absent => {}
             }
         }
         entries.sort();
@@ -125,25 +125,25 @@ impl Disk for DryRunDisk {
 
     fn exists(&self, path: &Path) -> Result<bool> {
         match self.find(path) {
-            Change::Real(real) => RealDisk.exists(&real),
-            node => Ok(!matches!(node, Change::Absent)),
+            PathState::Real(real) => RealDisk.exists(&real),
+            node => Ok(!matches!(node, PathState::Absent)),
         }
     }
 
     fn create_dir(&self, dir: &Path) -> Result<()> {
         match self.find(dir) {
-            Change::NewDir => {}
-            Change::Real(real) if real.is_dir() => {}
-            Change::Real(real) if real.symlink_metadata().is_ok() => {
+            PathState::NewDir => {}
+            PathState::Real(real) if real.is_dir() => {}
+            PathState::Real(real) if real.symlink_metadata().is_ok() => {
                 return Err(Error::io("create", dir, ErrorKind::AlreadyExists));
             }
-            _ => self.put("create", dir, Change::NewDir),
+            _ => self.put("create", dir, PathState::NewDir),
         }
         Ok(())
     }
 
     fn sync_dir(&self, dir: &Path) -> Result<()> {
-        let Change::Real(real) = self.find(dir) else { return self.require("sync", dir) };
+        let PathState::Real(real) = self.find(dir) else { return self.require("sync", dir) };
         access(real, Access::READ_OK).map_err(|cause| Error::io("sync", dir, cause))
     }
 
@@ -156,12 +156,12 @@ impl Disk for DryRunDisk {
             changes.insert(to.iter().chain(path.iter().skip(from.iter().count())).collect(), node);
         }
         drop(changes);
-        self.put("rename", from, Change::Absent);
+        self.put("rename", from, PathState::Absent);
         Ok(())
     }
 
     fn remove_file(&self, path: &Path) -> Result<()> {
-        self.require("remove", path).map(|()| self.put("remove", path, Change::Absent))
+        self.require("remove", path).map(|()| self.put("remove", path, PathState::Absent))
     }
 
     fn remove_dir(&self, dir: &Path) -> Result<()> {
@@ -243,7 +243,7 @@ mod tests {
     use super::*;
 
     fn contents(disk: &dyn Disk, dir: &Path) -> Vec<(String, Vec<u8>)> {
-        let each = |Entry { name, is_dir }| match is_dir {
+        let each = |DirEntry { name, is_dir }| match is_dir {
             true => [vec![(name.clone(), vec![])], contents(disk, &dir.join(name))].concat(),
             false => vec![(name.clone(), disk.read(&dir.join(name)).unwrap())],
         };

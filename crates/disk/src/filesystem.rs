@@ -11,7 +11,7 @@ use crate::{Error, Mapping, Result};
 pub type Lock = Box<dyn Any + Send + Sync>;
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Entry {
+pub struct DirEntry {
     pub name: String,
     pub is_dir: bool,
 }
@@ -31,7 +31,7 @@ pub trait Disk: Send + Sync {
     fn map(&self, path: &Path) -> Result<Mapping>;
 
     /// Lists a directory in order of name.
-    fn list(&self, dir: &Path) -> Result<Vec<Entry>>;
+    fn list(&self, dir: &Path) -> Result<Vec<DirEntry>>;
 
     fn exists(&self, path: &Path) -> Result<bool>;
 

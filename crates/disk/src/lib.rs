@@ -25,7 +25,7 @@ pub use encoding::{DecodeError, Envelope, Format, checksum, decode, encode};
 pub use error::{Error, Result};
 #[cfg(any(test, feature = "fake"))]
 pub use fake::FakeDisk;
-pub use filesystem::{Disk, Entry, File, Lock, if_present, parent};
+pub use filesystem::{DirEntry, Disk, File, Lock, if_present, parent};
 pub use mapping::Mapping;
 pub use real::RealDisk;
 pub use state_file::StateFile;

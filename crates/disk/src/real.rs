@@ -7,7 +7,7 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::{Disk, Entry, Error, File, Lock, Mapping, Result, if_present, owner};
+use crate::{DirEntry, Disk, Error, File, Lock, Mapping, Result, if_present, owner};
 
 #[derive(Debug, Clone, Copy)]
 pub struct RealDisk;
@@ -70,14 +70,14 @@ impl Disk for RealDisk {
         doing("map", path, crate::mapping::map(path, &file))
     }
 
-    fn list(&self, dir: &Path) -> Result<Vec<Entry>> {
+    fn list(&self, dir: &Path) -> Result<Vec<DirEntry>> {
         let describe = |entry: io::Result<fs::DirEntry>| {
             let entry = entry?;
             let name = entry.file_name().to_string_lossy().into_owned();
-            Ok(Entry { name, is_dir: entry.file_type()?.is_dir() })
+            Ok(DirEntry { name, is_dir: entry.file_type()?.is_dir() })
         };
         let entries = fs::read_dir(dir).and_then(|entries| entries.map(describe).collect());
-        let mut entries: Vec<Entry> = doing("list", dir, entries)?;
+        let mut entries: Vec<DirEntry> = doing("list", dir, entries)?;
         entries.sort();
         Ok(entries)
     }

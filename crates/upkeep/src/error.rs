@@ -20,7 +20,7 @@ pub enum Error {
     #[error(transparent)]
     Value(#[from] tickwell_core::Error),
     #[error(transparent)]
-    Conversion(#[from] tickwell_core::ConversionError),
+    Conversion(#[from] tickwell_core::SchemaChangeError),
     /// A file outside the database could not be read or written.
     #[error("{path}: {cause}")]
     Io { path: PathBuf, cause: io::Error },

@@ -12,7 +12,7 @@ use crate::{ColumnSchema, ColumnType, TableSchema, Value};
 
 /// A change to a table that not even a migration can make. The configuration must be edited.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub enum ConversionError {
+pub enum SchemaChangeError {
     #[error("{table} cannot gain or lose its key: give the new table a new name")]
     Key { table: String },
     #[error("{table}.{column} cannot change from {from} to {to}: add a new column")]
@@ -36,23 +36,23 @@ pub struct Conversion {
 }
 
 impl Conversion {
-    pub fn new(old: &TableSchema, new: &Arc<TableSchema>) -> Result<Conversion, ConversionError> {
+    pub fn new(old: &TableSchema, new: &Arc<TableSchema>) -> Result<Conversion, SchemaChangeError> {
         let table = || new.name.clone();
         if old.is_reference() != new.is_reference() {
-            return Err(ConversionError::Key { table: table() });
+            return Err(SchemaChangeError::Key { table: table() });
         }
         let mut sources = vec![None; new.columns.len()];
         for (from, column) in old.columns.iter().enumerate() {
             let Some(to) = new.position(present_name(old, new, &column.name, 0)?) else { continue };
             let (name, ty) = (&new.columns[to].name, new.columns[to].ty);
-            let retype = Retype::new(column.ty, ty).ok_or_else(|| ConversionError::Type {
+            let retype = Retype::new(column.ty, ty).ok_or_else(|| SchemaChangeError::Type {
                 table: table(),
                 column: name.clone(),
                 from: column.ty,
                 to: ty,
             })?;
             if sources[to].replace((from, retype)).is_some() {
-                return Err(ConversionError::Collision { table: table(), column: name.clone() });
+                return Err(SchemaChangeError::Collision { table: table(), column: name.clone() });
             }
         }
         Ok(Conversion { old: old.clone(), new: new.clone(), sources })
@@ -108,18 +108,18 @@ fn present_name<'a>(
     new: &'a TableSchema,
     name: &'a str,
     depth: usize,
-) -> Result<&'a str, ConversionError> {
+) -> Result<&'a str, SchemaChangeError> {
     let table = || new.name.clone();
     let Some((_, to)) = new.renamed.iter().find(|(from, _)| from == name) else { return Ok(name) };
     if depth > new.renamed.len() {
-        return Err(ConversionError::CircularRenames { table: table() });
+        return Err(SchemaChangeError::CircularRenames { table: table() });
     }
     if to == name || old.position(to).is_none() || present_name(old, new, to, depth + 1)? != to {
         return Ok(to);
     }
     match new.position(name) {
         Some(_) => Ok(name),
-        None => Err(ConversionError::AmbiguousRename {
+        None => Err(SchemaChangeError::AmbiguousRename {
             table: table(),
             from: name.into(),
             to: to.clone(),

@@ -11,7 +11,7 @@ pub struct Retype {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Family {
+enum TypeClass {
     Number,
     Instant,
     TimeOfDay,
@@ -19,14 +19,14 @@ enum Family {
     Guid,
 }
 
-fn family(ty: Type) -> Family {
+fn class(ty: Type) -> TypeClass {
     use Type::*;
     match ty {
-        Boolean | Byte | Short | Int | Long | Real | Float => Family::Number,
-        Timestamp | Month | Date | Datetime => Family::Instant,
-        Timespan | Minute | Second | Time => Family::TimeOfDay,
-        Char | Symbol => Family::Text,
-        Guid => Family::Guid,
+        Boolean | Byte | Short | Int | Long | Real | Float => TypeClass::Number,
+        Timestamp | Month | Date | Datetime => TypeClass::Instant,
+        Timespan | Minute | Second | Time => TypeClass::TimeOfDay,
+        Char | Symbol => TypeClass::Text,
+        Guid => TypeClass::Guid,
     }
 }
 
@@ -36,8 +36,8 @@ fn is_list(ty: ColumnType) -> bool {
 
 impl Retype {
     pub fn new(from: ColumnType, to: ColumnType) -> Option<Retype> {
-        use Family::*;
-        let has_meaning = match (family(from.item()), family(to.item())) {
+        use TypeClass::*;
+        let has_meaning = match (class(from.item()), class(to.item())) {
             (Instant | TimeOfDay, Instant | TimeOfDay) => true,
             (Text, Number | Guid) | (Number | Guid, Text) => true,
             (from, to) => from == to,
@@ -47,7 +47,8 @@ impl Retype {
 
     /// Whether it adds a date to a time of day.
     pub fn needs_midnight(self) -> bool {
-        (family(self.from.item()), family(self.to.item())) == (Family::TimeOfDay, Family::Instant)
+        (class(self.from.item()), class(self.to.item()))
+            == (TypeClass::TimeOfDay, TypeClass::Instant)
     }
 
     /// `midnight` is the timestamp from which the rows' times of day count, if that is known.
@@ -67,7 +68,7 @@ impl Retype {
         let back = Retype { from: self.to, to: self.from };
         // Text is not compared after a round trip, because "007" and "7" are the same number.
         let is_parsed =
-            family(self.from.item()) == Family::Text && family(self.to.item()) != Family::Text;
+            class(self.from.item()) == TypeClass::Text && class(self.to.item()) != TypeClass::Text;
         let loses = |row: &Value| {
             let converted = self.row(row, midnight);
             match is_parsed {
@@ -82,7 +83,7 @@ impl Retype {
         let to = self.to.item();
         match row {
             _ if self.to == ColumnType::STRING => Value::string(text_of(row)),
-            _ if family(self.from.item()) == Family::Text || family(to) == Family::Text => {
+            _ if class(self.from.item()) == TypeClass::Text || class(to) == TypeClass::Text => {
                 parse(&text_of(row), to).unwrap_or(Atom::null(to)).into()
             }
             Value::Atom(atom) => cast(atom, to, midnight).unwrap_or(Atom::null(to)).into(),
@@ -132,9 +133,9 @@ fn cast(atom: &Atom, to: Type, midnight: Option<i64>) -> Option<Atom> {
         Type::Datetime if is_infinite => Some(Atom::Datetime(float * f64::INFINITY)),
         _ if is_infinite => fitted(to, (float.signum() as i64 * greatest(to)).into()),
         _ if to.is_temporal() => {
-            let nanos = match (family(atom.ty()), family(to), nanos_of(atom)?) {
-                (Family::TimeOfDay, Family::Instant, nanos) => nanos + i128::from(midnight?),
-                (Family::Instant, Family::TimeOfDay, nanos) => {
+            let nanos = match (class(atom.ty()), class(to), nanos_of(atom)?) {
+                (TypeClass::TimeOfDay, TypeClass::Instant, nanos) => nanos + i128::from(midnight?),
+                (TypeClass::Instant, TypeClass::TimeOfDay, nanos) => {
                     (nanos - i128::from(midnight.unwrap_or(0))).rem_euclid(NANOS_PER_DAY.into())
                 }
                 (.., nanos) => nanos,

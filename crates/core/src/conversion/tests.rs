@@ -5,7 +5,7 @@ use crate::temporal::{NANOS_PER_DAY, NANOS_PER_HOUR};
 use crate::{Atom, ColumnBuilder, ColumnType, Guid, Type, Vector};
 
 /// Each kept column as `old>new`.
-fn mapping(old: &str, new: &str, renamed: &[(&str, &str)]) -> Result<String, ConversionError> {
+fn mapping(old: &str, new: &str, renamed: &[(&str, &str)]) -> Result<String, SchemaChangeError> {
     let table = |names: &str| {
         let columns: Vec<String> = names.split(' ').map(|name| format!("{name}:int")).collect();
         TableSchema::parse("t", &columns).unwrap()

@@ -27,7 +27,7 @@ impl Edit {
 }
 
 #[derive(Clone, Default)]
-pub struct Node {
+pub struct FakeNode {
     pub is_dir: bool,
     pub written: Vec<u8>,
     synced: Vec<u8>,
@@ -50,7 +50,7 @@ fn relink(names: &mut BTreeMap<Name, Inode>, change: &Relink) {
 
 #[derive(Clone, Default)]
 pub struct Machine {
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<FakeNode>,
     names: BTreeMap<Name, Inode>,
     synced_names: BTreeMap<Name, Inode>,
     unsynced_names: Vec<Relink>,
@@ -65,7 +65,10 @@ pub struct Machine {
 
 impl Machine {
     pub fn new() -> Machine {
-        Machine { nodes: vec![Node { is_dir: true, ..Node::default() }], ..Machine::default() }
+        Machine {
+            nodes: vec![FakeNode { is_dir: true, ..FakeNode::default() }],
+            ..Machine::default()
+        }
     }
 
     pub fn is_stopped(&self) -> bool {
@@ -105,7 +108,7 @@ impl Machine {
 
     pub fn add(&mut self, path: &Path, is_dir: bool) -> io::Result<Inode> {
         let (name, inode) = (self.name_of(path)?, self.nodes.len());
-        self.nodes.push(Node { is_dir, ..Node::default() });
+        self.nodes.push(FakeNode { is_dir, ..FakeNode::default() });
         self.change_names(vec![(name, Some(inode))]);
         Ok(inode)
     }

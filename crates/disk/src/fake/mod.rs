@@ -9,7 +9,7 @@ use std::sync::Arc;
 use machine::{Edit, Inode, Machine};
 use parking_lot::Mutex;
 
-use crate::{Disk, Entry, Error, File, Lock, Mapping, Result};
+use crate::{DirEntry, Disk, Error, File, Lock, Mapping, Result};
 
 /// Clones share one disk. Only operations that change something are counted and made to fail.
 #[derive(Clone)]
@@ -131,9 +131,9 @@ impl Disk for FakeDisk {
         Ok(Arc::new(Aligned::new(&self.read(path)?)))
     }
 
-    fn list(&self, dir: &Path) -> Result<Vec<Entry>> {
+    fn list(&self, dir: &Path) -> Result<Vec<DirEntry>> {
         self.with("list", dir, |machine| {
-            let entry = |(name, inode): (&str, Inode)| Entry {
+            let entry = |(name, inode): (&str, Inode)| DirEntry {
                 name: name.to_owned(),
                 is_dir: machine.nodes[inode].is_dir,
             };

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tickwell_core::{ColumnType, Conversion, ConversionError, Schema, TableSchema};
+use tickwell_core::{ColumnType, Conversion, Schema, SchemaChangeError, TableSchema};
 
 /// Where the updates of one of the log's tables go.
 #[derive(Clone)]
@@ -19,7 +19,7 @@ pub struct Route {
 #[derive(Debug, thiserror::Error)]
 pub enum RouteError {
     #[error(transparent)]
-    Conversion(#[from] ConversionError),
+    Conversion(#[from] SchemaChangeError),
     #[error(
         "the log holds {table}.{column} as {ty}, and the configuration has no such column: give \
          the RDB the configuration that the tickerplant had"

@@ -207,7 +207,7 @@ impl World {
     }
 
     fn files(&self, dir: &Path) -> Vec<std::path::PathBuf> {
-        let within = |entry: tickwell_disk::Entry| match entry.is_dir {
+        let within = |entry: tickwell_disk::DirEntry| match entry.is_dir {
             true => self.files(&dir.join(entry.name)),
             false => vec![dir.join(entry.name)],
         };

@@ -85,7 +85,7 @@ impl DigestIndex {
     /// Reads the manifest's digests, without those of partitions that have since been dropped.
     pub fn new(manifest: &Manifest<HistoryState>, scheme: Scheme) -> DigestIndex {
         let mut entries = manifest.state.loaded.clone();
-        entries.retain(|key, _| match place(key) {
+        entries.retain(|key, _| match parse_key(key) {
             Some((partition, table)) => {
                 let mut live = manifest.parts.in_partition(manifest.state.joined_into(partition));
                 live.any(|part| part.table.as_bytes() == table)
@@ -110,7 +110,7 @@ impl DigestIndex {
             name == table.as_bytes() && (own == partition || self.any_partition)
         };
         let earlier = alike
-            .filter(|(key, _)| place(key).is_some_and(is_same))
+            .filter(|(key, _)| parse_key(key).is_some_and(is_same))
             .map(|(_, name)| name)
             .next()
             .cloned();
@@ -127,7 +127,7 @@ impl DigestIndex {
 }
 
 /// The partition and table of one of our entries.
-fn place(key: &[u8]) -> Option<(i32, &[u8])> {
+fn parse_key(key: &[u8]) -> Option<(i32, &[u8])> {
     let (partition, table) =
         key.get(DIGEST_END..).filter(|_| key.starts_with(TAG))?.split_first_chunk()?;
     Some((i32::from_le_bytes(*partition), table))
