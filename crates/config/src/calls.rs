@@ -160,3 +160,56 @@ fn cursor(value: &Value) -> Option<Cursor> {
     });
     Cursor::from_longs(&longs.collect::<Option<Vec<_>>>()?)
 }
+
+#[cfg(test)]
+mod tests {
+    use tickwell_core::LogId;
+
+    use super::*;
+
+    #[test]
+    fn each_call_has_its_released_form_and_is_recognised_from_it() {
+        let cursor = Cursor { log: LogId(7), day: Date(2), position: 9, checksum: 4 };
+        let (day, null) = (|day| Value::from(Date(day)), || vec![Value::Null]);
+        let fetch = DaemonCall::Fetch { chunk: 3, column: "price".into() };
+        let forms = [
+            (DaemonCall::Status, ".tick.status", null()),
+            (DaemonCall::Subscribers, ".tick.subscribers", null()),
+            (DaemonCall::Follow(FollowFrom::Oldest), ".tick.follow", null()),
+            (DaemonCall::Follow(FollowFrom::Day(Date(2))), ".tick.follow", vec![day(2)]),
+            (
+                DaemonCall::Follow(FollowFrom::After(cursor)),
+                ".tick.follow",
+                vec![vec![7i64, 2, 9, 4].into()],
+            ),
+            (DaemonCall::Merged(Date(2)), ".tick.merged", vec![day(2)]),
+            (DaemonCall::Roll { from: Date(2), to: Date(3) }, ".tick.roll", vec![day(2), day(3)]),
+            (DaemonCall::Reload, ".tick.reload", null()),
+            (DaemonCall::Writedown, ".tick.writedown", null()),
+            (DaemonCall::Pin, ".tick.lend", null()),
+            (fetch, ".tick.fetch", vec![3i64.into(), Value::symbol("price")]),
+            (DaemonCall::Unpin, ".tick.release", null()),
+        ];
+        for (call, name, arguments) in forms {
+            let message = |name| Value::list([name].into_iter().chain(arguments.clone()));
+            assert_eq!(call.to_value(), message(Value::symbol(name)));
+            for name in [Value::symbol(name), Value::string(name)] {
+                assert_eq!(DaemonCall::recognise(&message(name)).as_ref(), Some(&call));
+            }
+        }
+    }
+
+    #[test]
+    fn only_the_plain_forms_bypass_the_interpreter() {
+        let text = |text| DaemonCall::recognise(&Value::string(text));
+        assert_eq!(text(" .tick.reload[]\n"), Some(DaemonCall::Reload));
+        for other in [".tick.reload", "1;.tick.reload[]", ".tick.merged[]", ".tick.status[]`day"] {
+            assert_eq!(text(other), None, "{other}");
+        }
+        for (name, argument) in
+            [(STATUS, 1i64.into()), (MERGED, Value::Null), (FOLLOW, true.into())]
+        {
+            assert_eq!(DaemonCall::recognise(&Value::list([Value::symbol(name), argument])), None);
+        }
+    }
+}
