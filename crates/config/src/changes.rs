@@ -6,19 +6,19 @@ use config::{Value, ValueKind};
 
 /// Each key that is set, by its dotted name, with its value as text.
 #[derive(Debug, Clone, Default)]
-pub struct Keys(BTreeMap<String, String>);
+pub struct KeyValues(BTreeMap<String, String>);
 
-impl Keys {
-    pub(super) fn of(root: &Value) -> Keys {
-        let mut keys = Keys::default();
+impl KeyValues {
+    pub(super) fn of(root: &Value) -> KeyValues {
+        let mut keys = KeyValues::default();
         keys.add(String::new(), root);
         keys
     }
 
     /// The keys whose values differ, in order of name, such as `rdb.max_rows` and
     /// `tables.trade.columns`.
-    pub fn changed_in<'a>(&'a self, other: &'a Keys) -> Vec<&'a str> {
-        let (Keys(own), Keys(others)) = (self, other);
+    pub fn changed_in<'a>(&'a self, other: &'a KeyValues) -> Vec<&'a str> {
+        let (KeyValues(own), KeyValues(others)) = (self, other);
         let names: BTreeSet<&str> = own.keys().chain(others.keys()).map(String::as_str).collect();
         names.into_iter().filter(|&name| own.get(name) != others.get(name)).collect()
     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use tickwell_core::Schema;
 
-use crate::changes::Keys;
+use crate::changes::KeyValues;
 use crate::daemon::Daemon;
 use crate::error::Error;
 use crate::sections::*;
@@ -37,7 +37,7 @@ pub struct Config {
     pub schema: Schema,
     /// Each table's settings, in the order of `schema.tables`.
     pub tables: Vec<TableSettings>,
-    pub keys: Keys,
+    pub keys: KeyValues,
 }
 
 /// Where one daemon is found.

@@ -21,7 +21,7 @@ mod tables;
 mod tests;
 pub mod units;
 
-pub use changes::Keys;
+pub use changes::KeyValues;
 pub use check::real_path;
 pub use daemon::Daemon;
 pub use error::{Error, TableError};

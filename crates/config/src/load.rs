@@ -120,7 +120,7 @@ pub(super) fn build(
             .add_source(File::from_str(&text, FileFormat::Toml))
             .add_source(environment.source(Some(overrides)));
         let merged = sources.build()?;
-        let keys = Keys::of(&merged.cache);
+        let keys = KeyValues::of(&merged.cache);
         merged.try_deserialize::<WrittenConfig>().map(|written| (written, keys))
     };
     let (written, keys) = read(overrides.clone()).map_err(|error| {
@@ -138,7 +138,7 @@ pub(super) fn build(
 }
 
 impl WrittenConfig {
-    fn resolve(mut self, base: &Path, keys: Keys) -> Result<Config, Error> {
+    fn resolve(mut self, base: &Path, keys: KeyValues) -> Result<Config, Error> {
         let data_dir = resolve(base, self.data_dir.as_deref().unwrap_or("data".as_ref()));
         let directory = |given: Option<PathBuf>, name: &str| {
             given.map_or_else(|| data_dir.join(name), |path| resolve(base, &path))

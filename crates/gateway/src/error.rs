@@ -5,11 +5,11 @@ use tickwell_config::Address;
 #[error("rdb: the query needs the RDB at {address}, which is down or not ready: {cause}")]
 pub struct Unavailable {
     pub address: Address,
-    pub cause: Cause,
+    pub cause: UnavailableCause,
 }
 
 #[derive(Debug, thiserror::Error)]
-pub enum Cause {
+pub enum UnavailableCause {
     #[error("it has yet to answer")]
     NotProbed,
     #[error("it does not answer")]

@@ -10,7 +10,7 @@ use tickwell_client::{Connection, Error};
 use tickwell_config::calls::DaemonCall;
 use tickwell_core::{Dict, Value};
 
-use crate::error::{Cause, Unavailable};
+use crate::error::{Unavailable, UnavailableCause};
 use crate::rdb::RdbClient;
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -29,7 +29,7 @@ pub struct Probe {
 
 impl Probe {
     pub fn start(rdb: Arc<RdbClient>) -> std::io::Result<Probe> {
-        let trouble = Arc::new(Mutex::new(Some(rdb.unavailable(Cause::NotProbed))));
+        let trouble = Arc::new(Mutex::new(Some(rdb.unavailable(UnavailableCause::NotProbed))));
         let ((requests, inbox), found) = (channel(), trouble.clone());
         std::thread::Builder::new().name("watch".into()).spawn(move || {
             let (mut connection, mut values) = (None, None);
@@ -57,7 +57,7 @@ fn check(
 ) -> Result<(), Unavailable> {
     let status = rdb.track_timeout(status(rdb, connection))?;
     if status.get("ready") != Some(true.into()) {
-        return Err(rdb.unavailable(Cause::CatchingUp));
+        return Err(rdb.unavailable(UnavailableCause::CatchingUp));
     }
     let values = Some(CHANGE_KEYS.map(|key| status.get(key)));
     if values != *seen {

@@ -17,7 +17,7 @@ use tickwell_service::rdb_protocol::{Fetch, Fetched, Listed, Listing, RemotePart
 use tickwell_store::history::History;
 use tickwell_store::{AnyPart, DayParts, LogDay, PartId, Root, StoredPart, intraday, reference};
 
-use crate::error::{Cause, Unavailable};
+use crate::error::{Unavailable, UnavailableCause};
 
 /// An RDB that is silent for longer counts as down.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
@@ -69,7 +69,7 @@ impl RdbClient {
     /// dropped.
     pub fn pin(self: &Arc<Self>) -> Result<(Vec<DayParts>, Arc<SnapshotPin>), Unavailable> {
         if self.is_silent.load(Relaxed) {
-            return Err(self.unavailable(Cause::Silent));
+            return Err(self.unavailable(UnavailableCause::Silent));
         }
         let (connection, reply) = self.track_timeout(self.ask_for_listing())?;
         let pin =
@@ -152,7 +152,7 @@ impl RdbClient {
         outcome.map_err(|error| self.unavailable(error))
     }
 
-    pub fn unavailable(&self, cause: impl Into<Cause>) -> Unavailable {
+    pub fn unavailable(&self, cause: impl Into<UnavailableCause>) -> Unavailable {
         Unavailable { address: self.address.clone(), cause: cause.into() }
     }
 }

@@ -16,9 +16,9 @@ use crate::connection::{Reply, Response, Session, Ticket};
 use crate::{Listener, serve};
 
 /// Echoes a message. `"bad"` is refused, `"slow"` never ends, and a long is held until that ticket.
-struct Echo(Arc<Probe>);
+struct Echo(Arc<EchoState>);
 
-struct Probe {
+struct EchoState {
     passed: watch::Sender<Ticket>,
     taken: watch::Sender<u64>,
     /// A slow call holds the only permit.
@@ -53,7 +53,7 @@ impl Session for Echo {
 struct Server {
     runtime: Runtime,
     address: SocketAddr,
-    probe: Arc<Probe>,
+    state: Arc<EchoState>,
     shutdown: CancellationToken,
 }
 
@@ -67,12 +67,12 @@ impl Server {
         let listener = runtime.block_on(Listener::open(Daemon::Tp, &config)).unwrap();
         let (address, shutdown) = (listener.local_addr().unwrap(), CancellationToken::new());
         let (passed, taken) = Default::default();
-        let probe = Arc::new(Probe { passed, taken, slow: Semaphore::new(1) });
-        let shared = probe.clone();
+        let state = Arc::new(EchoState { passed, taken, slow: Semaphore::new(1) });
+        let shared = state.clone();
         runtime.spawn(serve(listener, config, Budget::new(1 << 30), shutdown.clone(), move |_| {
             Echo(shared.clone())
         }));
-        Server { runtime, address, probe, shutdown }
+        Server { runtime, address, state, shutdown }
     }
 
     fn connect(&self) -> std::io::Result<TcpStream> {
@@ -92,7 +92,7 @@ impl Server {
     }
 
     fn wait_until_taken(&self, count: u64) {
-        self.wait_for(self.probe.taken.subscribe().wait_for(|&taken| taken == count)).unwrap();
+        self.wait_for(self.state.taken.subscribe().wait_for(|&taken| taken == count)).unwrap();
     }
 }
 
@@ -129,7 +129,7 @@ fn long_vectors_keep_their_places_among_held_answers() {
     values.iter().for_each(|it| client.write_all(&encoded(Kind::Sync, it.clone())).unwrap());
     assert_eq!(receive(&mut client).unwrap(), values[0]);
     server.wait_until_taken(4);
-    server.probe.passed.send_replace(1);
+    server.state.passed.send_replace(1);
     values[1..].iter().for_each(|value| assert_eq!(&receive(&mut client).unwrap(), value));
 }
 
@@ -167,12 +167,12 @@ fn a_held_reply_holds_those_behind_it_but_not_the_messages() {
     let mut client = server.connect().unwrap();
     client.write_all(&[1i64, 2, 0].map(|ticket| encoded(Kind::Sync, ticket)).concat()).unwrap();
     server.wait_until_taken(3);
-    server.probe.passed.send_replace(1);
+    server.state.passed.send_replace(1);
     assert_eq!(receive(&mut client), Ok(1.into()));
     client.set_nonblocking(true).unwrap();
     assert!(client.peek(&mut [0]).is_err(), "a reply went before its ticket");
     client.set_nonblocking(false).unwrap();
-    server.probe.passed.send_replace(2);
+    server.state.passed.send_replace(2);
     assert_eq!([(); 2].map(|()| receive(&mut client).unwrap()), [2.into(), 0.into()]);
 }
 
@@ -182,9 +182,9 @@ fn a_client_that_hangs_up_cancels_its_call() {
     let mut client = server.connect().unwrap();
     client.write_all(&encoded(Kind::Sync, Value::string("slow"))).unwrap();
     server.wait_until_taken(1);
-    assert_eq!(server.probe.slow.available_permits(), 0);
+    assert_eq!(server.state.slow.available_permits(), 0);
     drop(client);
-    assert!(server.wait_for(server.probe.slow.acquire()).is_ok());
+    assert!(server.wait_for(server.state.slow.acquire()).is_ok());
 }
 
 #[test]
@@ -228,5 +228,5 @@ fn shutdown_takes_what_was_already_sent() {
     client.write_all(&encoded(Kind::Async, 0i64).repeat(5_000)).unwrap();
     server.shutdown.cancel();
     assert!(is_closed(&mut client));
-    assert_eq!(*server.probe.taken.borrow(), 5_000);
+    assert_eq!(*server.state.taken.borrow(), 5_000);
 }

@@ -91,6 +91,8 @@ impl<B: Backend> SessionState<B> {
         if call == Some(DaemonCall::Status) {
             return Ok(codec.encode(self.queries.status(), memory, to)?);
         }
+        // A script may redefine a function, and q text must then get the script's version.
+        let call = call.filter(|_| message.as_text().is_none());
         let start = Instant::now();
         let response = self.peer.require(Role::Query).map_err(Error::from).and_then(|()| {
             let (mut memory, mut reads) = (memory, ReadSet::begin());

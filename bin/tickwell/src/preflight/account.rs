@@ -8,16 +8,16 @@ use rustix::process::{Gid, Uid, getuid};
 use rustix::thread::{set_thread_groups, set_thread_res_gid, set_thread_res_uid};
 use tickwell_config::Config;
 
-pub struct Account {
+pub struct SystemUser {
     uid: u32,
     /// The user's groups, with the primary group first.
     groups: Vec<u32>,
 }
 
-impl Account {
+impl SystemUser {
     /// Picks the user that is `named`, or else the systemd units' user, or else the data's owner,
     /// or else the current user.
-    pub fn choose(config: &Config, named: Option<&str>, units: Option<&str>) -> Result<Account> {
+    pub fn choose(config: &Config, named: Option<&str>, units: Option<&str>) -> Result<SystemUser> {
         let Config { data_dir, log_dir, intraday_dir, hdb_dir, .. } = config;
         // A directory that root owns may be a mistake, which the check should find, so root is
         // passed over.
@@ -36,12 +36,12 @@ impl Account {
         let groups = id("-G", &uid.to_string()).and_then(|groups| {
             groups.split(' ').map(|group| group.parse().ok()).collect::<Option<Vec<u32>>>()
         });
-        let account = Account { uid, groups: groups.unwrap_or_else(|| vec![gid]) };
+        let account = SystemUser { uid, groups: groups.unwrap_or_else(|| vec![gid]) };
         ensure!(named.is_none() || account.is_the_daemons(), "only root can check as another user");
         Ok(account)
     }
 
-    /// Whether [`Account::run`] has the daemons' own rights.
+    /// Whether [`SystemUser::run`] has the daemons' own rights.
     pub fn is_the_daemons(&self) -> bool {
         getuid().is_root() || getuid().as_raw() == self.uid
     }

@@ -8,7 +8,7 @@ mod unit;
 use std::path::Path;
 use std::sync::Arc;
 
-use account::Account;
+use account::SystemUser;
 use anyhow::{Result, bail};
 use tickwell_config::{Config, Daemon};
 use tickwell_core::{Date, Fault};
@@ -16,7 +16,7 @@ use tickwell_disk::DryRunDisk;
 use tickwell_server::{Listener, permissions};
 use tickwell_service::Audit;
 use tickwell_store::history::History;
-use unit::Unit;
+use unit::SystemdUnit;
 
 /// A running daemon can remove a file between the reading of its name and of the file.
 const ATTEMPTS: usize = 3;
@@ -32,7 +32,7 @@ pub struct Findings {
 /// A daemon that this host may run.
 struct Candidate {
     daemon: Daemon,
-    unit: Option<Unit>,
+    unit: Option<SystemdUnit>,
     /// Whether the daemon is known to run on this host. If not, its paths and addresses need not
     /// work here.
     is_here: bool,
@@ -42,8 +42,8 @@ struct Candidate {
 pub fn check(config: &Config, only: &[Daemon], user: Option<&str>) -> Result<Findings> {
     let mut findings = Findings::default();
     let candidates = candidates(config, only, &mut findings);
-    let units_user = candidates.iter().find_map(|own| own.unit.as_ref()).map(Unit::user);
-    let account = Account::choose(config, user, units_user)?;
+    let units_user = candidates.iter().find_map(|own| own.unit.as_ref()).map(SystemdUnit::user);
+    let account = SystemUser::choose(config, user, units_user)?;
     let here: Vec<Daemon> =
         candidates.iter().filter(|own| own.is_here).map(|own| own.daemon).collect();
     let names: Vec<&str> = here.iter().map(|daemon| daemon.name()).collect();
@@ -81,10 +81,12 @@ fn add(list: &mut Vec<String>, finding: String) {
 fn candidates(config: &Config, only: &[Daemon], findings: &mut Findings) -> Vec<Candidate> {
     let mut candidates = Vec::new();
     for daemon in Daemon::ALL.into_iter().filter(|own| only.is_empty() || only.contains(own)) {
-        let unit = Unit::find(daemon, config);
-        let is_known = only.contains(&daemon) || unit.as_ref().is_some_and(Unit::is_in_use);
+        let unit = SystemdUnit::find(daemon, config);
+        let is_known = only.contains(&daemon) || unit.as_ref().is_some_and(SystemdUnit::is_in_use);
         if !is_known {
-            if config.endpoint(daemon).is_none() || unit.as_ref().is_some_and(Unit::is_masked) {
+            if config.endpoint(daemon).is_none()
+                || unit.as_ref().is_some_and(SystemdUnit::is_masked)
+            {
                 continue;
             }
             if is_for_a_client(config) {

@@ -8,7 +8,7 @@ use anyhow::Result;
 use tickwell_config::{Address, Config, Daemon};
 use tickwell_server::bind;
 
-use super::account::Account;
+use super::account::SystemUser;
 
 pub fn is_local(address: &Address) -> bool {
     bind(&Address { port: 0, ..address.clone() }).is_ok()
@@ -19,7 +19,7 @@ pub fn check(
     daemon: Daemon,
     config: &Config,
     here: &[Daemon],
-    account: &Account,
+    account: &SystemUser,
 ) -> Result<impl Iterator<Item = String>> {
     let all: Vec<_> = here.iter().flat_map(|&daemon| addresses(daemon, config)).collect();
     let mut faults = Vec::new();

@@ -10,14 +10,14 @@ use tickwell_config::{Config, Daemon, real_path};
 const PROPERTIES: &str = "LoadState,ActiveState,UnitFileState,ExecStart,User,ProtectSystem,\
                           StateDirectory,LogsDirectory,ReadWritePaths,BindPaths";
 
-pub struct Unit {
+pub struct SystemdUnit {
     daemon: Daemon,
     properties: HashMap<String, String>,
 }
 
-impl Unit {
+impl SystemdUnit {
     /// `None` unless systemd is running, and the unit is masked or reads this configuration's file.
-    pub fn find(daemon: Daemon, config: &Config) -> Option<Unit> {
+    pub fn find(daemon: Daemon, config: &Config) -> Option<SystemdUnit> {
         let file = real_path(config.path.as_ref()?);
         Path::new("/run/systemd/system").exists().then_some(())?;
         let name = format!("tickwell-{daemon}.service");
@@ -25,7 +25,8 @@ impl Unit {
             Command::new("systemctl").args(["show", "-p", PROPERTIES, &name]).output().ok()?;
         let shown = String::from_utf8_lossy(&shown.stdout);
         let pairs = shown.lines().filter_map(|line| line.split_once('='));
-        let unit = Unit { daemon, properties: pairs.map(|(a, b)| (a.into(), b.into())).collect() };
+        let unit =
+            SystemdUnit { daemon, properties: pairs.map(|(a, b)| (a.into(), b.into())).collect() };
         let reads_it =
             unit.get("ExecStart").split([' ', '=']).any(|it| real_path(it.as_ref()) == file);
         (reads_it || unit.is_masked()).then_some(unit)

@@ -40,7 +40,7 @@ const NICENESS: i32 = 5;
 type AttemptQueue = tokio::sync::Mutex<Instant>;
 /// A file's inode, size and time of change, which together show whether it has changed.
 type FileStamp = (u64, u64, i64, i64);
-type PasswordCheck = (Arc<Account>, Vec<u8>, oneshot::Sender<bool>);
+type PasswordCheck = (Arc<CachedUser>, Vec<u8>, oneshot::Sender<bool>);
 
 pub struct Authenticator {
     users_file: PathBuf,
@@ -56,14 +56,14 @@ pub struct Authenticator {
 struct UserCache {
     /// The users file's stamp when it was read.
     stamp: Option<FileStamp>,
-    accounts: HashMap<String, Arc<Account>>,
+    accounts: HashMap<String, Arc<CachedUser>>,
     /// Digests of names with passwords that have failed since then.
     failures: HashSet<Vec<u8>>,
     /// Cancelled for good once a user exists, so that losing the file does not let everyone in.
     anonymous: CancellationToken,
 }
 
-struct Account {
+struct CachedUser {
     user: User,
     revoked: CancellationToken,
     /// Digests of the password, with the addresses from which it has been given.
@@ -207,7 +207,7 @@ impl Authenticator {
         queue
     }
 
-    async fn check(&self, account: &Arc<Account>, password: &[u8]) -> bool {
+    async fn check(&self, account: &Arc<CachedUser>, password: &[u8]) -> bool {
         let (verdict, told) = oneshot::channel();
         self.hasher.send((account.clone(), password.to_vec(), verdict)).is_ok()
             && told.await == Ok(true)
@@ -249,13 +249,13 @@ impl UserCache {
             self.anonymous.cancel();
             self.accounts.entry(user.name.clone()).or_insert_with(|| {
                 let (revoked, verified) = Default::default();
-                Arc::new(Account { user: user.clone(), revoked, verified })
+                Arc::new(CachedUser { user: user.clone(), revoked, verified })
             });
         }
     }
 }
 
-impl Account {
+impl CachedUser {
     fn peer(&self, address: SocketAddr) -> Peer {
         let (user, grants) = (self.user.name.clone(), self.user.roles.as_slice().into());
         Peer { address, user, grants, revoked: self.revoked.clone() }

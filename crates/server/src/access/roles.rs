@@ -97,12 +97,6 @@ impl Denied {
     }
 }
 
-impl From<Denied> for String {
-    fn from(error: Denied) -> String {
-        error.to_string()
-    }
-}
-
 /// A client that has logged in.
 #[derive(Debug, Clone)]
 pub struct Peer {

@@ -25,12 +25,6 @@ pub enum CodecError {
     Wire(#[from] wire::Error),
 }
 
-impl From<CodecError> for String {
-    fn from(error: CodecError) -> String {
-        error.to_string()
-    }
-}
-
 pub struct Codec {
     budget: Arc<Budget>,
     limits: wire::Limits,

@@ -23,7 +23,7 @@ pub(super) enum NextInput {
     Unreadable(wire::Error),
 }
 
-pub(super) struct Input {
+pub(super) struct InputBuffer {
     bytes: Vec<u8>,
     start: usize,
     /// How much of a refused message has yet to arrive and be discarded.
@@ -33,9 +33,9 @@ pub(super) struct Input {
     has_spare_capacity: bool,
 }
 
-impl Input {
-    pub fn new(bytes: Vec<u8>) -> Input {
-        Input {
+impl InputBuffer {
+    pub fn new(bytes: Vec<u8>) -> InputBuffer {
+        InputBuffer {
             bytes,
             start: 0,
             discard_bytes: 0,

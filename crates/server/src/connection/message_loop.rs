@@ -16,8 +16,8 @@ use tokio::time::{Instant, sleep_until, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::handshake::{Handshaken, ReadHalf, WriteHalf};
-use super::input::{Input, NextInput};
-use super::output::{Output, gather};
+use super::input::{InputBuffer, NextInput};
+use super::output::{OutputBuffer, gather};
 use super::{Pushes, Reply, Response, Session, SharedBudgets, Ticket, reserve_more};
 
 const EMPTY_STRING: &[u8] = &[10, 0, 0, 0, 0, 0];
@@ -37,8 +37,8 @@ const UNASKED_RESPONSE: &str = "badmsg: a response came, and nothing had been as
 pub(super) struct MessageLoop<S> {
     session: S,
     limits: Limits,
-    input: Input,
-    transport: Transport,
+    input: InputBuffer,
+    transport: ConnectionIo,
     reply: Reply,
     shared: Arc<SharedBudgets>,
     /// How many async messages were refused since the last empty string, and the first cause.
@@ -46,10 +46,10 @@ pub(super) struct MessageLoop<S> {
 }
 
 /// The parts of a connection that keep working while the session handles a message.
-struct Transport {
+struct ConnectionIo {
     reader: ReadHalf,
     writer: WriteHalf,
-    output: Output,
+    output: OutputBuffer,
     progress: Option<watch::Receiver<Ticket>>,
     read_ahead: Vec<u8>,
 }
@@ -62,12 +62,12 @@ impl<S: Session> MessageLoop<S> {
         shared: Arc<SharedBudgets>,
     ) -> MessageLoop<S> {
         let Handshaken { reader, writer, early, compress, capability, .. } = handshaken;
-        let (output, progress) = (Output::new(compress, &shared.unsent), session.progress());
+        let (output, progress) = (OutputBuffer::new(compress, &shared.unsent), session.progress());
         MessageLoop {
             session,
             limits,
-            input: Input::new(early),
-            transport: Transport { reader, writer, output, progress, read_ahead: Vec::new() },
+            input: InputBuffer::new(early),
+            transport: ConnectionIo { reader, writer, output, progress, read_ahead: Vec::new() },
             reply: Reply::new(capability),
             shared,
             refusals: None,
@@ -91,7 +91,7 @@ impl<S: Session> MessageLoop<S> {
                 self.transport.output.add_error(&error.to_string(), Kind::Response);
                 return Ok(());
             }
-            let Transport { reader, writer, output, progress, .. } = &mut self.transport;
+            let ConnectionIo { reader, writer, output, progress, .. } = &mut self.transport;
             let (wants_input, may_push) =
                 (matches!(next, NextInput::Incomplete), output.has_room_to_push());
             let time_limit = match () {
@@ -256,7 +256,7 @@ impl<S: Session> MessageLoop<S> {
     }
 }
 
-impl Transport {
+impl ConnectionIo {
     /// Runs a slow call to its end, and sends earlier answers meanwhile. If its answer is `wanted`,
     /// the call is dropped when the client leaves.
     async fn drive_call<F: Future>(
@@ -264,7 +264,7 @@ impl Transport {
         mut call: Pin<&mut F>,
         wanted: bool,
     ) -> io::Result<F::Output> {
-        let Transport { reader, writer, output, progress, read_ahead } = self;
+        let ConnectionIo { reader, writer, output, progress, read_ahead } = self;
         loop {
             output.update_reservation();
             let watching = wanted && read_ahead.len() < READ_AHEAD_BYTES;
@@ -314,7 +314,7 @@ fn compressed(mut response: Response) -> Response {
 /// Sends some output, after waiting for any ticket that holds it. With nothing to send, it never
 /// returns.
 async fn advance(
-    output: &mut Output,
+    output: &mut OutputBuffer,
     writer: &mut WriteHalf,
     progress: &mut Option<watch::Receiver<Ticket>>,
 ) -> io::Result<()> {

@@ -28,7 +28,7 @@ const KEPT_CAPACITY_BYTES: usize = 1 << 10;
 /// How long a client may leave a large reply unread while the daemon is short of memory.
 const UNREAD_TIMEOUT: Duration = Duration::from_secs(10);
 
-pub(super) struct Output {
+pub(super) struct OutputBuffer {
     pub bytes: Vec<u8>,
     sent: usize,
     /// Vectors that are sent from their own memory, each when `sent` reaches its offset.
@@ -54,10 +54,10 @@ pub(super) struct Output {
     memory: Reservation,
 }
 
-impl Output {
+impl OutputBuffer {
     /// `room` is the budget that the daemon's connections share for what they have not sent.
-    pub fn new(compress: bool, room: &Arc<Budget>) -> Output {
-        Output {
+    pub fn new(compress: bool, room: &Arc<Budget>) -> OutputBuffer {
+        OutputBuffer {
             bytes: Vec::new(),
             sent: 0,
             zero_copy: VecDeque::new(),
@@ -135,7 +135,7 @@ impl Output {
         self.memory.resize((self.bytes.len() + self.holds_bytes()).saturating_sub(large));
     }
 
-    /// When to call [`Output::is_starving_others`] next.
+    /// When to call [`OutputBuffer::is_starving_others`] next.
     pub fn deadline(&self) -> Option<Instant> {
         (!self.replies.is_empty() && self.can_send()).then(|| self.last_progress + UNREAD_TIMEOUT)
     }

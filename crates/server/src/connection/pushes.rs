@@ -3,17 +3,17 @@
 use tickwell_wire::{self as wire, Kind};
 
 use super::CodecError;
-use super::output::Output;
+use super::output::OutputBuffer;
 
 pub struct Pushes<'a> {
-    output: &'a mut Output,
+    output: &'a mut OutputBuffer,
     /// The output's length before this push.
     start: usize,
     compress: bool,
 }
 
 impl<'a> Pushes<'a> {
-    pub(super) fn new(output: &'a mut Output) -> Pushes<'a> {
+    pub(super) fn new(output: &'a mut OutputBuffer) -> Pushes<'a> {
         Pushes { start: output.bytes.len(), compress: output.compress, output }
     }
 

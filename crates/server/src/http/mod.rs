@@ -20,7 +20,7 @@ use crate::monitor::Monitor;
 pub use guard::header_text;
 pub use response::{HttpError, HttpResponse, JSON, respond};
 pub use routes::{HttpRequest, Routes, Visitor};
-use slots::{Connections, HttpClient, Slots};
+use slots::{ConnectionSlots, Connections, HttpClient};
 
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 
@@ -29,13 +29,13 @@ const PROMETHEUS: &str = "text/plain; version=0.0.4; charset=utf-8";
 
 struct HttpServer {
     monitor: Monitor,
-    slots: Arc<Slots>,
+    slots: Arc<ConnectionSlots>,
     routes: Option<Routes>,
 }
 
 /// Serves HTTP until the future is dropped.
 pub(crate) async fn serve(listener: TcpListener, monitor: Monitor, routes: Option<Routes>) {
-    let slots = Arc::new(Slots::new(&monitor.config));
+    let slots = Arc::new(ConnectionSlots::new(&monitor.config));
     let server = Arc::new(HttpServer { monitor, slots, routes });
     let mut connections = Connections::default();
     loop {

@@ -8,7 +8,7 @@ use hyper::body::{Bytes, Incoming};
 use tickwell_config::Config;
 
 use super::response::{HttpError, HttpResponse};
-use super::slots::{HttpClient, Serving, Slots};
+use super::slots::{ConnectionSlots, HttpClient, Serving};
 use crate::access::Peer;
 use crate::connection::LocalClient;
 
@@ -25,7 +25,7 @@ pub struct Visitor {
     pub peer: Peer,
     pub config: Arc<Config>,
     pub daemon: LocalClient,
-    pub(super) slots: Arc<Slots>,
+    pub(super) slots: Arc<ConnectionSlots>,
     pub(super) client: Arc<HttpClient>,
 }
 

@@ -26,7 +26,7 @@ const RESERVED_DESCRIPTORS: u64 = 128;
 const GRACE: Duration = Duration::from_millis(250);
 const RETRY: Duration = Duration::from_millis(10);
 
-pub struct Slots {
+pub struct ConnectionSlots {
     capacity: usize,
     open: AtomicUsize,
     slow: Arc<Semaphore>,
@@ -52,14 +52,14 @@ pub struct Serving {
     _slow: Option<OwnedSemaphorePermit>,
 }
 
-impl Slots {
-    pub fn new(config: &Config) -> Slots {
+impl ConnectionSlots {
+    pub fn new(config: &Config) -> ConnectionSlots {
         let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
         let spare =
             descriptors.saturating_sub(config.limits.max_connections as u64 + RESERVED_DESCRIPTORS);
         let capacity = spare.clamp(FEWEST_SLOTS, MOST_SLOTS) as usize;
         let slow = Arc::new(Semaphore::new(MOST_SLOW_REQUESTS.min(capacity * 3 / 4)));
-        Slots { capacity, open: AtomicUsize::new(0), slow, warnings: Mutex::default() }
+        ConnectionSlots { capacity, open: AtomicUsize::new(0), slow, warnings: Mutex::default() }
     }
 
     /// Waits for a slot, and runs `serve` in it.
