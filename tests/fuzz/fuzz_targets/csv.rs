@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 use tickwell_core::{ColumnSchema, ColumnType, Table, TableSchema, Type};
-use tickwell_formats::{RecordBatch, TextEncoding, EpochUnit, ReadOptions, Result, TargetTable, csv};
+use tickwell_formats::{
+    EpochUnit, ReadOptions, RecordBatch, Result, TargetTable, TextEncoding, csv,
+};
 
 fn column(name: &str, choice: u8) -> ColumnSchema {
     let item = Type::ALL[usize::from(choice & 0x3f) % Type::ALL.len()];

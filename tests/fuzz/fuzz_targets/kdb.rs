@@ -4,7 +4,7 @@
 use std::path::Path;
 
 use tickwell_formats::Result;
-use tickwell_formats::kdb::{KdbColumn, KdbLogEntry, Enumerations, KdbLogReader, KdbTable};
+use tickwell_formats::kdb::{Enumerations, KdbColumn, KdbLogEntry, KdbLogReader, KdbTable};
 
 const PAGE: usize = 4096;
 const MOST_ROWS: usize = 1 << 16;

@@ -2,9 +2,9 @@
 //! that the tickerplant would take again unchanged.
 #![no_main]
 
+use tickwell_config::Day;
 use tickwell_core::{ColumnSchema, ColumnType, TableSchema, Type};
 use tickwell_log::Update;
-use tickwell_config::Day;
 use tickwell_tickerplant::Validator;
 
 const MAX_BYTES: usize = 1 << 16;
