@@ -51,7 +51,7 @@ fn each_role_is_refused_all_but_its_own_calls() {
     ];
     let system = secured("", &users);
     let (tp, stores) = (&[Tp][..], &[Rdb, Hdb, Gateway][..]);
-    // Each call, and who besides the admin may make it.
+    // Each entry is a call, and who besides the admin may make it.
     let calls = [
         (tp, ".u.upd[`trade;(`A;1f;1)]", "feed feed1"),
         (tp, ".tick.pub[`p;1;`quote;(`A;1f)]", "feed"),
@@ -208,7 +208,7 @@ fn clients_that_retry_an_old_password_do_not_lock_out_the_right_one() {
 
 #[test]
 fn an_address_beyond_loopback_needs_users_or_plain_consent() {
-    // Nothing here gets as far as listening.
+    // No daemon in this test gets as far as listening.
     for key in ["tp.listen", "tp.http"] {
         let port = Port::free();
         let exposed = format!("{key} = '0.0.0.0:{}'\n", port.number);

@@ -1,4 +1,4 @@
-//! `bench`, at a size that shows only that it works.
+//! Runs `bench` at a size that shows only that it works.
 
 use crate::harness::*;
 

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use crate::harness::*;
 
-/// The value of the first sample whose line starts so.
+/// Returns the value of the first metric whose line has this prefix.
 fn metric(port: &Port, start: &str) -> f64 {
     let (_, text) = http(port, "GET /metrics", &[], "");
     let line = text.lines().find(|line| line.starts_with(&format!("tickwell_{start}")));

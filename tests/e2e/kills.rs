@@ -31,25 +31,25 @@ fn message(source: i64, number: i64) -> Value {
     Value::list([symbols, vec![source; ids.len()].into(), ids.into()])
 }
 
-/// Calls until there is an answer, which may not be an error.
-fn insist(system: &System, function: &str, arguments: &[Value]) -> Value {
+/// Retries a call until the tickerplant answers it. The answer must not be an error.
+fn call_until_answered(system: &System, function: &str, arguments: &[Value]) -> Value {
     eventually(function, || {
         match system.remote(Tp).connect().and_then(|mut tp| tp.call(function, arguments.to_vec())) {
-            // One that is killed during the handshake seems to refuse the login.
+            // A tickerplant that is killed during the handshake seems to refuse the login.
             Err(Error::Unreachable { .. } | Error::Login { .. }) => None,
             answer => Some(answer.unwrap()),
         }
     })
 }
 
-/// Waits for each acknowledgement, and sends again if none comes. Gives the rows acknowledged.
+/// Waits for each acknowledgement, and sends again if none comes. Returns the rows acknowledged.
 fn publish_by_hand(system: &System, source: i64, done: &AtomicBool) -> i64 {
     let (name, mut acknowledged) = (Value::symbol(format!("hand{source}")), 0);
     while !done.load(Relaxed) {
-        let last = insist(system, ".tick.last", std::slice::from_ref(&name));
+        let last = call_until_answered(system, ".tick.last", std::slice::from_ref(&name));
         assert_eq!(last, acknowledged.into(), "the tickerplant disagrees with the ledger");
         let number = acknowledged + 1;
-        insist(
+        call_until_answered(
             system,
             ".tick.pub",
             &[name.clone(), number.into(), Value::symbol("trade"), message(source, number)],
@@ -73,7 +73,7 @@ fn roll(system: &System, done: &AtomicBool) -> usize {
     let first: Date = "2026.01.05".parse().unwrap();
     let rolls = (0..).take_while(|_| !done.load(Relaxed)).map(|days| {
         std::thread::sleep(Duration::from_millis(700));
-        insist(
+        call_until_answered(
             system,
             ".tick.roll",
             &[first.plus_days(days).into(), first.plus_days(days + 1).into()],
@@ -89,7 +89,7 @@ fn longs<const N: usize>(table: &Value) -> Vec<[i64; N]> {
         .collect()
 }
 
-/// Each source's rows, once they are found to be its first ids, each once.
+/// Checks that each publisher's ids are 1 to n, each once, and returns each publisher with its n.
 fn check_tally(tally: &Value) -> Vec<[i64; 2]> {
     let check = |[source, rows, total, top]: [i64; 4]| {
         assert_eq!((top, total), (rows, rows * (rows + 1) / 2), "source {source} has {rows} rows");
@@ -98,7 +98,8 @@ fn check_tally(tally: &Value) -> Vec<[i64; 2]> {
     longs(tally).into_iter().map(check).collect()
 }
 
-/// Errors are allowed while daemons are down; a wrong answer never is. Gives the answers checked.
+/// Errors are allowed while daemons are down, and a wrong answer never is. Returns how many answers
+/// it checked.
 fn keep_counting(system: &System, done: &AtomicBool) -> usize {
     let ask = |daemon, text: &str| system.remote(daemon).connect().ok()?.query(text).ok();
     let (mut by_source, mut by_day, mut answers) = (HashMap::new(), HashMap::new(), 0);
@@ -128,7 +129,7 @@ fn keep_counting(system: &System, done: &AtomicBool) -> usize {
     answers
 }
 
-/// Stops the other threads, also when the one that holds it fails.
+/// Stops the other threads when it is dropped, even if the test has failed.
 struct Finish<'a>(&'a AtomicBool);
 
 impl Drop for Finish<'_> {

@@ -1,4 +1,4 @@
-//! History as Parquet.
+//! Archiving history as Parquet, and querying it there.
 
 use std::fmt::Write;
 

@@ -5,7 +5,8 @@ use tickwell_q::constant;
 
 use super::*;
 
-/// Imports with no table of the source configured, pastes what is printed, and imports again.
+/// Imports with none of the source's tables configured, pastes the tables that the refusal prints
+/// into the configuration, and imports again.
 fn import_by_printed_blocks(kind: &str, source: &str) -> System {
     let system = System::new("[[tables]]\nname = 'other'\ncolumns = ['time:timestamp']");
     let refusal = system.run(&["import", kind, source]);

@@ -1,4 +1,4 @@
-//! `load`.
+//! Loading files into the HDB with `load`.
 
 use std::fmt::Write;
 

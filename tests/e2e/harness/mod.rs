@@ -27,8 +27,8 @@ pub use tools::{node, python};
 
 use crate::printer::Printer;
 
-/// Generous, since it only bounds how long a failing test hangs.
-const PATIENCE: Duration = Duration::from_secs(60);
+/// This is generous, since it only bounds how long a failing test hangs.
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The tables of the embedded default.
 pub const TABLES: &str = r#"
@@ -84,7 +84,7 @@ impl System {
         Config::load(Some(&self.path("tickwell.toml"))).unwrap()
     }
 
-    /// Within the system's directory, where the data is under `data/`.
+    /// Returns a path within the system's directory, where the data is under `data/`.
     pub fn path(&self, relative: &str) -> PathBuf {
         self.directory.path().join(relative)
     }
@@ -139,7 +139,7 @@ impl System {
         eventually(&format!("the {daemon} to start"), || {
             let exit = self.running.lock().unwrap().get_mut(&daemon)?.try_wait().unwrap();
             assert_eq!(exit, None, "the {daemon} stopped");
-            // One that refuses an anonymous login is serving too.
+            // A daemon that refuses an anonymous login is serving too.
             (!self.remote(daemon).connect().is_err_and(|error| error.is_unreachable()))
                 .then_some(())
         });
@@ -162,7 +162,7 @@ impl System {
         status
     }
 
-    /// SIGTERM, which must end it cleanly.
+    /// Sends SIGTERM, which must end the daemon cleanly.
     pub fn stop(&self, daemon: Daemon) {
         self.signal(daemon, Signal::TERM);
         assert_eq!(self.wait(daemon).code(), Some(0), "the {daemon}'s exit status");
@@ -188,9 +188,9 @@ impl System {
             .success();
     }
 
-    /// It logs in as the commands do, once there are users.
+    /// The remote logs in as the commands do, once there are users.
     pub fn remote(&self, daemon: Daemon) -> Remote {
-        let remote = Remote::new(self.address(daemon)).timeout(PATIENCE);
+        let remote = Remote::new(self.address(daemon)).timeout(TIMEOUT);
         let login = std::fs::read_to_string(self.path("tickwell.login")).unwrap_or_default();
         let (user, password) = login.trim().split_once(':').unwrap_or_default();
         remote.login(user, password)
@@ -315,7 +315,7 @@ pub fn eventually<T>(awaited: &str, mut attempt: impl FnMut() -> Option<T>) -> T
         if let Some(answer) = attempt() {
             return answer;
         }
-        assert!(start.elapsed() < PATIENCE, "gave up waiting for {awaited}");
+        assert!(start.elapsed() < TIMEOUT, "gave up waiting for {awaited}");
         std::thread::sleep(Duration::from_millis(10));
     }
 }

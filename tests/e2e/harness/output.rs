@@ -1,4 +1,4 @@
-//! What a command did.
+//! A finished command's status and output.
 
 use std::process::Command;
 

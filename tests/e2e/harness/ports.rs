@@ -4,7 +4,7 @@ use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-/// Below the range that the system gives to outgoing connections.
+/// These are below the range that the system gives to outgoing connections.
 const FIRST: u32 = 20_000;
 const COUNT: u32 = 12_000;
 

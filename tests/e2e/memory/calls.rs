@@ -1,4 +1,4 @@
-//! Messages that are small beside what they ask for.
+//! Small messages that ask for a lot of memory.
 
 use serde_json::json;
 
@@ -16,7 +16,7 @@ fn repeated(item: &[u8], count: usize) -> Vec<u8> {
     bytes
 }
 
-/// Each with the name of the error that it must get.
+/// Returns each message with a label, and the start of the error that it must get.
 fn greedy_messages() -> Vec<(&'static str, Vec<u8>, &'static str)> {
     let deep = format!("f:{{{}f x}};f 0", "1+".repeat(240));
     let mut compressed = text("1;".repeat(2_000_000));
@@ -39,7 +39,7 @@ fn greedy_messages() -> Vec<(&'static str, Vec<u8>, &'static str)> {
 fn assert_refused(answers: Vec<Result<Value, String>>, error: &str, case: &str) {
     for answer in answers {
         let cause = answer.map(|value| value.describe()).expect_err(case);
-        // Which limit a call meets first depends on what the others hold.
+        // Which limit a call meets first depends on the memory that the other calls hold.
         let is_limit = ["wsfull:", "limit:", "stop:"].iter().any(|name| cause.starts_with(name));
         assert!(cause.starts_with(error) || is_limit, "{case}: {cause:.200}");
     }
@@ -84,7 +84,7 @@ fn symbols_count_at_their_length_in_every_daemon_and_over_http() {
                 "{query}"
             );
         }
-        // One long name among short ones counts once.
+        // One long symbol among short ones counts once towards the limit, not once for each row.
         let mixed = system.query(daemon, "(`$1000#\"a\"),500000#`b");
         assert_eq!(mixed.count(), 500_001);
     }
@@ -109,7 +109,7 @@ fn the_text_of_an_answer_counts_against_the_budget() {
 #[test]
 fn replies_that_are_never_read_are_bounded_and_then_make_way() {
     let system = started(Tp, "");
-    // The second is a slice, which keeps alive all that it was cut from.
+    // The second reply is a slice, which keeps alive the whole vector that it was cut from.
     let calls = ["til 1000000", "1000000#til 3000000", "til 100", "'60000#\"a\""];
     let _stalled = Vec::from_iter(calls.iter().cycle().take(120).map(|call| {
         let mut client = Client::new(&system, Tp);

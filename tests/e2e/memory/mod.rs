@@ -15,7 +15,7 @@ use tickwell_wire::{self as wire, Header, Kind, Limits};
 use crate::harness::*;
 
 const MIB: usize = 1 << 20;
-/// The tickerplant's, besides the messages being received.
+/// The most that the tickerplant may hold, besides the messages that it is receiving.
 const BOUND: usize = 100 * MIB;
 
 fn q(text: &str) -> Value {
@@ -36,7 +36,7 @@ fn resident(system: &System, daemon: Daemon, key: &str) -> usize {
     line.split_whitespace().nth(1).unwrap().parse::<usize>().unwrap() << 10
 }
 
-/// Asserts that the daemon has never had more resident, and that it gives back what it took.
+/// Asserts that the daemon's resident memory never passed the bound, and that it has since shrunk.
 #[track_caller]
 fn assert_within(system: &System, daemon: Daemon, bound: usize, case: &str) {
     let mut peak = resident(system, daemon, "VmHWM");

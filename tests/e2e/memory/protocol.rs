@@ -1,4 +1,5 @@
-//! What is not a call, not readable, or not a refusal.
+//! Edges of the protocol: messages that are not calls, types that a client cannot read, and which
+//! errors count as rejected updates.
 
 use super::*;
 
@@ -39,7 +40,7 @@ fn an_old_client_is_never_sent_a_type_that_came_after_it() {
             assert_eq!(refused(sync.call(&message(Kind::Sync, &call))), capability < needed);
             unanswered.send(&message(Kind::Async, &call));
             unanswered.call(&text("")).unwrap();
-            // It may publish what it cannot read.
+            // A client may publish a type that its protocol version cannot receive.
             let mut publisher = Client::of_capability(&system, Tp, capability);
             assert_eq!(publisher.call(&update(table, q(row))), Ok(Value::Null));
             assert_eq!(refused(unanswered.receive()), capability < needed, "{table}");

@@ -31,13 +31,13 @@ fn crowd(subscribers: usize, rows: i64) {
     let join = |&(call, rows): &(&str, usize)| (subscriber(&system, call), rows);
     let mut crowd = Vec::from_iter(kinds.iter().cycle().take(subscribers / 2).map(join));
     publisher.call(&large).unwrap();
-    // These are served from the files.
+    // These subscribers start behind, so they are served from the log's files.
     crowd.extend(kinds[3..].iter().cycle().take(subscribers / 2).map(join));
     publisher.call(&large).unwrap();
     system.publish("quote", q("(`A;1f;2f;3;4)"));
     crowd.iter().for_each(|(client, _)| _ = client.0.peek(&mut [0]).unwrap());
 
-    // None of the crowd has read, and that holds up nobody.
+    // None of those subscribers has read anything, and that must not hold up the RDB.
     system.start(&[Rdb]);
     system.wait_for_rdb();
     assert_eq!(system.count(Rdb, "trade"), 2 * rows);

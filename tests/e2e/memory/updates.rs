@@ -1,4 +1,4 @@
-//! Updates that grow on their way to the log, and honest ones that are large.
+//! Updates that grow on their way to the log, and valid ones that are large.
 
 use super::*;
 use crate::tickerplant::trades;
@@ -79,7 +79,7 @@ fn a_connection_keeps_nothing_of_a_message_that_was_taken() {
     let bytes = update("trade", trades(0..50_000));
     let _idle = Vec::from_iter((0..150).map(|_| {
         let mut client = Client::new(&system, Tp);
-        // The next message has begun, and never goes on.
+        // The client sends the start of a second message, and never the rest.
         client.call(&[&bytes[..], &bytes[..20]].concat()).unwrap();
         client
     }));

@@ -1,4 +1,5 @@
-//! The audit log and the daemons' own: what a client can add to them, and doing without.
+//! The audit log and the daemons' logs: how much a client can add to them, and what happens when
+//! they cannot be written.
 
 use std::fs;
 
@@ -37,7 +38,7 @@ fn a_client_cannot_make_a_long_line_in_a_daemons_log() {
         let line = log.lines().find(|line| line.contains("failed login")).unwrap();
         assert!(line.len() < 1000 && line.contains("no such user"), "{}", line.len());
 
-        // A key's name is text that no call site cuts.
+        // No call site shortens a key's name, so this tests the logger's own limit.
         system.configure(&format!("{} = 1", "k".repeat(100_000)));
         system.signal(Tp, Signal::HUP);
         system.await_log(Tp, "kk ...");
@@ -69,7 +70,7 @@ fn capture_goes_on_without_the_audit_log_which_comes_back_by_itself() {
         assert_eq!(system.count(Rdb, "trade"), if blocked_at_start { 1 } else { 2 });
         assert_eq!(entries(&system)[1]["query"], "count trade");
 
-        // It opens, as on a full disk, and takes no bytes.
+        // /dev/full opens and then takes no bytes, as a file on a full disk does.
         fs::remove_file(system.path("audit/log")).unwrap();
         std::os::unix::fs::symlink("/dev/full", system.path("audit/log")).unwrap();
     }

@@ -1,4 +1,4 @@
-//! `config check` against what start-up does.
+//! `config check` must find the faults that start-up would.
 
 use std::collections::BTreeMap;
 use std::fs::{self, Permissions};
@@ -11,7 +11,8 @@ use rustix::process::getuid;
 
 use crate::harness::*;
 
-/// From the range that is kept for documentation. It is only ever bound, and never dialled.
+/// This address is in the range that is kept for documentation. It is only ever bound, and never
+/// dialled.
 const ELSEWHERE: &str = "192.0.2.1";
 const NOBODY: u32 = 65534;
 
@@ -236,7 +237,7 @@ fn a_host_that_runs_only_some_daemons_passes() {
     system.run(&["config", "check"]).failure(1);
     system.run(&["config", "check", "--only", "tp"]).success();
 
-    // Once the log is here, that address is a slip.
+    // Once the log is on this host, another host's address for the tickerplant is a mistake.
     system.start(&[Tp]);
     system.configure(&remote_tp);
     system.check_finds("(tp.listen): it is not an address of this host");
@@ -245,7 +246,7 @@ fn a_host_that_runs_only_some_daemons_passes() {
 #[test]
 fn zones_need_no_tzdata() {
     let system = System::new("");
-    // With one zone in it, this is taken for the system's whole database.
+    // With one zone in it, this directory is taken for the system's whole time zone database.
     fs::create_dir(system.path("zones")).unwrap();
     system.write("zones/Nowhere", "TZif");
     for (zone, status) in [("UTC", 0), ("America/New_York", 0), ("America/Nowhere", 1)] {

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::health;
 use crate::harness::*;
 
-/// More than a daemon keeps open.
+/// This is more connections than a daemon keeps open.
 const CROWD: usize = 270;
 
 /// No client in these tests is ever dropped for being slow.

@@ -1,4 +1,4 @@
-//! What an operator's edits and slips do, and what tells of them.
+//! What an operator's edits and mistakes do, and how they are reported.
 
 mod audit;
 mod config_check;
@@ -12,7 +12,7 @@ impl System {
         eventually(text, || self.log(daemon).contains(text).then_some(()));
     }
 
-    /// Asserts that `config check` fails, and says this.
+    /// Asserts that `config check` fails, with this text in its report.
     #[track_caller]
     fn check_finds(&self, reason: &str) {
         let errors = self.run(&["config", "check"]).failure(1);

@@ -11,10 +11,10 @@ use crate::files::run;
 use crate::harness::{Daemon, Gateway, Hdb, Rdb, System, Tp, eventually, til};
 
 const SIZES: &str = "data/hdb/2026.01.05/trade/size";
-/// It reads every row, where a plain sum would read the zones.
+/// This query reads every row, where a plain sum would read only the zone maps.
 const ODD_SIZES: &str = "exec sum size mod 2 from trade";
 
-/// With trades whose sizes count from 0.
+/// Starts a system with trades whose sizes count from 0.
 fn traded(rows: usize) -> System {
     let system = System::up("");
     let columns = format!("({rows}#`A;{rows}#1f;til {rows})");
@@ -37,7 +37,7 @@ impl Cut {
         Cut { path, whole }
     }
 
-    /// As a new file, so that the old one stays cut beneath its mappings.
+    /// The bytes go into a new file, so that the old one stays cut beneath its mappings.
     fn put_back(self) {
         std::fs::remove_file(&self.path).unwrap();
         std::fs::write(self.path, self.whole).unwrap();
@@ -65,7 +65,7 @@ fn a_cut_column_fails_its_queries_until_it_is_put_back() {
     let intraday = system.path("data/intraday/2026.01.05/0/trade/size");
     fails_until_put_back(&system, Rdb, intraday, |len| len / 2);
     system.eod();
-    // The last is within the file's last page, and so raises no signal.
+    // The last cut is within the file's last page, and so raises no SIGBUS.
     let lengths: [fn(usize) -> usize; 3] = [|_| 0, |len| len / 2, |len| len - 100];
     for kept in lengths {
         fails_until_put_back(&system, Hdb, system.path(SIZES), kept);
@@ -107,7 +107,7 @@ fn a_column_that_is_cut_while_it_is_sent_never_arrives_whole() {
         let mut socket = TcpStream::connect(system.address(Hdb)).unwrap();
         socket.write_all(b"\x03\0").unwrap();
         socket.read_exact(&mut [0]).unwrap();
-        // Far more than the sockets' buffers hold.
+        // The reply is far more than the sockets' buffers hold.
         let (query, mut request) = (Value::string("40#enlist exec size from trade"), Vec::new());
         wire::message(&mut request, Kind::Sync, &query).unwrap();
         socket.write_all(&request).unwrap();

@@ -1,4 +1,4 @@
-//! More column files than a process may have mapped.
+//! Queries over more column files than a process may have mapped.
 
 use std::fmt::Write;
 
@@ -8,7 +8,7 @@ use crate::files::{history, run};
 use crate::harness::Hdb;
 
 const DATES: i32 = 260;
-/// Enough for a column of guids to be mapped, and not read.
+/// With this many rows, a column of guids is mapped and not read into memory.
 const ROWS: i32 = 64;
 
 #[test]

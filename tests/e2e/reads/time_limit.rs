@@ -1,5 +1,5 @@
-//! Queries whose work could grow far faster than their text. None is timed: those that should be
-//! answered would run out of time if it did, and the others would outlast the harness's patience.
+//! Queries whose work could grow far faster than their text. None is timed: if the work did grow, a
+//! query would either hit its time limit or outlast the harness's timeout.
 
 use crate::files::history;
 use crate::harness::Hdb;
@@ -39,7 +39,7 @@ fn work_grows_no_faster_than_the_number_of_columns() {
 #[test]
 fn no_loop_outlasts_the_time_limit() {
     let system = history("query.timeout = '200ms'\nquery.max_memory = '1000GiB'");
-    // Ten billion items, of which ten are held.
+    // This list has ten billion items, and shares them so that only ten are in memory.
     let shared = "x:9{10#enlist x}/til 10";
     for query in [
         format!("{shared}; x~x"),

@@ -1,4 +1,4 @@
-//! Rolls that were slips, jumps of the day, and trading days.
+//! Mistaken rolls, jumps of the day, and trading days.
 
 use super::ledger::Ledger;
 use crate::harness::*;
@@ -35,7 +35,7 @@ fn day_set_takes_rolls_back_and_refiles_their_rows() {
         if scheme == "date" {
             system.expect(Gateway, "last date", &date);
         }
-        // A backup from before has the rows under their old days.
+        // The backup was taken earlier, so it has the rows under their old days.
         system.stop_all();
         system.run(&["db", "restore", "copy", "--yes"]).success();
         system.start(&Daemon::ALL);

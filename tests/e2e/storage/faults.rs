@@ -144,7 +144,7 @@ fn a_log_that_is_behind_the_rdb_stops_it() {
     system.start(&[Tp]);
     assert_eq!(system.wait(Rdb).code(), Some(78));
 
-    // The log is as long again, but with another update in that place.
+    // The log regains its old length, but with a different update at the RDB's cursor.
     system.trades(7..9);
     assert!(system.run(&["rdb"]).failure(78).contains("diverged"));
 }
@@ -167,7 +167,7 @@ fn writedown_and_merge_wait_for_room_and_say_why() {
     assert!(system.trouble(Rdb).starts_with("the writedown: cannot write"));
     assert!(system.query_error(Rdb, ".tick.writedown[]").contains("cannot write"));
 
-    // Room for each writedown's columns, but not for the day's.
+    // The limit leaves room for each writedown's columns, but not for the whole day's.
     system.limit_file_size(Rdb, Some(20_000));
     system.wait_for_status(Rdb, "diskRows", 4000);
     system.query(Tp, ".u.endofday[]");

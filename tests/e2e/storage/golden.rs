@@ -120,7 +120,7 @@ fn the_database_of_every_release_gives_its_answers_and_takes_more_rows() {
         system.expect(Gateway, "exec asc id from select from sample", "0 1 2 3 4 5 6 7 8 9 10 11");
         assert!(system.run(&["load", "loaded", "loaded.csv"]).success().contains("already loaded"));
 
-        // And from its log alone.
+        // The same rows must come back from the log alone.
         Daemon::ALL.into_iter().for_each(|daemon| system.kill(daemon));
         std::fs::remove_dir_all(system.path("data")).unwrap();
         copy_tree(&release.join("data/log"), &system.path("data/log"));
@@ -155,7 +155,7 @@ fn write_this_versions_database() {
     std::fs::write(release.join("tickwell.toml"), settings()).unwrap();
 }
 
-/// Without the locks, which are made as they are needed.
+/// Copies a directory without its lock files, which are made as they are needed.
 fn copy_tree(from: &Path, to: &Path) {
     std::fs::create_dir_all(to).unwrap();
     for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {

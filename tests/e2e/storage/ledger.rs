@@ -24,7 +24,7 @@ impl Ledger {
         Ledger { system: System::up(settings), sent: Cell::new(0) }
     }
 
-    /// In two messages.
+    /// Publishes the next `rows` trades, in two messages.
     #[track_caller]
     pub fn send(&self, rows: i64) {
         let first = self.sent.replace(self.sent.get() + rows);
@@ -39,7 +39,8 @@ impl Ledger {
         self.expect(daemon, "`#asc exec size from select from trade", &all);
     }
 
-    /// Every row is there, before an end of day and after it, in a sound database.
+    /// Asserts that every row is there, before an end of day and after it, and that the database
+    /// passes its check.
     #[track_caller]
     pub fn audit(&self) {
         self.expect_all(Gateway);

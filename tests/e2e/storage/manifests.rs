@@ -49,9 +49,9 @@ fn a_manifest_that_is_cut_back_to_an_earlier_commit_is_damaged_and_rebuilt() {
     system.expect(Hdb, "exec n from select from t", "1 2");
 }
 
-/// For any other user than root, the directory and all that is made in it are that user's.
 #[test]
-fn all_that_root_loads_belongs_to_the_owner_of_the_data_directory() {
+#[ignore = "needs root"]
+fn as_root_all_that_is_loaded_belongs_to_the_owner_of_the_data_directory() {
     fn check(path: &Path, owner: (u32, u32)) {
         let found = path.metadata().unwrap();
         assert_eq!((found.uid(), found.gid()), owner, "{}", path.display());
@@ -62,11 +62,9 @@ fn all_that_root_loads_belongs_to_the_owner_of_the_data_directory() {
     let system = with_one_day();
     let data = system.path("data");
     std::fs::remove_dir_all(&data).and_then(|()| std::fs::create_dir(&data)).unwrap();
-    if data.metadata().unwrap().uid() == 0 {
-        chown(&data, Some(1234), Some(5678)).unwrap();
-    }
+    chown(&data, Some(1234), Some(5678)).expect("this test needs root");
     load(&system, 1);
     load(&system, 2);
     system.run(&["db", "archive", "--before", "2026-01-02"]).success();
-    check(&data, data.metadata().map(|own| (own.uid(), own.gid())).unwrap());
+    check(&data, (1234, 5678));
 }

@@ -37,8 +37,8 @@ impl System {
         self.publish(table, tickwell_q::constant(columns).unwrap());
     }
 
-    /// One message of trades whose sizes are `sizes`, a minute apart from 09:00, taking turns among
-    /// three symbols.
+    /// Publishes one message of trades whose sizes are `sizes`, a minute apart from 09:00, cycling
+    /// through three symbols.
     fn trades(&self, sizes: Range<i64>) {
         let Range { start, end } = sizes;
         let day = self.query(Tp, ".u.d").as_long().unwrap();
@@ -57,7 +57,7 @@ impl System {
         });
     }
 
-    /// Waits for the daemon's status to tell of trouble, and gives the text.
+    /// Waits until the daemon's status reports trouble, and returns the text.
     fn trouble(&self, daemon: Daemon) -> String {
         let text = || {
             String::from_utf8(self.status(daemon, "trouble").as_text().unwrap().to_vec()).unwrap()

@@ -1,7 +1,5 @@
 //! Restoring from a backup, by `db restore` and by hand.
 
-use std::os::unix::fs::MetadataExt;
-
 use super::ledger::Ledger;
 use crate::harness::*;
 
@@ -45,7 +43,8 @@ fn a_log_from_before_the_last_writedown_loses_no_row() {
         system.send(20);
         system.stop_all();
         system.go_on_from_the_backups_log(later_rows);
-        // Whichever remedy is tried first, and however often the tickerplant starts.
+        // No row may be lost or doubled if a replay and a restart come before the flush that the
+        // RDB asks for.
         system.run(&["log", "replay", "2026.01.05"]).success();
         system.stop(Tp);
         system.start(&[Tp]);
@@ -192,7 +191,8 @@ fn a_backup_never_gives_up_rows_that_only_its_log_has() {
 }
 
 #[test]
-fn a_restore_by_root_leaves_nothing_of_roots() {
+#[ignore = "needs root"]
+fn as_root_a_restore_leaves_nothing_of_roots() {
     let system = Ledger::up("");
     system.send(4);
     system.eod();
@@ -200,20 +200,20 @@ fn a_restore_by_root_leaves_nothing_of_roots() {
     system.stop_all();
     system.copy_over("copy/hdb", "data/hdb");
     system.remove("data/log");
-    // Anyone else can only own what they make.
-    _ = std::os::unix::fs::chown(system.path("data"), Some(65534), None);
+    std::os::unix::fs::chown(system.path("data"), Some(65534), None).expect("this test needs root");
     system.restore();
-    let owner = system.path("data").metadata().unwrap().uid().to_string();
+
     let mut others = std::process::Command::new("find");
     assert_eq!(
-        Output::of(others.arg(system.path("data")).args(["!", "-uid", &owner])).success(),
+        Output::of(others.arg(system.path("data")).args(["!", "-uid", "65534"])).success(),
         ""
     );
 }
 
-/// The log alone is lost, when every row is in a part; or all but the log, just after a backup.
+/// Each step may lose the log alone, once every row is in a part; or all but the log, just after a
+/// backup.
 #[test]
-fn any_run_of_restores_and_slips_keeps_each_row_once() {
+fn any_run_of_restores_and_mistakes_keeps_each_row_once() {
     let seeds = std::env::var("TICKWELL_TEST_SEED").map_or(0..4, |seed| {
         let seed: u64 = seed.parse().unwrap();
         4 * seed..4 * seed + 4

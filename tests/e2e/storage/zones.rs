@@ -12,7 +12,7 @@ const ROWS: &str = "{b:1e9+0.37*x mod 1009;
     ?[0=x mod 3001;0N;?[7=x mod 9001;x;x mod 10]];4611686018427387904+x;`short$x mod 77;
     `real$?[x=40000;0w;x%8];`int$2000000000+x)}";
 
-/// A select phrase and a where phrase.
+/// Each entry is a select phrase and a where phrase.
 const QUERIES: [(&str, &str); 11] = [
     ("s:sum size,l:min lot,h:max bid,r:sum rate,m:avg lot by sym", ""),
     ("spread:avg ask-bid,mid:avg 0.5*bid+ask,net:sum size-id-id by sym", ""),

@@ -21,7 +21,7 @@ fn tickerplant(settings: &str) -> System {
     system
 }
 
-/// Trades with these sizes, by which the tests know them.
+/// Makes trades with these sizes, by which the tests tell them apart.
 pub fn trades(sizes: impl IntoIterator<Item = i64>) -> Value {
     let sizes: Vec<i64> = sizes.into_iter().collect();
     let symbols = Value::symbols(sizes.iter().map(|&size| ["A", "B", "C"][size as usize % 3]));

@@ -7,7 +7,8 @@ use super::*;
 
 const PERMANENT: i32 = 78;
 
-/// A tickerplant that acknowledged three updates and was killed, and its segment.
+/// Returns a system whose tickerplant acknowledged three updates and was killed, and its log
+/// segment.
 fn killed() -> (System, PathBuf) {
     let system = tickerplant("");
     (1..=3).for_each(|size| system.publish("trade", trades([size])));
