@@ -1,7 +1,7 @@
 //! The units of durations, which pandas, pyarrow and Polars store as plain integers.
 //!
 //! Only the Arrow schema in the file's metadata gives them. That is a FlatBuffer, and the few steps
-//! through it do not warrant building the Arrow crates.
+//! through it do not warrant `arrow-ipc`, which brings ten more crates and minutes of compiling.
 
 use std::collections::HashMap;
 
@@ -34,11 +34,14 @@ impl FlatBuffer<'_> {
     fn durations(&self) -> Option<HashMap<Vec<u8>, i64>> {
         let schema = self.child(self.follow(0)?, MESSAGE_HEADER)?;
         let (fields, mut units) = (self.child(schema, SCHEMA_FIELDS)?, HashMap::new());
+        // A damaged schema's fields can share their names' bytes, which would multiply the copies.
+        let mut name_budget = self.0.len();
         for number in 0..self.size(fields)? {
             let field = self.follow(fields + 4 + 4 * number)?;
             if self.byte(field, FIELD_KIND) == Some(DURATION) {
                 let unit = self.byte(self.child(field, FIELD_TYPE)?, DURATION_UNIT);
                 let name = self.child(field, FIELD_NAME)?;
+                name_budget = name_budget.checked_sub(self.size(name)?)?;
                 units.insert(
                     self.0.get(name + 4..)?.get(..self.size(name)?)?.to_vec(),
                     *UNIT_NANOS.get(usize::from(unit.unwrap_or(MILLISECOND)))?,

@@ -1,5 +1,6 @@
 use std::sync::Arc;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use proptest::prelude::*;
 use tickwell_core::{ColumnSchema, ColumnType, Domain, Type, Value, Vector};
 
@@ -51,6 +52,27 @@ fn damage_anywhere_is_an_error_or_some_value_and_never_a_panic() {
         read(file)
     };
     assert!((0..file.len()).filter(|&at| damaged(at).is_err()).count() > file.len() / 4);
+}
+
+/// An Arrow schema whose fields all point at one duration, in its default unit, with this name.
+fn arrow_schema(fields: u32, name: &[u8]) -> String {
+    let shorts = |low: u32, high: u32| low | high << 16;
+    // Each table comes after its vtable, and starts with the distance back to that.
+    let message = [0, 16, shorts(10, 8), 0, shorts(4, 0), 12, 12];
+    let schema = [shorts(8, 8), shorts(0, 4), 8, 4, fields];
+    let offsets = (0..fields).map(|at| 4 * (fields - at) + 12);
+    let field = [shorts(12, 16), shorts(4, 0), shorts(12, 8), 12, 20, 12, 18];
+    let duration = [shorts(4, 4), 4, name.len() as u32];
+    let words = message.into_iter().chain(schema).chain(offsets).chain(field).chain(duration);
+    let bytes = words.flat_map(u32::to_le_bytes).chain(name.iter().copied());
+    BASE64_STANDARD.encode(bytes.collect::<Vec<u8>>())
+}
+
+#[test]
+fn an_arrow_schemas_names_take_no_more_memory_than_the_schema() {
+    let name = vec![b'a'; 1_000];
+    assert_eq!(arrow::duration_units(&arrow_schema(1, &name)), [(name.clone(), 1_000_000)].into());
+    assert!(arrow::duration_units(&arrow_schema(1_000, &name)).is_empty());
 }
 
 proptest! {
