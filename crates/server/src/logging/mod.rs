@@ -1,5 +1,7 @@
 //! Logs go to standard error, in the form that suits whoever reads it.
 
+mod targets;
+
 use std::fmt::{self, Write};
 use std::io::IsTerminal;
 
@@ -19,7 +21,7 @@ const LONGEST_MESSAGE: usize = 8 << 10;
 /// Starts logging for the process called `name`. Only the first call has any effect.
 pub fn start(name: &'static str, settings: &LoggingSettings) {
     let logs = tracing_subscriber::fmt()
-        .with_env_filter(EnvFilter::new(&settings.level))
+        .with_env_filter(EnvFilter::new(targets::with_aliases(&settings.level)))
         .with_writer(std::io::stderr)
         .log_internal_errors(false)
         .with_ansi(false);
@@ -90,7 +92,7 @@ where
             r#"","level":"{}"{},"target":{}}}"#,
             about.level(),
             fields.0,
-            json!(about.target())
+            json!(targets::target_of(about.target()))
         )
     }
 }
