@@ -102,15 +102,15 @@ fn encoded(kind: Kind, value: impl Into<Value>) -> Vec<u8> {
     bytes
 }
 
-fn receive(client: &mut TcpStream) -> Result<Value, String> {
+fn receive(client: &mut TcpStream) -> wire::Result<Value> {
     let mut header = [0; 8];
     client.read_exact(&mut header).unwrap();
     let mut body = vec![0; Header::parse(&header).unwrap().payload_len()];
     client.read_exact(&mut body).unwrap();
-    wire::decode(&body, &Limits::WIDEST).map_err(|error| error.to_string())
+    wire::decode(&body, &Limits::WIDEST)
 }
 
-fn call(client: &mut TcpStream, text: &str) -> Result<Value, String> {
+fn call(client: &mut TcpStream, text: &str) -> wire::Result<Value> {
     client.write_all(&encoded(Kind::Sync, Value::string(text))).unwrap();
     receive(client)
 }
@@ -155,9 +155,9 @@ fn the_empty_string_reports_async_refusals_once() {
     for text in ["bad", "good", "bad"] {
         client.write_all(&encoded(Kind::Async, Value::string(text))).unwrap();
     }
-    assert_eq!(call(&mut client, "bad"), Err("type: bad".into()));
+    assert_eq!(call(&mut client, "bad"), Err(wire::Error::Remote("type: bad".into())));
     let report = "refused: 2 async messages were refused; the first: type: bad";
-    assert_eq!(call(&mut client, ""), Err(report.into()));
+    assert_eq!(call(&mut client, ""), Err(wire::Error::Remote(report.into())));
     assert_eq!(call(&mut client, ""), Ok(Value::Null));
 }
 
@@ -193,11 +193,11 @@ fn a_message_over_a_limit_is_refused_at_its_header_and_the_connection_goes_on() 
     let mut client = server.connect().unwrap();
     let mut large = encoded(Kind::Sync, vec![0i64; 100_000]);
     client.write_all(&large[..8]).unwrap();
-    assert!(receive(&mut client).unwrap_err().contains("over the limit of 65536"));
+    assert!(receive(&mut client).unwrap_err().to_string().contains("over the limit of 65536"));
     client.write_all(&large[8..]).unwrap();
     wire::compress_message(&mut large, 0);
     client.write_all(&large).unwrap();
-    assert!(receive(&mut client).unwrap_err().contains("expands to"));
+    assert!(receive(&mut client).unwrap_err().to_string().contains("expands to"));
     assert_eq!(call(&mut client, "on"), Ok(Value::string("on")));
 }
 
@@ -206,7 +206,7 @@ fn lost_framing_is_explained_and_closed() {
     let server = Server::start("");
     let mut client = server.connect().unwrap();
     client.write_all(b"GET / HTTP/1.1\r\n").unwrap();
-    assert!(receive(&mut client).unwrap_err().contains("not a kdb+ message header"));
+    assert!(receive(&mut client).unwrap_err().to_string().contains("not a kdb+ message header"));
     assert!(is_closed(&mut client));
 }
 
