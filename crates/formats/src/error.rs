@@ -15,19 +15,20 @@ pub enum Error {
     Disk(tickwell_disk::Error),
     /// `place` is the file's name, and the line, row or column where those are known.
     #[error("{place}: {cause}")]
-    File { place: String, cause: Box<Cause> },
+    File { place: String, cause: Box<FileError> },
 }
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
-    pub(crate) fn at(place: impl Display, cause: impl Into<Cause>) -> Error {
+    pub(crate) fn at(place: impl Display, cause: impl Into<FileError>) -> Error {
         Error::File { place: place.to_string(), cause: Box::new(cause.into()) }
     }
 }
 
+/// What is wrong at one place in a file.
 #[derive(Debug, thiserror::Error)]
-pub enum Cause {
+pub enum FileError {
     /// The bytes could not be read, decompressed or written.
     #[error(transparent)]
     Io(#[from] io::Error),

@@ -30,7 +30,7 @@ mod text;
 pub use bad_rows::{BadRow, BadRowFile};
 pub use batch::{BatchReader, RecordBatch};
 pub use conform::{Conformer, FileColumn};
-pub use error::{BadCell, Cause, Error, KdbError, ListError, OptionsError, Result, RowError};
+pub use error::{BadCell, Error, FileError, KdbError, ListError, OptionsError, Result, RowError};
 pub use mapping::unmatched;
 pub use open::open;
 pub use options::{DateOrder, DecimalMark, EpochUnit, ReadOptions, RepeatedTime, TextEncoding};

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use tickwell_wire::HEADER_BYTES;
 
-use crate::{Cause, Error, KdbError, Result};
+use crate::{Error, FileError, KdbError, Result};
 
 /// This bounds memory for a damaged footer. kdb+'s own blocks are at most a mebibyte.
 const LARGEST_BLOCK: u64 = 64 << 20;
@@ -60,7 +60,7 @@ impl KdbFile {
         self.len
     }
 
-    pub fn error(&self, why: impl Into<Cause>) -> Error {
+    pub fn error(&self, why: impl Into<FileError>) -> Error {
         Error::at(self.path.display(), why)
     }
 
