@@ -1,89 +1,43 @@
 //! How a daemon runs queries.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::{Arc, LazyLock};
 
-use parking_lot::{Mutex, RwLock};
+use parking_lot::RwLock;
+use tickwell_core::budget::{Budget, Reservation};
 use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
 use tickwell_core::{Schema, Value};
+use tickwell_executor::context::{Limits, Resources, TaskContext};
+use tickwell_kernels::interrupt::Cancel;
 
-use crate::eval::{Context, Globals};
-use crate::guard::{Guard, Overdrawn, Shared, Workers};
-use crate::interrupt::Interrupted;
-use crate::{Cancel, Error, ErrorKind, Limits, Result};
-use tickwell_core::budget::{Budget, Reservation};
+use crate::builtins::{self, environment};
+use crate::eval::{Context, Globals, Library, Request, Session};
+use crate::{Error, ErrorKind, Result, planner};
+
+static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
+    Library::new(builtins::all(), &environment::VARIABLES, environment::variable, planner::evaluate)
+});
+
+/// Every built-in name, for completion.
+pub fn keywords() -> impl Iterator<Item = &'static str> {
+    LIBRARY.names()
+}
 
 /// What all of a daemon's queries share.
 pub struct Engine {
-    limits: Limits,
-    pub(crate) workers: Workers,
-    memory: Arc<Shared>,
+    resources: Resources,
     /// What the scripts define.
     stored: RwLock<Arc<Globals>>,
 }
 
-/// What a connection's queries share.
-#[derive(Default)]
-pub struct Session {
-    /// The partitions that `.Q.view` chose.
-    pub(crate) view: Mutex<Option<Vec<i32>>>,
-    view_memory: Mutex<Option<Reservation>>,
-}
-
-impl Session {
-    /// A view outlives its query, so it is kept small, and goes on counting against the budget.
-    pub(crate) fn set_view(&self, mut view: Option<Vec<i32>>, budget: &Arc<Budget>) -> Result<()> {
-        const MOST_PARTITIONS: usize = 1 << 20;
-        let mut memory = budget.reservation();
-        if let Some(partitions) = &mut view {
-            partitions.sort_unstable();
-            partitions.dedup();
-            partitions.shrink_to_fit();
-            if partitions.len() > MOST_PARTITIONS {
-                return Err(Error::length(format!(
-                    "a view has {MOST_PARTITIONS} partitions at most"
-                )));
-            }
-            memory.resize(size_of_val(&partitions[..]));
-        }
-        (*self.view.lock(), *self.view_memory.lock()) = (view, Some(memory));
-        Ok(())
-    }
-}
-
-/// A daemon's own functions, such as `.tick.status`. The unit type has none.
-pub trait Host: Sync {
-    fn names(&self) -> &[&'static str];
-
-    /// `name` is one of [`Host::names`]. A call with empty brackets passes one generic null.
-    fn call(&self, name: &str, args: &[Value]) -> Result<Value>;
-
-    /// The value of one of its variables, such as `.u.i`.
-    fn variable(&self, _name: &str) -> Option<Value> {
-        None
-    }
-}
-
-#[derive(Clone, Copy)]
-pub struct Request<'a> {
-    pub catalog: &'a dyn Catalog,
-    pub session: &'a Session,
-    pub host: &'a dyn Host,
-    pub cancel: &'a Cancel,
-}
-
 impl Engine {
     pub fn new(limits: Limits) -> Result<Engine> {
-        crate::guard::keep_freed_memory();
-        let workers = Workers::new(limits.threads)?;
-        let memory = Shared::new(limits.max_memory);
-        Ok(Engine { limits, workers, memory, stored: RwLock::default() })
+        Ok(Engine { resources: Resources::new(limits)?, stored: RwLock::default() })
     }
 
     /// What [`Limits::max_memory`] bounds. Whatever else is reserved there leaves less for queries.
     pub fn budget(&self) -> &Arc<Budget> {
-        &self.memory.budget
+        self.resources.budget()
     }
 
     /// Answers q text, or a list of a function and its arguments, on the calling thread.
@@ -100,7 +54,7 @@ impl Engine {
     ) -> Result<Value> {
         let stored = self.stored.read().clone();
         let (answer, held) = self.guarded(request, &stored, |cx| cx.answer(message))?;
-        let (bytes, most) = (answer.extent().bytes, self.limits.max_result_bytes);
+        let (bytes, most) = (answer.extent().bytes, self.resources.limits.max_result_bytes);
         if bytes > most {
             let cause = format!(
                 "the result takes {bytes} bytes, and may take {most} (query.max_result_bytes)"
@@ -149,20 +103,8 @@ impl Engine {
         stored: &Globals,
         work: impl FnOnce(&Context) -> Result<T>,
     ) -> Result<(T, usize)> {
-        let guard = Guard::new(&self.limits, request.cancel, &self.memory);
-        let work = || {
-            let outcome = guard.enter(0, || work(&Context::new(self, request, &guard, stored)));
-            Ok((outcome?, guard.held_bytes()))
-        };
-        catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|cause| {
-            if let Some(&Overdrawn(wanted)) = cause.downcast_ref() {
-                return Err(guard.out_of_memory(wanted));
-            }
-            if cause.is::<Interrupted>() {
-                guard.check()?;
-            }
-            Err(Error::new(ErrorKind::Internal, "the query met a bug; the daemon's log has more"))
-        })
+        let work = |task: &TaskContext| work(&Context::new(task, &LIBRARY, *request, stored));
+        TaskContext::run(&self.resources, request.cancel, work)
     }
 }
 
@@ -171,16 +113,6 @@ pub fn constant(text: impl AsRef<[u8]>) -> Result<Value> {
     let timeout = Some(std::time::Duration::from_secs(1));
     let limits = Limits { timeout, max_memory: 64 << 20, threads: 1, ..Limits::default() };
     Engine::new(limits)?.without_tables(&Globals::default(), |cx| cx.answer(&Value::string(text)))
-}
-
-impl Host for () {
-    fn names(&self) -> &[&'static str] {
-        &[]
-    }
-
-    fn call(&self, name: &str, _: &[Value]) -> Result<Value> {
-        Err(Error::undefined(name, "function", self.names()))
-    }
 }
 
 /// The catalog of a process that stores nothing.

@@ -1,25 +1,27 @@
 //! A pure, read-only subset of q, with q-sql over stored tables.
 //!
-//! Text goes through `syntax` to a tree, which `eval` walks. `words` are the operators and
-//! keywords, and hand their vectors to `kernels`. Templates run in `sql`. An [`Engine`] holds every
-//! query to the limits in `guard`.
+//! Each folder uses only those before it:
+//! - `text`: atoms to and from their spelling;
+//! - `syntax`: q text to a tree;
+//! - [`display`]: values as a q user expects to see them;
+//! - `eval`: the interpreter, which walks a tree;
+//! - `planner`: a template or a join to a plan, for the executor to run;
+//! - `builtins`: the operators and keywords, each with what a plan may assume of it.
+//!
+//! An [`Engine`] hands the builtins and the planner to the interpreter, and runs requests.
 
+mod builtins;
 pub mod display;
 mod engine;
-mod error;
-pub mod eval;
-mod guard;
-pub mod interrupt;
-mod joins;
-pub mod kernels;
-pub mod sql;
-pub mod syntax;
+mod eval;
+mod planner;
+mod syntax;
 #[cfg(test)]
 mod tests;
 mod text;
-pub mod words;
 
-pub use engine::{Engine, Host, NoTables, Request, Session, constant};
-pub use error::{Error, ErrorKind, Result};
-pub use guard::{Cancel, Limits, Metered, keep_little_memory, release_freed_memory};
-pub use words::keywords;
+pub use engine::{Engine, NoTables, constant, keywords};
+pub use eval::{Host, Request, Session};
+pub use tickwell_executor::context::{Limits, Metered, keep_little_memory, release_freed_memory};
+pub use tickwell_kernels::interrupt::Cancel;
+pub use tickwell_kernels::{Error, ErrorKind, Result};

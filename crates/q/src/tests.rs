@@ -243,14 +243,14 @@ fn no_word_fails_unexpectedly_on_any_arguments() {
         (engine(limits), constant(SAMPLES).unwrap().items().collect::<Vec<_>>());
     let mut rng = fastrand::Rng::with_seed(1);
     let turns = std::env::var("TICKWELL_TEST_TURNS").map_or(300, |turns| turns.parse().unwrap());
-    for word in words::all() {
+    for word in builtins::all() {
         for turn in 0..turns {
             let extra = turn >= samples.len() && turn % 8 == 0;
             let count = word.rank() + usize::from(extra) * rng.usize(..3);
             // Each sample takes its turn as the last argument.
             let others = (1..count).map(|_| rng.usize(..samples.len()));
             let args = others.chain([turn % samples.len()]).map(|at| samples[at].clone());
-            let call = Value::list([word.value()].into_iter().chain(args));
+            let call = Value::list([syntax::function_named(word.name)].into_iter().chain(args));
             let outcome = send(&engine, &(), &Cancel::default(), &call);
             let shown = outcome.map(|value| display::console(&value, 5, 40));
             assert!(

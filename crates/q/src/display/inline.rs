@@ -3,9 +3,7 @@
 use tickwell_core::{Atom, Attribute, Function, Table, Type, Value, Vector};
 
 use super::plain;
-use crate::eval::ELIDED;
-use crate::syntax::Adverb;
-use crate::words;
+use crate::syntax::{Adverb, ELIDED, name_of};
 
 pub fn inline(value: &Value) -> String {
     inline_within(value, usize::MAX)
@@ -77,7 +75,6 @@ impl Line {
     fn function(&mut self, function: &Function) {
         match function {
             Function::Lambda(lambda) => self.push(&String::from_utf8_lossy(&lambda.source)),
-            Function::Named(name) => self.push(name),
             Function::Unary(ELIDED) => {}
             Function::Projection(parts) => {
                 self.joined("", parts.iter().take(1).cloned(), "");
@@ -91,7 +88,7 @@ impl Line {
             Function::Iterator(adverb) => {
                 self.push(Adverb::ALL.get(usize::from(*adverb)).map_or("?", |it| it.glyph()));
             }
-            _ => self.push(words::of_function(function).map_or("?", |word| word.name)),
+            _ => self.push(name_of(function).unwrap_or("?")),
         }
     }
 

@@ -2,8 +2,8 @@
 
 use tickwell_core::{Atom, Dict, Table, Type, Value, Vector, room};
 
-use super::{Context, Zip};
-use crate::words::{self, arguments, tables};
+use super::tables::as_rows;
+use super::{Context, Zip, arguments};
 use crate::{Error, ErrorKind, Result};
 
 impl Context<'_> {
@@ -41,7 +41,7 @@ impl Context<'_> {
     ) -> Result<Value> {
         let columns = Value::list(table.columns().iter().cloned());
         let dict = Dict::new(Value::symbols(table.names()), columns)?;
-        tables::flip(self, self.amend(dict.into(), path, f, y)?)
+        self.call("flip", vec![self.amend(dict.into(), path, f, y)?])
     }
 
     /// Keys that are absent are added first, with nulls for values, or with zeros to add to.
@@ -56,11 +56,11 @@ impl Context<'_> {
         let (mut keys, mut values, mut places) =
             (dict.keys().clone(), dict.values().clone(), Value::Null);
         if *index != Value::Null {
-            let find = |keys: &Value| words::searching::find(self, keys, index.clone());
+            let find = |keys: &Value| self.call("?", vec![keys.clone(), index.clone()]);
             let one = find(&keys)?.as_atom().is_some();
             let wanted = if one { Value::from_items(vec![index.clone()]) } else { index.clone() };
             let wanted = match keys.as_table() {
-                Some(table) => words::searching::as_rows(table, &wanted)?.into(),
+                Some(table) => as_rows(table, &wanted)?.into(),
                 None => wanted,
             };
             let absent = self.call("except", vec![wanted, keys.clone()])?;
@@ -68,7 +68,7 @@ impl Context<'_> {
             let (held, added) = (values.clone(), keys.count() - values.count());
             values = self.take(&held, &room::collect(0..keys.count()))?;
             if let (Some("+" | "-"), true, 1..) =
-                (words::of(f).map(|it| it.name), rest.is_empty(), added)
+                (self.library.of(f).map(|it| it.name), rest.is_empty(), added)
             {
                 let zero = Atom::from_long(arguments::item_type(&held).unwrap_or(Type::Long), 0);
                 values = Value::concat([&held, &zero.repeat(added).into()]);

@@ -4,12 +4,9 @@ use std::sync::Arc;
 
 use tickwell_core::{Atom, Function, Lambda, Value};
 
-use super::{Context, Scope};
-use crate::syntax::{self, Adverb, Definition, ExprKind};
-use crate::{Error, Result, words};
-
-/// The primitive that stands for an argument left out of a projection, as on the wire.
-pub(crate) const ELIDED: u8 = 255;
+use super::{Builtin, Context, Scope};
+use crate::syntax::{Adverb, Definition, ELIDED, ExprKind};
+use crate::{Error, Result};
 
 fn is_elided(value: &Value) -> bool {
     matches!(value, Value::Function(function) if matches!(**function, Function::Unary(ELIDED)))
@@ -57,8 +54,8 @@ impl Context<'_> {
             Function::Iterator(adverb) if args.len() == 1 => {
                 self.admit(Function::Derived(*adverb, args.remove(0)).into())
             }
-            other => match (words::of_function(other), other) {
-                (Some(word), _) => self.nested(|| word.call(self, args)),
+            other => match (self.library.of(function), other) {
+                (Some(builtin), _) => self.nested(|| builtin.call(self, args)),
                 (None, Function::Named(name)) => self.call_host(name, &args),
                 (None, _) => Err(Error::unsupported("this primitive is outside the subset")),
             },
@@ -67,8 +64,8 @@ impl Context<'_> {
 
     /// The fewest arguments that a value can be applied to without making a projection.
     pub fn rank(&self, function: &Value) -> Result<usize> {
-        let Value::Function(function) = function else { return Ok(1) };
-        Ok(match &**function {
+        let Value::Function(inner) = function else { return Ok(1) };
+        Ok(match &**inner {
             Function::Lambda(lambda) => definition(self, lambda)?.rank,
             Function::Projection(parts) => {
                 let (target, given) = parts.split_first().ok_or_else(malformed)?;
@@ -83,7 +80,7 @@ impl Context<'_> {
                     (_, rank) => rank,
                 }
             }
-            other => words::of_function(other).map_or(1, words::Word::rank),
+            _ => self.library.of(function).map_or(1, Builtin::rank),
         })
     }
 
@@ -111,8 +108,7 @@ impl Context<'_> {
 /// A lambda that came over the wire is parsed when it is first used.
 fn definition<'a>(cx: &Context, lambda: &'a Lambda) -> Result<&'a Definition> {
     if lambda.compiled.get().is_none() {
-        let parsed = syntax::parse(&lambda.source, 0, cx.guard)
-            .map_err(|error| error.leave(&lambda.source))?;
+        let parsed = cx.parse(&lambda.source, 0).map_err(|error| error.leave(&lambda.source))?;
         if let ExprKind::Literal(Value::Function(function)) = &parsed.kind
             && let Function::Lambda(own) = &**function
             && let Some(compiled) = own.compiled.get()

@@ -1,13 +1,14 @@
 //! Evaluates expressions, from right to left.
 
-use tickwell_core::{Dict, Function, Symbol, Table, Value};
+use tickwell_core::{Function, Symbol, Value};
 
-use super::{Context, ELIDED, Scope};
-use crate::error::LONGEST_TEXT_BYTES;
-use crate::guard::with_stack;
-use crate::syntax::{Assign, Column, Control, Expr, ExprKind};
-use crate::words::{self, arguments, tables};
-use crate::{Error, ErrorKind, Result, sql};
+use super::{Context, Scope, arguments, tables};
+use crate::syntax::{
+    Assign, Column, Control, ELIDED, Expr, ExprKind, Namer, column_name, function_named,
+};
+use crate::{Error, ErrorKind, Result};
+use tickwell_executor::context::with_stack;
+use tickwell_kernels::LONGEST_TEXT_BYTES;
 
 impl Context<'_> {
     pub fn eval(&self, expr: &Expr, scope: &mut Scope) -> Result<Value> {
@@ -20,18 +21,19 @@ impl Context<'_> {
     }
 
     fn compound(&self, expr: &Expr, scope: &mut Scope) -> Result<Value> {
-        if let Some(value) = sql::shortcut(self, expr, scope) {
-            return value;
+        if let Some(value) = (self.library.planner)(self, expr, scope)? {
+            return self.admit(value);
         }
-        if let Some((word, args)) = expr.as_call() {
-            return word.call(self, self.arguments(args, scope)?);
+        if let Some((builtin, args)) = self.library.as_call(expr) {
+            return builtin.call(self, self.arguments(args, scope)?);
         }
         self.admit(match &expr.kind {
             ExprKind::Literal(_) | ExprKind::Name(_) => self.eval(expr, scope)?,
-            ExprKind::Word(word) => word.value(),
-            ExprKind::Elided => Value::Null,
+            ExprKind::Keyword(keyword) => function_named(keyword.name),
+            // The planner has taken every template.
+            ExprKind::Elided | ExprKind::Template(_) => Value::Null,
             ExprKind::List(items) if items.iter().any(Expr::is_elided) => {
-                self.apply(&words::get("enlist")?.value(), self.arguments(items, scope)?)?
+                self.apply(&function_named("enlist"), self.arguments(items, scope)?)?
             }
             ExprKind::List(items) => Value::from_items(self.arguments(items, scope)?),
             ExprKind::Table { keys, columns } => self.table_literal(keys, columns, scope)?,
@@ -48,7 +50,6 @@ impl Context<'_> {
             }
             ExprKind::Control(control, parts) => self.control(*control, parts, scope)?,
             ExprKind::Assign(assign) => self.assignment(assign, scope)?,
-            ExprKind::Template(template) => sql::run(self, template, scope)?,
         })
     }
 
@@ -75,14 +76,13 @@ impl Context<'_> {
         for (value, column) in values.iter_mut().zip(&all).rev() {
             *value = self.read(self.eval(&column.expr, scope)?)?;
         }
-        let (mut names, mut namer) = (Vec::<Symbol>::new(), sql::Namer::default());
+        let (mut names, mut namer) = (Vec::<Symbol>::new(), Namer::default());
         for column in all {
-            let name = column.name.clone().or_else(|| sql::column_name(&column.expr));
+            let name = column.name.clone().or_else(|| column_name(&column.expr));
             names.push(namer.name(name.as_deref().unwrap_or("x")).as_str().into());
             self.step()?;
         }
-        let table: Table = tables::spread_atoms(self, names, values)?;
-        Ok(if keys.is_empty() { table.into() } else { Dict::into(table.keyed(keys.len())?) })
+        tables::with_keys(tables::spread_atoms(self, names, values)?, keys.len())
     }
 
     fn control(&self, control: Control, parts: &[Expr], scope: &mut Scope) -> Result<Value> {
@@ -158,10 +158,10 @@ impl Context<'_> {
                 let cause = format!("{name} is not a local, and queries are read-only");
                 return Err(Error::new(ErrorKind::ReadOnly, cause));
             }
-            None if operator.is_some_and(|word| word.name == ",") => Value::list([]),
+            None if operator.is_some_and(|it| it.name == ",") => Value::list([]),
             None => self.resolve(name, scope)?,
         };
-        let operator = operator.map_or_else(|| words::get(":"), Ok)?.value();
+        let operator = function_named(operator.map_or(":", |it| it.name));
         let new = self.amend(old, &path, &operator, Some(value))?;
         self.assign(name, self.admit(new.clone())?, scope)?;
         self.index_path(&new, &path)

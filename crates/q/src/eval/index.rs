@@ -1,16 +1,13 @@
 //! Indexes lists, dictionaries and tables.
 
-use std::sync::Arc;
-
-use tickwell_core::stored::StoredTable;
 use tickwell_core::{Atom, Dict, Table, Type, Value};
 
-use super::{Context, Scope, Zip};
-use crate::interrupt::poll;
-use crate::kernels::search;
-use crate::syntax::{Column, Expr, ExprKind, Span, Template, TemplateKind};
-use crate::words::{arguments, searching};
-use crate::{Error, Result, sql};
+use super::{Context, Scope, Zip, arguments};
+use crate::syntax::{Column, Expr, ExprKind, Template, TemplateKind, TextSpan};
+use crate::{Error, Result};
+use tickwell_executor::context::each_column;
+use tickwell_executor::operators::rows_at;
+use tickwell_kernels::interrupt::poll;
 
 impl Context<'_> {
     /// `value[a;b;…]`, where a list or the generic null at one level fans out over the next.
@@ -57,11 +54,11 @@ impl Context<'_> {
                 let columns = Value::list(table.columns().iter().cloned());
                 self.index(&Dict::new(Value::symbols(table.names()), columns)?.into(), index)
             }
-            (Value::Stored(table), Value::Atom(Atom::Symbol(name))) => {
-                self.stored_column(table, &name.to_string())
+            (Value::Stored(_), Value::Atom(Atom::Symbol(name))) => {
+                self.stored_column(value, &name.to_string())
             }
             (Value::Stored(table), Value::Atom(_)) => {
-                let rows = sql::rows_at(self, table, &arguments::positions(index)?)?;
+                let rows = rows_at(self, table, &arguments::positions(index)?)?;
                 Ok(rows.row(0).into())
             }
             (_, Value::Atom(_)) => Ok(value.item(arguments::positions(index)?[0])),
@@ -84,40 +81,26 @@ impl Context<'_> {
     /// The items of a list or a stored table at `positions`, if memory allows.
     pub fn take(&self, list: &Value, positions: &[usize]) -> Result<Value> {
         if let Value::Stored(table) = list {
-            return Ok(sql::rows_at(self, table, positions)?.into());
+            return Ok(rows_at(self, table, positions)?.into());
         }
         self.reserve(taken_bytes(list, positions))?;
         let Value::Table(table) = list else { return Ok(list.take(positions)) };
-        let (env, columns) =
-            (sql::plan::Env { cx: self, scope: &Scope::default() }, table.columns());
-        let take = |at: usize| Ok(columns[at].take(positions));
-        let columns = sql::scan::each_column(env, columns.len(), positions.len(), take)?;
+        let take = |at: usize| Ok(table.columns()[at].take(positions));
+        let columns = each_column(self, table.names().len(), positions.len(), take)?;
         Ok(Table::new(table.names().to_vec(), columns)?.into())
     }
 
     /// Where `index` lies among a dictionary's keys.
     pub(super) fn places(&self, dict: &Value, index: &Value) -> Result<Value> {
         let Value::Dict(dict) = dict else { return Ok(index.clone()) };
-        let index = self.read(index.clone())?;
-        match dict.sorted {
-            true => searching::bin(self, dict.keys().clone(), index, search::Side::Last),
-            false => searching::find(self, dict.keys(), index),
-        }
+        self.call(if dict.sorted { "bin" } else { "?" }, vec![dict.keys().clone(), index.clone()])
     }
 
-    fn stored_column(&self, table: &Arc<StoredTable>, name: &str) -> Result<Value> {
-        let expr = |kind| Expr::new(kind, Span::NOWHERE);
-        let template = Template {
-            kind: TemplateKind::Exec,
-            limit: None,
-            order: None,
-            distinct: false,
-            columns: vec![Column { name: None, expr: expr(ExprKind::Name(name.into())) }],
-            by: Vec::new(),
-            from: expr(ExprKind::Literal(Value::Stored(table.clone()))),
-            constraints: Vec::new(),
-        };
-        sql::run(self, &template, &Scope::default())
+    fn stored_column(&self, table: &Value, name: &str) -> Result<Value> {
+        let mut exec = Template::new(TemplateKind::Exec, Expr::literal(table.clone()));
+        exec.columns.push(Column { name: None, expr: Expr::name(name) });
+        let exec = Expr::new(ExprKind::Template(exec.into()), TextSpan::NOWHERE);
+        self.eval(&exec, &mut Scope::default())
     }
 }
 

@@ -2,19 +2,19 @@
 
 use tickwell_core::{Atom, Dict, Type, Value};
 
-use super::Context;
-use crate::kernels::{compare, hash};
-use crate::syntax::Adverb;
-use crate::words::rows::{self, Side};
-use crate::words::{self, Class, Word, arguments};
+use super::rows::{self, Side};
+use super::{Builtin, Context, arguments};
+use crate::syntax::{Adverb, function_named};
 use crate::{Error, Result};
+use tickwell_executor::plan::Class;
+use tickwell_kernels::{compare, hash};
 
 /// Over and scan of these operators on a vector are these keywords, which skip nulls.
 const FOLDS: [(&str, &str, &str); 4] =
     [("+", "sum", "sums"), ("*", "prd", "prds"), ("&", "min", "mins"), ("|", "max", "maxs")];
 
 /// Arguments whose items are taken in step. An atom is its own every item.
-pub(crate) struct Zip {
+pub struct Zip {
     lists: Vec<Value>,
     /// `None` if all are atoms.
     pub count: Option<usize>,
@@ -79,15 +79,15 @@ impl Zip {
 
 impl Context<'_> {
     pub(crate) fn iterate(&self, adverb: Adverb, f: &Value, mut args: Vec<Value>) -> Result<Value> {
-        if let Some(word) = words::of(f)
-            && let Some(result) = self.at_once(adverb, word, &args)?
+        if let Some(builtin) = self.library.of(f)
+            && let Some(result) = self.at_once(adverb, builtin, &args)?
         {
             return Ok(result);
         }
         let too_many =
             |count| Error::rank(format!("{} cannot take {count} arguments", adverb.glyph()));
         match (adverb, args.len()) {
-            (Adverb::Each, 2) if words::of(f).is_some_and(|word| word.name == ",") => {
+            (Adverb::Each, 2) if self.library.of(f).is_some_and(|builtin| builtin.name == ",") => {
                 let right = args.remove(1);
                 self.join_each(args.remove(0), right)
             }
@@ -127,9 +127,9 @@ impl Context<'_> {
         }
     }
 
-    /// The result, if the word can do all the items in one call.
-    fn at_once(&self, adverb: Adverb, word: &Word, args: &[Value]) -> Result<Option<Value>> {
-        Ok(match (adverb, word.name, args) {
+    /// The result, if the builtin can do all the items in one call.
+    fn at_once(&self, adverb: Adverb, builtin: &Builtin, args: &[Value]) -> Result<Option<Value>> {
+        Ok(match (adverb, builtin.name, args) {
             (Adverb::EachLeft, ",", [x, y]) => rows::joined(self, [Side::each(x), Side::whole(y)])?,
             (Adverb::EachRight, ",", [x, y]) => {
                 rows::joined(self, [Side::whole(x), Side::each(y)])?
@@ -141,14 +141,18 @@ impl Context<'_> {
                 })
             }
             (Adverb::Prior, _, [seed @ .., x @ Value::Vector(_)])
-                if word.class == Class::Atomic
-                    && word.rank() == 2
+                if builtin.class == Class::Atomic
+                    && builtin.rank() == 2
                     && seed.len() < 2
                     && x.count() > 1 =>
             {
-                let first = self.prior(&word.value(), seed.first().cloned(), x.slice(0..1))?;
+                let first = self.prior(
+                    &function_named(builtin.name),
+                    seed.first().cloned(),
+                    x.slice(0..1),
+                )?;
                 let rest =
-                    word.call(self, vec![x.slice(1..x.count()), x.slice(0..x.count() - 1)])?;
+                    builtin.call(self, vec![x.slice(1..x.count()), x.slice(0..x.count() - 1)])?;
                 Some(self.concat(&[first, rest])?)
             }
             _ => None,
@@ -186,13 +190,14 @@ impl Context<'_> {
     fn prior(&self, f: &Value, seed: Option<Value>, list: Value) -> Result<Value> {
         let zip = Zip::new(self, vec![list])?;
         let items = &zip.lists[0];
-        let mut before = seed.unwrap_or_else(|| match words::of(f).map(|word| word.name) {
-            Some("+" | "-") => zero_like(&items.item(0)),
-            Some("*" | "%") => true.into(),
-            Some("&") => items.item(0),
-            Some(",") => Value::list([]),
-            _ => arguments::null_item(items),
-        });
+        let mut before =
+            seed.unwrap_or_else(|| match self.library.of(f).map(|builtin| builtin.name) {
+                Some("+" | "-") => zero_like(&items.item(0)),
+                Some("*" | "%") => true.into(),
+                Some("&") => items.item(0),
+                Some(",") => Value::list([]),
+                _ => arguments::null_item(items),
+            });
         zip.map(self, |mut row| {
             row.push(std::mem::replace(&mut before, row[0].clone()));
             self.apply(f, row)
@@ -227,7 +232,7 @@ impl Context<'_> {
     }
 
     fn accumulate(&self, f: &Value, mut args: Vec<Value>, scan: bool) -> Result<Value> {
-        let name = words::of(f).map(|word| word.name).filter(|_| args.len() == 1);
+        let name = self.library.of(f).map(|builtin| builtin.name).filter(|_| args.len() == 1);
         let keywords = FOLDS.iter().find(|fold| Some(fold.0) == name);
         if let (Some(&(_, total, totals)), Value::Vector(_)) = (keywords, &args[0]) {
             return self.call(if scan { totals } else { total }, args);

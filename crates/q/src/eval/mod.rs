@@ -2,16 +2,23 @@
 
 mod amend;
 mod apply;
+pub mod arguments;
+mod builtin;
 mod context;
 mod expression;
+mod host;
 mod index;
 mod iterators;
+mod library;
 mod names;
 mod request;
+pub mod rows;
 mod scope;
+pub mod tables;
 
-pub(crate) use apply::ELIDED;
-pub use context::Context;
-pub(crate) use context::Globals;
-pub(crate) use iterators::Zip;
+pub use builtin::{Builtin, Role};
+pub use context::{Context, Globals};
+pub use host::{Host, Request, Session};
+pub use iterators::Zip;
+pub use library::Library;
 pub use scope::{Columns, Scope};

@@ -3,10 +3,10 @@
 use tickwell_core::{Atom, Function, Symbol, Value};
 
 use super::{Context, Scope};
-use crate::interrupt::shielded;
-use crate::kernels::temporal::Field;
-use crate::words::{self, environment};
-use crate::{Error, ErrorKind, Result, syntax};
+use crate::syntax::{self, function_named, refuse_if_excluded};
+use crate::{Error, ErrorKind, Result};
+use tickwell_kernels::interrupt::shielded;
+use tickwell_kernels::temporal::Field;
 
 /// Bounds the work of trying each stem of a name.
 const MOST_FIELDS: usize = 8;
@@ -40,19 +40,19 @@ impl Context<'_> {
             known.extend(
                 self.globals.read().keys().chain(self.stored.keys()).map(|it| it.to_string()),
             );
-            let built_in = words::keywords().chain(self.host.names().iter().copied());
+            let built_in = self.library.names().chain(self.request.host.names().iter().copied());
             known.extend(built_in.map(String::from));
             let stem = name.split('.').next().filter(|stem| !stem.is_empty());
             Error::undefined(stem.unwrap_or(name), "name", known)
         })
     }
 
-    /// The table, stored function or word that a symbol names.
+    /// The table, stored function or builtin that a symbol names.
     pub fn global(&self, name: &Symbol) -> Result<Value> {
         let name = name.to_string();
-        words::refuse_if_excluded(&name)?;
-        match words::find(&name) {
-            Some(word) => Ok(word.value()),
+        refuse_if_excluded(&name)?;
+        match self.library.find(&name) {
+            Some(builtin) => Ok(function_named(builtin.name)),
             None => self.resolve(&name, &Scope::default()),
         }
     }
@@ -63,10 +63,15 @@ impl Context<'_> {
     }
 
     pub(crate) fn call_host(&self, name: &str, args: &[Value]) -> Result<Value> {
-        if !self.host.names().contains(&name) {
-            return Err(Error::undefined(name, "function in this daemon", self.host.names()));
+        if !self.request.host.names().contains(&name) {
+            return Err(Error::undefined(
+                name,
+                "function in this daemon",
+                self.request.host.names(),
+            ));
         }
-        shielded(|| self.host.call(name, args))
+        self.refuse_if_dry(name)?;
+        shielded(|| self.request.host.call(name, args))
     }
 
     fn lookup_whole(&self, name: &str, scope: &Scope) -> Result<Option<Value>> {
@@ -79,15 +84,15 @@ impl Context<'_> {
         {
             return Ok(Some(value));
         }
-        if let Some(name) = self.host.names().iter().find(|&&own| own == name) {
+        if let Some(name) = self.request.host.names().iter().find(|&&own| own == name) {
             return Ok(Some(Function::Named(name).into()));
         }
-        if let Some(value) = self.host.variable(name) {
+        if let Some(value) = self.request.host.variable(name) {
             return Ok(Some(value));
         }
         match (name, self.table(name)?) {
             (".z.s", _) => Ok(scope.function().cloned()),
-            (_, None) => environment::variable(self, name),
+            (_, None) => (self.library.variable)(self, name),
             (_, table) => Ok(table),
         }
     }

@@ -4,17 +4,17 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 
+use parking_lot::{Mutex, RwLock};
 use tickwell_core::{Atom, Type, Value};
 
 use super::{Context, Globals, Scope};
-use crate::error::LONGEST_TEXT_BYTES;
-use crate::guard::Guard;
 use crate::syntax::{self, Control, Expr, ExprKind};
 use crate::{Error, ErrorKind, Result};
+use tickwell_kernels::LONGEST_TEXT_BYTES;
 
 impl Context<'_> {
     pub(crate) fn answer(&self, message: &Value) -> Result<Value> {
-        self.guard.admit(message)?;
+        self.task.admit(message)?;
         let answer = match message {
             Value::List(_) | Value::Vector(_) if message.as_text().is_none() => {
                 self.reserve_many(message.count(), 2 * size_of::<Value>())?;
@@ -38,23 +38,33 @@ impl Context<'_> {
     pub(crate) fn define(&self, script: &[u8]) -> Result<Globals> {
         let text = self.text.get_or_init(|| script.into());
         for (part, namespace) in namespaces(text) {
-            let run = syntax::parse_script(text, part, namespace, self.guard)
+            let run = syntax::parse_script(text, part, namespace, &self.library.keywords, self)
                 .and_then(|script| self.eval(&script, &mut Scope::of_script(namespace)));
             run.map_err(|error| error.locate(text))?;
         }
         Ok(std::mem::take(&mut self.globals.write()))
     }
 
-    /// Runs a query for the notes that it leaves.
-    pub(crate) fn explain(&self, query: &[u8]) -> Result<Vec<String>> {
+    /// Runs a query for the notes that it leaves: what it read, or in a dry run, its plans.
+    pub(crate) fn describe(&self, query: &[u8], is_dry_run: bool) -> Result<Vec<String>> {
         self.reserve(query.len())?;
-        let text: Arc<[u8]> = query.into();
-        let around = self.notes.lock().replace(Vec::new());
-        let run = syntax::parse(&text, 0, self.guard).and_then(|expr| {
-            self.nested(|| self.read_all(self.eval(&expr, &mut Scope::default().child())?))
+        let (text, notes, mut task) = (query.into(), Mutex::default(), self.task.clone());
+        (task.notes, task.is_dry_run) = (Some(&notes), is_dry_run || self.is_dry_run);
+        let globals = RwLock::new(self.globals.read().clone());
+        let cx = Context { task: &task, globals, text: self.text.clone(), ..*self };
+        let run = cx.parse(&text, 0).and_then(|expr| {
+            cx.nested(|| cx.read_all(cx.eval(&expr, &mut Scope::default().child())?))
         });
-        let notes = std::mem::replace(&mut *self.notes.lock(), around);
-        run.map(|_| notes.unwrap_or_default()).map_err(|error| error.leave(&text))
+        let mut lines = std::mem::take(&mut *notes.lock());
+        if let Err(error) = run.map_err(|error| error.leave(&text)) {
+            // What follows a plan may fail only because that found no rows.
+            let is_misspelt = matches!(error.kind(), ErrorKind::Undefined(_));
+            if !is_dry_run || lines.is_empty() || !error.can_be_trapped() || is_misspelt {
+                return Err(error);
+            }
+            lines.push(format!("With no rows, the query then fails: {error}"));
+        }
+        Ok(lines)
     }
 
     fn locate(&self, error: Error) -> Error {
@@ -73,7 +83,7 @@ impl Context<'_> {
                 let text = self.text.get_or_init(|| text.into());
                 let run = match text.trim_ascii_start() {
                     [b'\\', ..] => self.command(text),
-                    _ => self.eval(&query(text, 0, self.guard)?, &mut Scope::default()),
+                    _ => self.eval(&query(self, text, 0)?, &mut Scope::default()),
                 };
                 run.map_err(|error| error.locate(text))
             }
@@ -88,7 +98,7 @@ impl Context<'_> {
         let word = String::from_utf8_lossy(&word[..word.len().min(LONGEST_TEXT_BYTES)]);
         let repeats = if word == "\\t" { Some("1") } else { word.strip_prefix("\\t:") };
         if let Some(repeats) = repeats.and_then(|count| count.parse::<u64>().ok()) {
-            let expr = query(text, text.len() - line.len() + word.len(), self.guard)?;
+            let expr = query(self, text, text.len() - line.len() + word.len())?;
             let began = Instant::now();
             for _ in 0..repeats {
                 self.read_all(self.eval(&expr, &mut Scope::default())?)?;
@@ -101,7 +111,7 @@ impl Context<'_> {
             ("\\a", b"" | b".") => self.call("tables", vec![Value::Null]),
             _ => {
                 let cause = format!("{word} is not a command here; there are \\t, \\a and \\l .");
-                Err(Error::unsupported(cause).at(syntax::Span { start: 0, end: 1 }))
+                Err(Error::unsupported(cause).at(syntax::TextSpan { start: 0, end: 1 }))
             }
         }
     }
@@ -109,8 +119,8 @@ impl Context<'_> {
 
 /// Names may be assigned on the way to an answer. A request that ends in an assignment can only
 /// mean it to last, so it is refused.
-fn query(text: &Arc<[u8]>, from: usize, guard: &Guard) -> Result<Expr> {
-    let expr = syntax::parse(text, from, guard)?;
+fn query(cx: &Context, text: &Arc<[u8]>, from: usize) -> Result<Expr> {
+    let expr = cx.parse(text, from)?;
     let last = match &expr.kind {
         ExprKind::Control(Control::Block, items) => items.iter().rfind(|item| !item.is_elided()),
         _ => Some(&expr),

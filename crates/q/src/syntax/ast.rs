@@ -3,31 +3,17 @@
 use std::sync::Arc;
 
 use tickwell_core::Value;
+use tickwell_kernels::TextSpan;
+use tickwell_kernels::interrupt::poll;
 
-use crate::words::Word;
+use super::keyword::Keyword;
 
 pub type Name = Arc<str>;
-
-/// Bytes of the text that an expression was read from.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Span {
-    pub start: usize,
-    pub end: usize,
-}
-
-impl Span {
-    /// Marks an expression that was built rather than read.
-    pub const NOWHERE: Span = Span { start: 0, end: 0 };
-
-    pub fn to(self, last: Span) -> Span {
-        Span { start: self.start, end: last.end }
-    }
-}
 
 #[derive(Debug, Clone)]
 pub struct Expr {
     pub kind: ExprKind,
-    pub span: Span,
+    pub span: TextSpan,
 }
 
 #[derive(Debug, Clone)]
@@ -36,8 +22,8 @@ pub enum ExprKind {
     Literal(Value),
     /// A column, a local, a table or a stored function. It keeps its dots: `time.minute`, `.z.d`.
     Name(Name),
-    /// An operator or a keyword. Synonyms such as `and` and `&` give the same word.
-    Word(&'static Word),
+    /// Synonyms such as `and` and `&` give the same keyword.
+    Keyword(Keyword),
     /// An argument that was left out, as in `f[;1]`.
     Elided,
     /// `(a;b)`
@@ -104,7 +90,7 @@ pub enum Control {
 pub struct Assign {
     pub name: Name,
     pub index: Vec<Expr>,
-    pub operator: Option<&'static Word>,
+    pub operator: Option<Keyword>,
     pub value: Expr,
 }
 
@@ -131,16 +117,22 @@ pub struct Template {
     pub limit: Option<Expr>,
     /// `select[>c]`
     pub order: Option<Order>,
-    /// `select distinct` with no `by`. Anywhere else `distinct` is the ordinary word.
+    /// `select distinct` with no `by`. Anywhere else `distinct` is the ordinary keyword.
     pub distinct: bool,
     pub columns: Vec<Column>,
     pub by: Vec<Column>,
     pub from: Expr,
     /// The where phrase.
-    pub constraints: Vec<Expr>,
+    pub predicates: Vec<Expr>,
 }
 
 impl Template {
+    /// A template with nothing but its table.
+    pub fn new(kind: TemplateKind, from: Expr) -> Template {
+        let (columns, by, predicates) = Default::default();
+        Template { kind, limit: None, order: None, distinct: false, columns, by, from, predicates }
+    }
+
     /// Whether it is a select with no by phrase, limit, order or `distinct`.
     pub fn is_plain_select(&self) -> bool {
         let shaped = self.limit.is_some() || self.order.is_some() || self.distinct;
@@ -166,24 +158,53 @@ pub struct Definition {
 }
 
 impl Expr {
-    pub fn new(kind: ExprKind, span: Span) -> Expr {
+    pub fn new(kind: ExprKind, span: TextSpan) -> Expr {
         Expr { kind, span }
     }
 
-    pub fn apply(function: Expr, args: Vec<Expr>, span: Span) -> Expr {
+    pub fn apply(function: Expr, args: Vec<Expr>, span: TextSpan) -> Expr {
         Expr::new(ExprKind::Apply { function: Box::new(function), args }, span)
+    }
+
+    pub fn name(name: &str) -> Expr {
+        Expr::new(ExprKind::Name(name.into()), TextSpan::NOWHERE)
+    }
+
+    pub fn literal(value: Value) -> Expr {
+        Expr::new(ExprKind::Literal(value), TextSpan::NOWHERE)
+    }
+
+    pub fn as_literal(&self) -> Option<&Value> {
+        if let ExprKind::Literal(value) = &self.kind { Some(value) } else { None }
+    }
+
+    pub fn is_constant(&self) -> bool {
+        matches!(self.kind, ExprKind::Literal(_) | ExprKind::Keyword(_))
+    }
+
+    /// Whether `test` holds for the expression or for anything in it.
+    pub fn contains(&self, test: &impl Fn(&Expr) -> bool) -> bool {
+        poll();
+        test(self) || self.children().into_iter().any(|child| child.contains(test))
+    }
+
+    /// Whether it assigns or returns, so that its parts must be evaluated in order and in one scope.
+    pub fn has_effects(&self) -> bool {
+        self.contains(&|it| {
+            matches!(it.kind, ExprKind::Assign(_) | ExprKind::Control(Control::Return, _))
+        })
     }
 
     pub fn as_name(&self) -> Option<&str> {
         if let ExprKind::Name(name) = &self.kind { Some(name) } else { None }
     }
 
-    /// The word and its arguments, if this applies a word with none left out.
-    pub fn as_call(&self) -> Option<(&'static Word, &[Expr])> {
+    /// The keyword and its arguments, if this applies a keyword with none left out.
+    pub fn as_call(&self) -> Option<(Keyword, &[Expr])> {
         let ExprKind::Apply { function, args } = &self.kind else { return None };
-        let ExprKind::Word(word) = function.kind else { return None };
-        let whole = args.len() >= word.rank() && !args.iter().any(Expr::is_elided);
-        whole.then_some((word, args))
+        let ExprKind::Keyword(keyword) = function.kind else { return None };
+        let whole = args.len() >= keyword.rank && !args.iter().any(Expr::is_elided);
+        whole.then_some((keyword, args))
     }
 
     pub fn is_elided(&self) -> bool {
@@ -195,7 +216,7 @@ impl Expr {
     pub fn children(&self) -> Vec<&Expr> {
         use ExprKind::*;
         match &self.kind {
-            Literal(_) | Name(_) | Word(_) | Elided => Vec::new(),
+            Literal(_) | Name(_) | Keyword(_) | Elided => Vec::new(),
             List(items) | Control(_, items) => items.iter().collect(),
             Table { keys, columns } => keys.iter().chain(columns).map(|it| &it.expr).collect(),
             Apply { function, args } => [&**function].into_iter().chain(args).collect(),
@@ -206,7 +227,7 @@ impl Expr {
                 .chain(template.order.iter().map(|order| &order.key))
                 .chain(template.columns.iter().chain(&template.by).map(|it| &it.expr))
                 .chain([&template.from])
-                .chain(&template.constraints)
+                .chain(&template.predicates)
                 .collect(),
         }
     }

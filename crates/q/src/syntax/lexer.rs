@@ -2,9 +2,9 @@
 
 use tickwell_core::{Atom, Domain, Symbols, Type, Value, Vector};
 
-use super::{Adverb, Span, literal, parse_error};
-use crate::guard::Guard;
+use super::{Adverb, TextSpan, literal, parse_error};
 use crate::{Error, Result};
+use tickwell_executor::context::TaskContext;
 
 /// A token is copied this many times at most, on its way into the tree or into an error.
 const COPIES: usize = 4;
@@ -29,22 +29,22 @@ pub struct Lexer<'a> {
     script: bool,
     open_brackets: usize,
     /// A tree is many times the size of its text, so every token is a step of the query.
-    guard: &'a Guard<'a>,
+    cx: &'a TaskContext<'a>,
 }
 
 impl<'a> Lexer<'a> {
-    pub fn new(text: &'a [u8], from: usize, script: bool, guard: &'a Guard<'a>) -> Lexer<'a> {
-        Lexer { text, at: from, script, open_brackets: 0, guard }
+    pub fn new(text: &'a [u8], from: usize, script: bool, cx: &'a TaskContext<'a>) -> Lexer<'a> {
+        Lexer { text, at: from, script, open_brackets: 0, cx }
     }
 
     /// Fails if the query cannot have this many bytes more.
     pub fn make_room(&self, bytes: usize) -> Result<()> {
         const FEW_BYTES: usize = 4 << 10;
-        if bytes < FEW_BYTES { self.guard.step() } else { self.guard.reserve(bytes) }
+        if bytes < FEW_BYTES { self.cx.step() } else { self.cx.reserve(bytes) }
     }
 
-    pub fn next(&mut self) -> Result<(Token<'a>, Span)> {
-        self.guard.step()?;
+    pub fn next(&mut self) -> Result<(Token<'a>, TextSpan)> {
+        self.cx.step()?;
         let before = self.at;
         self.skip_blanks();
         let start = self.at;
@@ -52,9 +52,9 @@ impl<'a> Lexer<'a> {
         let token = if new_line && self.script && self.open_brackets == 0 {
             Token::Mark(b';')
         } else {
-            self.token().map_err(|error| error.at(Span { start, end: start + 1 }))?
+            self.token().map_err(|error| error.at(TextSpan { start, end: start + 1 }))?
         };
-        Ok((token, Span { start, end: self.at.max(start + 1) }))
+        Ok((token, TextSpan { start, end: self.at.max(start + 1) }))
     }
 
     fn token(&mut self) -> Result<Token<'a>> {
@@ -94,7 +94,10 @@ impl<'a> Lexer<'a> {
             _ => {
                 let rest = &self.text[start..self.text.len().min(start + 4)];
                 let letter = String::from_utf8_lossy(rest).chars().next().unwrap_or_default();
-                return Err(parse_error(format!("{letter:?} has no meaning here"), Span::NOWHERE));
+                return Err(parse_error(
+                    format!("{letter:?} has no meaning here"),
+                    TextSpan::NOWHERE,
+                ));
             }
         })
     }
@@ -183,7 +186,7 @@ impl<'a> Lexer<'a> {
     }
 
     fn string(&mut self) -> Result<Value> {
-        let refuse = |cause: &str| parse_error(cause, Span::NOWHERE);
+        let refuse = |cause: &str| parse_error(cause, TextSpan::NOWHERE);
         let mut bytes = Vec::new();
         loop {
             if bytes.len() == bytes.capacity() {

@@ -2,7 +2,7 @@
 
 use tickwell_core::{Atom, ColumnBuilder, ColumnType, Type, Value, Vector};
 
-use super::{Span, parse_error};
+use super::{TextSpan, parse_error};
 use crate::{Result, text};
 
 /// Booleans and bytes are written as one token, however many there are.
@@ -13,7 +13,7 @@ pub fn stands_alone(item: &str) -> bool {
 /// The atom or vector that some neighbouring tokens spell.
 pub fn numbers(items: &[&str]) -> Result<Value> {
     let refuse =
-        |item: &str, what: &str| parse_error(format!("{item} is not {what}"), Span::NOWHERE);
+        |item: &str, what: &str| parse_error(format!("{item} is not {what}"), TextSpan::NOWHERE);
     if stands_alone(items[0]) {
         let vector = packed(items[0]).ok_or_else(|| refuse(items[0], "a number"))?;
         return Ok(if vector.len() == 1 { vector.get(0).into() } else { vector.into() });

@@ -1,20 +1,25 @@
 //! From q text to expressions.
 
 mod ast;
+mod keyword;
 mod lexer;
 mod literal;
+mod naming;
 mod parser;
 mod template;
 
 pub use ast::{
-    Adverb, Assign, Column, Control, Definition, Expr, ExprKind, Name, Order, Span, Template,
+    Adverb, Assign, Column, Control, Definition, Expr, ExprKind, Name, Order, Template,
     TemplateKind,
 };
+pub use keyword::{ELIDED, Keyword, Keywords, function_named, name_of, refuse_if_excluded};
+pub use naming::{Namer, column_name, lent_name};
 pub(crate) use parser::{parse, parse_script};
 pub(crate) use template::TEMPLATE_WORDS;
+pub use tickwell_kernels::TextSpan;
 
 use crate::{Error, ErrorKind};
 
-fn parse_error(cause: impl Into<String>, span: Span) -> Error {
+fn parse_error(cause: impl Into<String>, span: TextSpan) -> Error {
     Error::new(ErrorKind::Parse, cause).at(span)
 }

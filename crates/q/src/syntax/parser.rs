@@ -5,20 +5,27 @@ use std::sync::Arc;
 
 use tickwell_core::{Function, Lambda, Value};
 
+use super::keyword::{Keyword, Keywords, refuse_if_excluded, unary_form};
 use super::lexer::{Lexer, Token};
 use super::{
-    Adverb, Assign, Control, Definition, Expr, ExprKind, Name, Span, TEMPLATE_WORDS, parse_error,
+    Adverb, Assign, Control, Definition, Expr, ExprKind, Name, TEMPLATE_WORDS, TextSpan,
+    parse_error,
 };
-use crate::guard::{Guard, with_stack};
-use crate::{Error, ErrorKind, Result, words};
+use crate::{Error, ErrorKind, Result};
+use tickwell_executor::context::{TaskContext, with_stack};
 
 /// Bounds the height of a tree, so that whatever walks one may recurse.
 const DEEPEST: usize = 256;
 const MOST_PARAMETERS: usize = 8;
 
 /// Reads `text` from the byte `from` on, as statements parted by semicolons.
-pub(crate) fn parse(text: &Arc<[u8]>, from: usize, guard: &Guard) -> Result<Expr> {
-    Parser::new(text, Lexer::new(text, from, false, guard), "")?.program()
+pub(crate) fn parse(
+    text: &Arc<[u8]>,
+    from: usize,
+    keywords: &Keywords,
+    cx: &TaskContext,
+) -> Result<Expr> {
+    Parser::new(text, Lexer::new(text, from, false, cx), keywords, "")?.program()
 }
 
 /// Reads part of a script, where a line that is not indented begins a new statement.
@@ -26,9 +33,11 @@ pub(crate) fn parse_script(
     text: &Arc<[u8]>,
     part: Range<usize>,
     namespace: &str,
-    guard: &Guard,
+    keywords: &Keywords,
+    cx: &TaskContext,
 ) -> Result<Expr> {
-    Parser::new(text, Lexer::new(&text[..part.end], part.start, true, guard), namespace)?.program()
+    Parser::new(text, Lexer::new(&text[..part.end], part.start, true, cx), keywords, namespace)?
+        .program()
 }
 
 /// What ends an expression, besides a semicolon or a closing bracket.
@@ -62,10 +71,11 @@ pub(super) struct Implicit {
 pub(super) struct Parser<'a> {
     text: &'a Arc<[u8]>,
     lexer: Lexer<'a>,
+    pub(super) keywords: &'a Keywords,
     pub(super) token: Token<'a>,
-    pub(super) span: Span,
+    pub(super) span: TextSpan,
     /// Of the token before this one.
-    pub(super) previous: Span,
+    pub(super) previous: TextSpan,
     depth: usize,
     /// The greatest depth that any part of the term in hand has reached.
     reached: usize,
@@ -75,16 +85,23 @@ pub(super) struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn new(text: &'a Arc<[u8]>, mut lexer: Lexer<'a>, namespace: &'a str) -> Result<Parser<'a>> {
+    fn new(
+        text: &'a Arc<[u8]>,
+        mut lexer: Lexer<'a>,
+        keywords: &'a Keywords,
+        namespace: &'a str,
+    ) -> Result<Parser<'a>> {
         let ((token, span), implicit) = (lexer.next()?, Implicit::default());
+        let (previous, depth, reached) = (span, 0, 0);
         Ok(Parser {
             text,
             lexer,
+            keywords,
             token,
             span,
-            previous: span,
-            depth: 0,
-            reached: 0,
+            previous,
+            depth,
+            reached,
             implicit,
             namespace,
         })
@@ -117,7 +134,7 @@ impl<'a> Parser<'a> {
         parse_error(cause, self.span)
     }
 
-    pub(super) fn close(&mut self, mark: u8, opened: Span) -> Result<Span> {
+    pub(super) fn close(&mut self, mark: u8, opened: TextSpan) -> Result<TextSpan> {
         if self.eat(&Token::Mark(mark))? {
             return Ok(opened.to(self.previous));
         }
@@ -184,8 +201,8 @@ impl<'a> Parser<'a> {
         let start = self.span;
         let first = self.term()?;
         let control = match first.expr.kind {
-            ExprKind::Word(word) if word.name == ":" => Control::Return,
-            ExprKind::Word(word) if word.name == "'" => Control::Signal,
+            ExprKind::Keyword(keyword) if keyword.name == ":" => Control::Return,
+            ExprKind::Keyword(keyword) if keyword.name == "'" => Control::Signal,
             _ => return self.phrase_from(first, until),
         };
         if !first.verb || self.at_end(until) {
@@ -200,14 +217,14 @@ impl<'a> Parser<'a> {
             return Ok(Phrase { expr: first.expr, open: false });
         }
         if first.verb {
-            if let ExprKind::Word(word) = first.expr.kind {
-                if let Some(unary) = words::unary_form(word)
+            if let ExprKind::Keyword(keyword) = first.expr.kind {
+                if let Some(&unary) = unary_form(keyword.name).and_then(|it| self.keywords.get(it))
                     && self.eat(&Token::Colon)?
                 {
-                    let expr = Expr::new(ExprKind::Word(unary), first.expr.span);
+                    let expr = Expr::new(ExprKind::Keyword(unary), first.expr.span);
                     return self.phrase(Some(Term { expr, verb: false }), until);
                 }
-                let cause = format!("{} needs an argument on its left", word.name);
+                let cause = format!("{} needs an argument on its left", keyword.name);
                 return Err(parse_error(cause, first.expr.span));
             }
             let right = self.phrase(None, until)?;
@@ -225,10 +242,10 @@ impl<'a> Parser<'a> {
             let right = self.phrase(Some(second), until)?;
             return Ok(apply(first.expr, None, right));
         }
-        if let ExprKind::Word(word) = second.expr.kind
-            && (word.name == ":" || self.eat(&Token::Colon)?)
+        if let ExprKind::Keyword(keyword) = second.expr.kind
+            && (keyword.name == ":" || self.eat(&Token::Colon)?)
         {
-            return self.assignment(first.expr, Some(word).filter(|it| it.name != ":"), until);
+            return self.assignment(first.expr, Some(keyword).filter(|it| it.name != ":"), until);
         }
         if self.at_end(until) {
             let span = second.expr.span;
@@ -242,7 +259,7 @@ impl<'a> Parser<'a> {
     fn assignment(
         &mut self,
         target: Expr,
-        operator: Option<&'static words::Word>,
+        operator: Option<Keyword>,
         until: Until,
     ) -> Result<Phrase> {
         let span = target.span;
@@ -252,8 +269,8 @@ impl<'a> Parser<'a> {
         };
         let name = match target {
             ExprKind::Name(name) => name,
-            ExprKind::Word(word) => {
-                let cause = format!("{} is a keyword, and cannot be used as a name", word.name);
+            ExprKind::Keyword(keyword) => {
+                let cause = format!("{} is a keyword, and cannot be used as a name", keyword.name);
                 return Err(Error::new(ErrorKind::Named("assign"), cause).at(span));
             }
             _ => return Err(parse_error("only a name can be assigned to", span)),
@@ -295,21 +312,22 @@ impl<'a> Parser<'a> {
         }
         let span = self.span;
         let noun = |kind| Term { expr: Expr::new(kind, span), verb: false };
-        let word = |name: &str| {
-            let word = words::find(name)?;
-            Some(Term { expr: Expr::new(ExprKind::Word(word), span), verb: word.infix })
+        let keywords = self.keywords;
+        let keyword = |name: &str| {
+            let keyword = *keywords.get(name)?;
+            Some(Term { expr: Expr::new(ExprKind::Keyword(keyword), span), verb: keyword.infix })
         };
         let term = match self.advance()? {
             Token::Literal(value) => Some(noun(ExprKind::Literal(value))),
             Token::DoubleColon => Some(noun(ExprKind::Literal(Value::Null))),
             Token::Name(name) if TEMPLATE_WORDS.contains(&name) => Some(noun(self.template(name)?)),
             Token::Name(name) => {
-                words::refuse_if_excluded(name).map_err(|error| error.at(span))?;
-                word(name).or_else(|| Some(noun(self.name(name))))
+                refuse_if_excluded(name).map_err(|error| error.at(span))?;
+                keyword(name).or_else(|| Some(noun(self.name(name))))
             }
-            Token::Operator(name) => word(name),
-            Token::Colon => word(":"),
-            Token::Adverb(Adverb::Each) => word("'"),
+            Token::Operator(name) => keyword(name),
+            Token::Colon => keyword(":"),
+            Token::Adverb(Adverb::Each) => keyword("'"),
             // As in the parse tree `(/;+)`.
             Token::Adverb(adverb) if self.at_end(Until::Bracket) => {
                 Some(noun(ExprKind::Literal(Function::Iterator(adverb as u8).into())))
@@ -337,7 +355,7 @@ impl<'a> Parser<'a> {
         ExprKind::Name(name.into())
     }
 
-    fn parenthesis(&mut self, opened: Span) -> Result<Expr> {
+    fn parenthesis(&mut self, opened: TextSpan) -> Result<Expr> {
         if self.token == Token::Mark(b'[') {
             return self.table(opened);
         }
@@ -350,7 +368,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn lambda(&mut self, opened: Span) -> Result<ExprKind> {
+    fn lambda(&mut self, opened: TextSpan) -> Result<ExprKind> {
         let signature = self.eat(&Token::Mark(b'['))?.then(|| self.signature()).transpose()?;
         let around = std::mem::replace(&mut self.implicit, Implicit { needed: 1, mentioned: 1 });
         let statements = self.sequence()?;
@@ -384,7 +402,7 @@ impl<'a> Parser<'a> {
     }
 }
 
-fn block(mut statements: Vec<Expr>, span: Span) -> Expr {
+fn block(mut statements: Vec<Expr>, span: TextSpan) -> Expr {
     match &statements[..] {
         [only] if !only.is_elided() => statements.remove(0),
         _ => Expr::new(ExprKind::Control(Control::Block, statements), span),
@@ -406,11 +424,11 @@ fn apply(function: Expr, left: Option<Expr>, right: Phrase) -> Phrase {
     Phrase { expr: Expr::new(kind, span), open: true }
 }
 
-/// `function[args]`, which for a few words is a control form.
+/// `function[args]`, which for a few keywords is a control form.
 fn call(function: Expr, mut args: Vec<Expr>) -> Result<Expr> {
     let span = function.span;
     let control = match &function.kind {
-        ExprKind::Word(word) if word.name == "$" && args.len() > 2 => Some(Control::Cond),
+        ExprKind::Keyword(keyword) if keyword.name == "$" && args.len() > 2 => Some(Control::Cond),
         ExprKind::Name(name) if &**name == "if" => Some(Control::If),
         ExprKind::Name(name) if &**name == "do" => Some(Control::Do),
         ExprKind::Name(name) if &**name == "while" => Some(Control::While),

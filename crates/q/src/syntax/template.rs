@@ -2,8 +2,8 @@
 
 use super::lexer::Token;
 use super::parser::{Parser, Until};
-use super::{Column, Expr, ExprKind, Order, Span, Template, TemplateKind, parse_error};
-use crate::{Result, words};
+use super::{Column, Expr, ExprKind, Order, Template, TemplateKind, TextSpan, parse_error};
+use crate::Result;
 
 pub const TEMPLATE_WORDS: [&str; 4] = ["select", "exec", "update", "delete"];
 
@@ -21,7 +21,7 @@ impl Parser<'_> {
         let mut distinct = kind == TemplateKind::Select && self.eat(&Token::Name("distinct"))?;
         let mut columns = self.columns()?;
         if let [Column { name: None, expr }] = &columns[..]
-            && matches!(expr.kind, ExprKind::Word(word) if word.name == "*")
+            && matches!(expr.kind, ExprKind::Keyword(word) if word.name == "*")
         {
             return Err(parse_error(format!("for every column, write {word} from"), expr.span));
         }
@@ -38,7 +38,7 @@ impl Parser<'_> {
             return Err(parse_error("by needs something to group by", self.previous));
         }
         if let (true, true, Some(first)) = (distinct, grouped, columns.first_mut()) {
-            let word = Expr::new(ExprKind::Word(words::get("distinct")?), distinct_at);
+            let word = Expr::new(ExprKind::Keyword(self.keywords["distinct"]), distinct_at);
             first.expr = Expr::apply(word, vec![first.expr.clone()], distinct_at);
             distinct = false;
         }
@@ -48,12 +48,12 @@ impl Parser<'_> {
         self.implicit.needed = needed;
         let from = self.expression(Until::Where)?;
         let needed = self.implicit.needed;
-        let mut constraints = Vec::new();
+        let mut predicates = Vec::new();
         if self.eat(&Token::Name("where"))? {
-            constraints = self.subphrases()?;
+            predicates = self.subphrases()?;
         }
         self.implicit.needed = needed;
-        let template = Template { kind, limit, order, distinct, columns, by, from, constraints };
+        let template = Template { kind, limit, order, distinct, columns, by, from, predicates };
         Ok(ExprKind::Template(Box::new(template)))
     }
 
@@ -93,7 +93,7 @@ impl Parser<'_> {
     }
 
     /// `([keys] columns)`, from the square bracket on.
-    pub(super) fn table(&mut self, opened: Span) -> Result<Expr> {
+    pub(super) fn table(&mut self, opened: TextSpan) -> Result<Expr> {
         let present =
             |items: Vec<Expr>| items.into_iter().filter(|it| !it.is_elided()).map(column).collect();
         self.advance()?;

@@ -1,0 +1,112 @@
+//! What one query holds of the memory that all share.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicIsize, AtomicUsize, Ordering::Relaxed};
+
+use super::allocator;
+use tickwell_core::budget::Budget;
+
+/// A thread books what it has allocated once it comes to this, however few its steps.
+const UNBOOKED_BYTES: isize = 128 << 10;
+/// A reservation of this size is booked at once.
+const PROMISED_BYTES: usize = 16 << 10;
+
+thread_local! {
+    /// That of the query which this thread is working on.
+    static CURRENT: RefCell<Option<Arc<Account>>> = const { RefCell::new(None) };
+}
+
+/// The memory that a daemon's queries share.
+pub struct Shared {
+    pub budget: Arc<Budget>,
+    running: AtomicUsize,
+}
+
+impl Shared {
+    pub fn new(bytes: usize) -> Arc<Shared> {
+        tickwell_core::room::set_judge(judge);
+        Arc::new(Shared { budget: Budget::new(bytes), running: AtomicUsize::new(0) })
+    }
+}
+
+/// The bytes that a query would have held. It unwinds with this from code that returns no errors.
+pub struct Overdrawn(pub usize);
+
+pub(super) struct Account {
+    bytes: AtomicIsize,
+    shared: Arc<Shared>,
+}
+
+impl Account {
+    pub fn open(shared: &Arc<Shared>) -> Arc<Account> {
+        shared.running.fetch_add(1, Relaxed);
+        Arc::new(Account { bytes: AtomicIsize::new(0), shared: shared.clone() })
+    }
+
+    /// Runs `work`, and charges what this thread allocates meanwhile.
+    pub fn charge<T>(self: &Arc<Self>, work: impl FnOnce() -> T) -> T {
+        struct Outer(Option<Arc<Account>>);
+        impl Drop for Outer {
+            fn drop(&mut self) {
+                CURRENT.replace(self.0.take()).map(|own| own.settle());
+            }
+        }
+        allocator::take_balance();
+        let _outer = Outer(CURRENT.replace(Some(self.clone())));
+        work()
+    }
+
+    #[inline]
+    pub fn is_behind() -> bool {
+        allocator::balance() > UNBOOKED_BYTES
+    }
+
+    /// Fails if the budget has no room for `bytes` more. A query that holds next to nothing is let
+    /// through, so that a greedy one does not take its neighbours down with it. All such queries
+    /// together may overdraw the budget by about a sixteenth.
+    pub fn reserve(&self, bytes: usize) -> Result<(), Overdrawn> {
+        let wanted = self.settle().saturating_add(bytes);
+        let Shared { budget, running } = &*self.shared;
+        let is_small = || wanted <= budget.limit() / 16 / running.load(Relaxed).max(16);
+        let mut fits = budget.used().saturating_add(bytes) <= budget.limit();
+        if fits && bytes >= PROMISED_BYTES {
+            // Booked until this thread next settles, so that no other query counts on the same room.
+            allocator::promise(bytes);
+            self.bytes.fetch_add(bytes.cast_signed(), Relaxed);
+            fits = budget.add(bytes.cast_signed());
+        }
+        if fits || is_small() { Ok(()) } else { Err(Overdrawn(wanted)) }
+    }
+
+    /// Books what this thread has allocated and freed, and gives the bytes that the query holds.
+    pub fn settle(&self) -> usize {
+        let change = allocator::take_balance();
+        if change == 0 {
+            return self.bytes.load(Relaxed).max(0) as usize;
+        }
+        self.shared.budget.add(change);
+        (self.bytes.fetch_add(change, Relaxed) + change).max(0) as usize
+    }
+}
+
+impl Drop for Account {
+    fn drop(&mut self) {
+        self.shared.budget.add(-*self.bytes.get_mut());
+        self.shared.running.fetch_sub(1, Relaxed);
+    }
+}
+
+fn judge(bytes: usize) {
+    if std::thread::panicking() {
+        return;
+    }
+    tickwell_kernels::interrupt::poll();
+    if bytes == 0 && !Account::is_behind() {
+        return;
+    }
+    let verdict = CURRENT.with_borrow(|account| Some(account.as_ref()?.reserve(bytes)));
+    if let Some(Err(overdrawn)) = verdict {
+        std::panic::resume_unwind(Box::new(overdrawn));
+    }
+}

@@ -1,0 +1,53 @@
+//! The threads and memory that all of a daemon's queries share.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tickwell_core::budget::Budget;
+use tickwell_kernels::Result;
+
+use super::account::Shared;
+use super::workers::Workers;
+
+#[derive(Debug, Clone)]
+pub struct Limits {
+    pub timeout: Option<Duration>,
+    /// Bytes that all running queries may hold between them.
+    pub max_memory: usize,
+    pub max_result_bytes: usize,
+    /// Of functions calling functions.
+    pub max_depth: usize,
+    /// That one query may use, its caller's included. 0 means one for each core.
+    pub threads: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Limits {
+        Limits {
+            timeout: Some(Duration::from_secs(60)),
+            max_memory: 4 << 30,
+            max_result_bytes: 1 << 30,
+            max_depth: 1000,
+            threads: 0,
+        }
+    }
+}
+
+pub struct Resources {
+    pub limits: Limits,
+    pub(super) workers: Workers,
+    pub(super) memory: Arc<Shared>,
+}
+
+impl Resources {
+    pub fn new(limits: Limits) -> Result<Resources> {
+        super::pages::keep_freed_memory();
+        let (workers, memory) = (Workers::new(limits.threads)?, Shared::new(limits.max_memory));
+        Ok(Resources { limits, workers, memory })
+    }
+
+    /// What [`Limits::max_memory`] bounds. Whatever else is reserved there leaves less for queries.
+    pub fn budget(&self) -> &Arc<Budget> {
+        &self.memory.budget
+    }
+}

@@ -1,0 +1,243 @@
+//! The general method of a select: the rows are gathered, and each expression is evaluated on each
+//! group of them.
+
+use std::ops::Range;
+
+use foldhash::HashSet;
+use tickwell_core::{Table, Value};
+use tickwell_kernels::groups::Groups;
+use tickwell_kernels::sizes::block_rows;
+
+use super::answer::{Answer, each_group};
+use crate::context::each_column;
+use crate::plan::{
+    Dependence, Expr, ORDINAL, Scope, Select, columns_in, hidden_index, hidden_name,
+};
+use crate::scan::{Block, Frame, Reader, fit, whole_symbols};
+use crate::{Error, ErrorKind, Result};
+
+pub fn evaluate(reader: &Reader, select: &Select, scope: Scope) -> Result<Answer> {
+    if scope != Scope::AllPartitions
+        && reader.partitions.len() > 1
+        && let Some(all) = within_partitions(reader, select, scope)?
+    {
+        reader.explain("general path, partition by partition");
+        return if select.by.is_empty() { Ok(all) } else { all.in_key_order() };
+    }
+    let general = General::new(reader, select, reader.partitions.len() > 1);
+    let answer = general.run(&reader.partitions)?;
+    reader.explain(match general.divides_by_symbol(&reader.partitions) {
+        true => "general path, symbol by symbol",
+        false => "general path",
+    });
+    answer.shaped(select)
+}
+
+/// `None` if the scope goes by the result, and that is a total.
+fn within_partitions(reader: &Reader, select: &Select, scope: Scope) -> Result<Option<Answer>> {
+    let is_total = |(value, expr): (&Value, &Expr)| match select.by[..] {
+        [] => expr.reads_columns() && !value.is_list(),
+        _ => expr.reads_columns() && value.count() > 0 && value.as_list().is_none(),
+    };
+    let (general, mut answers) = (General::new(reader, select, false), Vec::new());
+    for partition in reader.partitions.chunks(1) {
+        let answer = general.run(partition)?;
+        if scope == Scope::ByResult && answer.values.iter().zip(&select.columns).any(is_total) {
+            return Ok(None);
+        }
+        answers.push(answer.shaped(select)?);
+    }
+    Answer::concat(reader.cx, answers)
+}
+
+/// Expressions, with those parts set aside that are evaluated within each partition.
+struct General<'a> {
+    reader: &'a Reader<'a>,
+    keys: Vec<Expr<'a>>,
+    exprs: Vec<Expr<'a>>,
+    /// These are read by their hidden names.
+    by_partition: Vec<Expr<'a>>,
+}
+
+impl<'a> General<'a> {
+    /// With `across`, groups and aggregates span partitions. The aggregates' arguments, the keys and
+    /// the other columns are still evaluated within each, so that a sum of differences takes no
+    /// difference between two days.
+    fn new(reader: &'a Reader<'a>, select: &Select<'a>, across: bool) -> General<'a> {
+        let mut by_partition = Vec::new();
+        let mut set_aside = |expr: &Expr<'a>| {
+            if !across || !expr.reads_columns() || expr.is_row_wise() {
+                return expr.clone();
+            }
+            by_partition.push(expr.clone());
+            Expr::column(&hidden_name(by_partition.len() - 1))
+        };
+        let spans = |expr: &Expr| expr.contains(&|it| select.spans_partitions(it));
+        let keys = select.by.iter().map(&mut set_aside).collect();
+        let rewrite =
+            |expr: &Expr<'a>| match spans(expr) || expr.dependence(None) == Dependence::Unknown {
+                true => within_calls(expr, select, &mut set_aside),
+                false => set_aside(expr),
+            };
+        let exprs = select.columns.iter().map(rewrite).collect();
+        General { reader, keys, exprs, by_partition }
+    }
+
+    /// The columns that some of its expressions need, with those of all that was set aside.
+    fn read_by<'e>(&'e self, exprs: impl IntoIterator<Item = &'e Expr<'e>>) -> Select<'a> {
+        let (source, mut read) =
+            (self.reader.source, columns_in(exprs.into_iter().chain(&self.by_partition)));
+        read.retain(|name| source.holds(name) || hidden_index(name).is_none());
+        let partition = source.partition_column().filter(|_| !self.by_partition.is_empty());
+        read.extend(partition.filter(|column| !read.contains(column)));
+        read.extend(read.is_empty().then(|| source.parted_column().unwrap_or(ORDINAL)));
+        Select::of_columns(read.into_iter().map(str::to_owned).collect())
+    }
+
+    /// The expressions' values, if there are no keys, and otherwise an item of each for each group.
+    fn run(&self, partitions: &[Range<usize>]) -> Result<Answer> {
+        let (reader, cx) = (self.reader, self.reader.cx);
+        let (all, read) =
+            (self.read_by(self.keys.iter().chain(&self.exprs)), self.read_by(&self.exprs));
+        let on_columns = |columns| self.on_table(&all.table(columns)?, &read);
+        let Some(stored) = reader.source.stored().filter(|_| self.divides_by_symbol(partitions))
+        else {
+            return on_columns(reader.collect(partitions, &all.columns)?);
+        };
+        let blocks = whole_symbols(stored, reader.spans(stored, partitions)?, block_rows())?;
+        let answers = cx.parallel(blocks.len(), |at| {
+            let frame = reader.open(&Block::of_spans(blocks[at].clone()))?;
+            let of_rows = || match self.by_spans(&frame, &read)? {
+                Some(answer) => Ok(answer),
+                None => on_columns(frame.eval_all(&all.columns)?),
+            };
+            (frame.rows() > 0).then(of_rows).transpose()
+        })?;
+        match Answer::concat(cx, answers.into_iter().flatten().collect())? {
+            Some(answer) => answer.in_key_order(),
+            None => on_columns(reader.open_empty()?.eval_all(&all.columns)?),
+        }
+    }
+
+    /// Whether a few symbols at a time can be gathered, in place of all the rows.
+    fn divides_by_symbol(&self, partitions: &[Range<usize>]) -> bool {
+        self.reader.dependence.divides_by_symbol(partitions.len())
+            && self.keys.iter().any(|key| key.is_column(self.reader.source.parted_column()))
+            && self.keys.iter().all(|key| key.is_row_wise())
+            && columns_in(&self.keys).iter().all(|name| hidden_index(name).is_none())
+    }
+
+    /// Finds the groups without making a column of the keys, if the frame's spans show where they change.
+    fn by_spans(&self, frame: &Frame, read: &Select) -> Result<Option<Answer>> {
+        let source = self.reader.source;
+        let steady = [source.parted_column(), source.partition_column()];
+        let is_steady = |key: &Expr| steady.iter().any(|&column| key.is_column(column));
+        let spans = frame.spans().filter(|_| self.keys.iter().all(is_steady));
+        let Some(spans) = spans else { return Ok(None) };
+        let heads = frame.take(spans.iter().map(|(rows, _)| rows.start).collect());
+        let (Groups::Ranges(ranges), keys) = Groups::by_keys(&heads.eval_all(&self.keys)?)? else {
+            return Ok(None);
+        };
+        let rows = |of: Range<usize>| spans[of.start].0.start..spans[of.end - 1].0.end;
+        let groups = Groups::Ranges(ranges.into_iter().map(rows).collect());
+        self.on_groups(&read.table(frame.eval_all(&read.columns)?)?, read, &groups, keys).map(Some)
+    }
+
+    fn on_table(&self, table: &Table, read: &Select) -> Result<Answer> {
+        let eval = |expr: &Expr| self.eval(expr, table, 0..table.rows());
+        if self.keys.is_empty() {
+            return Ok(Answer {
+                keys: Vec::new(),
+                values: self.exprs.iter().map(eval).collect::<Result<_>>()?,
+            });
+        }
+        let key = |key: &Expr| fit(eval(key)?, table.rows()).map_err(|it| it.at(key.span));
+        let (groups, keys) =
+            Groups::by_keys(&self.keys.iter().map(key).collect::<Result<Vec<_>>>()?)?;
+        self.on_groups(table, read, &groups, keys)
+    }
+
+    fn on_groups(
+        &self,
+        table: &Table,
+        read: &Select,
+        groups: &Groups,
+        keys: Vec<Value>,
+    ) -> Result<Answer> {
+        let (cx, members) = (self.reader.cx, groups.members());
+        let read = HashSet::from_iter(read.names.iter().map(String::as_bytes));
+        // A column that only the keys read is left as it is.
+        let arranged = each_column(cx, table.names().len(), table.rows(), |at| {
+            let (column, name) = (&table.columns()[at], &table.names()[at]);
+            let is_read = read.contains(name.as_bytes());
+            Ok(if is_read { members.arrange(column) } else { column.clone() })
+        })?;
+        let arranged = Table::new(table.names().to_vec(), arranged)?;
+        let column = |expr: &Expr| {
+            let of_rows = |rows: Range<usize>| self.eval(expr, &arranged, rows);
+            let is_set_aside = |it: &Expr| it.as_column().and_then(hidden_index).is_some();
+            if expr.is_row_wise() && !expr.contains(&is_set_aside) {
+                return Ok(members.nest(&fit(of_rows(0..table.rows())?, table.rows())?));
+            }
+            match groups.count() {
+                0 => of_rows(0..0)
+                    .or_else(no_value)
+                    .map(|it| Value::from_items(vec![it]).slice(0..0)),
+                count => each_group(cx, count, table.rows() / count, |at| {
+                    of_rows(members.ranges[at].clone())
+                }),
+            }
+        };
+        Ok(Answer { keys, values: self.exprs.iter().map(column).collect::<Result<_>>()? })
+    }
+
+    fn eval(&self, expr: &Expr, table: &Table, rows: Range<usize>) -> Result<Value> {
+        self.reader.cx.step()?;
+        expr.eval(&|name| match hidden_index(name).and_then(|at| self.by_partition.get(at)) {
+            Some(aside) => self.in_each_partition(aside, table, rows.clone()),
+            None => Ok(column_rows(table, name, rows.clone())),
+        })
+    }
+
+    fn in_each_partition(&self, expr: &Expr, table: &Table, rows: Range<usize>) -> Result<Value> {
+        let column = self.reader.source.partition_column().and_then(|it| table.column(it));
+        let partitions = column.and_then(|it| it.as_vector()?.items::<i32>()).unwrap_or_default();
+        let (mut pieces, mut start) = (Vec::new(), rows.start);
+        while start < rows.end || pieces.is_empty() {
+            let rest = &partitions[start..rows.end];
+            let end = start + rest.partition_point(|partition| *partition == rest[0]);
+            pieces.push(self.eval(expr, table, start..end)?);
+            start = end;
+        }
+        Ok(if pieces.len() == 1 { pieces.swap_remove(0) } else { Value::concat(&pieces) })
+    }
+}
+
+/// Changes each argument of a call that spans partitions, unless it holds such a call itself.
+fn within_calls<'a>(
+    expr: &Expr<'a>,
+    select: &Select,
+    change: &mut impl FnMut(&Expr<'a>) -> Expr<'a>,
+) -> Expr<'a> {
+    let spans = |it: &Expr| select.spans_partitions(it);
+    let arg = |arg: &Expr<'a>| match spans(expr) && !arg.contains(&spans) {
+        true => change(arg),
+        false => within_calls(arg, select, change),
+    };
+    Expr { kind: expr.kind.clone(), args: expr.args.iter().map(arg).collect(), span: expr.span }
+}
+
+/// Neighbouring rows of a gathered column. One that was not gathered is only counted.
+pub fn column_rows(table: &Table, name: &str, rows: Range<usize>) -> Value {
+    match table.column(name) {
+        Some(column) if rows.len() == table.rows() => column.clone(),
+        Some(column) => column.slice(rows),
+        None => vec![0; rows.len()].into(),
+    }
+}
+
+/// An expression is tried on no rows only to learn its type, so it is forgiven for failing there.
+pub fn no_value(error: Error) -> Result<Value> {
+    let misspelt = matches!(error.kind(), ErrorKind::Undefined(_));
+    if error.can_be_trapped() && !misspelt { Ok(Value::Null) } else { Err(error) }
+}

@@ -1,0 +1,192 @@
+//! Walks a plan, and hands each operator its input.
+
+use tickwell_core::Table;
+use tickwell_kernels::groups::take_all;
+use tickwell_kernels::sizes::block_rows;
+use tickwell_kernels::sort::grade;
+
+use super::aggregate::{aggregate, aggregate_pieces, distinct, partials};
+use super::answer::Answer;
+use super::evaluate::evaluate;
+use super::join::{Right, join};
+use super::top_n::top_n;
+use super::update::{delete, update};
+use crate::Result;
+use crate::context::{TaskContext, with_stack};
+use crate::plan::{Limit, Method, Operator, Order, Plan, Scan, Scope, Select, Source};
+use crate::scan::{Block, PerSymbol, Reader, fit, whole_symbols};
+
+/// Enough rows to repay starting every operator of a subquery on them.
+pub fn piece_rows() -> usize {
+    4 * block_rows()
+}
+
+/// The plan's result, with any keys as its first columns.
+pub fn execute(cx: &TaskContext, plan: &Plan) -> Result<Table> {
+    Executor { cx, given: None, per_symbol: &[] }.run(plan)
+}
+
+#[derive(Clone, Copy)]
+struct Executor<'a> {
+    cx: &'a TaskContext<'a>,
+    /// Rows that stand for the operator's first input.
+    given: Option<&'a Table>,
+    /// What the earlier inputs of the scan above have worked out.
+    per_symbol: &'a [PerSymbol],
+}
+
+impl Executor<'_> {
+    fn run(self, plan: &Plan) -> Result<Table> {
+        let cx = self.cx;
+        let table = with_stack(|| match &plan.operator {
+            Operator::Scan(scan) if let Source::Memory(table) = &scan.source => Ok(table.clone()),
+            Operator::Scan(_) | Operator::Filter(_) => self.read(plan, |reader| {
+                let all = Select::of_columns(reader.source.names());
+                let columns = reader.collect(&reader.partitions, &all.columns)?;
+                reader.explain("read whole");
+                all.table(columns)
+            }),
+            Operator::Select(select, method) => match select.is_by_symbol {
+                true => self.by_symbol(plan, select, method)?,
+                false => self.read(&plan.inputs[0], |reader| answer(&reader, select, method))?,
+            }
+            .into_table(select),
+            Operator::Limit(kept, order) => {
+                limit(&self.table(&plan.inputs[0])?, *kept, order.as_ref())
+            }
+            Operator::Update(changes) => update(cx, &self.table(&plan.inputs[0])?, changes),
+            Operator::Delete(columns, predicates) => {
+                delete(cx, &self.table(&plan.inputs[0])?, columns, predicates)
+            }
+            Operator::Join(how) => {
+                let (left, right) = (self.table(&plan.inputs[0])?, &plan.inputs[1]);
+                let (rows, select) = match &right.operator {
+                    Operator::Select(select, _) if how.prunes_right => (&right.inputs[0], select),
+                    _ => (right, &Select::default()),
+                };
+                Executor { given: None, ..self }
+                    .read(rows, |reader| join(how, &left, Right::new(reader, select)))
+            }
+        });
+        let admitted = table.and_then(|table| cx.admit(&table.clone().into()).map(|()| table));
+        admitted.map_err(|error| error.at(plan.span))
+    }
+
+    fn table(self, input: &Plan) -> Result<Table> {
+        self.given.cloned().map_or_else(|| self.run(input), Ok)
+    }
+
+    /// Gives `work` the rows of an input in blocks. Only a scan's are not first made into a table.
+    fn read<T>(self, input: &Plan, work: impl FnOnce(Reader) -> Result<T>) -> Result<T> {
+        let (filters, input) = input.unfiltered();
+        let (Operator::Scan(scan), None) = (&input.operator, self.given) else {
+            let scan = Scan { source: Source::Memory(self.table(input)?), ..Scan::default() };
+            return work(Reader::new(self.cx, &scan, filters));
+        };
+        let (mut reader, mut known) =
+            (Reader::new(self.cx, scan, filters), self.per_symbol.to_vec());
+        for (plan, table) in input.inputs.iter().zip(scan.source.stored().into_iter().cycle()) {
+            let result = Executor { per_symbol: &known, ..self }.run(plan)?;
+            known.extend(PerSymbol::columns_of(&result, table));
+        }
+        reader.per_symbol = known.into();
+        work(reader)
+    }
+
+    /// Takes a few symbols at a time through every stage below a select, and then through that.
+    fn by_symbol(self, plan: &Plan, select: &Select, method: &Method) -> Result<Answer> {
+        let (stages, cx) = (plan.stages(), &self.cx.without_notes());
+        let Some((Plan { operator: Operator::Select(first, _), inputs, .. }, stages)) =
+            stages.split_first()
+        else {
+            return self.read(&plan.inputs[0], |reader| answer(&reader, select, method));
+        };
+        let found = self.read(&inputs[0], |reader| {
+            let Some(table) = reader.source.stored() else { return Ok(None) };
+            let pieces =
+                whole_symbols(table, reader.spans(table, &reader.partitions)?, piece_rows())?;
+            let piece = |at: usize| -> Result<Option<Table>> {
+                let frame = reader.open(&Block::of_spans(pieces[at].clone()))?;
+                let mut rows = first.table(frame.eval_all(&first.columns)?)?;
+                for stage in stages {
+                    if rows.rows() > 0 {
+                        rows = Executor { cx, given: Some(&rows), ..self }.run(stage)?;
+                    }
+                }
+                Ok(Some(rows).filter(|rows| rows.rows() > 0))
+            };
+            let has_whole_groups =
+                select.by.iter().any(|key| key.is_column(reader.source.parted_column()));
+            let found = match method {
+                Method::Aggregate(it) if !has_whole_groups => {
+                    let map = |rows: Reader| partials(&rows, &select.by, &it.steps, &it.grouping);
+                    let totals = aggregate_pieces(cx, it, pieces.len(), |at| {
+                        on_piece(cx, plan, piece(at)?, map)
+                    })?;
+                    totals.map(|totals| totals.shaped(select))
+                }
+                _ => {
+                    let map = |rows: Reader| answer(&rows, select, method);
+                    let answers =
+                        cx.parallel(pieces.len(), |at| on_piece(cx, plan, piece(at)?, map))?;
+                    Answer::concat(cx, answers.into_iter().flatten().collect())?
+                        .map(Answer::in_key_order)
+                }
+            };
+            let names = stages.iter().map(|stage| match &stage.operator {
+                Operator::Join(join) => join.name,
+                Operator::Update(_) => "update",
+                _ => "select",
+            });
+            let names = Vec::from_iter(names.chain(["the aggregates"])).join(", ");
+            reader.explain(&format!("symbol by symbol into {names}"));
+            found.transpose()
+        })?;
+        let on_no_rows = Executor { cx: &cx.dry_run(), ..self };
+        found.map_or_else(
+            || on_no_rows.read(&plan.inputs[0], |reader| answer(&reader, select, method)),
+            Ok,
+        )
+    }
+}
+
+/// Gives `work` those rows of a piece that pass a select's filters, if there is a piece.
+fn on_piece<T>(
+    cx: &TaskContext,
+    select: &Plan,
+    piece: Option<Table>,
+    work: impl FnOnce(Reader) -> Result<T>,
+) -> Result<Option<T>> {
+    let read =
+        |rows| Executor { cx, given: Some(&rows), per_symbol: &[] }.read(&select.inputs[0], work);
+    piece.map(read).transpose()
+}
+
+fn answer(reader: &Reader, select: &Select, method: &Method) -> Result<Answer> {
+    let values = match method {
+        Method::Evaluate(scope) => return evaluate(reader, select, *scope),
+        Method::Aggregate(it) if reader.source.stored().is_some() || it.suits(reader.source) => {
+            return aggregate(reader, &select.by, it)?.shaped(select);
+        }
+        // A subquery has made a column of mixed types, or of lists.
+        Method::Aggregate(_) => return evaluate(reader, select, Scope::AllPartitions),
+        Method::Project => {
+            let columns = reader.collect(&reader.partitions, &select.columns)?;
+            reader.explain("row by row");
+            columns
+        }
+        Method::TopN(top) => top_n(reader, &select.columns, top)?,
+        Method::Distinct(grouping) => distinct(reader, &select.columns, grouping)?,
+    };
+    Ok(Answer { keys: Vec::new(), values })
+}
+
+fn limit(table: &Table, limit: Limit, order: Option<&Order>) -> Result<Table> {
+    let rows = limit.rows(table.rows());
+    let Some(Order { key, descending, is_extra }) = order else {
+        return Ok(if rows.len() < table.rows() { table.slice(rows) } else { table.clone() });
+    };
+    let order = grade(&[(fit(key.eval_on(table)?, table.rows())?, *descending)])?;
+    let shown = ..table.names().len() - usize::from(*is_extra);
+    Ok(Table::new(table.names()[shown].to_vec(), take_all(&table.columns()[shown], &order[rows]))?)
+}

@@ -1,0 +1,37 @@
+//! Joining each row to the last one on the right at or before its time.
+
+use foldhash::HashSet;
+use tickwell_core::{MISSING, Symbol, Type, Value, Vector};
+use tickwell_kernels::groups::take_all;
+use tickwell_kernels::select::where_true;
+
+use super::batch::Batch;
+use super::joined::Joined;
+use super::pairing::{Left, Right, pair};
+use crate::Result;
+
+pub fn join(left: &mut Joined, right: Right, on: &[Symbol], takes_right_time: bool) -> Result<()> {
+    let equal = HashSet::from_iter(&on[..on.len() - usize::from(takes_right_time)]);
+    let mut wanted = Vec::from_iter(right.select.names.iter().map(|name| Symbol::from(&**name)));
+    wanted.retain(|name| !equal.contains(name));
+    // A column on both sides, such as the partition, stays as it is where nothing matches.
+    let is_shared = wanted.iter().any(|name| left.position(name).is_some());
+    let latest = |batch: &Batch| {
+        let mut rows = batch.search(0, |time, probe| time <= probe);
+        batch.adjust(&mut rows, |after, first| if after > first { after - 1 } else { MISSING });
+        let mut columns = take_all(batch.columns, &rows);
+        if is_shared {
+            let flags: Vec<u8> = rows.iter().map(|&row| u8::from(row == MISSING)).collect();
+            columns.push(Vector::new(Type::Boolean, flags).into());
+        }
+        Ok(columns)
+    };
+    let mut keys = left.select(on)?;
+    let probes = Vec::from_iter(keys.pop());
+    let mut columns = pair(&Left { on, keys, probes }, right, &latest, &wanted)?;
+    let flags = is_shared.then(|| columns.pop()).flatten();
+    let unmatched =
+        where_true(flags.as_ref().and_then(Value::as_vector).map_or(&[], Vector::bytes));
+    wanted.iter().zip(columns).for_each(|(name, column)| left.set(name, column, &unmatched));
+    Ok(())
+}

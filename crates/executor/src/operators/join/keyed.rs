@@ -1,0 +1,42 @@
+//! Looking each row up in a table of keys and values.
+
+use tickwell_core::{MISSING, Symbol, Table, Vector};
+
+use super::joined::{Joined, find_rows};
+use crate::Result;
+use crate::plan::{Function, Source};
+use crate::scan::Reader;
+
+pub fn join(
+    left: &mut Joined,
+    right: &Reader,
+    on: &[Symbol],
+    keeps_unmatched: bool,
+    search: Option<&Function>,
+) -> Result<()> {
+    let (cx, Source::Memory(right)) = (right.cx, right.source) else { return Ok(()) };
+    let (sought, (keys, values)) = (left.select(on)?, right.columns().split_at(on.len()));
+    cx.reserve_items(left.rows(), size_of::<usize>() * (1 + values.len()))?;
+    let mut rows = match search {
+        Some(search) => {
+            let [keys, sought] = [keys.to_vec(), sought].map(|side| Table::new(on.to_vec(), side));
+            let found = search.call(vec![keys?.into(), sought?.into()])?;
+            let found = found.as_vector().and_then(Vector::to_longs).unwrap_or_default();
+            found.iter().map(|&row| row.try_into().unwrap_or(MISSING)).collect()
+        }
+        None => find_rows(on, keys.to_vec(), sought)?,
+    };
+    let those = |rows: &[usize], found: bool| -> Vec<usize> {
+        (0..rows.len()).filter(|&row| (rows[row] < right.rows()) == found).collect()
+    };
+    if !keeps_unmatched {
+        left.keep_rows(&those(&rows, true));
+        rows.retain(|&row| row < right.rows());
+    }
+    let unmatched = those(&rows, false);
+    right
+        .iter()
+        .skip(on.len())
+        .for_each(|(name, column)| left.set(name, column.take(&rows), &unmatched));
+    Ok(())
+}

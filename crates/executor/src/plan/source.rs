@@ -1,0 +1,80 @@
+//! The table that a scan reads.
+
+use std::sync::Arc;
+
+use tickwell_core::stored::StoredTable;
+use tickwell_core::{Table, Type, Value, Vector};
+
+use super::expr::{Expr, no_column};
+use crate::Result;
+
+#[derive(Clone)]
+pub enum Source {
+    Memory(Table),
+    Stored(Arc<StoredTable>),
+}
+
+impl Default for Source {
+    fn default() -> Source {
+        Source::Memory(Table::default())
+    }
+}
+
+impl Source {
+    pub fn stored(&self) -> Option<&StoredTable> {
+        if let Source::Stored(table) = self { Some(table) } else { None }
+    }
+
+    /// Its columns. A partitioned table leads with the partition and the parted column.
+    pub fn names(&self) -> Vec<String> {
+        let table = match self {
+            Source::Memory(table) => {
+                return table.names().iter().map(ToString::to_string).collect();
+            }
+            Source::Stored(table) => table,
+        };
+        let leading: Vec<&str> = match self.partition_column() {
+            Some(partition) => [partition].into_iter().chain(self.parted_column()).collect(),
+            None => Vec::new(),
+        };
+        let rest = table.schema.columns.iter().map(|column| column.name.as_str());
+        let rest = rest.filter(|name| !leading.contains(name));
+        leading.iter().copied().chain(rest).map(str::to_owned).collect()
+    }
+
+    pub fn partition_column(&self) -> Option<&'static str> {
+        Some(self.stored()?.partition_column?.name)
+    }
+
+    pub fn parted_column(&self) -> Option<&str> {
+        Some(&self.stored()?.schema.parted()?.name)
+    }
+
+    pub fn time_column(&self) -> Option<&str> {
+        Some(&self.stored()?.schema.time()?.name)
+    }
+
+    pub fn holds(&self, name: &str) -> bool {
+        match self {
+            Source::Memory(table) => table.position(name).is_some(),
+            Source::Stored(table) => {
+                self.partition_column() == Some(name) || table.schema.position(name).is_some()
+            }
+        }
+    }
+
+    /// What an expression gives on none of the rows, which shows its type.
+    pub fn sample(&self, expr: &Expr) -> Result<Value> {
+        let column = |name: &str| match self {
+            _ if name.starts_with('#') && !self.holds(name) => {
+                Some(Vector::empty(Type::Long).into())
+            }
+            Source::Memory(table) => Some(table.column(name)?.slice(0..0)),
+            Source::Stored(table) => match table.partition_column.filter(|it| it.name == name) {
+                Some(partition) => Some(Vector::empty(partition.ty).into()),
+                None => Some(table.schema.column(name)?.ty.nulls(0)),
+            },
+        };
+        expr.eval(&|name| column(name).ok_or_else(|| no_column(name)))
+    }
+}

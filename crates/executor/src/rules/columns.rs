@@ -1,0 +1,69 @@
+//! Leaving out the columns, and the projections, that nothing reads.
+
+use foldhash::HashSet;
+
+use super::optimizer::Optimizer;
+use crate::Result;
+use crate::plan::{Expr, JoinKind, Method, Operator, Plan, columns_in};
+
+/// A count or a `distinct` of a projection reads the projection's own input.
+pub fn merge_projection(_: &Optimizer, plan: &mut Plan) -> Result<()> {
+    let (Operator::Select(select, method), [input]) = (&mut plan.operator, &mut plan.inputs[..])
+    else {
+        return Ok(());
+    };
+    let Operator::Select(projection, Method::Project) = &mut input.operator else { return Ok(()) };
+    let is_bare = projection.columns.iter().all(|column| column.as_column().is_some());
+    match method {
+        Method::Distinct(_) => select.columns = std::mem::take(&mut projection.columns),
+        Method::Aggregate(it)
+            if is_bare && it.ignores_order() && columns_in(select.exprs()).is_empty() => {}
+        _ => return Ok(()),
+    }
+    plan.inputs = std::mem::take(&mut input.inputs);
+    Ok(())
+}
+
+/// The projections below a select keep only the columns that something above them reads.
+pub fn prune_columns(_: &Optimizer, plan: &mut Plan) -> Result<()> {
+    if let Operator::Select(select, _) = &plan.operator {
+        let read = columns_in(select.exprs()).into_iter().map(String::from).collect();
+        keep(&mut plan.inputs[0], read);
+    }
+    Ok(())
+}
+
+fn keep(plan: &mut Plan, mut read: HashSet<String>) {
+    let source = plan.input_scan().map(|scan| scan.source.clone());
+    match &mut plan.operator {
+        Operator::Select(select, Method::Project) => {
+            // A column that cannot be computed stays, so that its error is still raised.
+            let is_sound = |expr: &Expr| {
+                expr.as_column().is_some()
+                    || source.as_ref().is_some_and(|it| it.sample(expr).is_ok())
+            };
+            let mut named = Vec::from_iter(select.names.drain(..).zip(select.columns.drain(..)));
+            let spare = named.first().cloned();
+            named.retain(|(name, expr)| read.contains(name) || !is_sound(expr));
+            // With no column, the number of rows would be lost.
+            named.extend(spare.filter(|_| named.is_empty()));
+            (select.names, select.columns) = named.into_iter().unzip();
+            return;
+        }
+        Operator::Filter(predicates) => {
+            read.extend(columns_in(&*predicates).into_iter().map(String::from))
+        }
+        Operator::Update(update) => {
+            read.extend(columns_in(update.exprs()).into_iter().map(String::from));
+            read.extend(update.names.iter().cloned());
+        }
+        Operator::Join(join) => {
+            read.extend(join.on.iter().map(ToString::to_string));
+            if let JoinKind::AsOf { .. } = join.kind {
+                keep(&mut plan.inputs[1], read.clone());
+            }
+        }
+        _ => return,
+    }
+    keep(&mut plan.inputs[0], read);
+}

@@ -1,0 +1,238 @@
+//! Some rows of a table, whose columns are fetched only when an expression asks for them.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use parking_lot::Mutex;
+use tickwell_core::{Atom, MISSING, Table, Type, Value};
+
+use super::span::{ROW_BITS, Span};
+use super::spans::Spans;
+use crate::context::TaskContext;
+use crate::plan::{Expr, ORDINAL, ROW_NUMBER};
+use crate::{Error, Result};
+use tickwell_kernels::select::where_true;
+
+#[derive(Clone)]
+pub struct Frame<'a>(Arc<Inner<'a>>);
+
+struct Inner<'a> {
+    cx: &'a TaskContext<'a>,
+    origin: Origin<'a>,
+    rows: usize,
+    /// The first row's ordinal, if the others count on from it.
+    first: Option<i64>,
+    fetched: Mutex<HashMap<String, Value>>,
+}
+
+enum Origin<'a> {
+    Memory(&'a Table, Range<usize>),
+    Stored(Spans<'a>),
+    Picked { from: Frame<'a>, picks: Vec<usize>, ascending: bool },
+}
+
+impl<'a> Frame<'a> {
+    pub fn in_memory(cx: &'a TaskContext<'a>, table: &'a Table, rows: Range<usize>) -> Frame<'a> {
+        let (count, first) = (rows.len(), Some(rows.start as i64));
+        Frame::new(cx, Origin::Memory(table, rows), count, first)
+    }
+
+    pub(super) fn stored(
+        cx: &'a TaskContext<'a>,
+        spans: Spans<'a>,
+        first: Option<i64>,
+    ) -> Frame<'a> {
+        let rows = spans.rows();
+        Frame::new(cx, Origin::Stored(spans), rows, first)
+    }
+
+    fn new(
+        cx: &'a TaskContext<'a>,
+        origin: Origin<'a>,
+        rows: usize,
+        first: Option<i64>,
+    ) -> Frame<'a> {
+        Frame(Arc::new(Inner { cx, origin, rows, first, fetched: Mutex::default() }))
+    }
+
+    pub fn rows(&self) -> usize {
+        self.0.rows
+    }
+
+    /// Other rows of its table, in no known order.
+    pub fn with_spans(&self, spans: Spans<'a>) -> Frame<'a> {
+        Frame::stored(self.0.cx, spans, None)
+    }
+
+    /// Its rows, if they are all those of some spans.
+    pub fn stored_spans(&self) -> Option<&Spans<'a>> {
+        if let Origin::Stored(spans) = &self.0.origin { Some(spans) } else { None }
+    }
+
+    /// The rows at `picks`. [`MISSING`] gives a row of nulls.
+    pub fn take(&self, picks: Vec<usize>) -> Frame<'a> {
+        let ascending = picks.is_sorted() && picks.last() != Some(&MISSING);
+        self.picked(picks, ascending, None)
+    }
+
+    /// Likewise, and numbers them afresh.
+    pub(super) fn renumbered(&self, picks: Vec<usize>, first: i64) -> Frame<'a> {
+        self.picked(picks, false, Some(first))
+    }
+
+    fn picked(&self, mut picks: Vec<usize>, mut ascending: bool, first: Option<i64>) -> Frame<'a> {
+        let mut from = self.clone();
+        if let (Origin::Picked { from: root, picks: own, ascending: in_order }, None) =
+            (&self.0.origin, self.0.first)
+        {
+            picks.iter_mut().for_each(|row| *row = own.get(*row).copied().unwrap_or(MISSING));
+            (from, ascending) = (root.clone(), ascending && *in_order);
+        }
+        let rows = picks.len();
+        let origin = Origin::Picked { from, picks, ascending };
+        Frame::new(self.0.cx, origin, rows, first)
+    }
+
+    /// Keeps the rows that pass each predicate in turn.
+    pub fn filter<'e>(
+        self,
+        predicates: impl IntoIterator<Item = &'e Expr<'e>>,
+    ) -> Result<Frame<'a>> {
+        predicates.into_iter().try_fold(self, |frame, predicate| {
+            let passed = passing(&frame.eval(predicate)?, frame.rows());
+            let passed = passed.map_err(|error| error.at(predicate.span))?;
+            Ok(if passed.len() == frame.rows() { frame } else { frame.picked(passed, true, None) })
+        })
+    }
+
+    fn eval(&self, expr: &Expr) -> Result<Value> {
+        // There may be any number of expressions, and each may have become a whole column.
+        self.0.cx.step()?;
+        expr.eval(&|name| self.fetch(name))
+    }
+
+    /// Evaluates an expression that must give an item for each row, or one atom for them all.
+    pub fn eval_rows(&self, expr: &Expr) -> Result<Value> {
+        fit(self.eval(expr)?, self.rows()).map_err(|error| error.at(expr.span))
+    }
+
+    pub fn eval_all(&self, exprs: &[Expr]) -> Result<Vec<Value>> {
+        let columns = exprs.iter().map(|expr| self.eval_rows(expr)).collect::<Result<Vec<_>>>()?;
+        // Columns that share their items now are copied one by one later.
+        self.0.cx.admit(&Value::list(columns.clone())).map(|()| columns)
+    }
+
+    pub fn fetch(&self, name: &str) -> Result<Value> {
+        if let Some(column) = self.already(name) {
+            return Ok(column);
+        }
+        let Inner { origin, rows, first, .. } = &*self.0;
+        let column = match (origin, first) {
+            (_, Some(first)) if is_virtual(name) => {
+                let first = numbered(name, *first);
+                self.0.cx.reserve(rows * size_of::<i64>())?;
+                (first..first + *rows as i64).collect::<Vec<i64>>().into()
+            }
+            (Origin::Memory(table, rows), _) => {
+                let column =
+                    table.column(name).ok_or_else(|| Error::undefined(name, "column", [""; 0]))?;
+                if rows.len() == table.rows() { column.clone() } else { column.slice(rows.clone()) }
+            }
+            (Origin::Stored(spans), _) => spans.read(stored_name(name))?,
+            (Origin::Picked { from, picks, ascending }, _) => {
+                from.gather(name, picks, *ascending)?
+            }
+        };
+        self.0.fetched.lock().insert(name.to_owned(), column.clone());
+        Ok(column)
+    }
+
+    fn gather(&self, name: &str, picks: &[usize], ascending: bool) -> Result<Value> {
+        match (self.already(name), &self.0.origin, self.0.first) {
+            (Some(column), ..) => Ok(column.take(picks)),
+            (_, _, Some(first)) if is_virtual(name) => {
+                let first = numbered(name, first);
+                let number =
+                    |&row: &usize| if row == MISSING { i64::MIN } else { first + row as i64 };
+                Ok(picks.iter().map(number).collect::<Vec<i64>>().into())
+            }
+            (_, Origin::Stored(spans), _) if ascending => spans.gather(stored_name(name), picks),
+            _ => Ok(self.fetch(name)?.take(picks)),
+        }
+    }
+
+    fn already(&self, name: &str) -> Option<Value> {
+        self.0.fetched.lock().get(name).cloned()
+    }
+
+    /// Whether the rows stand in the table's order.
+    pub fn is_in_order(&self) -> bool {
+        match (&self.0.origin, self.0.first) {
+            (Origin::Picked { from, ascending, .. }, None) => *ascending && from.is_in_order(),
+            (_, first) => first.is_some(),
+        }
+    }
+
+    /// Where the rows of each span lie among its own, if they are kept together.
+    pub fn spans(&self) -> Option<Vec<(Range<usize>, &Span)>> {
+        match &self.0.origin {
+            Origin::Stored(spans) => Some(spans.placed().collect()),
+            Origin::Picked { from, picks, ascending: true } => {
+                let (mut spans, mut start) = (from.spans()?, 0);
+                for (rows, _) in &mut spans {
+                    let end = start + picks[start..].partition_point(|&row| row < rows.end);
+                    (*rows, start) = (start..end, end);
+                }
+                spans.retain(|(rows, _)| !rows.is_empty());
+                Some(spans)
+            }
+            _ => None,
+        }
+    }
+
+    /// The row of the frame that they were picked from, for each of its own.
+    pub fn picks(&self) -> Option<&[usize]> {
+        if let Origin::Picked { picks, .. } = &self.0.origin { Some(picks) } else { None }
+    }
+}
+
+fn is_virtual(name: &str) -> bool {
+    name == ORDINAL || name == ROW_NUMBER
+}
+
+/// Rows that are not numbered are asked for their numbers only to tell them apart.
+fn stored_name(name: &str) -> &str {
+    if name == ROW_NUMBER { ORDINAL } else { name }
+}
+
+fn numbered(name: &str, ordinal: i64) -> i64 {
+    if name == ORDINAL { ordinal } else { ordinal & ((1 << ROW_BITS) - 1) }
+}
+
+/// The rows that a predicate's value lets through.
+pub fn passing(verdict: &Value, rows: usize) -> Result<Vec<usize>> {
+    match verdict {
+        Value::Atom(Atom::Boolean(all)) => Ok((0..if *all { rows } else { 0 }).collect()),
+        _ if verdict.is_list() && verdict.count() != rows => Err(Error::length(format!(
+            "a constraint gave {} items for {rows} rows",
+            verdict.count()
+        ))),
+        _ if verdict.is_list() && rows == 0 => Ok(Vec::new()),
+        Value::Vector(flags) if flags.ty() == Type::Boolean => Ok(where_true(flags.bytes())),
+        _ => Err(Error::ty(format!("a constraint must give booleans, not {}", verdict.describe()))),
+    }
+}
+
+/// Makes a column of `rows` items from a list of as many, or by repeating anything else.
+pub fn fit(value: Value, rows: usize) -> Result<Value> {
+    match value {
+        _ if value.is_list() && value.count() == rows => Ok(value),
+        Value::Atom(atom) => Ok(atom.repeat(rows).into()),
+        Value::Null | Value::Function(_) => Ok(value.take(&vec![0; rows])),
+        Value::Dict(_) | Value::Stored(_) => {
+            Err(Error::ty(format!("a {} cannot be a column", value.describe())))
+        }
+        _ => Err(Error::length(format!("{} items for {rows} rows", value.count()))),
+    }
+}

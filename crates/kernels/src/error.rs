@@ -1,0 +1,243 @@
+//! Why a query gave no answer.
+
+use std::fmt;
+use std::str::Utf8Chunk;
+
+use tickwell_core::stored::ReadError;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// The bytes of a query that an expression was read from.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct TextSpan {
+    pub start: usize,
+    pub end: usize,
+}
+
+impl TextSpan {
+    /// Marks an expression that was built rather than read.
+    pub const NOWHERE: TextSpan = TextSpan { start: 0, end: 0 };
+
+    pub fn to(self, last: TextSpan) -> TextSpan {
+        TextSpan { start: self.start, end: last.end }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum ErrorKind {
+    Parse,
+    Type,
+    Length,
+    Rank,
+    Domain,
+    /// A name that stands for nothing. As in q, the error is called by that name.
+    Undefined(String),
+    /// Any other of q's short names, such as `mismatch` or `s-fail`.
+    Named(&'static str),
+    /// Good q, but outside the subset.
+    Unsupported,
+    /// An attempt to change a global or a stored table.
+    ReadOnly,
+    /// Raised by the query or by its host, whose text is the whole error.
+    Signal,
+    Timeout,
+    Memory,
+    ResultSize,
+    Depth,
+    Cancelled,
+    /// Storage has moved on. The query will work on a new snapshot.
+    Stale,
+    /// Stored rows could not be read.
+    Storage,
+    /// A fault in the interpreter.
+    Internal,
+}
+
+/// Shows as q's short name, the cause and the place: `type: … (at position 7)`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Error(Box<Details>);
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+struct Details {
+    kind: ErrorKind,
+    cause: String,
+    span: Option<TextSpan>,
+    /// Counts characters from 1. Known once the error has met the text that its span is of.
+    position: Option<usize>,
+}
+
+const POSITION_PREFIX: &str = " (at position ";
+
+/// An error may echo its input, and no client is sent more of one than this.
+pub const LONGEST_TEXT_BYTES: usize = 64 << 10;
+
+fn cut(text: &str) -> &str {
+    &text[..text.floor_char_boundary(LONGEST_TEXT_BYTES)]
+}
+
+impl Error {
+    pub fn new(kind: ErrorKind, cause: impl Into<String>) -> Error {
+        let mut cause = cause.into();
+        if cause.len() > LONGEST_TEXT_BYTES {
+            cause = cut(&cause).to_owned();
+        }
+        Error(Box::new(Details { kind, cause, span: None, position: None }))
+    }
+
+    pub fn ty(cause: impl Into<String>) -> Error {
+        Error::new(ErrorKind::Type, cause)
+    }
+
+    pub fn length(cause: impl Into<String>) -> Error {
+        Error::new(ErrorKind::Length, cause)
+    }
+
+    pub fn rank(cause: impl Into<String>) -> Error {
+        Error::new(ErrorKind::Rank, cause)
+    }
+
+    pub fn domain(cause: impl Into<String>) -> Error {
+        Error::new(ErrorKind::Domain, cause)
+    }
+
+    pub fn unsupported(cause: impl Into<String>) -> Error {
+        Error::new(ErrorKind::Unsupported, cause)
+    }
+
+    pub fn signal(text: impl Into<String>) -> Error {
+        Error::new(ErrorKind::Signal, text)
+    }
+
+    /// `name` is not a `what` (a column, say); the nearest of `known` is suggested.
+    pub fn undefined(
+        name: &str,
+        what: &str,
+        known: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Error {
+        const LONGEST_COMPARED: usize = 128;
+        let name = cut(name);
+        // A namespace that two names share does not make them alike.
+        let tolerance = ((name.rsplit('.').next().map_or(0, str::len) + 1) / 3).min(3);
+        let lower = name.to_lowercase();
+        let nearest = (known.into_iter().inspect(|_| crate::interrupt::poll()))
+            .filter(|it| {
+                name.len() <= LONGEST_COMPARED && it.as_ref().len() <= 2 * LONGEST_COMPARED
+            })
+            .map(|it| (strsim::osa_distance(&lower, &it.as_ref().to_lowercase()), it))
+            .filter(|(distance, it)| *distance <= tolerance && it.as_ref() != name)
+            .min_by_key(|(distance, _)| *distance);
+        let hint = nearest.map(|(_, it)| format!("; did you mean {}?", it.as_ref()));
+        let cause = format!("no such {what}{}", hint.unwrap_or_default());
+        Error::new(ErrorKind::Undefined(name.to_owned()), cause)
+    }
+
+    /// Says where it happened, unless that is known already.
+    pub fn at(mut self, span: TextSpan) -> Error {
+        if self.0.span.is_none() && span != TextSpan::NOWHERE {
+            self.0.span = Some(span);
+        }
+        self
+    }
+
+    pub fn kind(&self) -> &ErrorKind {
+        &self.0.kind
+    }
+
+    /// What a q program that traps the error is given.
+    pub fn name(&self) -> &str {
+        match &self.0.kind {
+            ErrorKind::Parse => "parse",
+            ErrorKind::Type => "type",
+            ErrorKind::Length => "length",
+            ErrorKind::Rank => "rank",
+            ErrorKind::Domain => "domain",
+            ErrorKind::Undefined(name) => name,
+            ErrorKind::Named(name) => name,
+            ErrorKind::Unsupported => "nyi",
+            ErrorKind::ReadOnly => "noupdate",
+            ErrorKind::Timeout | ErrorKind::Cancelled => "stop",
+            ErrorKind::Memory => "wsfull",
+            ErrorKind::ResultSize => "limit",
+            ErrorKind::Depth => "stack",
+            ErrorKind::Internal => "internal",
+            ErrorKind::Signal | ErrorKind::Stale | ErrorKind::Storage => &self.0.cause,
+        }
+    }
+
+    /// The character of the query, counted from 1, at which it failed.
+    pub fn position(&self) -> Option<usize> {
+        self.0.position
+    }
+
+    /// Reads [`Error::position`] back from an error's text, as a client receives it.
+    pub fn position_in(text: &str) -> Option<usize> {
+        text.rsplit_once(POSITION_PREFIX)?.1.strip_suffix(')')?.parse().ok()
+    }
+
+    /// A query may catch its own faults, but not a limit, nor the lack of a word or of rows: its
+    /// handler's answer would then stand in for the true one.
+    pub fn can_be_trapped(&self) -> bool {
+        use ErrorKind::*;
+        matches!(self.0.kind, Type | Length | Rank | Domain | Undefined(_) | Named(_) | Signal)
+    }
+
+    /// Turns the span into a position in `text`, which it is a span of.
+    pub fn locate(mut self, text: &[u8]) -> Error {
+        let before = self.0.span.and_then(|span| text.get(..span.start));
+        let letters = |chunk: Utf8Chunk| {
+            chunk.valid().chars().count() + usize::from(!chunk.invalid().is_empty())
+        };
+        let count = |before: &[u8]| before.utf8_chunks().map(letters).sum::<usize>() + 1;
+        self.0.position = self.0.position.or_else(|| before.map(count));
+        self
+    }
+
+    /// Leaves a function that was not written in the query. The place in its own `text` is quoted,
+    /// and the caller's place can then be recorded.
+    pub fn leave(mut self, text: &[u8]) -> Error {
+        const QUOTED_BYTES: usize = 40;
+        let span = self.0.span.take().filter(|_| self.0.position.is_none());
+        let rest = span.and_then(|span| text.get(span.start..));
+        if let Some(rest) = rest.filter(|_| self.has_name() && !self.0.cause.ends_with('"')) {
+            let line = rest.split(|&byte| byte == b'\n').next().unwrap_or_default();
+            let quoted = String::from_utf8_lossy(&line[..line.len().min(QUOTED_BYTES)]);
+            self.0.cause.push_str(&format!(", in a function at \"{quoted}\""));
+        }
+        self
+    }
+
+    fn has_name(&self) -> bool {
+        !matches!(self.0.kind, ErrorKind::Signal | ErrorKind::Stale | ErrorKind::Storage)
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.has_name() {
+            return f.write_str(&self.0.cause);
+        }
+        write!(f, "{}: {}", self.name(), self.0.cause)?;
+        self.0.position.map_or(Ok(()), |position| write!(f, "{POSITION_PREFIX}{position})"))
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<ReadError> for Error {
+    fn from(error: ReadError) -> Error {
+        match error {
+            ReadError::Stale(text) => Error::new(ErrorKind::Stale, text),
+            ReadError::Failed(text) => Error::new(ErrorKind::Storage, text),
+        }
+    }
+}
+
+impl From<tickwell_core::Error> for Error {
+    fn from(error: tickwell_core::Error) -> Error {
+        match error {
+            tickwell_core::Error::Type(cause) => Error::ty(cause),
+            tickwell_core::Error::Length(cause) => Error::length(cause),
+            tickwell_core::Error::Schema(cause) => Error::domain(cause),
+        }
+    }
+}

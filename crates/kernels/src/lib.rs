@@ -1,0 +1,29 @@
+//! Typed loops over vectors: arithmetic, comparison, sorting, searching, grouping and aggregates.
+//!
+//! Nothing here knows of syntax, plans or storage. A loop that can take more than one quick pass
+//! over its input polls for an [`interrupt`].
+
+pub mod aggregate;
+pub mod arithmetic;
+pub mod cast;
+pub mod compare;
+mod error;
+pub mod gallop;
+pub mod groups;
+pub mod hash;
+pub mod interrupt;
+pub mod logarithm;
+pub mod median;
+pub mod operand;
+pub mod pattern;
+pub mod running;
+pub mod search;
+pub mod select;
+pub mod sizes;
+pub mod sort;
+pub mod temporal;
+#[cfg(test)]
+mod tests;
+pub mod windows;
+
+pub use error::{Error, ErrorKind, LONGEST_TEXT_BYTES, Result, TextSpan};

@@ -1,0 +1,202 @@
+//! What a query can learn of the clock and of the database around it.
+
+use tickwell_core::stored::PartitionColumn;
+use tickwell_core::temporal::{NANOS_PER_HOUR, NANOS_PER_SECOND, UNIX_NANOS_AT_EPOCH};
+use tickwell_core::{Atom, Guid, Type, Value, Vector, room};
+
+use super::atomic::pervade;
+use super::casts::on_strings;
+use super::{Builtin, Class};
+use crate::eval::Context;
+use crate::eval::arguments::{self, item_type, unfit};
+use crate::{Error, Result};
+use tickwell_executor::operators::count_rows;
+use tickwell_kernels::cast::cast;
+use tickwell_kernels::operand::Operand;
+
+pub static BUILTINS: &[Builtin] = &[
+    Builtin::monad("tables", Class::Other, |cx, _| Ok(table_names(cx, |_| true))),
+    Builtin::monad(".Q.qp", Class::Other, is_partitioned).taking_stored(),
+    Builtin::polyad(".Q.ind", 2, 2, rows_at).taking_stored(),
+    Builtin::monad(".Q.cn", Class::Other, partition_counts).taking_stored(),
+    Builtin::monad("ltime", Class::Atomic, |cx, x| change_zone(cx, "ltime", x)),
+    Builtin::monad("gtime", Class::Atomic, |cx, x| change_zone(cx, "gtime", x)),
+    Builtin::monad(".Q.view", Class::Other, view),
+    Builtin::monad(".tick.hour", Class::Atomic, hour),
+    Builtin::monad(".tick.guid", Class::Other, |cx, x| on_strings(cx, x, &guid)),
+    Builtin::monad(".tick.explain", Class::Other, |cx, x| describe(cx, ".tick.explain", x, false)),
+    Builtin::monad(".tick.plan", Class::Other, |cx, x| describe(cx, ".tick.plan", x, true)),
+];
+
+pub const VARIABLES: [&str; 16] = [
+    ".z.d", ".z.p", ".z.t", ".z.n", ".z.z", ".z.D", ".z.P", ".z.T", ".z.N", ".z.Z", ".z.s",
+    ".Q.pv", ".Q.PV", ".Q.pf", ".Q.pt", ".Q.a",
+];
+
+/// The value of a built-in name that is not a word.
+pub fn variable(cx: &Context, name: &str) -> Result<Option<Value>> {
+    let partitions = |values: Vec<i32>, it: PartitionColumn| Vector::new(it.ty, values).into();
+    Ok(Some(match (name.as_bytes(), cx.catalog.partition_column()) {
+        ([b'.', b'z', b'.', letter], _) if VARIABLES.contains(&name) => return now(*letter),
+        (b".Q.a", _) => Value::string((b'a'..=b'z').collect::<Vec<_>>()),
+        (b".Q.A", _) => Value::string((b'A'..=b'Z').collect::<Vec<_>>()),
+        (b".Q.n", _) => Value::string("0123456789"),
+        (b".Q.t", _) => {
+            let letter = |code| Type::from_code(code).map_or(b' ', Type::letter);
+            Value::string((0..20).map(letter).collect::<Vec<_>>())
+        }
+        (b"csv", _) => Atom::Char(b',').into(),
+        (b".Q.pt", column) => table_names(cx, |table| column.is_some() && !table.is_reference()),
+        (b".Q.pf", Some(column)) => Value::symbol(column.name),
+        (b".Q.PV", Some(column)) => partitions(cx.catalog.partitions()?, column),
+        (_, Some(column)) if name == ".Q.pv" || name == column.name => {
+            partitions(cx.partitions()?, column)
+        }
+        _ => return Ok(None),
+    }))
+}
+
+/// In UTC, or for a capital letter in the machine's time zone.
+fn now(letter: u8) -> Result<Option<Value>> {
+    let now = jiff::Timestamp::now();
+    let offset = match letter.is_ascii_uppercase() {
+        true => i64::from(jiff::tz::TimeZone::system().to_offset(now).seconds()) * NANOS_PER_SECOND,
+        false => 0,
+    };
+    let now = Atom::Timestamp(now.as_nanosecond() as i64 - UNIX_NANOS_AT_EPOCH + offset);
+    Type::from_letter(letter.to_ascii_lowercase()).map(|ty| cast(ty, now.into())).transpose()
+}
+
+/// From UTC to the machine's time zone, or with `gtime`, back.
+fn change_zone(cx: &Context, word: &str, x: Value) -> Result<Value> {
+    let zone = jiff::tz::TimeZone::system();
+    let offset = |nanos: i64| {
+        let unix = i128::from(nanos) + i128::from(UNIX_NANOS_AT_EPOCH);
+        let instant = jiff::Timestamp::from_nanosecond(unix);
+        instant.map_or(0, |it| i64::from(zone.to_offset(it).seconds()) * NANOS_PER_SECOND)
+    };
+    let moved = |nanos: i64| match word {
+        _ if nanos.unsigned_abs() >= i64::MAX.cast_unsigned() => nanos,
+        "ltime" => nanos.saturating_add(offset(nanos)),
+        _ => nanos.saturating_sub(offset(nanos.saturating_sub(offset(nanos)))),
+    };
+    pervade(cx, x, &|times| match item_type(times) {
+        Some(ty @ (Type::Timestamp | Type::Datetime)) => {
+            let nanos = Operand::<i64>::of(&cast(Type::Timestamp, times.clone())?);
+            cast(ty, nanos.map_each(moved).into_value(Type::Timestamp))
+        }
+        _ => Err(unfit(word, times)),
+    })
+}
+
+fn table_names(cx: &Context, wanted: impl Fn(&tickwell_core::TableSchema) -> bool) -> Value {
+    let tables = cx.catalog.schema().tables.iter().filter(|table| wanted(table));
+    let mut names: Vec<&str> = tables.map(|table| table.name.as_str()).collect();
+    names.sort_unstable();
+    Value::symbols(names)
+}
+
+/// As in kdb+, anything in memory gives the long 0.
+fn is_partitioned(_: &Context, x: Value) -> Result<Value> {
+    Ok(match x {
+        Value::Stored(table) if table.partition_column.is_some() => true.into(),
+        _ => 0.into(),
+    })
+}
+
+fn partition_counts(cx: &Context, x: Value) -> Result<Value> {
+    let table = match &x {
+        Value::Stored(table) if table.partition_column.is_some() => table,
+        _ => return Err(Error::ty(".Q.cn wants a partitioned table")),
+    };
+    let partitions = cx.partitions()?;
+    let mut counts = vec![0; partitions.len()];
+    for section in &table.sections {
+        if let Ok(at) = partitions.binary_search(&section.partition) {
+            counts[at] += count_rows([section])?;
+        }
+    }
+    Ok(arguments::longs(counts))
+}
+
+fn rows_at(cx: &Context, args: Vec<Value>) -> Result<Value> {
+    match &args[..] {
+        [table @ (Value::Stored(_) | Value::Table(_)), rows] => {
+            cx.take(table, &arguments::positions(rows)?)
+        }
+        _ => Err(Error::ty(".Q.ind wants a table and the numbers of some rows")),
+    }
+}
+
+fn view(cx: &Context, chosen: Value) -> Result<Value> {
+    let column = cx.catalog.partition_column();
+    let column = column.ok_or_else(|| Error::domain(".Q.view needs a partitioned database"))?;
+    let view = match item_type(&chosen) {
+        None if chosen == Value::Null => None,
+        Some(ty) if ty == column.ty || (ty, column.ty) == (Type::Long, Type::Int) => {
+            Some(room::collect(Operand::<i32>::of(&chosen).items().iter().copied()))
+        }
+        _ => {
+            return Err(Error::ty(format!(
+                ".Q.view wants {}s, not {}",
+                column.ty,
+                chosen.describe()
+            )));
+        }
+    };
+    cx.set_view(view).map(|()| Value::Null)
+}
+
+/// Hours since 2000, except that an hour whose rows were joined into an earlier partition gives that.
+fn hour(cx: &Context, x: Value) -> Result<Value> {
+    let mut reaches: Vec<(i64, i64)> = Vec::new();
+    let numbered = cx.catalog.partition_column().is_some_and(|column| column.ty == Type::Int);
+    for schema in cx.catalog.schema().tables.iter().filter(|_| numbered) {
+        let time = schema.time().filter(|time| time.ty.item() == Type::Timestamp);
+        let (Some(Value::Stored(table)), Some(time)) = (cx.catalog.table(&schema.name)?, time)
+        else {
+            continue;
+        };
+        for section in &table.sections {
+            let latest = section
+                .parts
+                .iter()
+                .filter_map(|part| part.bounds(&time.name))
+                .map(|it| it.max)
+                .max();
+            let partition = i64::from(section.partition);
+            reaches.push((
+                partition,
+                latest.map_or(partition, |nanos| nanos.div_euclid(NANOS_PER_HOUR)),
+            ));
+        }
+    }
+    reaches.sort_unstable();
+    let partition = |hour: i64| match reaches[..reaches.partition_point(|reach| reach.0 <= hour)] {
+        [.., (partition, last_hour)] if hour <= last_hour => partition,
+        _ => hour,
+    };
+    pervade(cx, x, &|times| {
+        if !item_type(times).is_some_and(tickwell_kernels::temporal::is_instant) {
+            return Err(unfit(".tick.hour", times));
+        }
+        let hours =
+            cx.call("div", vec![cast(Type::Timestamp, times.clone())?, NANOS_PER_HOUR.into()])?;
+        Ok(Operand::<i64>::of(&hours).map_each(partition).into_value(Type::Int))
+    })
+}
+
+fn guid(id: &Value) -> Result<Value> {
+    if item_type(id) == Some(Type::Symbol) && id.is_list() {
+        room::expect::<Value>(2 * id.count());
+        return Ok(Value::from_items(id.items().map(|it| guid(&it)).collect::<Result<_>>()?));
+    }
+    let guid = Guid::from_text(arguments::text(".tick.guid", id)?);
+    let refuse = || Error::length("an id has at most 16 bytes, or is a guid of 36 characters");
+    Ok(Atom::Guid(guid.ok_or_else(refuse)?).into())
+}
+
+fn describe(cx: &Context, name: &str, query: Value, is_dry_run: bool) -> Result<Value> {
+    let notes = cx.describe(arguments::text(name, &query)?, is_dry_run)?;
+    Ok(Value::list(notes.into_iter().map(Value::string)))
+}

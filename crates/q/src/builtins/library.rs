@@ -1,0 +1,55 @@
+//! Words that are made of other words.
+
+use std::sync::LazyLock;
+
+use tickwell_core::{Function, Lambda, Table, Value, room};
+
+use super::{Builtin, Class, strings, tables};
+use crate::Result;
+use crate::eval::Context;
+
+/// A word of `$rank` arguments that is written in q.
+macro_rules! in_q {
+    ($name:literal, $rank:literal, $source:literal) => {
+        Builtin::polyad($name, $rank, $rank, |cx, args| {
+            static LAMBDA: LazyLock<Value> = LazyLock::new(|| {
+                Function::Lambda(Lambda::new("".into(), $source.as_bytes())).into()
+            });
+            cx.apply(&LAMBDA, args)
+        })
+    };
+}
+
+pub static BUILTINS: &[Builtin] = &[
+    Builtin::polyad("ajf", 3, 3, |cx, args| filling(cx, "aj", args)).taking_stored(),
+    Builtin::polyad("ajf0", 3, 3, |cx, args| filling(cx, "aj0", args)).taking_stored(),
+    Builtin::dyad("ljf", Class::Other, |cx, x, y| filling(cx, "lj", vec![x, y])),
+    Builtin::dyad("ujf", Class::Other, |cx, x, y| filling(cx, "uj", vec![x, y])),
+    in_q!("ijf", 2, "{[t;k] .Q.ft[{[k;t] t[where (keys[k]#t) in key k] ljf k}[k];t]}").infix(),
+    in_q!("pj", 2, "{[t;k] .Q.ft[{[k;t] t+0^k keys[k]#t}[k];t]}").infix(),
+    in_q!(".Q.ft", 2, "{[f;t] keys[t] xkey f 0!t}"),
+    in_q!(".Q.fu", 2, "{[f;x] $[0>type x; f x; f[u] (u:distinct x)?x]}"),
+    in_q!(".Q.fc", 2, "{[f;x] f x}"),
+    in_q!(".Q.dd", 2, "{` sv x,`$string y}"),
+    in_q!(".Q.f", 2, "{-27!(x;y)}"),
+    in_q!(".Q.fmt", 3, "{[w;p;n] $[w<count s:-27!(p;n); w#\"*\"; neg[w]$s]}"),
+    in_q!(".Q.addmonths", 2, "{[d;n] (`date$n+m)+d-`date$m:`month$d}").class(Class::Atomic),
+    Builtin::monad(".Q.s1", Class::Other, strings::spelt),
+    Builtin::monad(".Q.qt", Class::Other, |_, x| Ok(x.describe().ends_with("table").into()))
+        .taking_stored(),
+];
+
+/// A join in which a null on the right does not replace an item on the left. The left table is its
+/// last argument but one, and its rows must lead the result.
+fn filling(cx: &Context, join: &str, args: Vec<Value>) -> Result<Value> {
+    let (left, _) = tables::unkeyed(cx, join, args[args.len() - 2].clone())?;
+    let (joined, keys) = tables::unkeyed(cx, join, cx.call(join, args)?)?;
+    let rows: Vec<usize> = room::collect(0..joined.rows());
+    let columns = joined.iter().map(|(name, column)| match (left.column(name), column) {
+        (Some(own @ Value::Vector(_)), Value::Vector(_)) => {
+            cx.call("^", vec![own.take(&rows), column.clone()])
+        }
+        _ => Ok(column.clone()),
+    });
+    tables::keyed(Table::new(joined.names().to_vec(), columns.collect::<Result<_>>()?)?, keys)
+}

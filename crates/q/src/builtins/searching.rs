@@ -1,0 +1,195 @@
+//! Finding items in lists, and lists as sets.
+
+use tickwell_core::{Dict, Table, Type, Value, Vector, room};
+
+use super::atomic::pervade;
+use super::{Builtin, Class, Operation, Role, lists};
+use crate::eval::arguments::{self, as_list, item_type, longs, on_values, unfit};
+use crate::eval::tables::as_rows;
+use crate::eval::{Context, Zip};
+use crate::{Error, Result, planner};
+use tickwell_kernels::operand::has_numbers;
+use tickwell_kernels::search::{self, Side};
+use tickwell_kernels::{arithmetic, compare, hash, select};
+
+pub static BUILTINS: &[Builtin] = &[
+    Builtin::polyad("?", 2, 6, question).infix().taking_stored().role(Role::Choice),
+    Builtin::dyad("~", Class::Other, |cx, x, y| {
+        Ok(compare::matches(&cx.read_all(x)?, &cx.read_all(y)?).into())
+    }),
+    Builtin::dyad("in", Class::RowWiseIn(0), is_in).means(Operation::In),
+    Builtin::dyad("within", Class::RowWiseIn(0), within).means(Operation::Within),
+    Builtin::dyad("bin", Class::RowWiseIn(1), |cx, x, y| bin(cx, x, y, Side::Last)),
+    Builtin::dyad("binr", Class::RowWiseIn(1), |cx, x, y| bin(cx, x, y, Side::First)),
+    Builtin::dyad("except", Class::Other, |cx, x, y| filter(cx, x, y, false)),
+    Builtin::dyad("inter", Class::Other, |cx, x, y| filter(cx, x, y, true)),
+    Builtin::dyad("union", Class::Other, |cx, x, y| {
+        cx.call("distinct", vec![lists::join(cx, x, y)?])
+    }),
+];
+
+fn question(cx: &Context, args: Vec<Value>) -> Result<Value> {
+    let is_table =
+        |it: &Value| it.describe().ends_with("table") || item_type(it) == Some(Type::Symbol);
+    match &args[..] {
+        [Value::Atom(_), _] => Err(Error::unsupported("? draws no random numbers in a query")),
+        [Value::Dict(dict), y] => {
+            cx.index(dict.keys(), &find(cx, dict.values(), cx.read(y.clone())?)?)
+        }
+        [x, y] => find(cx, &cx.read(x.clone())?, cx.read(y.clone())?),
+        [flags, ..] if args.len() == 3 && !is_table(flags) => choose(cx, args),
+        _ => planner::functional_select(cx, args),
+    }
+}
+
+/// `?[flags;yes;no]`
+fn choose(cx: &Context, args: Vec<Value>) -> Result<Value> {
+    let [flags, yes, no] = &args[..] else {
+        return Err(Error::rank("? takes three arguments here"));
+    };
+    if flags.as_atom().is_some() {
+        return Ok(if arguments::truth(flags)? { yes } else { no }.clone());
+    }
+    let zip = Zip::new(cx, args.clone())?;
+    match (item_type(flags), item_type(yes).and(item_type(no))) {
+        (Some(Type::Boolean), Some(_)) => arithmetic::choose(flags, yes, no),
+        (Some(Type::Boolean) | None, _) if zip.count.is_some() => {
+            zip.map(cx, |row| choose(cx, row))
+        }
+        _ => Err(Error::ty(format!("? chooses by booleans, not {}", flags.describe()))),
+    }
+}
+
+/// How deep a value goes, judged by its first items.
+fn depth(value: &Value) -> usize {
+    match value {
+        Value::List(list) if !list.is_empty() => 1 + depth(&list.get(0)),
+        Value::Table(_) => 2,
+        Value::List(list) if list.ragged().is_some() => 2,
+        Value::List(_) | Value::Vector(_) | Value::Dict(_) => 1,
+        _ => 0,
+    }
+}
+
+/// Looks for `sought` in `list`. It may be one item or many, which depends on what the list holds.
+fn look_up(
+    cx: &Context,
+    list: &Value,
+    sought: Value,
+    search: &dyn Fn(&Value, &Value) -> Result<Value>,
+) -> Result<Value> {
+    let one = match (list, &sought) {
+        (Value::Vector(_), Value::Null | Value::Function(_)) => {
+            return Err(unfit("a search", &sought));
+        }
+        (Value::Vector(_), Value::List(_) | Value::Dict(_) | Value::Table(_)) => {
+            return pervade(cx, sought, &|sought| look_up(cx, list, sought.clone(), search));
+        }
+        (_, Value::Dict(dict)) if dict.as_keyed_table().is_some() || depth(list) < 2 => {
+            return on_values(sought, |values| look_up(cx, list, values, search));
+        }
+        (Value::Table(table), Value::Vector(_)) if table.names().len() == 1 => {
+            table.columns()[0].as_list().is_some() || sought.count() == 1
+        }
+        (Value::Table(table), Value::List(_)) => {
+            let nested = table.columns().first().map_or(1, depth);
+            depth(&sought) <= nested && table.names().len() > 1
+        }
+        (Value::List(_), Value::List(many)) if many.is_empty() => false,
+        (Value::List(items), _) if items.is_empty() => {
+            !sought.is_list() || item_type(&sought) == Some(Type::Char)
+        }
+        (Value::List(items), Value::List(_)) if items.get(0).as_vector().is_some() => false,
+        _ if list.is_list() => !sought.is_list() || depth(&sought) < depth(list),
+        _ => return Err(Error::ty(format!("{} cannot be searched", list.describe()))),
+    };
+    let mut sought = if one { Value::from_items(vec![sought]) } else { sought };
+    if let Value::Table(table) = list {
+        sought = as_rows(table, &sought)?.into();
+    }
+    cx.reserve_items(sought.count(), size_of::<usize>())?;
+    let found = search(list, &sought)?;
+    Ok(if one { found.item(0) } else { found })
+}
+
+/// `list?sought`
+fn find(cx: &Context, list: &Value, sought: Value) -> Result<Value> {
+    look_up(cx, list, sought, &|list, sought| Ok(longs(hash::find(list, sought)?)))
+}
+
+fn bin(cx: &Context, sorted: Value, sought: Value, side: Side) -> Result<Value> {
+    if let Value::Dict(dict) = &sorted {
+        return cx.index(dict.keys(), &bin(cx, dict.values().clone(), sought, side)?);
+    }
+    look_up(cx, &sorted, sought, &|sorted, sought| {
+        if let (Value::Table(table), Side::Last) = (sorted, side)
+            && table.columns().last().and_then(item_type).is_some_and(has_numbers)
+        {
+            return latest_rows(cx, table, sought);
+        }
+        let places = search::bin(sorted, sought, side)?;
+        let (Value::Table(table), Value::Table(rows)) = (sorted, sought) else {
+            return Ok(places.into());
+        };
+        // In a table, all but the last column must match exactly.
+        let exact = table.columns().iter().zip(rows.columns()).rev().skip(1);
+        let agrees = |row, at: i64| {
+            exact.clone().all(|(a, b)| compare::identical(&a.item(at as usize), &b.item(row)))
+        };
+        let checked =
+            places.iter().enumerate().map(|(row, &at)| if agrees(row, at) { at } else { -1 });
+        Ok(checked.collect::<Vec<_>>().into())
+    })
+}
+
+/// `bin` in a table is an as-of join, so only rows that agree in the other columns need be in order.
+fn latest_rows(cx: &Context, table: &Table, sought: &Value) -> Result<Value> {
+    const ROW: &str = "#row";
+    let numbers = (ROW.into(), longs(room::collect(0..table.rows())));
+    let columns = table.iter().map(|(name, column)| (name.clone(), column.clone()));
+    let numbered = Table::from_columns(columns.chain([numbers]))?;
+    let found = cx.call("asof", vec![numbered.into(), sought.clone()])?;
+    cx.call("^", vec![(-1).into(), cx.index(&found, &Value::symbol(ROW))?])
+}
+
+fn is_in(cx: &Context, x: Value, y: Value) -> Result<Value> {
+    let list = y.as_dict().map_or_else(|| as_list(y.clone()), |dict| dict.values().clone());
+    let list = match (&y, &x) {
+        (Value::Dict(dict), Value::Table(_) | Value::Dict(_))
+            if dict.as_keyed_table().is_some() =>
+        {
+            dict.keys().clone()
+        }
+        _ => list,
+    };
+    look_up(cx, &list, x, &|list, sought| {
+        Ok(Vector::new(Type::Boolean, search::contains(list, sought)?).into())
+    })
+}
+
+fn within(cx: &Context, x: Value, bounds: Value) -> Result<Value> {
+    if !bounds.is_list() {
+        return Err(Error::ty(format!("within wants two bounds, not {}", bounds.describe())));
+    }
+    arguments::same_length(2, bounds.count())?;
+    let (low, high) = (bounds.item(0), bounds.item(1));
+    if let (Value::Atom(low), Value::Atom(high)) = (&low, &high)
+        && let Some(flags) = compare::between(&x, low, high)?
+    {
+        return Ok(flags);
+    }
+    cx.call("&", vec![cx.call(">=", vec![x.clone(), low])?, cx.call("<=", vec![x, high])?])
+}
+
+/// The items of `x` that are in `y`, or those that are not.
+fn filter(cx: &Context, x: Value, y: Value, present: bool) -> Result<Value> {
+    let (x, y) = (x.as_dict().map_or(&x, Dict::values), y.as_dict().map_or(&y, Dict::values));
+    if !x.is_list() {
+        return Err(unfit(if present { "inter" } else { "except" }, x));
+    }
+    let one = !y.is_list() || (x.count() > 0 && depth(y) < depth(x));
+    let mut flags =
+        search::contains(&if one { Value::from_items(vec![y.clone()]) } else { y.clone() }, x)?;
+    flags.iter_mut().for_each(|flag| *flag ^= u8::from(!present));
+    cx.take(x, &select::where_true(&flags))
+}

@@ -1,0 +1,168 @@
+//! Sorting, ranking and grouping.
+
+use tickwell_core::{Attribute, Dict, Table, Value, room};
+
+use super::{Builtin, Class, Role, tables};
+use crate::eval::Context;
+use crate::eval::arguments::{self, longs, rows, unfit};
+use crate::eval::rows::nested;
+use crate::{Error, ErrorKind, Result};
+use tickwell_kernels::aggregate::Aggregate;
+use tickwell_kernels::{hash, sort};
+
+pub static BUILTINS: &[Builtin] = &[
+    Builtin::monad("asc", Class::Sorting, |cx, x| sorted(cx, x, false)),
+    Builtin::monad("desc", Class::Sorting, |cx, x| sorted(cx, x, true)),
+    Builtin::monad("iasc", Class::Sorting, |cx, x| indexes(cx, &x, false)),
+    Builtin::monad("idesc", Class::Sorting, |cx, x| indexes(cx, &x, true)),
+    Builtin::monad("rank", Class::Sorting, |cx, x| Ok(longs(rank(cx, &x)?))),
+    Builtin::dyad("xrank", Class::Sorting, xrank),
+    Builtin::dyad("xasc", Class::Other, |cx, names, table| sorted_by(cx, &names, table, false))
+        .role(Role::Sort { descending: false }),
+    Builtin::dyad("xdesc", Class::Other, |cx, names, table| sorted_by(cx, &names, table, true))
+        .role(Role::Sort { descending: true }),
+    Builtin::monad("distinct", Class::Aggregate(Aggregate::Distinct), distinct),
+    Builtin::monad("group", Class::Other, group),
+    Builtin::dyad("xgroup", Class::Other, xgroup),
+    Builtin::monad("attr", Class::Other, |_, x| Ok(Value::symbol(attribute(&x).letter()))),
+];
+
+/// What sorting or hashing needs for each row of each key.
+const WORKING_BYTES: usize = 24;
+
+fn grade(cx: &Context, x: &Value, descending: bool) -> Result<Vec<usize>> {
+    let list = x.as_dict().map_or(x, Dict::values);
+    if !list.is_list() {
+        return Err(Error::rank(format!("{} cannot be sorted", x.describe())));
+    }
+    cx.reserve_items(list.count(), WORKING_BYTES)?;
+    sort::grade(&[(list.clone(), descending)])
+}
+
+fn indexes(cx: &Context, x: &Value, descending: bool) -> Result<Value> {
+    let order = grade(cx, x, descending)?;
+    Ok(if let Value::Dict(dict) = x { dict.keys().take(&order) } else { longs(order) })
+}
+
+fn sorted(cx: &Context, x: Value, descending: bool) -> Result<Value> {
+    let result = rows(cx, &x, &grade(cx, &x, descending)?)?;
+    match result {
+        _ if descending => Ok(result),
+        Value::Table(table) if table.columns().len() > 1 => marked(&table, 0, Attribute::Parted),
+        Value::Table(table) => marked(&table, 0, Attribute::Sorted),
+        other => Ok(with_attribute(other, Attribute::Sorted)),
+    }
+}
+
+fn sorted_by(cx: &Context, names: &Value, table: Value, descending: bool) -> Result<Value> {
+    let word = if descending { "xdesc" } else { "xasc" };
+    let names = arguments::names(word, names)?;
+    let (table, keys) = tables::unkeyed(cx, word, table)?;
+    let Some(first) = names.first() else { return tables::keyed(table, keys) };
+    let result = cx.take(
+        &table.clone().into(),
+        &grade(cx, &crate::eval::tables::pick(&table, &names)?.into(), descending)?,
+    )?;
+    let result = match (result, table.position(first)) {
+        (Value::Table(result), Some(at)) if !descending => marked(&result, at, Attribute::Sorted)?,
+        (result, _) => result,
+    };
+    tables::keyed(tables::unkeyed(cx, word, result)?.0, keys)
+}
+
+fn rank(cx: &Context, x: &Value) -> Result<Vec<usize>> {
+    let order = grade(cx, x, false)?;
+    let mut ranks = vec![0; order.len()];
+    order.into_iter().enumerate().for_each(|(rank, at)| ranks[at] = rank);
+    Ok(ranks)
+}
+
+fn xrank(cx: &Context, buckets: Value, x: Value) -> Result<Value> {
+    let buckets = arguments::count("xrank", &buckets)? as u128;
+    let bucket = |rank: usize| (rank as u128 * buckets / x.count() as u128) as usize;
+    Ok(longs(rank(cx, &x)?.into_iter().map(bucket).collect()))
+}
+
+fn classify(cx: &Context, word: &str, list: &Value) -> Result<hash::Classes> {
+    if !list.is_list() {
+        return Err(unfit(word, list));
+    }
+    cx.reserve_items(list.count(), size_of::<usize>())?;
+    hash::classify(list)
+}
+
+fn distinct(cx: &Context, x: Value) -> Result<Value> {
+    let list = x.as_dict().map_or(&x, Dict::values);
+    cx.take(list, &classify(cx, "distinct", list)?.firsts)
+}
+
+fn group(cx: &Context, x: Value) -> Result<Value> {
+    let (list, labels) = match &x {
+        Value::Dict(dict) => (dict.values(), dict.keys().clone()),
+        _ => (&x, longs(room::collect(0..x.count()))),
+    };
+    let classes = classify(cx, "group", list)?;
+    let (offsets, members) = classes.members();
+    Ok(Dict::new(list.take(&classes.firsts), nested(cx, &labels, &offsets, &members)?)?.into())
+}
+
+fn xgroup(cx: &Context, names: Value, table: Value) -> Result<Value> {
+    let names = arguments::names("xgroup", &names)?;
+    let (table, _) = tables::unkeyed(cx, "xgroup", table)?;
+    let keys = Value::from(crate::eval::tables::pick(&table, &names)?);
+    let classes = classify(cx, "xgroup", &keys)?;
+    let (offsets, members) = classes.members();
+    let others = tables::omit(&table, &names)?;
+    let values = arguments::map_columns(&others, |column| nested(cx, &column, &offsets, &members))?;
+    Ok(Dict::new(keys.take(&classes.firsts), values)?.into())
+}
+
+pub(super) fn attribute(x: &Value) -> Attribute {
+    match x {
+        Value::Vector(vector) => vector.attribute,
+        Value::Dict(dict) if dict.sorted => Attribute::Sorted,
+        _ => Attribute::None,
+    }
+}
+
+fn with_attribute(x: Value, attribute: Attribute) -> Value {
+    if let Value::Vector(vector) = x { vector.with_attribute(attribute).into() } else { x }
+}
+
+fn marked(table: &Table, at: usize, attribute: Attribute) -> Result<Value> {
+    let mut columns = table.columns().to_vec();
+    if let Some(column) = columns.get_mut(at) {
+        *column = with_attribute(std::mem::take(column), attribute);
+    }
+    Ok(Table::new(table.names().to_vec(), columns)?.into())
+}
+
+/// `` `s#x `` and its kin, which check what they promise.
+pub(super) fn set_attribute(cx: &Context, letter: &[u8], x: Value) -> Result<Value> {
+    let mut all = (0..).map_while(Attribute::from_code);
+    let attribute = all.find(|attribute| attribute.letter().as_bytes() == letter);
+    let attribute =
+        attribute.ok_or_else(|| Error::ty("an attribute is one of `s `u `p `g and `"))?;
+    let list = x.as_dict().map_or(&x, Dict::keys);
+    let broken = match attribute {
+        _ if !list.is_list() => return Err(unfit("an attribute", &x)),
+        Attribute::Sorted if !grade(cx, list, false)?.is_sorted() => Some(("s-fail", "sorted")),
+        Attribute::Unique if classify(cx, "#", list)?.firsts.len() < list.count() => {
+            Some(("u-fail", "unique"))
+        }
+        Attribute::Parted if !classify(cx, "#", list)?.ids.is_sorted() => {
+            Some(("u-fail", "parted"))
+        }
+        _ => None,
+    };
+    if let Some((name, quality)) = broken {
+        return Err(Error::new(ErrorKind::Named(name), format!("the items are not {quality}")));
+    }
+    Ok(match x {
+        Value::Dict(mut dict) => {
+            dict.sorted = attribute == Attribute::Sorted;
+            dict.into()
+        }
+        other => with_attribute(other, attribute),
+    })
+}

@@ -1,0 +1,62 @@
+//! The builtins and the planner, which lie above the interpreter and are handed to it.
+
+use tickwell_core::Value;
+
+use super::{Builtin, Context, Scope};
+use crate::Result;
+use crate::syntax::{Expr, Keyword, Keywords, TEMPLATE_WORDS, name_of};
+
+const SYNONYMS: [(&str, &str); 3] = [("and", "&"), ("or", "|"), ("get", "value")];
+
+/// Gives the value of a built-in name that is not a function.
+type Variable = fn(&Context, &str) -> Result<Option<Value>>;
+/// Evaluates an expression by way of a plan, if it is of a kind that has one.
+type Planner = fn(&Context, &Expr, &Scope) -> Result<Option<Value>>;
+
+pub struct Library {
+    builtins: Vec<&'static Builtin>,
+    pub keywords: Keywords,
+    variables: &'static [&'static str],
+    pub(super) variable: Variable,
+    pub(super) planner: Planner,
+}
+
+impl Library {
+    pub fn new(
+        builtins: Vec<&'static Builtin>,
+        variables: &'static [&'static str],
+        variable: Variable,
+        planner: Planner,
+    ) -> Library {
+        let keyword = |(id, it): (usize, &&Builtin)| {
+            (it.name, Keyword { name: it.name, infix: it.infix, rank: it.rank(), id })
+        };
+        let mut keywords: Keywords = builtins.iter().enumerate().map(keyword).collect();
+        keywords.extend(SYNONYMS.map(|(synonym, name)| (synonym, keywords[name])));
+        Library { builtins, keywords, variables, variable, planner }
+    }
+
+    pub fn find(&self, name: &str) -> Option<&'static Builtin> {
+        Some(self.builtins[self.keywords.get(name)?.id])
+    }
+
+    /// The builtin that a value is, if it is one.
+    pub fn of(&self, value: &Value) -> Option<&'static Builtin> {
+        let Value::Function(function) = value else { return None };
+        self.find(name_of(function)?)
+    }
+
+    /// The builtin and its arguments, if an expression applies one with none left out.
+    pub fn as_call<'e>(&self, expr: &'e Expr) -> Option<(&'static Builtin, &'e [Expr])> {
+        expr.as_call().map(|(keyword, args)| (self.builtins[keyword.id], args))
+    }
+
+    /// Every built-in name.
+    pub fn names(&self) -> impl Iterator<Item = &'static str> {
+        let names = self.builtins.iter().map(|it| it.name).chain(SYNONYMS.map(|it| it.0));
+        (names.filter(|name| name.contains(char::is_alphabetic)))
+            .chain(TEMPLATE_WORDS)
+            .chain(["by", "from", "if", "do", "while"])
+            .chain(self.variables.iter().copied())
+    }
+}

@@ -1,0 +1,107 @@
+//! The functions of a plan's expressions, which lead back into the interpreter.
+
+use foldhash::HashMap;
+use tickwell_core::Value;
+use tickwell_executor::plan::{Callable, Class, Operation};
+
+use super::bind::Binder;
+use crate::Result;
+use crate::display::inline_within;
+use crate::eval::{Builtin, Columns, Context};
+use crate::syntax::{Expr, ExprKind};
+
+/// A builtin, with the class that it has at one call.
+pub struct Direct<'a>(pub &'a Context<'a>, pub &'static Builtin, pub Class);
+
+impl Callable for Direct<'_> {
+    fn call(&self, args: Vec<Value>) -> Result<Value> {
+        self.1.call(self.0, args)
+    }
+
+    fn class(&self) -> Class {
+        self.2
+    }
+
+    fn operation(&self) -> Option<Operation> {
+        self.1.operation
+    }
+
+    fn text(&self, args: &[String]) -> String {
+        call_text(self.1.name, self.1.infix, args)
+    }
+}
+
+/// Any q expression, as a function of some of the names in it.
+pub struct Interpreted<'a> {
+    pub binder: Binder<'a>,
+    pub body: Expr,
+    /// The argument that each of those names stands for.
+    pub parameters: HashMap<String, usize>,
+    pub class: Class,
+}
+
+struct Arguments<'a>(&'a Interpreted<'a>, Vec<Value>);
+
+impl Columns for Arguments<'_> {
+    fn column(&self, name: &str) -> Result<Option<Value>> {
+        Ok(self.0.parameters.get(name).map(|&at| self.1[at].clone()))
+    }
+
+    fn names(&self) -> Vec<String> {
+        self.0.binder.names()
+    }
+}
+
+impl Callable for Interpreted<'_> {
+    fn call(&self, args: Vec<Value>) -> Result<Value> {
+        let env = self.binder.env;
+        env.cx.eval(&self.body, &mut env.scope.with_columns(&Arguments(self, args)))
+    }
+
+    fn class(&self) -> Class {
+        self.class
+    }
+
+    fn operation(&self) -> Option<Operation> {
+        let (builtin, _) = self.binder.env.cx.library.as_call(&self.body)?;
+        builtin.operation.filter(|&it| (it, self.class) == (Operation::Within, Class::RowWise))
+    }
+
+    fn text(&self, args: &[String]) -> String {
+        self.spell(&self.body, args)
+    }
+}
+
+impl Interpreted<'_> {
+    fn spell(&self, expr: &Expr, args: &[String]) -> String {
+        const SHOWN_BYTES: usize = 60;
+        let parts = Vec::from_iter(expr.children().into_iter().map(|it| self.spell(it, args)));
+        match (&expr.kind, expr.as_call()) {
+            (_, Some((keyword, _))) => call_text(keyword.name, keyword.infix, &parts[1..]),
+            (ExprKind::Name(name), _) => {
+                self.parameters.get(&**name).map_or(&**name, |&at| &args[at]).into()
+            }
+            (ExprKind::Literal(value), _) => inline_within(value, SHOWN_BYTES),
+            (ExprKind::Keyword(keyword), _) => keyword.name.into(),
+            (ExprKind::Elided, _) => String::new(),
+            (ExprKind::List(_), _) => format!("({})", parts.join(";")),
+            (ExprKind::Table { .. }, _) => format!("([]{})", parts.join(";")),
+            (ExprKind::Apply { .. }, _) => format!("{}[{}]", parts[0], parts[1..].join(";")),
+            (ExprKind::Derived(adverb, _), _) => format!("{}{}", parts[0], adverb.glyph()),
+            _ => "...".into(),
+        }
+    }
+}
+
+fn call_text(name: &str, infix: bool, args: &[String]) -> String {
+    let is_term = |text: &str| text.chars().all(|it| it.is_alphanumeric() || "`.:#_".contains(it));
+    let space = if name.contains(char::is_alphabetic) { " " } else { "" };
+    match args {
+        [only] => format!("{name} {only}"),
+        [left, right] if infix && (is_term(left) || name == "fby") => {
+            format!("{left}{space}{name}{space}{right}")
+        }
+        [left, right] if infix => format!("({left}){space}{name}{space}{right}"),
+        _ => format!("{name}[{}]", args.join(";")),
+    }
+}

@@ -1,0 +1,103 @@
+//! The plan of one join, given those of its tables.
+
+use tickwell_core::{Atom, Symbol, Value, room};
+use tickwell_executor::plan::{Join, JoinKind, Measure, Plan};
+
+use super::bind::Binder;
+use super::env::{Env, Planned, scan};
+use crate::{Error, Result};
+
+/// `aj`, `aj0`, `wj` and `wj1`. `kind` is given the right side.
+pub fn by_time<'a>(
+    env: Env<'a>,
+    name: &'static str,
+    on: &Value,
+    [left, right]: [Planned<'a>; 2],
+    kind: impl FnOnce(&Plan<'a>) -> Result<JoinKind<'a>>,
+) -> Result<Plan<'a>> {
+    let (right, on, left) = (env.table(right)?, column_names(name, on)?, left_side(name, left)?);
+    let kind = kind(&right)?;
+    Ok(left.join(right, Join { name, on, kind, prunes_right: false }))
+}
+
+pub fn measures<'a>(
+    env: Env<'a>,
+    name: &str,
+    windows: &Value,
+    pairs: &[Value],
+    right: &Plan,
+) -> Result<Vec<Measure<'a>>> {
+    if !windows.is_list() || windows.count() != 2 {
+        return Err(Error::length(format!(
+            "{name} wants a pair of lists: the windows' starts and ends"
+        )));
+    }
+    let binder = Binder::new(env, right)?;
+    let measure = |pair: &Value| match pair {
+        Value::List(items) if items.len() > 1 => Ok(Measure {
+            columns: column_names(name, &pair.slice(1..items.len()))?,
+            function: binder.applied(items.get(0), items.len() - 1),
+        }),
+        _ => Err(Error::ty(format!("{name} wants (function;column), got {}", pair.describe()))),
+    };
+    pairs.iter().map(measure).collect()
+}
+
+/// `lj` and `ij`.
+pub fn by_keys<'a>(
+    env: Env<'a>,
+    name: &'static str,
+    keeps_unmatched: bool,
+    left: Planned<'a>,
+    right: Value,
+) -> Result<Planned<'a>> {
+    // A dictionary is joined as a table of one row.
+    if let Planned::Value(row @ Value::Dict(dict)) = &left
+        && keeps_unmatched
+        && dict.as_keyed_table().is_none()
+    {
+        let table = Planned::Value(Value::from_items(vec![row.clone()]));
+        return Ok(Planned::Value(env.value(by_keys(env, name, true, table, right)?)?.item(0)));
+    }
+    let (left, right) = (left_side(name, left)?, env.cx.read(right)?);
+    if keeps_unmatched && right.as_list().is_some_and(|list| list.is_empty()) {
+        return Ok(Planned::Plan(left));
+    }
+    let Some((dict, (keys, _))) = right.as_dict().and_then(|it| Some((it, it.as_keyed_table()?)))
+    else {
+        return Err(Error::ty(format!(
+            "{name} wants a keyed table on its right, got {}",
+            right.describe()
+        )));
+    };
+    // A key that a step dictionary lacks finds the one before it.
+    let search = dict
+        .sorted
+        .then(|| Ok::<_, Error>(Binder::new(env, &left)?.direct(env.cx.builtin("bin")?)));
+    let kind = JoinKind::Keyed { keeps_unmatched, search: search.transpose()? };
+    let join = Join { name, on: keys.names().to_vec(), kind, prunes_right: false };
+    Ok(Planned::Plan(left.join(env.table(Planned::Value(right))?, join)))
+}
+
+fn left_side<'a>(join: &str, left: Planned<'a>) -> Result<Plan<'a>> {
+    match left {
+        Planned::Plan(plan) => Ok(plan),
+        Planned::Value(value) => scan(&value).ok_or_else(|| not_a_table(join, &value)),
+    }
+}
+
+pub fn not_a_table(join: &str, value: &Value) -> Error {
+    Error::ty(format!("{join} wants a table, got {}", value.describe()))
+}
+
+pub fn column_names(join: &str, names: &Value) -> Result<Vec<Symbol>> {
+    let name = |item: Value| match item {
+        Value::Atom(Atom::Symbol(name)) => Some(name),
+        _ => None,
+    };
+    room::expect::<Symbol>(2 * names.count());
+    let all: Option<Vec<Symbol>> = names.items().map(name).collect();
+    all.filter(|all| !all.is_empty()).ok_or_else(|| {
+        Error::ty(format!("{join} wants the names of columns, got {}", names.describe()))
+    })
+}

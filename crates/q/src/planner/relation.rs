@@ -1,0 +1,174 @@
+//! Walks an expression that gives a table, and makes one plan of as much of it as it can.
+
+use tickwell_core::{Atom, Type, Value};
+use tickwell_executor::context::with_stack;
+use tickwell_executor::plan::{self, Class, JoinKind, ORDINAL, Plan, Select};
+use tickwell_kernels::aggregate::Aggregate;
+
+use super::bind::Binder;
+use super::env::{Env, Planned};
+use super::{joins, select};
+use crate::eval::{Builtin, Context, Role, Scope};
+use crate::syntax::{Expr, ExprKind, Order, Template, TemplateKind};
+use crate::{Error, ErrorKind, Result};
+
+/// The value of a template, or of a call that gains by a plan; `None` for any other expression.
+pub fn evaluate(cx: &Context, expr: &Expr, scope: &Scope) -> Result<Option<Value>> {
+    let env = Env { cx, scope };
+    try_plan(env, expr)?.map(|planned| env.value(planned)).transpose()
+}
+
+/// Calls a join whose arguments have been evaluated.
+pub fn join_values(cx: &Context, name: &str, args: Vec<Value>) -> Result<Value> {
+    let (env, args) = (Env { cx, scope: &Scope::default() }, args.into_iter().map(Expr::literal));
+    let planned = join(env, cx.builtin(name)?, &Vec::from_iter(args))?;
+    planned.map_or(Ok(Value::Null), |planned| env.value(planned))
+}
+
+pub fn run(env: Env, template: &Template) -> Result<Value> {
+    env.value(of_template(env, template)?)
+}
+
+/// Evaluates whatever cannot be planned.
+fn relation<'a>(env: Env<'a>, expr: &Expr) -> Result<Planned<'a>> {
+    match with_stack(|| try_plan(env, expr)).map_err(|error| error.at(expr.span))? {
+        Some(Planned::Plan(mut plan)) => {
+            plan.span = expr.span;
+            Ok(Planned::Plan(plan))
+        }
+        Some(value) => Ok(value),
+        None => env.constant(expr).map(Planned::Value),
+    }
+}
+
+fn try_plan<'a>(env: Env<'a>, expr: &Expr) -> Result<Option<Planned<'a>>> {
+    if let ExprKind::Template(template) = &expr.kind {
+        return of_template(env, template).map(Some);
+    }
+    let library = env.cx.library;
+    let Some((builtin, args)) = library.as_call(expr) else { return Ok(None) };
+    // A plan does not evaluate the arguments in the usual order.
+    let select = |rows| plain_select(rows).filter(|_| !expr.has_effects());
+    let value = match (builtin.class, builtin.role, args) {
+        (Class::Aggregate(Aggregate::Count), _, [rows]) => {
+            select(rows).map(|rows| count(env, builtin, rows))
+        }
+        (_, Some(Role::Take), [count, rows]) => match library.as_call(rows) {
+            Some((sort @ Builtin { role: Some(Role::Sort { .. }), .. }, [column, rows])) => {
+                select(rows).map(|rows| take(env, (builtin, count), Some((sort, column)), rows))
+            }
+            _ => select(rows).map(|rows| take(env, (builtin, count), None, rows)),
+        },
+        (_, Some(Role::AsOfJoin { .. } | Role::WindowJoin { .. } | Role::KeyedJoin { .. }), _)
+            if !expr.has_effects() =>
+        {
+            return join(env, builtin, args);
+        }
+        _ => None,
+    };
+    Ok(value.transpose()?.map(Planned::Value))
+}
+
+fn plain_select(expr: &Expr) -> Option<&Template> {
+    let ExprKind::Template(select) = &expr.kind else { return None };
+    select.is_plain_select().then_some(select)
+}
+
+fn of_template<'a>(env: Env<'a>, template: &Template) -> Result<Planned<'a>> {
+    let (from, span) = (relation(env, &template.from)?, template.from.span);
+    let changes = matches!(template.kind, TemplateKind::Update | TemplateKind::Delete);
+    if changes && matches!(&from, Planned::Value(Value::Atom(name)) if name.ty() == Type::Symbol) {
+        let cause = "a named table cannot be changed; leave out the backtick to get a changed copy";
+        return Err(Error::new(ErrorKind::ReadOnly, cause).at(span));
+    }
+    select::template(env, template, env.table(from).map_err(|error| error.at(span))?)
+}
+
+fn join<'a>(env: Env<'a>, builtin: &Builtin, args: &[Expr]) -> Result<Option<Planned<'a>>> {
+    let name = builtin.name;
+    let plan = match (builtin.role, args) {
+        (Some(Role::KeyedJoin { keeps_unmatched }), [left, right]) => {
+            let right = env.constant(right)?;
+            return joins::by_keys(env, name, keeps_unmatched, relation(env, left)?, right)
+                .map(Some);
+        }
+        (Some(Role::AsOfJoin { takes_right_time }), [on, left, right]) => {
+            let (right, left) = (relation(env, right)?, relation(env, left)?);
+            let kind = |_: &Plan| Ok(JoinKind::AsOf { takes_right_time });
+            joins::by_time(env, name, &env.constant(on)?, [left, right], kind)
+        }
+        (Some(Role::WindowJoin { prevailing }), [windows, on, left, right]) => {
+            let ((right, pairs), left) =
+                (table_and_measures(env, name, right)?, relation(env, left)?);
+            let (on, windows) = (env.constant(on)?, env.constant(windows)?);
+            joins::by_time(env, name, &on, [left, right], |right| {
+                let measures = joins::measures(env, name, &windows, &pairs, right)?;
+                Ok(JoinKind::Window { windows, prevailing, measures })
+            })
+        }
+        _ => return Ok(None),
+    };
+    Ok(Some(Planned::Plan(plan?)))
+}
+
+/// Takes a window join's last argument apart.
+fn table_and_measures<'a>(
+    env: Env<'a>,
+    name: &str,
+    list: &Expr,
+) -> Result<(Planned<'a>, Vec<Value>)> {
+    if let ExprKind::List(items) = &list.kind
+        && let [table, pairs @ ..] = &items[..]
+    {
+        let pairs = pairs.iter().map(|pair| env.constant(pair)).collect::<Result<_>>()?;
+        return Ok((relation(env, table)?, pairs));
+    }
+    match env.constant(list)? {
+        Value::List(list) if !list.is_empty() => {
+            Ok((Planned::Value(list.get(0)), list.iter().skip(1).collect()))
+        }
+        other => Err(Error::ty(format!(
+            "{name} wants (table;(function;column)…), got {}",
+            other.describe()
+        ))),
+    }
+}
+
+fn count(env: Env, count: &'static Builtin, select: &Template) -> Result<Value> {
+    let rows = env.table(of_template(env, select)?)?;
+    let count = Binder::new(env, &rows)?.direct(count);
+    let columns =
+        vec![plan::Expr::call(count, vec![plan::Expr::column(ORDINAL)], Default::default())];
+    let select = Select { names: vec!["x".into()], columns, ..Select::default() };
+    Ok(env.cx.run(rows.select(Vec::new(), select))?.columns()[0].item(0))
+}
+
+/// Gives the select a limit, and then applies the builtins as written to the few rows that it leaves.
+fn take(
+    env: Env,
+    (take, count): (&Builtin, &Expr),
+    sort: Option<(&Builtin, &Expr)>,
+    select: &Template,
+) -> Result<Value> {
+    let sort = sort.map(|(sort, column)| env.constant(column).map(|it| (sort, it))).transpose()?;
+    let (count, mut select) = (env.constant(count)?, select.clone());
+    let order = match &sort {
+        Some((sort, Value::Atom(Atom::Symbol(column)))) => {
+            let descending = sort.role == Some(Role::Sort { descending: true });
+            let column = column.as_str().filter(|it| !it.contains('.'));
+            column.map(|column| Some(Order { descending, key: Expr::name(column) }))
+        }
+        Some(_) => None,
+        None => Some(None),
+    };
+    if let (Value::Atom(Atom::Long(rows)), Some(order)) = (&count, order)
+        && ![0, i64::MIN].contains(rows)
+    {
+        (select.limit, select.order) = (Some(Expr::literal(count.clone())), order);
+    }
+    let mut rows = run(env, &select)?;
+    if let Some((sort, column)) = sort {
+        rows = sort.call(env.cx, vec![column, rows])?;
+    }
+    take.call(env.cx, vec![count, rows])
+}

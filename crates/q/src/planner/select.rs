@@ -1,0 +1,143 @@
+//! The plan of one template, given that of its table.
+
+use foldhash::HashSet;
+use tickwell_core::{Dict, Table, Value};
+use tickwell_executor::plan::{self, Limit, Order, Plan, Select, Update};
+
+use super::bind::Binder;
+use super::env::{Env, Planned};
+use crate::syntax::{Column, Template, TemplateKind};
+use crate::{Error, ErrorKind, Result};
+
+/// The name of a column that is there only to be sorted by.
+const SORT_KEY: &str = "#key";
+
+pub fn template<'a>(env: Env<'a>, template: &Template, input: Plan<'a>) -> Result<Planned<'a>> {
+    let binder = Binder::new(env, &input)?;
+    let phrase = |columns: &[Column]| binder.bind_all(columns.iter().map(|it| &it.expr));
+    let (predicates, by) = (binder.bind_all(&template.predicates)?, phrase(&template.by)?);
+    if template.kind == TemplateKind::Delete {
+        let columns = deleted_columns(template, &input)?;
+        return Ok(Planned::Plan(input.delete(columns, predicates)));
+    }
+    let (mut names, mut columns) = (binder.names_of(&template.columns), phrase(&template.columns)?);
+    if template.kind == TemplateKind::Update {
+        let update = Update { predicates, by, names, columns, ..Update::default() };
+        return Ok(Planned::Plan(input.update(update)));
+    }
+    let (keys, is_exec) = (binder.names_of(&template.by), template.kind == TemplateKind::Exec);
+    let is_key = HashSet::from_iter(&keys);
+    // No columns stand for them all, or for the last of each where a select has groups or it is an exec.
+    if columns.is_empty() {
+        names = binder.source.names().into_iter().filter(|name| !is_key.contains(name)).collect();
+        columns = names.iter().map(|name| plan::Expr::column(name)).collect();
+        if is_exec || !by.is_empty() {
+            let last = binder.direct(env.cx.builtin("last")?);
+            let last =
+                |it: plan::Expr<'a>| plan::Expr::call(last.clone(), vec![it], Default::default());
+            columns = columns.into_iter().map(last).collect();
+        }
+    }
+    if let Some(name) = names.iter().find(|name| !is_exec && is_key.contains(name)) {
+        let cause = format!("{name} names both a column and a group; rename one of them");
+        return Err(Error::new(ErrorKind::Named("dup"), cause));
+    }
+    let select = Select {
+        names: [keys, names].concat(),
+        by,
+        columns,
+        is_free_form: is_exec,
+        is_by_symbol: false,
+    };
+    match is_exec {
+        true => exec_result(template, &env.cx.run(input.select(predicates, select))?)
+            .map(Planned::Value),
+        false => select_plan(&binder, template, input, predicates, select).map(Planned::Plan),
+    }
+}
+
+fn select_plan<'a>(
+    binder: &Binder<'a>,
+    template: &Template,
+    input: Plan<'a>,
+    predicates: Vec<plan::Expr<'a>>,
+    mut select: Select<'a>,
+) -> Result<Plan<'a>> {
+    let limit = template
+        .limit
+        .as_ref()
+        .map(|it| limit(&binder.env.constant(it)?).map_err(|error| error.at(it.span)));
+    let limit = limit.transpose()?.unwrap_or(Limit::NONE);
+    // The sort key may name the result's columns, or else the table's.
+    let shown = HashSet::from_iter(select.names.iter().map(String::as_str));
+    let mut keys = template.order.iter().map(|order| &order.key);
+    let extra = keys.find(|key| binder.columns_in(key).iter().any(|it| !shown.contains(it)));
+    if let Some(key) = extra {
+        select.names.push(SORT_KEY.to_owned());
+        select.columns.push(binder.bind(key)?);
+    }
+    let kept_keys = (template.columns.is_empty() && template.by.is_empty()).then_some(input.keys);
+    let mut plan = input.select(predicates, select);
+    plan.keys = kept_keys.unwrap_or(plan.keys);
+    let plan = if template.distinct { plan.distinct() } else { plan };
+    let Some(order) = &template.order else { return Ok(plan.limit(limit, None)) };
+    let key = match extra {
+        Some(_) => plan::Expr::column(SORT_KEY),
+        None => Binder::new(binder.env, &plan)?.bind(&order.key)?,
+    };
+    Ok(plan
+        .limit(limit, Some(Order { key, descending: order.descending, is_extra: extra.is_some() })))
+}
+
+fn limit(value: &Value) -> Result<Limit> {
+    let numbers: Option<Vec<i64>> = value.items().take(3).map(|item| item.as_long()).collect();
+    match numbers.as_deref() {
+        Some(&[i64::MIN]) => Err(Error::domain("a limit cannot be null")),
+        Some(&[count @ (0..)]) => Ok(Limit::First { skip: 0, count: count as usize }),
+        Some(&[count]) => Ok(Limit::Last(count.unsigned_abs() as usize)),
+        Some(&[skip @ (0..), count @ (0..)]) => {
+            Ok(Limit::First { skip: skip as usize, count: count as usize })
+        }
+        Some(&[_, _]) => Err(Error::domain("the start and count of a limit cannot be negative")),
+        _ => Err(Error::ty(format!("a limit is one or two integers, not {}", value.describe()))),
+    }
+}
+
+/// An exec gives a bare value for a phrase of one unnamed column, and otherwise a dictionary.
+fn exec_result(template: &Template, result: &Table) -> Result<Value> {
+    let is_bare = |phrase: &[Column]| matches!(phrase, [only] if only.name.is_none());
+    let side = |phrase: &[Column], at: std::ops::Range<usize>| match is_bare(phrase) {
+        true => Ok(result.columns()[at.start].clone()),
+        false => Table::new(result.names()[at.clone()].to_vec(), result.columns()[at].to_vec())
+            .map(Value::from),
+    };
+    Ok(match (template.by.len(), is_bare(&template.columns)) {
+        (0, true) => result.columns()[0].item(0),
+        (0, false) => {
+            Dict::from_entries(result.iter().map(|(name, row)| (name, row.item(0)))).into()
+        }
+        (keys, _) => Dict::new(
+            side(&template.by, 0..keys)?,
+            side(&template.columns, keys..result.names().len())?,
+        )?
+        .into(),
+    })
+}
+
+/// A column that is deleted is only named, and need not be there.
+fn deleted_columns(template: &Template, input: &Plan) -> Result<Vec<String>> {
+    if !template.by.is_empty() || (!template.columns.is_empty() && !template.predicates.is_empty())
+    {
+        return Err(Error::domain("delete takes either columns or a where phrase, and no by"));
+    }
+    let name = |Column { expr, .. }: &Column| {
+        let not_a_name = || Error::ty("delete takes the names of columns").at(expr.span);
+        expr.as_name().map(String::from).ok_or_else(not_a_name)
+    };
+    let names: Vec<String> = template.columns.iter().map(name).collect::<Result<_>>()?;
+    let named = HashSet::from_iter(&names);
+    match input.names().into_iter().take(input.keys).find(|key| named.contains(key)) {
+        Some(key) => Err(Error::domain(format!("{key} is a key, so it cannot be deleted"))),
+        None => Ok(names),
+    }
+}

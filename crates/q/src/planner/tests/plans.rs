@@ -1,0 +1,87 @@
+//! The plans in tests/plans, made for tables whose rows cannot be read.
+//!
+//! A case is a line `q) query` and then the lines of its plan. A blank line ends it, and `/ ` starts
+//! a comment.
+
+use std::sync::Arc;
+
+use tickwell_core::stored::{
+    Catalog, MemoryPart, PartitionColumn, ReadResult, RowOrder, Section, StoredTable,
+};
+use tickwell_core::{Attribute, Domain, Schema, TableSchema, Type, Value};
+
+use super::pruning::Unreadable;
+use crate::{Cancel, Engine, Limits, Request, Session, constant};
+
+const DAYS: [i32; 3] = [9501, 9502, 9503];
+
+struct Tables(Schema);
+
+impl Catalog for Tables {
+    fn schema(&self) -> &Schema {
+        &self.0
+    }
+
+    fn table(&self, name: &str) -> ReadResult<Option<Value>> {
+        let Some(schema) = self.0.tables.iter().find(|it| it.name == name).cloned() else {
+            return Ok((name == "ref").then(|| constant("([sym:`A`B] sector:`oil`gas)").unwrap()));
+        };
+        let (domain, order) = (Domain::new(), RowOrder::SymbolTime);
+        let row = schema.columns.iter().map(|column| column.ty.nulls(1)).collect();
+        let part =
+            Arc::new(Unreadable(Arc::new(MemoryPart::group(&schema, row, &domain, order, 0))));
+        let sections =
+            DAYS.map(|partition| Section { partition, order, parts: vec![part.clone()] });
+        let (partition_column, sections) =
+            (self.partition_column(), sections.into_iter().collect());
+        Ok(Some(Value::Stored(Arc::new(StoredTable {
+            schema,
+            partition_column,
+            domain,
+            sections,
+        }))))
+    }
+
+    fn partition_column(&self) -> Option<PartitionColumn> {
+        Some(PartitionColumn { name: "date", ty: Type::Date })
+    }
+
+    fn partitions(&self) -> ReadResult<Vec<i32>> {
+        Ok(DAYS.to_vec())
+    }
+}
+
+#[test]
+fn plans_are_as_written() {
+    let table = |name, columns: &str| {
+        let columns =
+            Vec::from_iter(["time:timestamp", "sym:symbol"].into_iter().chain(columns.split(' ')));
+        TableSchema::parse(name, &columns).unwrap()
+    };
+    let mut trade = table("trade", "id:long price:float size:long ex:symbol");
+    trade.columns[2].attribute = Attribute::Grouped;
+    let catalog = &Tables(Schema {
+        tables: vec![trade.into(), table("quote", "bid:float ask:float").into()],
+    });
+    let (engine, session, cancel) =
+        (Engine::new(Limits::default()).unwrap(), &Session::default(), &Cancel::default());
+    let (mut faults, mut cases) = (String::new(), 0);
+    for file in
+        std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/plans")).unwrap()
+    {
+        for case in std::fs::read_to_string(file.unwrap().path()).unwrap().split("\n\n") {
+            let mut lines = case.lines().filter(|line| !line.starts_with("/ "));
+            let query = lines.next().and_then(|line| line.strip_prefix("q) ")).expect(case);
+            let call = Value::list([Value::symbol(".tick.plan"), Value::string(query)]);
+            let text = |line: Value| String::from_utf8_lossy(line.as_text().unwrap()).into_owned();
+            let plan = engine.run(&Request { catalog, session, host: &(), cancel }, &call);
+            let got: Vec<String> =
+                plan.map_or_else(|it| vec![format!("'{it}")], |it| it.items().map(text).collect());
+            if !lines.eq(&got) {
+                faults += &format!("q) {query}\n{}\n\n", got.join("\n"));
+            }
+            cases += 1;
+        }
+    }
+    assert!(cases > 0 && faults.is_empty(), "these plans differ from those written:\n{faults}");
+}
