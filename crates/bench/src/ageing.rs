@@ -12,7 +12,7 @@ use tickwell_client::Connection;
 use tickwell_config::Daemon;
 use tickwell_core::stored::{MemoryPart, RowOrder};
 use tickwell_core::{
-    Atom, ColumnSchema, Date, Domain, LogId, TableSchema, Type, Value, Vector, resident,
+    Atom, ColumnSchema, Date, LogId, SymbolDictionary, TableSchema, Type, Value, Vector, resident,
 };
 use tickwell_store::history::{DaySpan, History, Watermark};
 use tickwell_store::{AnyPart, DayParts, LogDay};
@@ -100,8 +100,11 @@ impl<D: Daemons> AgedSystem<D> {
         let mut days = Vec::from_iter(weekdays.take(count));
         days.reverse();
 
-        let history =
-            History::new(Arc::new(UnsyncedDisk), config.history_settings(), Domain::new());
+        let history = History::new(
+            Arc::new(UnsyncedDisk),
+            config.history_settings(),
+            SymbolDictionary::new(),
+        );
         let (store, tables) = (history.writer()?, &config.schema.tables);
         for (&day, &next) in days.iter().zip(days.iter().skip(1).chain([&today])) {
             let part = |table: &Arc<TableSchema>| (table.clone(), vec![part(&history, table, day)]);

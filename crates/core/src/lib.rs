@@ -19,8 +19,8 @@ mod error;
 mod fault;
 pub mod partitioning;
 mod position;
+pub mod quota;
 pub mod resident;
-pub mod room;
 mod schema;
 pub mod simd;
 pub mod stored;
@@ -36,6 +36,6 @@ pub use schema::{ColumnSchema, ColumnType, Link, NeedsMigration, Schema, TableSc
 pub use temporal::Date;
 pub use types::{Attribute, Guid, Type};
 pub use value::{
-    Atom, Buffer, ColumnBuilder, Data, Dict, Domain, Element, Extent, Function, Interner, Lambda,
-    List, MISSING, Ragged, Region, Symbol, Symbols, Table, Value, Vector,
+    Atom, Buffer, ColumnBuilder, Data, Dict, Element, Extent, Function, Interner, Lambda, List,
+    MISSING, Ragged, Region, Symbol, SymbolDictionary, Symbols, Table, Value, Vector,
 };

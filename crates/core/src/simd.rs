@@ -59,7 +59,7 @@ mod x86 {
 /// Collects in a loop that is sure to be inlined, which `Iterator::collect` is not.
 #[inline(always)]
 pub fn collect<T>(items: impl ExactSizeIterator<Item = T>) -> Vec<T> {
-    crate::room::expect::<T>(items.len());
+    crate::quota::request::<T>(items.len());
     let mut out = Vec::with_capacity(items.len());
     let mut written = 0;
     for (slot, item) in out.spare_capacity_mut().iter_mut().zip(items) {

@@ -9,7 +9,9 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tickwell_core::stored::{MemoryPart, RowOrder};
-use tickwell_core::{Atom, ColumnBuilder, ColumnType, Domain, Guid, Table, TableSchema, Type};
+use tickwell_core::{
+    Atom, ColumnBuilder, ColumnType, Guid, SymbolDictionary, Table, TableSchema, Type,
+};
 use tickwell_disk::FakeDisk;
 use tickwell_store::history::{History, Scheme, Settings};
 
@@ -120,7 +122,7 @@ proptest! {
             segment_by_symbol: false,
             schema: Default::default(),
         };
-        let history = History::new(disk.clone(), settings, Domain::new());
+        let history = History::new(disk.clone(), settings, SymbolDictionary::new());
         let part = MemoryPart::group(&schema, table.columns().into(), history.dictionary(), RowOrder::SymbolTime, 0);
         let store = history.writer().unwrap();
         let mut transaction = store.transaction();

@@ -1,6 +1,8 @@
 //! Arithmetic on atoms and vectors, with q's result types. Two vectors must be of one length.
 
-use tickwell_core::{Atom, Data, Domain, Element, Guid, Symbols, Type, Value, Vector, simd};
+use tickwell_core::{
+    Atom, Data, Element, Guid, SymbolDictionary, Symbols, Type, Value, Vector, simd,
+};
 
 use super::cast::cast;
 use super::compare::{self, common_type};
@@ -260,7 +262,7 @@ pub fn choose(flags: &Value, yes: &Value, no: &Value) -> Result<Value> {
                 .into()
         }
         Type::Symbol => {
-            tickwell_core::room::expect::<u32>(4 * flags.len());
+            tickwell_core::quota::request::<u32>(4 * flags.len());
             let lists = [&yes, &no].map(|side| Value::from_items(vec![side.clone()]));
             let [yes_list, no_list] = [(&yes, &lists[0]), (&no, &lists[1])]
                 .map(|(side, enlisted)| if side.is_list() { side } else { enlisted });
@@ -290,7 +292,7 @@ pub fn null(value: &Value) -> Result<Value> {
     let flags = match (vector.ty(), vector.data()) {
         (Type::Char, Data::U8(text)) => simd::map(text, |letter| u8::from(letter == b' ')),
         (_, Data::Symbols(Symbols { codes, .. })) => {
-            simd::map(codes, |it| u8::from(it == Domain::NULL))
+            simd::map(codes, |it| u8::from(it == SymbolDictionary::NULL))
         }
         (_, Data::Guid(items)) => items.iter().map(|&it| u8::from(it == Guid::NULL)).collect(),
         (ty, _) => match_number!(ty, N => {

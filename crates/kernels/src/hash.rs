@@ -5,7 +5,7 @@
 use std::hash::{Hash, Hasher};
 
 use foldhash::fast::RandomState;
-use tickwell_core::{Atom, Buffer, Data, List, Table, Value, Vector, room, simd};
+use tickwell_core::{Atom, Buffer, Data, List, Table, Value, Vector, quota, simd};
 
 use super::compare;
 use super::operand::Operand;
@@ -157,7 +157,7 @@ fn classify_integers<T: Copy + Ord + Hash + Into<i64>>(items: &[T]) -> Classes {
     let Some((least, span)) = dense_range(items, items.len()) else {
         return classify_keys(items.iter().copied());
     };
-    room::expect::<u32>(span);
+    quota::request::<u32>(span);
     let (mut slots, mut firsts) = (vec![UNSEEN; span], Vec::new());
     let ids = items.iter().enumerate().map(|(position, &item)| {
         let slot = &mut slots[item.into().wrapping_sub(least) as usize];
@@ -167,7 +167,7 @@ fn classify_integers<T: Copy + Ord + Hash + Into<i64>>(items: &[T]) -> Classes {
         }
         *slot
     });
-    Classes { ids: room::collect(ids), firsts }
+    Classes { ids: quota::collect(ids), firsts }
 }
 
 fn classify_keys<K: Hash + Eq + Clone>(items: impl Iterator<Item = K>) -> Classes {
@@ -187,14 +187,14 @@ fn classify_keys<K: Hash + Eq + Clone>(items: impl Iterator<Item = K>) -> Classe
             id
         }
     });
-    Classes { ids: room::collect(ids), firsts }
+    Classes { ids: quota::collect(ids), firsts }
 }
 
 /// A full table is about to make one of twice its size.
 #[inline]
 fn make_room<K: Hash + Eq>(known: &Map<K>) {
     if known.len() == known.capacity() {
-        room::expect::<u8>(2 * known.allocation_size());
+        quota::request::<u8>(2 * known.allocation_size());
     }
 }
 
@@ -207,13 +207,13 @@ fn find_integers<T: Copy + Ord + Hash + Into<i64>>(hay: &[T], sought: &[T]) -> V
     let Some((least, span)) = dense_range(hay, hay.len() + sought.len()) else {
         return find_keys(hay.iter().copied(), sought.iter().copied());
     };
-    room::expect::<u32>(span);
+    quota::request::<u32>(span);
     let mut slots = vec![absent as u32; span + 1];
     for (position, &item) in hay.iter().enumerate().rev() {
         slots[item.into().wrapping_sub(least) as usize] = position as u32;
     }
     let slot = |item: T| (item.into().wrapping_sub(least) as usize).min(span);
-    room::collect(sought.iter().map(|&item| slots[slot(item)] as usize))
+    quota::collect(sought.iter().map(|&item| slots[slot(item)] as usize))
 }
 
 fn find_keys<K: Hash + Eq>(
@@ -230,7 +230,7 @@ fn find_keys<K: Hash + Eq>(
         poll_at(turn);
         known.get::<K>(&item).map_or(absent, |&position| position as usize)
     };
-    room::collect(sought.enumerate().map(place))
+    quota::collect(sought.enumerate().map(place))
 }
 
 /// The rows of a packed list, if they are equal exactly when their bytes are.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::Pod;
-use tickwell_core::{Atom, Buffer, Data, Element, Type, Value, Vector, room, simd};
+use tickwell_core::{Atom, Buffer, Data, Element, Type, Value, Vector, quota, simd};
 
 use crate::interrupt::poll;
 use crate::sizes::sized;
@@ -231,7 +231,7 @@ impl<T: Pod> Operand<T> {
     pub fn map_each<U: Copy>(&self, mut f: impl FnMut(T) -> U) -> Operand<U> {
         let items = self.items();
         self.with_items(in_strides(items.len(), |rows| {
-            room::collect(items[rows].iter().copied().map(&mut f))
+            quota::collect(items[rows].iter().copied().map(&mut f))
         }))
     }
 
@@ -239,7 +239,7 @@ impl<T: Pod> Operand<T> {
     pub fn zip_each<U: Copy>(&self, other: &Operand<T>, f: impl Fn(T, T) -> U) -> Operand<U> {
         let shape = if matches!(self, Operand::One(_)) { other } else { self };
         shape.with_items(in_strides(shape.items().len(), |rows| {
-            room::expect::<U>(rows.len());
+            quota::request::<U>(rows.len());
             let pairs = self.cycled(rows.clone()).zip(other.cycled(rows.clone()));
             pairs.take(rows.len()).map(|(&a, &b)| f(a, b)).collect()
         }))
@@ -258,7 +258,7 @@ pub fn in_strides<U>(count: usize, mut make: impl FnMut(Range<usize>) -> Vec<U>)
     if count <= sized(4 << 20) {
         return make(0..count);
     }
-    room::expect::<U>(count);
+    quota::request::<U>(count);
     let mut all = Vec::with_capacity(count);
     for start in (0..count).step_by(stride) {
         poll();

@@ -1,6 +1,6 @@
 //! Running totals of a vector, which skip nulls.
 
-use tickwell_core::{Element, Type, Value, room};
+use tickwell_core::{Element, Type, Value, quota};
 
 use super::arithmetic;
 use super::operand::{
@@ -82,7 +82,7 @@ pub fn fills(value: &Value) -> Result<Value> {
         last = if null == 0 { at } else { last };
         last
     });
-    Ok(value.take(&room::collect(sources)))
+    Ok(value.take(&quota::collect(sources)))
 }
 
 /// The exponential moving average, with one weight or one for each item.
@@ -91,7 +91,7 @@ pub fn ema(weights: &Value, value: &Value) -> Result<Value> {
     let (weights, items) = (Operand::<f64>::of(weights), Operand::<f64>::of(value));
     let mut average = items.items().first().copied().unwrap_or_default();
     let averages = in_strides(items.items().len(), |rows| {
-        room::collect(items.items()[rows.clone()].iter().zip(weights.cycled(rows)).map(
+        quota::collect(items.items()[rows.clone()].iter().zip(weights.cycled(rows)).map(
             |(item, weight)| {
                 average = (1.0 - weight) * average + weight * item;
                 average

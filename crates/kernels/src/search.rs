@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use tickwell_core::{Data, Type, Value, Vector, room, simd};
+use tickwell_core::{Data, Type, Value, Vector, quota, simd};
 
 use super::operand::{Number, Operand, has_numbers, item_type, match_number};
 use super::{compare, hash};
@@ -65,7 +65,7 @@ pub fn bin(sorted: &Value, needles: &Value, side: Side) -> Result<Vec<i64>> {
                         false => sorted.partition_point(|&it| it.below(needle)) as i64,
                     }
                 };
-                room::collect(needles.items().iter().enumerate().map(place))
+                quota::collect(needles.items().iter().enumerate().map(place))
             }));
         }
     }
@@ -81,5 +81,5 @@ pub fn bin(sorted: &Value, needles: &Value, side: Side) -> Result<Vec<i64>> {
         }
         low as i64 - i64::from(last)
     };
-    Ok(room::collect(needles.items().map(place)))
+    Ok(quota::collect(needles.items().map(place)))
 }

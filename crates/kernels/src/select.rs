@@ -1,7 +1,7 @@
 //! From booleans to positions, and choices between two lists.
 
 use bytemuck::Pod;
-use tickwell_core::{room, simd};
+use tickwell_core::{quota, simd};
 
 use super::operand::Operand;
 
@@ -24,7 +24,7 @@ fn positions_of_bits(words: &[u64]) -> Vec<usize> {
     /// Positions are written this many at a time, wanted or not, which saves most of the branches.
     const BATCH: usize = 4;
     let count: usize = words.iter().map(|word| word.count_ones() as usize).sum();
-    room::expect::<usize>(count);
+    quota::request::<usize>(count);
     let (mut positions, mut filled) = (vec![0; count + BATCH], 0);
     for (start, mut word) in (0..).step_by(64).zip(words.iter().copied()) {
         let end = filled + word.count_ones() as usize;

@@ -1,6 +1,6 @@
 //! Stable sorting, by radix on integer keys that order as the items do.
 
-use tickwell_core::{Buffer, Data, Symbols, Value, room, simd};
+use tickwell_core::{Buffer, Data, Symbols, Value, quota, simd};
 
 use super::operand::Operand;
 use super::{compare, hash};
@@ -39,7 +39,7 @@ pub fn grade(lists: &[(Value, bool)]) -> Result<Vec<usize>> {
             }
         });
     }
-    Ok(order.unwrap_or_else(|| room::collect(0..count)))
+    Ok(order.unwrap_or_else(|| quota::collect(0..count)))
 }
 
 /// Numbers below two to the power of `bits`.
@@ -97,7 +97,7 @@ fn symbol_ranks(symbols: &Symbols) -> Vec<u64> {
 fn ranks(list: &Value) -> Result<Vec<u64>> {
     let classes = hash::classify(list)?;
     let mut distinct: Vec<(Value, usize)> =
-        room::collect(classes.firsts.iter().map(|&first| list.item(first)).zip(0..));
+        quota::collect(classes.firsts.iter().map(|&first| list.item(first)).zip(0..));
     distinct.sort_by(|a, b| compare::order(&a.0, &b.0));
     let mut ranks = vec![0; distinct.len()];
     distinct.iter().zip(0..).for_each(|((_, id), rank)| ranks[*id] = rank);
@@ -111,7 +111,7 @@ fn grade_keys(keys: Keys) -> Vec<usize> {
     let position_bits = bits(keys.items.len() as u64);
     let dropped = (keys.bits + position_bits).saturating_sub(u64::BITS);
     let pack = |(&key, position): (&u64, u64)| (key >> dropped) << position_bits | position;
-    room::expect::<u64>(2 * keys.items.len());
+    quota::request::<u64>(2 * keys.items.len());
     let mut words: Vec<u64> = keys.items.iter().zip(0..).map(pack).collect();
     let mut spare = vec![0; if words.len() > SMALL { words.len() } else { 0 }];
     radix_sort(&mut words, &mut spare, position_bits);

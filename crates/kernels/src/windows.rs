@@ -1,6 +1,6 @@
 //! Moving windows over a vector, in time that does not grow with the window.
 
-use tickwell_core::{Element, Type, Value, room, simd};
+use tickwell_core::{Element, Type, Value, quota, simd};
 
 use super::operand::{Number, Operand, is_fractional, match_number};
 use super::running::{number_type, total_type};
@@ -19,7 +19,7 @@ fn fold_windows<A: Copy, T: Copy>(
     join: impl Fn(T, T) -> T,
 ) -> Vec<T> {
     let width = width.max(1);
-    let mut out: Vec<T> = room::collect(items.iter().map(|&item| lift(item)));
+    let mut out: Vec<T> = quota::collect(items.iter().map(|&item| lift(item)));
     for block in out.chunks_mut(width) {
         let mut head = block[0];
         for slot in &mut block[1..] {
@@ -42,7 +42,7 @@ fn fold_windows<A: Copy, T: Copy>(
 /// Integers can be added on entering and subtracted on leaving.
 fn slide<A: Copy>(items: &[A], width: usize, lift: impl Fn(A) -> i64) -> Vec<i64> {
     let (first, later) = items.split_at(width.min(items.len()));
-    room::expect::<i64>(items.len());
+    quota::request::<i64>(items.len());
     let (mut out, mut total) = (Vec::with_capacity(items.len()), 0i64);
     out.extend(first.iter().map(|&item| {
         total = total.wrapping_add(lift(item));
@@ -146,7 +146,7 @@ pub fn mdev(width: usize, value: &Value) -> Result<Value> {
         false => Spread { count: 1.0, origin: item, ..Spread::default() },
     };
     let (items, stride) = (floats.items(), STRIDE.max(width.saturating_mul(8)));
-    room::expect::<f64>(items.len());
+    quota::request::<f64>(items.len());
     let mut deviations = Vec::with_capacity(items.len());
     for start in (0..items.len()).step_by(stride) {
         poll();

@@ -9,7 +9,8 @@ use parquet::data_type::ByteArray;
 use parquet::schema::types::ColumnDescriptor;
 use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_MILLI};
 use tickwell_core::{
-    ColumnBuilder, ColumnType, Domain, Element, Guid, Ragged, Symbols, Type, Value, Vector,
+    ColumnBuilder, ColumnType, Element, Guid, Ragged, SymbolDictionary, Symbols, Type, Value,
+    Vector,
 };
 
 use crate::error::{Error, Result, UnsupportedField};
@@ -143,7 +144,7 @@ pub fn rows(
     interpretation: Interpretation,
     leaf: Leaf,
     companion: Option<Leaf>,
-    domain: &Arc<Domain>,
+    domain: &Arc<SymbolDictionary>,
 ) -> Result<Value> {
     let Leaf { values, present, offsets } = leaf;
     if let (Interpretation::Text { is_ours }, Values::Bytes(strings)) = (interpretation, &values) {
@@ -182,7 +183,7 @@ impl ItemDecoder<'_> {
         interpretation: Interpretation,
         values: Values,
         companion: Option<Leaf>,
-        domain: &Arc<Domain>,
+        domain: &Arc<SymbolDictionary>,
     ) -> Option<Vector> {
         use {Interpretation::*, Values::*};
         let not_null = |long: i64| (long != i64::NULL).then_some(long);
@@ -223,7 +224,8 @@ impl ItemDecoder<'_> {
                 let codes = names.iter().map(ByteArray::data).map(|name| {
                     *known.entry(name).or_insert_with(|| domain.intern(&text::unescape(name)))
                 });
-                let codes = fill_nulls(codes.collect(), self.present, Domain::NULL).into();
+                let codes =
+                    fill_nulls(codes.collect(), self.present, SymbolDictionary::NULL).into();
                 Some(Symbols { codes, domain: domain.clone() }.into())
             }
             (Unsigned, Int32(ints)) => self.map(ints, |int| Some(i64::from(int as u32))),

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use parquet::data_type::ByteArray;
-use tickwell_core::{ColumnType, Data, Domain, Element, Type, Value, Vector};
+use tickwell_core::{ColumnType, Data, Element, SymbolDictionary, Type, Value, Vector};
 
 use crate::error::{Error, Result};
 use crate::leaf::{Leaf, Values};
@@ -77,7 +77,8 @@ fn items(column: &ColumnLayout, vector: &Vector) -> Vec<Leaf> {
             let mut known = HashMap::with_hasher(foldhash::fast::RandomState::default());
             let name = |&code: &u32| {
                 let print = || string(symbols.domain.name(code).as_bytes());
-                (code != Domain::NULL).then(|| known.entry(code).or_insert_with(print).clone())
+                (code != SymbolDictionary::NULL)
+                    .then(|| known.entry(code).or_insert_with(print).clone())
             };
             leaf(Values::Bytes, symbols.codes.iter().map(name))
         }

@@ -9,7 +9,7 @@ use parquet::column::reader::{ColumnReader, get_column_reader};
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
 use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::schema::types::ColumnDescPtr;
-use tickwell_core::{ColumnType, Domain, Region, Type, Value};
+use tickwell_core::{ColumnType, Region, SymbolDictionary, Type, Value};
 
 use crate::decode::{self, Interpretation};
 use crate::error::{Error, Result, UnsupportedField};
@@ -197,7 +197,7 @@ pub struct FieldReader {
 
 impl FieldReader {
     /// Reads the next rows, which the row group must have. Symbols are interned in `domain`.
-    pub fn read(&mut self, rows: usize, domain: &Arc<Domain>) -> Result<Value> {
+    pub fn read(&mut self, rows: usize, domain: &Arc<SymbolDictionary>) -> Result<Value> {
         let mut leaves = self.leaves.iter_mut();
         let mut next = || {
             let read = |(reader, column): &mut (_, ColumnDescPtr)| Leaf::read(reader, column, rows);

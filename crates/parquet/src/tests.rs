@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use proptest::prelude::*;
-use tickwell_core::{ColumnSchema, ColumnType, Domain, Type, Value, Vector};
+use tickwell_core::{ColumnSchema, ColumnType, SymbolDictionary, Type, Value, Vector};
 
 use crate::error::Result;
 use crate::*;
@@ -18,7 +18,7 @@ fn read(file: Vec<u8>) -> Result<Value> {
     let (Some(field), Some(rows)) = (reader.fields().first(), reader.groups().next()) else {
         return Ok(Value::Null);
     };
-    reader.field_reader(0, field)?.read(rows.min(1_000), &Domain::new())
+    reader.field_reader(0, field)?.read(rows.min(1_000), &SymbolDictionary::new())
 }
 
 #[test]

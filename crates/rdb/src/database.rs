@@ -6,7 +6,7 @@ use std::sync::Arc;
 use parking_lot::{Condvar, Mutex};
 use tickwell_config::Config;
 use tickwell_core::stored::{Part, ReadResult};
-use tickwell_core::{Domain, Fault, Schema};
+use tickwell_core::{Fault, Schema, SymbolDictionary};
 use tickwell_disk::Disk;
 use tickwell_store::history::{History, IncarnationsByLog};
 use tickwell_store::intraday::{self, IntradayState};
@@ -46,7 +46,7 @@ pub struct TableParts {
 
 impl IntradayDatabase {
     pub fn open(disk: Arc<dyn Disk>, config: &Arc<Config>) -> Result<IntradayDatabase, Fault> {
-        let history = History::new(disk, config.history_settings(), Domain::new());
+        let history = History::new(disk, config.history_settings(), SymbolDictionary::new());
         let store = intraday::open(&history, &config.intraday_dir)?;
         let (manifest, parts) = store.parts();
         config.schema.check_extends(&manifest.schema).map_err(|why| {

@@ -4,7 +4,9 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tickwell_core::stored::{MemoryPart, ReadError, RowOrder, SymbolRuns, ZONE_ROWS, Zone};
-use tickwell_core::{ColumnBuilder, ColumnType, Date, Domain, TableSchema, Type, Value, Vector};
+use tickwell_core::{
+    ColumnBuilder, ColumnType, Date, SymbolDictionary, TableSchema, Type, Value, Vector,
+};
 use tickwell_disk::{Disk, FakeDisk};
 
 use crate::history::{History, Scheme, Settings};
@@ -50,7 +52,7 @@ pub fn open(disk: &FakeDisk, segments: usize) -> Arc<History> {
         segment_by_symbol: true,
         schema: [TableSchema::clone(&table())].into_iter().collect(),
     };
-    History::new(disk.shared(), settings, Domain::new())
+    History::new(disk.shared(), settings, SymbolDictionary::new())
 }
 
 pub fn add(history: &History, batches: &[Vec<Row>]) -> Result<(), Error> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tickwell_core::{Atom, Attribute, Dict, Domain, Function, Guid, Lambda, Ragged};
+use tickwell_core::{Atom, Attribute, Dict, Function, Guid, Lambda, Ragged, SymbolDictionary};
 use tickwell_core::{Symbol, Symbols, Table, Type, Value, Vector};
 
 use crate::allowance::Allowance;
@@ -67,7 +67,7 @@ struct Decoder<'r, 'a, 'g> {
     /// The bytes of memory that the value has taken so far.
     taken: usize,
     loose_items: usize,
-    domain: Option<Arc<Domain>>,
+    domain: Option<Arc<SymbolDictionary>>,
 }
 
 impl Decoder<'_, '_, '_> {
@@ -178,7 +178,7 @@ impl Decoder<'_, '_, '_> {
     }
 
     fn symbols(&mut self, items: Items<'_>) -> Result<Symbols> {
-        let domain = self.domain.get_or_insert_with(Domain::new).clone();
+        let domain = self.domain.get_or_insert_with(SymbolDictionary::new).clone();
         let (mut codes, mut rest) = (Vec::with_capacity(items.count), items.bytes);
         while !rest.is_empty() {
             let least = NAMES_AT_ONCE_BYTES.min(rest.len() - 1);

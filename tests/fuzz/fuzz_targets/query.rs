@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use tickwell_core::stored::{Catalog, MemoryPart, Part, PartitionColumn, ReadResult, RowOrder};
 use tickwell_core::stored::{Section, StoredTable};
-use tickwell_core::{Domain, Link, Schema, TableSchema, Type, Value};
+use tickwell_core::{Link, Schema, SymbolDictionary, TableSchema, Type, Value};
 use tickwell_q::{Cancel, Engine, ErrorKind, Limits, Metered, Request, Session};
 use tickwell_q::{constant, display};
 
@@ -43,7 +43,7 @@ impl Database {
                 table: "instrument".into(),
                 on: "sym".into(),
             });
-            let (schema, domain, rows) = (Arc::new(schema), Domain::new(), rows(name));
+            let (schema, domain, rows) = (Arc::new(schema), SymbolDictionary::new(), rows(name));
             let sections = DAYS.map(|(partition, order)| {
                 let parts = [0..rows.count() / 2, rows.count() / 2..rows.count()].map(|half| {
                     let columns = rows.slice(half.clone()).as_table().unwrap().columns().to_vec();

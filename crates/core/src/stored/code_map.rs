@@ -1,6 +1,6 @@
 //! A map from symbol codes to numbers, whose size follows the rows at hand and not the dictionary.
 
-use crate::Domain;
+use crate::SymbolDictionary;
 
 /// At least this many codes are kept in the dense array.
 const MIN_DENSE: usize = 16 << 10;
@@ -15,7 +15,7 @@ pub struct CodeMap {
 
 impl CodeMap {
     /// Sizes the map for work on about `rows` rows.
-    pub fn new(dictionary: &Domain, rows: usize) -> CodeMap {
+    pub fn new(dictionary: &SymbolDictionary, rows: usize) -> CodeMap {
         let affordable = rows.saturating_mul(DENSE_CODES_A_ROW).max(MIN_DENSE);
         CodeMap {
             dense: vec![0; dictionary.code_limit().min(affordable)],

@@ -5,11 +5,13 @@ use std::sync::{Arc, OnceLock};
 
 use super::{Arrivals, Bounds, CodeMap, Part, ReadError, ReadResult, RowOrder, Run, expand_runs};
 use super::{ZONE_ROWS, Zone, Zones};
-use crate::{Buffer, ColumnBuilder, ColumnSchema, Domain, Element, Symbols, TableSchema, Value};
+use crate::{
+    Buffer, ColumnBuilder, ColumnSchema, Element, SymbolDictionary, Symbols, TableSchema, Value,
+};
 
 pub struct MemoryPart {
     schema: Arc<TableSchema>,
-    dictionary: Arc<Domain>,
+    dictionary: Arc<SymbolDictionary>,
     runs: Buffer<Run>,
     /// The columns in the schema's order. The parted column is `None`, as the runs give its values.
     columns: Vec<Option<Value>>,
@@ -28,7 +30,7 @@ impl MemoryPart {
     pub fn group(
         schema: &Arc<TableSchema>,
         columns: Vec<Value>,
-        dictionary: &Arc<Domain>,
+        dictionary: &Arc<SymbolDictionary>,
         order: RowOrder,
         first_arrival: u64,
     ) -> MemoryPart {
@@ -39,7 +41,7 @@ impl MemoryPart {
         let (mut runs, mut picks) = match vector(schema.parted_column).and_then(|sym| sym.symbols())
         {
             Some(symbols) => counting_sort(&symbols.codes, dictionary),
-            None => counting_sort(&vec![Domain::NULL; rows], dictionary),
+            None => counting_sort(&vec![SymbolDictionary::NULL; rows], dictionary),
         };
         if order == RowOrder::SymbolTime
             && let Some(times) = vector(schema.time_column).and_then(|time| time.to_longs())
@@ -74,7 +76,7 @@ impl MemoryPart {
     pub fn copy_of(
         part: &dyn Part,
         schema: &Arc<TableSchema>,
-        dictionary: &Arc<Domain>,
+        dictionary: &Arc<SymbolDictionary>,
     ) -> ReadResult<MemoryPart> {
         let all = 0..part.rows()?;
         let copy = |(at, column): (usize, &ColumnSchema)| {
@@ -122,7 +124,7 @@ impl MemoryPart {
     }
 }
 
-fn in_dictionary(column: Value, dictionary: &Arc<Domain>) -> Value {
+fn in_dictionary(column: Value, dictionary: &Arc<SymbolDictionary>) -> Value {
     match column.as_vector().and_then(|vector| vector.symbols()) {
         Some(symbols) => symbols.clone().into_domain(dictionary).into(),
         None => column,
@@ -130,7 +132,7 @@ fn in_dictionary(column: Value, dictionary: &Arc<Domain>) -> Value {
 }
 
 /// Returns the runs in order of name, and for each output position the input row that goes there.
-fn counting_sort(codes: &[u32], dictionary: &Domain) -> (Vec<Run>, Vec<usize>) {
+fn counting_sort(codes: &[u32], dictionary: &SymbolDictionary) -> (Vec<Run>, Vec<usize>) {
     let mut next_place = CodeMap::new(dictionary, codes.len());
     let mut symbols = Vec::new();
     for &code in codes {

@@ -22,7 +22,7 @@ pub use sections::Sections;
 pub use zones::{ZONE_ROWS, Zone};
 
 use crate::{
-    Buffer, ColumnSchema, Domain, Element, Schema, TableSchema, Type, Value, Vector, simd,
+    Buffer, ColumnSchema, Element, Schema, SymbolDictionary, TableSchema, Type, Value, Vector, simd,
 };
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -69,7 +69,7 @@ pub struct StoredTable {
     pub schema: Arc<TableSchema>,
     pub partition_column: Option<PartitionColumn>,
     /// The symbol dictionary of every run and column. It can grow as parts are first read.
-    pub domain: Arc<Domain>,
+    pub domain: Arc<SymbolDictionary>,
     pub sections: Sections,
 }
 
@@ -130,7 +130,11 @@ impl Run {
     }
 
     /// Finds a symbol among a part's runs.
-    pub fn find<'a>(runs: &'a [Run], symbol: u32, dictionary: &Domain) -> Option<&'a Run> {
+    pub fn find<'a>(
+        runs: &'a [Run],
+        symbol: u32,
+        dictionary: &SymbolDictionary,
+    ) -> Option<&'a Run> {
         runs.binary_search_by(|run| dictionary.compare(run.symbol, symbol)).ok().map(|at| &runs[at])
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 
 use super::{Arrivals, ReadResult, RowOrder, Run, Section, read_times};
-use crate::{Buffer, Domain, TableSchema};
+use crate::{Buffer, SymbolDictionary, TableSchema};
 
 /// Neighbouring rows of one of a section's parts.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -22,7 +22,7 @@ pub struct SymbolRuns {
 
 impl SymbolRuns {
     /// Takes `runs` in order of part.
-    pub fn new(mut runs: Vec<(usize, Run)>, dictionary: &Domain) -> SymbolRuns {
+    pub fn new(mut runs: Vec<(usize, Run)>, dictionary: &SymbolDictionary) -> SymbolRuns {
         let one_part = runs.first().map(|first| first.0) == runs.last().map(|last| last.0);
         if !one_part {
             // A counting sort, which keeps each symbol's runs in order of part.

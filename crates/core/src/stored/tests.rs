@@ -11,7 +11,7 @@ fn section(
     batches: &[Vec<Row>],
     order: RowOrder,
     schema: &Arc<TableSchema>,
-    domain: &Arc<Domain>,
+    domain: &Arc<SymbolDictionary>,
 ) -> Section {
     let mut arrived = 0;
     let part = |rows: &Vec<Row>| -> Arc<dyn Part> {
@@ -36,7 +36,7 @@ proptest! {
         history: bool,
     ) {
         let schema = Arc::new(TableSchema::parse("t", &["time:timestamp", "sym:symbol", "n:long"]).unwrap());
-        let domain = Domain::new();
+        let domain = SymbolDictionary::new();
         let order = if history { RowOrder::SymbolTime } else { RowOrder::Arrival };
         let mut section = section(&batches, order, &schema, &domain);
         if !history {

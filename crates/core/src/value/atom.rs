@@ -124,7 +124,7 @@ impl Atom {
     pub fn repeat(&self, count: usize) -> Vector {
         use Atom::*;
         let ty = self.ty();
-        crate::room::expect::<u8>(count.saturating_mul(ty.width()));
+        crate::quota::request::<u8>(count.saturating_mul(ty.width()));
         match *self {
             Boolean(flag) => Vector::new(ty, vec![u8::from(flag); count]),
             Guid(guid) => Vector::new(ty, vec![guid; count]),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use bytemuck::Pod;
 
-use crate::room;
+use crate::quota;
 
 /// Bytes that something else owns, such as a mapped file.
 pub type Region = Arc<dyn AsRef<[u8]> + Send + Sync>;
@@ -58,7 +58,7 @@ impl<T: Pod> Buffer<T> {
 
     pub fn into_vec(self) -> Vec<T> {
         self.try_into_vec().unwrap_or_else(|shared| {
-            room::expect::<T>(shared.len());
+            quota::request::<T>(shared.len());
             shared.to_vec()
         })
     }
@@ -86,7 +86,7 @@ impl<T> From<Vec<T>> for Buffer<T> {
 
 impl<T> FromIterator<T> for Buffer<T> {
     fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Buffer<T> {
-        room::collect(items).into()
+        quota::collect(items).into()
     }
 }
 

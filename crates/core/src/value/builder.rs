@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Atom, Domain, Ragged, Symbols, Value, Vector};
-use crate::{ColumnType, Error, Result, Type, match_type, room};
+use super::{Atom, Ragged, SymbolDictionary, Symbols, Value, Vector};
+use crate::{ColumnType, Error, Result, Type, match_type, quota};
 
 pub struct ColumnBuilder {
     ty: ColumnType,
@@ -11,7 +11,7 @@ pub struct ColumnBuilder {
     bytes: Vec<u8>,
     /// For a list column, 0 and then where each row ends, in items.
     offsets: Vec<u64>,
-    dictionary: Option<Arc<Domain>>,
+    dictionary: Option<Arc<SymbolDictionary>>,
 }
 
 impl ColumnBuilder {
@@ -20,7 +20,7 @@ impl ColumnBuilder {
     }
 
     /// Makes a builder that codes symbols in `dictionary`, adding those that are new.
-    pub fn with_dictionary(ty: ColumnType, dictionary: &Arc<Domain>) -> ColumnBuilder {
+    pub fn with_dictionary(ty: ColumnType, dictionary: &Arc<SymbolDictionary>) -> ColumnBuilder {
         ColumnBuilder { dictionary: Some(dictionary.clone()), ..ColumnBuilder::new(ty) }
     }
 
@@ -56,7 +56,7 @@ impl ColumnBuilder {
     pub fn push_bytes(&mut self, bytes: &[u8]) {
         match self.ty {
             ColumnType::Scalar(Type::Symbol) => {
-                let dictionary = self.dictionary.get_or_insert_with(Domain::new);
+                let dictionary = self.dictionary.get_or_insert_with(SymbolDictionary::new);
                 let codes = &mut self.bytes;
                 dictionary
                     .interner()
@@ -87,7 +87,7 @@ impl ColumnBuilder {
         match (self.ty, column) {
             (ColumnType::Scalar(ty), Value::Vector(vector)) if vector.ty() == ty => {
                 let recoded = vector.symbols().map(|symbols| {
-                    let dictionary = self.dictionary.get_or_insert_with(Domain::new);
+                    let dictionary = self.dictionary.get_or_insert_with(SymbolDictionary::new);
                     Vector::from(symbols.clone().into_domain(dictionary))
                 });
                 self.bytes.extend_from_slice(recoded.as_ref().unwrap_or(vector).bytes());
@@ -100,13 +100,13 @@ impl ColumnBuilder {
 
     /// A copy of the rows so far.
     pub fn finish(&self) -> Value {
-        room::expect::<u8>(self.bytes());
+        quota::request::<u8>(self.bytes());
         let ty = self.ty.item();
         let items = match_type!(ty,
             E => Vector::new(ty, bytemuck::pod_collect_to_vec::<u8, E>(&self.bytes)),
             Symbol => {
                 let codes = bytemuck::pod_collect_to_vec::<u8, u32>(&self.bytes).into();
-                Symbols { codes, domain: self.dictionary.clone().unwrap_or_else(Domain::new) }.into()
+                Symbols { codes, domain: self.dictionary.clone().unwrap_or_else(SymbolDictionary::new) }.into()
             },
         );
         match self.ty {
@@ -150,7 +150,7 @@ impl ColumnBuilder {
             Real(real) => bytes.extend(real.to_le_bytes()),
             Float(float) | Datetime(float) => bytes.extend(float.to_le_bytes()),
             Symbol(ref name) => {
-                let dictionary = self.dictionary.get_or_insert_with(Domain::new);
+                let dictionary = self.dictionary.get_or_insert_with(SymbolDictionary::new);
                 bytes.extend(dictionary.intern(name.as_bytes()).to_le_bytes());
             }
         }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Buffer, Extent, Value, Vector};
-use crate::{Type, room};
+use crate::{Type, quota};
 
 /// Items of any type. Vectors of one type, such as a column of strings, can be held packed, which
 /// costs no allocation a row; only [`List::ragged`] shows the difference.
@@ -145,7 +145,7 @@ impl List {
     pub(super) fn slice(&self, range: Range<usize>) -> Value {
         match &self.0 {
             Repr::Values(items, _) => {
-                Value::from_items(room::collect(items[range].iter().cloned()))
+                Value::from_items(quota::collect(items[range].iter().cloned()))
             }
             Repr::Ragged(ragged) => {
                 let offsets = ragged.offsets.slice(range.start..range.end + 1);
@@ -157,7 +157,7 @@ impl List {
     pub(super) fn take(&self, indexes: &[usize]) -> Value {
         match &self.0 {
             Repr::Ragged(ragged) if ragged.is_cheap_to_copy(indexes) => ragged.take(indexes).into(),
-            _ => Value::from_items(room::collect(indexes.iter().map(|&at| self.get(at)))),
+            _ => Value::from_items(quota::collect(indexes.iter().map(|&at| self.get(at)))),
         }
     }
 

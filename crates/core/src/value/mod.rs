@@ -3,7 +3,7 @@
 mod atom;
 mod buffer;
 mod builder;
-mod domain;
+mod dictionary;
 mod element;
 mod extent;
 mod function;
@@ -20,7 +20,7 @@ use std::sync::Arc;
 pub use atom::Atom;
 pub use buffer::{Buffer, Region};
 pub use builder::ColumnBuilder;
-pub use domain::{Domain, Interner, Symbol};
+pub use dictionary::{Interner, Symbol, SymbolDictionary};
 pub use element::{Data, Element};
 pub use extent::Extent;
 pub use function::{Function, Lambda};
@@ -30,7 +30,7 @@ pub use table::{Dict, Table};
 pub use vector::{MISSING, Vector};
 
 use crate::stored::StoredTable;
-use crate::{ColumnType, Date, Type, room};
+use crate::{ColumnType, Date, Type, quota};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub enum Value {
@@ -78,7 +78,7 @@ impl Value {
     }
 
     fn vector_of(ty: Type, items: &[Value]) -> Option<Value> {
-        room::expect::<u8>(items.len() * ty.width());
+        quota::request::<u8>(items.len() * ty.width());
         let mut column = ColumnBuilder::new(ColumnType::Scalar(ty));
         for item in items {
             column.push_atom(item.as_atom().filter(|atom| atom.ty() == ty)?);
@@ -91,7 +91,7 @@ impl Value {
         let rows = items.iter().map(|item| item.as_dict().filter(|row| row.keys() == keys));
         let rows: Vec<&Dict> = rows.collect::<Option<_>>()?;
         let column =
-            |at| Value::from_items(room::collect(rows.iter().map(|row| row.values().item(at))));
+            |at| Value::from_items(quota::collect(rows.iter().map(|row| row.values().item(at))));
         let columns = names.names().enumerate().map(|(at, name)| (name.clone(), column(at)));
         Table::from_columns(columns).ok().map(Value::Table)
     }
@@ -112,7 +112,7 @@ impl Value {
             .or_else(|| Table::concat(&tables()?).map(Value::Table))
             .unwrap_or_else(|| {
                 let count = lists.iter().map(|list| list.items().len()).sum();
-                room::expect::<Value>(count);
+                quota::request::<Value>(count);
                 let mut items = Vec::with_capacity(count);
                 lists.iter().for_each(|list| items.extend(list.items()));
                 Value::from_items(items)
@@ -167,7 +167,7 @@ impl Value {
             Value::Vector(vector) => vector.take(indexes).into(),
             Value::List(list) => list.take(indexes),
             Value::Table(table) => table.take(indexes).into(),
-            _ => Value::from_items(room::collect(indexes.iter().map(|_| self.clone()))),
+            _ => Value::from_items(quota::collect(indexes.iter().map(|_| self.clone()))),
         }
     }
 

@@ -3,23 +3,23 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Buffer, Domain, Symbol};
-use crate::room;
+use super::{Buffer, Symbol, SymbolDictionary};
+use crate::quota;
 
 #[derive(Clone)]
 pub struct Symbols {
     pub codes: Buffer<u32>,
-    pub domain: Arc<Domain>,
+    pub domain: Arc<SymbolDictionary>,
 }
 
 impl Symbols {
     pub fn from_names(names: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Symbols {
-        let domain = Domain::new();
+        let domain = SymbolDictionary::new();
         let mut interner = domain.interner();
         let codes = names
             .into_iter()
             .map(|name| interner.intern(name.as_ref()))
-            .inspect(|_| room::check())
+            .inspect(|_| quota::check())
             .collect();
         drop(interner);
         Symbols { codes, domain }
@@ -38,7 +38,7 @@ impl Symbols {
     /// distinct name.
     pub fn map_names(&self, mut translate: impl FnMut(&Symbol) -> u32) -> Vec<u32> {
         const UNSEEN: u64 = u64::MAX;
-        room::expect::<u32>(self.codes.len());
+        quota::request::<u32>(self.codes.len());
         let limit = self.domain.code_limit();
         if limit / 16 > self.codes.len() {
             return self.names().map(translate).collect();
@@ -55,7 +55,7 @@ impl Symbols {
     }
 
     /// Recodes the names in the dictionary `domain`, adding those that are new to it.
-    pub fn into_domain(self, domain: &Arc<Domain>) -> Symbols {
+    pub fn into_domain(self, domain: &Arc<SymbolDictionary>) -> Symbols {
         if Arc::ptr_eq(&self.domain, domain) {
             return self;
         }
@@ -65,7 +65,7 @@ impl Symbols {
     }
 
     /// Each item's code in `domain`, or `u32::MAX` if it has none. Nothing is added to `domain`.
-    pub fn codes_in(&self, domain: &Arc<Domain>) -> Buffer<u32> {
+    pub fn codes_in(&self, domain: &Arc<SymbolDictionary>) -> Buffer<u32> {
         if Arc::ptr_eq(&self.domain, domain) {
             return self.codes.clone();
         }
@@ -75,7 +75,7 @@ impl Symbols {
     /// Concatenates the vectors. No existing dictionary grows.
     pub fn concat(vectors: &[&Symbols]) -> Symbols {
         let longest = vectors.iter().max_by_key(|vector| vector.codes.len());
-        let mut domain = longest.map_or_else(Domain::new, |vector| vector.domain.clone());
+        let mut domain = longest.map_or_else(SymbolDictionary::new, |vector| vector.domain.clone());
         let mut pieces: Vec<_> = vectors.iter().map(|vector| vector.codes_in(&domain)).collect();
         let foreign = |vector: &Symbols| !Arc::ptr_eq(&vector.domain, &domain);
         if vectors
@@ -83,7 +83,7 @@ impl Symbols {
             .zip(&pieces)
             .any(|(from, codes)| foreign(from) && codes.contains(&u32::MAX))
         {
-            domain = Domain::new();
+            domain = SymbolDictionary::new();
             pieces =
                 vectors.iter().map(|&vector| vector.clone().into_domain(&domain).codes).collect();
         }

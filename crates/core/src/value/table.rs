@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use foldhash::HashMap;
 
 use super::{Symbol, Symbols, Value};
-use crate::{Error, Result, TableSchema, room};
+use crate::{Error, Result, TableSchema, quota};
 
 /// Named lists of one length.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -121,7 +121,7 @@ impl Table {
 
     /// The row at `index`, all nulls past the end.
     pub fn row(&self, index: usize) -> Dict {
-        room::check();
+        quota::check();
         let items: Vec<Value> = self.columns.iter().map(|column| column.item(index)).collect();
         // Making a table of nested rows again would double the work at every level.
         let nested = matches!(items.first(), Some(Value::Dict(_)));
@@ -144,7 +144,7 @@ impl Table {
             return None;
         }
         let column = |at: usize| {
-            room::check();
+            quota::check();
             Value::concat(tables.iter().map(|table| &table.columns[at]))
         };
         Some(Table { columns: (0..names.len()).map(column).collect(), names })
@@ -161,7 +161,7 @@ impl Table {
     }
 
     fn map(&self, change: impl Fn(&Value) -> Value) -> Table {
-        room::check();
+        quota::check();
         Table { names: self.names.clone(), columns: self.columns.iter().map(change).collect() }
     }
 }

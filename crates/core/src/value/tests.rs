@@ -16,7 +16,7 @@ fn every_type_gives_back_its_atoms_and_a_null_past_the_end() {
 #[test]
 fn names_keep_their_codes_and_sort_as_bytes() {
     let names = ["", "B", "AAAAAAAA", "AAAAAAAAB", "AAAAAAA", "é", "B", "AAAAAAAAA"];
-    let domain = Domain::new();
+    let domain = SymbolDictionary::new();
     let mut codes = Vec::new();
     domain
         .interner()

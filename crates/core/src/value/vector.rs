@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Atom, Buffer, Data, Domain, Element, Region, Symbols};
-use crate::{Attribute, Type, match_data, match_type, room, simd};
+use super::{Atom, Buffer, Data, Element, Region, SymbolDictionary, Symbols};
+use crate::{Attribute, Type, match_data, match_type, quota, simd};
 
 /// An index past the end of every list. Taking it gives a null.
 pub const MISSING: usize = usize::MAX;
@@ -30,7 +30,7 @@ impl Vector {
         ty: Type,
         region: Region,
         bytes: Range<usize>,
-        domain: &Arc<Domain>,
+        domain: &Arc<SymbolDictionary>,
     ) -> Option<Vector> {
         Some(match_type!(ty,
             E => Vector::new::<E>(ty, Buffer::in_region(region, bytes)?),
@@ -142,14 +142,14 @@ impl Vector {
     /// The items at `indexes`, with a null for each one past the end.
     pub fn take(&self, indexes: &[usize]) -> Vector {
         fn gather<T: Copy>(items: &[T], indexes: &[usize], null: T) -> Vec<T> {
-            room::collect(indexes.iter().map(|&index| items.get(index).copied().unwrap_or(null)))
+            quota::collect(indexes.iter().map(|&index| items.get(index).copied().unwrap_or(null)))
         }
         if let (Type::Char, Data::U8(text)) = (self.ty, &self.data) {
             return Vector::new(self.ty, gather(text, indexes, b' '));
         }
         match_data!(&self.data,
             items => Vector::new(self.ty, gather(items, indexes, Element::NULL)),
-            symbols => symbols.with_codes(gather(&symbols.codes, indexes, Domain::NULL)).into(),
+            symbols => symbols.with_codes(gather(&symbols.codes, indexes, SymbolDictionary::NULL)).into(),
         )
     }
 
@@ -191,7 +191,7 @@ impl Vector {
         if vectors.iter().any(|vector| vector.ty != ty) {
             return None;
         }
-        room::expect::<u8>(vectors.iter().map(|vector| vector.bytes().len()).sum());
+        quota::request::<u8>(vectors.iter().map(|vector| vector.bytes().len()).sum());
         Some(match_type!(ty,
             E => {
                 let pieces: Vec<&[E]> = vectors.iter().filter_map(|vector| vector.items()).collect();

@@ -25,7 +25,7 @@ pub struct Shared {
 
 impl Shared {
     pub fn new(bytes: usize) -> Arc<Shared> {
-        tickwell_core::room::set_judge(judge);
+        tickwell_core::quota::set_hook(judge);
         Arc::new(Shared { budget: Budget::new(bytes), running: AtomicUsize::new(0) })
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tickwell_core::stored::Run;
-use tickwell_core::{Domain, Symbol, Symbols};
+use tickwell_core::{Symbol, SymbolDictionary, Symbols};
 
 /// The distinct names of some symbols, ascending, less any that are not among the `earlier` ones.
 pub fn distinct_names(symbols: &Symbols, earlier: Option<&[Symbol]>) -> Vec<Symbol> {
@@ -32,7 +32,7 @@ impl NamedSymbols {
         NamedSymbols { names, codes: Mutex::default() }
     }
 
-    pub fn among(&self, runs: &[Run], domain: &Domain) -> Vec<Run> {
+    pub fn among(&self, runs: &[Run], domain: &SymbolDictionary) -> Vec<Run> {
         const RUNS_PER_SEARCH: usize = 64;
         if self.names.len() * RUNS_PER_SEARCH < runs.len() {
             let find = |name| runs.binary_search_by(|run| domain.name(run.symbol).cmp(name)).ok();
@@ -42,7 +42,7 @@ impl NamedSymbols {
         runs.iter().filter(|run| wanted[run.symbol as usize]).copied().collect()
     }
 
-    fn codes_below(&self, limit: Option<usize>, domain: &Domain) -> Arc<[bool]> {
+    fn codes_below(&self, limit: Option<usize>, domain: &SymbolDictionary) -> Arc<[bool]> {
         let mut codes = self.codes.lock();
         if limit.is_some_and(|limit| limit > codes.len()) {
             let mut wanted = vec![false; domain.code_limit()];

@@ -4,7 +4,9 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use tickwell_core::{ColumnBuilder, ColumnType, Domain, Ragged, Symbols, Type, Value, Vector};
+use tickwell_core::{
+    ColumnBuilder, ColumnType, Ragged, SymbolDictionary, Symbols, Type, Value, Vector,
+};
 
 use super::file::{KdbFile, long_at};
 use super::object;
@@ -246,7 +248,7 @@ fn read_enumerated(
     let code = |&place: &i64| {
         known.get(place as usize).copied().unwrap_or_else(|| {
             *unresolved += usize::from(place != i64::MIN);
-            Domain::NULL
+            SymbolDictionary::NULL
         })
     };
     Ok(symbols.with_codes(places.iter().map(code).collect::<Vec<u32>>()).into())

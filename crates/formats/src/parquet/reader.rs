@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use rayon::prelude::*;
-use tickwell_core::{Date, Domain};
+use tickwell_core::{Date, SymbolDictionary};
 use tickwell_disk::{Mapping, RealDisk};
 use tickwell_parquet::{FieldReader, GROUP_ROWS, ParquetField, ParquetReader};
 
@@ -107,7 +107,7 @@ impl ParquetBatchReader {
         }
         let count = self.left_in_group.min(GROUP_ROWS);
         let fields = self.readers.par_iter_mut().zip(&self.wanted).map(|(reader, field)| {
-            let mut read = || Ok((field.ty()?, reader.read(count, &Domain::new())?));
+            let mut read = || Ok((field.ty()?, reader.read(count, &SymbolDictionary::new())?));
             let (ty, rows) = read().map_err(|why| field_error(name, field, why))?;
             Ok(FileColumn { ty, rows, is_local: field.is_local(), is_printed: field.is_printed() })
         });

@@ -1,6 +1,6 @@
 //! Aggregates of anything. Those of plain vectors are kernels.
 
-use tickwell_core::{Dict, Type, Value, Vector, room};
+use tickwell_core::{Dict, Type, Value, Vector, quota};
 
 use super::{Builtin, Class, Role};
 use crate::Result;
@@ -116,7 +116,7 @@ fn across_items(cx: &Context, name: &str, kind: Aggregate, list: Value) -> Resul
             let middle = cx.call("asc", vec![list])?.take(&[(count - 1) / 2, count / 2]);
             call("%", over("+", middle)?, 2.into())
         }
-        _ => match Zip::new(cx, room::collect(list.items()))? {
+        _ => match Zip::new(cx, quota::collect(list.items()))? {
             rows if rows.count.is_none() => Err(arguments::unfit(name, &list)),
             rows => rows.map(cx, |it| cx.nested(|| again(Value::from_items(it)))),
         },

@@ -2,7 +2,7 @@
 
 use tickwell_core::stored::PartitionColumn;
 use tickwell_core::temporal::{NANOS_PER_HOUR, NANOS_PER_SECOND, UNIX_NANOS_AT_EPOCH};
-use tickwell_core::{Atom, Guid, Type, Value, Vector, room};
+use tickwell_core::{Atom, Guid, Type, Value, Vector, quota};
 
 use super::atomic::pervade;
 use super::casts::on_strings;
@@ -134,7 +134,7 @@ fn view(cx: &Context, chosen: Value) -> Result<Value> {
     let view = match item_type(&chosen) {
         None if chosen == Value::Null => None,
         Some(ty) if ty == column.ty || (ty, column.ty) == (Type::Long, Type::Int) => {
-            Some(room::collect(Operand::<i32>::of(&chosen).items().iter().copied()))
+            Some(quota::collect(Operand::<i32>::of(&chosen).items().iter().copied()))
         }
         _ => {
             return Err(Error::ty(format!(
@@ -188,7 +188,7 @@ fn hour(cx: &Context, x: Value) -> Result<Value> {
 
 fn guid(id: &Value) -> Result<Value> {
     if item_type(id) == Some(Type::Symbol) && id.is_list() {
-        room::expect::<Value>(2 * id.count());
+        quota::request::<Value>(2 * id.count());
         return Ok(Value::from_items(id.items().map(|it| guid(&it)).collect::<Result<_>>()?));
     }
     let guid = Guid::from_text(arguments::text(".tick.guid", id)?);

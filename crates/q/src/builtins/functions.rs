@@ -1,6 +1,6 @@
 //! Words that apply functions.
 
-use tickwell_core::{Atom, Function, Type, Value, room};
+use tickwell_core::{Atom, Function, Type, Value, quota};
 
 use super::{Builtin, Class};
 use crate::eval::Context;
@@ -42,7 +42,7 @@ fn path(list: Value) -> Result<Vec<Value>> {
     const LONGEST: usize = 100;
     match list.count() {
         _ if !list.is_list() => Err(unfit(".", &list)),
-        ..=LONGEST => Ok(room::collect(list.items())),
+        ..=LONGEST => Ok(quota::collect(list.items())),
         count => Err(Error::rank(format!("nothing takes {count} arguments"))),
     }
 }
@@ -83,7 +83,7 @@ fn value(cx: &Context, x: Value) -> Result<Value> {
         // Stored symbols are enumerated in kdb+, where `value` gives their names.
         _ if item_type(&x) == Some(Type::Symbol) => Ok(x),
         Value::List(list) if list.len() > 1 => {
-            cx.apply(&list.get(0), room::collect(list.iter().skip(1)))
+            cx.apply(&list.get(0), quota::collect(list.iter().skip(1)))
         }
         _ => Err(unfit("value", &x)),
     }

@@ -1,7 +1,7 @@
 //! Joins. The planner makes a plan of most, and the rest are made here of tables in memory.
 
 use foldhash::HashSet;
-use tickwell_core::{Table, Value, room};
+use tickwell_core::{Table, Value, quota};
 use tickwell_executor::operators::{Joined, find_rows};
 use tickwell_kernels::groups::Groups;
 use tickwell_kernels::interrupt::poll;
@@ -65,7 +65,7 @@ fn union_join(cx: &Context, left: Value, right: Value) -> Result<Value> {
         joined.names.len() + other.names.iter().filter(|it| joined.position(it).is_none()).count();
     cx.reserve_items(own_rows + other.rows(), size_of::<usize>() * width)?;
     if keys == 0 {
-        return Ok(append(joined, &other, &room::collect(0..other.rows()))?.into());
+        return Ok(append(joined, &other, &quota::collect(0..other.rows()))?.into());
     }
     let [own_keys, other_keys] = [&joined, &other].map(|side| side.columns[..keys].to_vec());
     let found = find_rows(&joined.names[..keys], own_keys, other_keys)?;

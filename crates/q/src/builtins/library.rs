@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use tickwell_core::{Function, Lambda, Table, Value, room};
+use tickwell_core::{Function, Lambda, Table, Value, quota};
 
 use super::{Builtin, Class, strings, tables};
 use crate::Result;
@@ -44,7 +44,7 @@ pub static BUILTINS: &[Builtin] = &[
 fn filling(cx: &Context, join: &str, args: Vec<Value>) -> Result<Value> {
     let (left, _) = tables::unkeyed(cx, join, args[args.len() - 2].clone())?;
     let (joined, keys) = tables::unkeyed(cx, join, cx.call(join, args)?)?;
-    let rows: Vec<usize> = room::collect(0..joined.rows());
+    let rows: Vec<usize> = quota::collect(0..joined.rows());
     let columns = joined.iter().map(|(name, column)| match (left.column(name), column) {
         (Some(own @ Value::Vector(_)), Value::Vector(_)) => {
             cx.call("^", vec![own.take(&rows), column.clone()])

@@ -1,6 +1,6 @@
 //! Making lists and dictionaries, joining them and taking them apart.
 
-use tickwell_core::{Atom, Dict, Function, Type, Value, Vector, room, simd};
+use tickwell_core::{Atom, Dict, Function, Type, Value, Vector, quota, simd};
 
 use super::{Builtin, Class, tables};
 use crate::eval::Context;
@@ -78,7 +78,7 @@ fn upsert(cx: &Context, left: &Dict, right: &Dict) -> Result<Value> {
     let (keys, values) = (both(left.keys(), right.keys())?, both(left.values(), right.values())?);
     let (held, classes) = (left.keys().count(), hash::classify(&keys)?);
     let (mut key_rows, mut value_rows): (Vec<usize>, Vec<usize>) =
-        (room::collect(0..held), room::collect(0..held));
+        (quota::collect(0..held), quota::collect(0..held));
     let mut places = classes.firsts.clone();
     for row in held..keys.count() {
         let class = classes.ids[row] as usize;
@@ -102,7 +102,7 @@ fn raze(cx: &Context, x: Value) -> Result<Value> {
     if let Some(ragged) = list.ragged().filter(|ragged| ragged.rows() > 0) {
         return Ok(ragged.items().slice(ragged.span(0..ragged.rows())).into());
     }
-    let mut items: Vec<Value> = room::collect(list.iter());
+    let mut items: Vec<Value> = quota::collect(list.iter());
     items.retain(|item| item.count() > 0 || item.as_list().is_none());
     if items.iter().any(|item| item.as_dict().is_some()) {
         return items
@@ -119,7 +119,7 @@ fn reverse(cx: &Context, x: Value) -> Result<Value> {
     if !x.is_list() && x.as_dict().is_none() {
         return Ok(x);
     }
-    rows(cx, &x, &room::collect((0..x.count()).rev()))
+    rows(cx, &x, &quota::collect((0..x.count()).rev()))
 }
 
 /// `where`: each position, as many times as its item says.

@@ -1,6 +1,6 @@
 //! Finding items in lists, and lists as sets.
 
-use tickwell_core::{Dict, Table, Type, Value, Vector, room};
+use tickwell_core::{Dict, Table, Type, Value, Vector, quota};
 
 use super::atomic::pervade;
 use super::{Builtin, Class, Operation, Role, lists};
@@ -145,7 +145,7 @@ fn bin(cx: &Context, sorted: Value, sought: Value, side: Side) -> Result<Value> 
 /// `bin` in a table is an as-of join, so only rows that agree in the other columns need be in order.
 fn latest_rows(cx: &Context, table: &Table, sought: &Value) -> Result<Value> {
     const ROW: &str = "#row";
-    let numbers = (ROW.into(), longs(room::collect(0..table.rows())));
+    let numbers = (ROW.into(), longs(quota::collect(0..table.rows())));
     let columns = table.iter().map(|(name, column)| (name.clone(), column.clone()));
     let numbered = Table::from_columns(columns.chain([numbers]))?;
     let found = cx.call("asof", vec![numbered.into(), sought.clone()])?;

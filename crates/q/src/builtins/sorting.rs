@@ -1,6 +1,6 @@
 //! Sorting, ranking and grouping.
 
-use tickwell_core::{Attribute, Dict, Table, Value, room};
+use tickwell_core::{Attribute, Dict, Table, Value, quota};
 
 use super::{Builtin, Class, Role, tables};
 use crate::eval::Context;
@@ -99,7 +99,7 @@ fn distinct(cx: &Context, x: Value) -> Result<Value> {
 fn group(cx: &Context, x: Value) -> Result<Value> {
     let (list, labels) = match &x {
         Value::Dict(dict) => (dict.values(), dict.keys().clone()),
-        _ => (&x, longs(room::collect(0..x.count()))),
+        _ => (&x, longs(quota::collect(0..x.count()))),
     };
     let classes = classify(cx, "group", list)?;
     let (offsets, members) = classes.members();

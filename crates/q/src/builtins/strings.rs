@@ -1,6 +1,6 @@
 //! Words for text.
 
-use tickwell_core::{Atom, ColumnBuilder, ColumnType, Symbols, Type, Value, Vector, room};
+use tickwell_core::{Atom, ColumnBuilder, ColumnType, Symbols, Type, Value, Vector, quota};
 
 use super::atomic::pervade;
 use super::casts::on_strings;
@@ -238,7 +238,7 @@ fn split(cx: &Context, x: Value, y: Value) -> Result<Value> {
 
 /// Numbers in one base, or in a base for each place.
 fn digits(cx: &Context, bases: &Value, mut rest: Value) -> Result<Value> {
-    let mut places: Vec<Value> = room::collect(bases.items());
+    let mut places: Vec<Value> = quota::collect(bases.items());
     if let Some(base) = arguments::as_integer(bases) {
         let most = Operand::<i64>::of(&rest).items().iter().copied().max().unwrap_or(0).max(1);
         let count = most.checked_ilog(base).ok_or_else(|| Error::domain("a base is 2 or more"))?;
@@ -256,7 +256,7 @@ fn digits(cx: &Context, bases: &Value, mut rest: Value) -> Result<Value> {
 fn combine(cx: &Context, x: Value, y: Value) -> Result<Value> {
     let joined = |separator: &[u8]| {
         cx.reserve_items(y.count(), separator.len() + size_of::<Value>())?;
-        let items: Vec<Value> = room::collect(y.items());
+        let items: Vec<Value> = quota::collect(y.items());
         let texts: Vec<&[u8]> =
             items.iter().map(|it| arguments::text("sv", it)).collect::<Result<_>>()?;
         cx.reserve(texts.iter().map(|text| text.len()).sum())?;

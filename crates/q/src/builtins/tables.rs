@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 use tickwell_core::stored::{RowOrder, StoredTable};
 use tickwell_core::{
-    Attribute, ColumnType, Dict, MISSING, Symbol, Table, Type, Value, Vector, room,
+    Attribute, ColumnType, Dict, MISSING, Symbol, Table, Type, Value, Vector, quota,
 };
 
 use super::{Builtin, Class, lists, sorting};
@@ -77,7 +77,7 @@ pub(crate) fn flip(cx: &Context, x: Value) -> Result<Value> {
         }
         Value::Dict(dict) if item_type(dict.keys()) == Some(Type::Symbol) => {
             let names = arguments::names("flip", dict.keys())?;
-            Ok(spread_atoms(cx, names, room::collect(dict.values().items()))?.into())
+            Ok(spread_atoms(cx, names, quota::collect(dict.values().items()))?.into())
         }
         Value::List(list) if list.is_empty() => Ok(x),
         Value::List(list) if list.iter().any(|item| item.is_list()) => {
@@ -86,7 +86,7 @@ pub(crate) fn flip(cx: &Context, x: Value) -> Result<Value> {
             if let Some(rows) = rows::joined(cx, list.iter().map(side))? {
                 return Ok(rows);
             }
-            Zip::new(cx, room::collect(list.iter()))?
+            Zip::new(cx, quota::collect(list.iter()))?
                 .map(cx, |row| cx.admit(Value::from_items(row)))
         }
         _ => Err(Error::rank(format!("{} cannot be flipped", x.describe()))),
@@ -185,7 +185,7 @@ fn xcol(cx: &Context, new: Value, table: Value) -> Result<Value> {
             let old = pick(&table, &arguments::names("xcol", dict.keys())?)?;
             (old.names().iter().filter_map(|name| table.position(name)).collect(), dict.values())
         }
-        _ => (room::collect(0..new.count()), &new),
+        _ => (quota::collect(0..new.count()), &new),
     };
     for (at, name) in places.into_iter().zip(arguments::names("xcol", new)?) {
         *names.get_mut(at).ok_or_else(|| Error::length("xcol has more names than columns"))? = name;
@@ -209,7 +209,7 @@ fn ungroup(cx: &Context, table: Value) -> Result<Value> {
             pairs.try_for_each(|(&a, b)| same_length(a as usize, b as usize))?;
             match list.ragged() {
                 Some(ragged) => Ok(ragged.items().slice(ragged.span(0..ragged.rows())).into()),
-                None => cx.concat(&room::collect(list.iter())),
+                None => cx.concat(&quota::collect(list.iter())),
             }
         }
     };

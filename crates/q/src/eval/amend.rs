@@ -1,6 +1,6 @@
 //! Copies of lists, dictionaries and tables with some items changed.
 
-use tickwell_core::{Atom, Dict, Table, Type, Value, Vector, room};
+use tickwell_core::{Atom, Dict, Table, Type, Value, Vector, quota};
 
 use super::tables::as_rows;
 use super::{Context, Zip, arguments};
@@ -66,7 +66,7 @@ impl Context<'_> {
             let absent = self.call("except", vec![wanted, keys.clone()])?;
             keys = Value::concat([&keys, &self.call("distinct", vec![absent])?]);
             let (held, added) = (values.clone(), keys.count() - values.count());
-            values = self.take(&held, &room::collect(0..keys.count()))?;
+            values = self.take(&held, &quota::collect(0..keys.count()))?;
             if let (Some("+" | "-"), true, 1..) =
                 (self.library.of(f).map(|it| it.name), rest.is_empty(), added)
             {
@@ -88,7 +88,7 @@ impl Context<'_> {
     ) -> Result<Value> {
         let count = list.count();
         let index = match index {
-            Value::Null => room::collect(0..count as i64).into(),
+            Value::Null => quota::collect(0..count as i64).into(),
             other => other.clone(),
         };
         let mut changes = Vec::new();
@@ -96,7 +96,7 @@ impl Context<'_> {
         self.reserve_items(count, size_of::<usize>())?;
         // Changed items are gathered on the end of the list, and each place points at its latest.
         let (mut sources, mut changed): (Vec<usize>, Vec<Value>) =
-            (room::collect(0..count), Vec::new());
+            (quota::collect(0..count), Vec::new());
         for (at, y) in changes {
             let source = sources.get_mut(at).ok_or_else(|| {
                 Error::new(ErrorKind::Named("index"), format!("a list of {count} has no such item"))

@@ -1,6 +1,6 @@
 //! Reads what words are given, with errors that say what was wrong.
 
-use tickwell_core::{Atom, Dict, MISSING, Symbol, Table, Type, Value, room, simd};
+use tickwell_core::{Atom, Dict, MISSING, Symbol, Table, Type, Value, quota, simd};
 
 use super::Context;
 use crate::{Error, Result};
@@ -71,7 +71,7 @@ pub fn names(word: &str, value: &Value) -> Result<Vec<Symbol>> {
     if item_type(value) != Some(Type::Symbol) && value.count() > 0 {
         return Err(Error::ty(format!("{word} wants column names, not {}", value.describe())));
     }
-    room::expect::<Symbol>(2 * value.count());
+    quota::request::<Symbol>(2 * value.count());
     let name = |item| if let Value::Atom(Atom::Symbol(name)) = item { Some(name) } else { None };
     Ok(value.items().filter_map(name).collect())
 }

@@ -1,6 +1,6 @@
 //! Making tables, as the interpreter and the builtins both must.
 
-use tickwell_core::{Symbol, Table, Value, room};
+use tickwell_core::{Symbol, Table, Value, quota};
 use tickwell_kernels::interrupt::poll;
 
 use super::{Context, arguments};
@@ -63,7 +63,7 @@ pub fn as_rows(table: &Table, sought: &Value) -> Result<Table> {
                 _ => arguments::same_length(names.len(), row.count()).map(|()| row.item(at)),
             };
             let column = |at| {
-                room::expect::<Value>(2 * sought.count());
+                quota::request::<Value>(2 * sought.count());
                 Ok(Value::from_items(
                     sought
                         .items()

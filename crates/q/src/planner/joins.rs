@@ -1,6 +1,6 @@
 //! The plan of one join, given those of its tables.
 
-use tickwell_core::{Atom, Symbol, Value, room};
+use tickwell_core::{Atom, Symbol, Value, quota};
 use tickwell_executor::plan::{Join, JoinKind, Measure, Plan};
 
 use super::bind::Binder;
@@ -95,7 +95,7 @@ pub fn column_names(join: &str, names: &Value) -> Result<Vec<Symbol>> {
         Value::Atom(Atom::Symbol(name)) => Some(name),
         _ => None,
     };
-    room::expect::<Symbol>(2 * names.count());
+    quota::request::<Symbol>(2 * names.count());
     let all: Option<Vec<Symbol>> = names.items().map(name).collect();
     all.filter(|all| !all.is_empty()).ok_or_else(|| {
         Error::ty(format!("{join} wants the names of columns, got {}", names.describe()))

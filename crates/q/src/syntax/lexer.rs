@@ -1,6 +1,6 @@
 //! Splits q text into tokens.
 
-use tickwell_core::{Atom, Domain, Symbols, Type, Value, Vector};
+use tickwell_core::{Atom, SymbolDictionary, Symbols, Type, Value, Vector};
 
 use super::{Adverb, TextSpan, literal, parse_error};
 use crate::{Error, Result};
@@ -224,7 +224,7 @@ impl<'a> Lexer<'a> {
         if self.peek(0) != Some(b'`') {
             return Ok(Value::symbol(first));
         }
-        let domain = Domain::new();
+        let domain = SymbolDictionary::new();
         let mut codes = vec![domain.intern(first.as_bytes())];
         while self.eat(b'`') {
             codes.push(domain.intern(self.symbol()?.as_bytes()));

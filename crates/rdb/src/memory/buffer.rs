@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use tickwell_core::stored::{MemoryPart, ReadResult, RowOrder, Run};
-use tickwell_core::{ColumnBuilder, Conversion, Domain, TableSchema, Value};
+use tickwell_core::{ColumnBuilder, Conversion, SymbolDictionary, TableSchema, Value};
 use tickwell_log::{RecordError, Update};
 use tickwell_store::{AnyPart, Selection, reference};
 
@@ -19,7 +19,7 @@ const ARRIVAL_BYTES: usize = size_of::<u32>();
 pub struct TableBuffer {
     /// The table's schema, in the form in which its rows are stored.
     schema: Arc<TableSchema>,
-    dictionary: Arc<Domain>,
+    dictionary: Arc<SymbolDictionary>,
     chunks: Vec<Chunk>,
     chunk_rows: usize,
     chunk_bytes: usize,
@@ -37,7 +37,7 @@ pub struct TableBuffer {
 impl TableBuffer {
     pub fn new(
         table: &Arc<TableSchema>,
-        dictionary: &Arc<Domain>,
+        dictionary: &Arc<SymbolDictionary>,
         arrived: u64,
         written_alone: HashMap<u32, u64>,
     ) -> TableBuffer {
@@ -217,7 +217,7 @@ impl TableBuffer {
     }
 }
 
-fn builders(table: &TableSchema, dictionary: &Arc<Domain>) -> Vec<ColumnBuilder> {
+fn builders(table: &TableSchema, dictionary: &Arc<SymbolDictionary>) -> Vec<ColumnBuilder> {
     table
         .columns
         .iter()

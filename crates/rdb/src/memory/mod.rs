@@ -15,7 +15,7 @@ pub use chunk::Chunk;
 use routing::Route;
 use thresholds::{Threshold, WritedownDue};
 use tickwell_config::Config;
-use tickwell_core::{Cursor, Date, Domain, Fault, Schema};
+use tickwell_core::{Cursor, Date, Fault, Schema, SymbolDictionary};
 use tickwell_log::{Event, Record, Update};
 use tickwell_store::LogDay;
 use tickwell_store::history::Watermark;
@@ -49,7 +49,7 @@ pub struct ResumePoint {
 
 pub struct Memtable {
     config: Arc<Config>,
-    dictionary: Arc<Domain>,
+    dictionary: Arc<SymbolDictionary>,
     schema: Schema,
     /// An entry for each table of the schema.
     tables: Vec<(TableBuffer, Threshold)>,
@@ -70,7 +70,7 @@ pub struct Memtable {
 impl Memtable {
     pub fn new(
         config: &Arc<Config>,
-        dictionary: &Arc<Domain>,
+        dictionary: &Arc<SymbolDictionary>,
         mut resume: ResumePoint,
     ) -> Memtable {
         let tables = config.schema.tables.iter().map(|table| {

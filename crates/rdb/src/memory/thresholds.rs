@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use tickwell_config::{Config, IntradayScheme};
-use tickwell_core::Domain;
+use tickwell_core::SymbolDictionary;
 
 use super::buffer::TableBuffer;
 
@@ -25,7 +25,7 @@ pub struct Threshold {
 }
 
 impl Threshold {
-    pub fn new(config: &Config, table: &str, dictionary: &Domain) -> Threshold {
+    pub fn new(config: &Config, table: &str, dictionary: &SymbolDictionary) -> Threshold {
         let settings = config.table_settings(table);
         let by_symbol = config.rdb.partition_by == IntradayScheme::Sym;
         let own = settings.filter(|_| by_symbol).into_iter().flat_map(|settings| &settings.syms);

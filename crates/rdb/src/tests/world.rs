@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use tickwell_config::Config;
-use tickwell_core::{Date, Domain, Type, Value, Vector};
+use tickwell_core::{Date, SymbolDictionary, Type, Value, Vector};
 use tickwell_disk::{Disk, FakeDisk};
 use tickwell_log::{Event, Log, LogReader, LogWriter, Origin, Record, Start, WriterOptions};
 use tickwell_store::Snapshot;
@@ -223,8 +223,11 @@ impl<'a> World<'a> {
         let gateway =
             Snapshot::partitioned(&rdb.history, rdb.history.view().unwrap(), rdb.unmerged_days().1);
         self.model.check_gateway(&gateway, self.settings.history, context);
-        let history =
-            History::new(self.disk.shared(), self.config.history_settings(), Domain::new());
+        let history = History::new(
+            self.disk.shared(),
+            self.config.history_settings(),
+            SymbolDictionary::new(),
+        );
         self.model.check_hdb(
             &Snapshot::partitioned(&history, history.view().unwrap(), Vec::new()),
             self.today,

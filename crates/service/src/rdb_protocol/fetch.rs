@@ -9,7 +9,8 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 use tickwell_core::stored::{Arrivals, Bounds, Part, ReadError, ReadResult, Run, expand_runs};
 use tickwell_core::{
-    Buffer, ColumnBuilder, ColumnSchema, Domain, Symbols, TableSchema, Type, Value, Vector,
+    Buffer, ColumnBuilder, ColumnSchema, SymbolDictionary, Symbols, TableSchema, Type, Value,
+    Vector,
 };
 use tickwell_store::PartId;
 
@@ -23,7 +24,7 @@ const ARRIVALS: &str = ".arrivals";
 pub fn answer_fetch(
     part: &dyn Part,
     table: &TableSchema,
-    domain: &Arc<Domain>,
+    domain: &Arc<SymbolDictionary>,
     what: &[u8],
 ) -> ReadResult<Value> {
     let (all, bytes) =
@@ -63,7 +64,7 @@ pub struct RemotePart {
     pub chunk: ListedChunk,
     /// The table's schema, in the form in which its rows are stored.
     pub table: Arc<TableSchema>,
-    pub domain: Arc<Domain>,
+    pub domain: Arc<SymbolDictionary>,
     pub fetched: Arc<Fetched>,
     pub rdb: Arc<dyn Fetch>,
 }

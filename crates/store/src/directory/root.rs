@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use tickwell_core::Domain;
+use tickwell_core::SymbolDictionary;
 use tickwell_disk::Disk;
 
 use super::ChunkCache;
@@ -17,7 +17,7 @@ pub const INDEX_FILE: &str = ".index";
 pub struct Root {
     pub disk: Arc<dyn Disk>,
     /// The symbol dictionary that codes every symbol that is read or written here.
-    pub dictionary: Arc<Domain>,
+    pub dictionary: Arc<SymbolDictionary>,
     /// Segment 0, which also holds the manifest, and then the others.
     dirs: Vec<PathBuf>,
     archive: Option<PathBuf>,
@@ -31,7 +31,7 @@ pub struct Root {
 impl Root {
     pub fn new<S: ManifestState>(
         disk: Arc<dyn Disk>,
-        dictionary: Arc<Domain>,
+        dictionary: Arc<SymbolDictionary>,
         manifest: Arc<ManifestFile<S>>,
         segments: &[PathBuf],
         archive: Option<&Path>,

@@ -6,7 +6,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use tickwell_core::{Domain, Symbol};
+use tickwell_core::{Symbol, SymbolDictionary};
 use tickwell_disk::{Disk, Format, if_present};
 
 use crate::Result;
@@ -18,7 +18,7 @@ const NAMES: Format = Format { tag: *b"name", version: 1 };
 pub struct SymFile {
     disk: Arc<dyn Disk>,
     path: PathBuf,
-    dictionary: Arc<Domain>,
+    dictionary: Arc<SymbolDictionary>,
     known: SymFileContents,
     generation: u64,
 }
@@ -44,7 +44,7 @@ struct SymFileContents {
 
 impl SymFile {
     /// The sym file of the HDB in `dir`. Nothing is read yet.
-    pub fn new(disk: Arc<dyn Disk>, dir: &Path, dictionary: Arc<Domain>) -> SymFile {
+    pub fn new(disk: Arc<dyn Disk>, dir: &Path, dictionary: Arc<SymbolDictionary>) -> SymFile {
         SymFile {
             disk,
             path: dir.join("sym"),
@@ -112,7 +112,7 @@ impl SymFile {
     /// The file's code for a code of the dictionary, as of the last refresh.
     pub fn code_of(&self, code: u32) -> Option<u32> {
         let found = self.known.file_codes.get(code as usize).copied().filter(|&found| found != 0);
-        found.or((code == Domain::NULL).then_some(0))
+        found.or((code == SymbolDictionary::NULL).then_some(0))
     }
 
     /// Appends and syncs every name of the dictionary that the file lacks. It looks only at those

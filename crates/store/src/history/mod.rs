@@ -23,7 +23,7 @@ pub use incarnations::IncarnationsByLog;
 use parking_lot::Mutex;
 pub use state::HistoryState;
 pub use tickwell_core::partitioning::{DaySpan, Scheme, Settings};
-use tickwell_core::{Domain, Schema, Value};
+use tickwell_core::{Schema, SymbolDictionary, Value};
 use tickwell_disk::{Disk, Lock, RealDisk, if_present};
 pub use view::View;
 pub use watermark::Watermark;
@@ -48,7 +48,11 @@ pub struct History {
 impl History {
     /// Describes the HDB without touching any file. Every symbol that is read or written will be
     /// coded in `dictionary`.
-    pub fn new(disk: Arc<dyn Disk>, settings: Settings, dictionary: Arc<Domain>) -> Arc<History> {
+    pub fn new(
+        disk: Arc<dyn Disk>,
+        settings: Settings,
+        dictionary: Arc<SymbolDictionary>,
+    ) -> Arc<History> {
         let file = Arc::new(ManifestFile::new(&settings.dir));
         Arc::new(History {
             sym_file: Arc::new(Mutex::new(SymFile::new(
@@ -72,7 +76,7 @@ impl History {
 
     /// Opens the HDB's directory on the real disk, if `settings` fit what it holds.
     pub fn open(settings: Settings) -> Result<Arc<History>> {
-        let history = History::new(RealDisk::shared(), settings, Domain::new());
+        let history = History::new(RealDisk::shared(), settings, SymbolDictionary::new());
         history.check_settings(history.view()?.manifest())?;
         Ok(history)
     }
@@ -85,7 +89,7 @@ impl History {
         &self.root
     }
 
-    pub fn dictionary(&self) -> &Arc<Domain> {
+    pub fn dictionary(&self) -> &Arc<SymbolDictionary> {
         &self.root.dictionary
     }
 

@@ -9,7 +9,7 @@ mod runs;
 use batch::CopyBatch;
 pub use runs::RunsBySymbol;
 use tickwell_core::stored::Section;
-use tickwell_core::{Domain, TableSchema};
+use tickwell_core::{SymbolDictionary, TableSchema};
 
 use crate::Result;
 use crate::part::PartWriter;
@@ -20,7 +20,7 @@ use crate::part::PartWriter;
 pub fn copy(
     section: &Section,
     table: &TableSchema,
-    dictionary: &Domain,
+    dictionary: &SymbolDictionary,
     first_arrival: Option<u64>,
     writer: &mut PartWriter,
     advance: &dyn Fn(usize) -> Result<()>,

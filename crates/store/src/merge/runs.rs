@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
 use tickwell_core::stored::{CodeMap, ReadResult, Run};
-use tickwell_core::{Buffer, Domain};
+use tickwell_core::{Buffer, SymbolDictionary};
 
 use crate::AnyPart;
 
@@ -19,7 +19,7 @@ pub struct RunsBySymbol {
 }
 
 impl RunsBySymbol {
-    pub fn new(parts: &[AnyPart], dictionary: &Domain) -> ReadResult<RunsBySymbol> {
+    pub fn new(parts: &[AnyPart], dictionary: &SymbolDictionary) -> ReadResult<RunsBySymbol> {
         let runs: Vec<Buffer<Run>> =
             parts.iter().map(|part| part.runs()).collect::<ReadResult<_>>()?;
         let count = runs.iter().map(|runs| runs.len()).sum();

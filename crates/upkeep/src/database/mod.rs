@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tickwell_config::{Config, Daemon};
-use tickwell_core::{Date, Domain, Schema, TableSchema};
+use tickwell_core::{Date, Schema, SymbolDictionary, TableSchema};
 use tickwell_disk::{Disk, RealDisk, if_present};
 use tickwell_log::Log;
 use tickwell_store::history::{History, HistoryState};
@@ -40,7 +40,7 @@ impl Database {
 
     /// Describes the database on `disk`, without touching any file.
     pub fn on(disk: Arc<dyn Disk>, config: &Config) -> Database {
-        let history = History::new(disk, config.history_settings(), Domain::new());
+        let history = History::new(disk, config.history_settings(), SymbolDictionary::new());
         Database { config: config.clone(), history }
     }
 

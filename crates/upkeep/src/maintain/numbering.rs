@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
-use tickwell_core::{Domain, Symbol};
+use tickwell_core::{Symbol, SymbolDictionary};
 use tickwell_store::{ManifestState, PartEntry, Store, StoredPart};
 
 use crate::rewrite::in_batches;
@@ -93,7 +93,7 @@ fn codes_of_parts(db: &Database) -> Result<impl Iterator<Item = Result<Vec<(u32,
 
 fn codes_of(part: &StoredPart) -> Result<Vec<(u32, u32)>> {
     let mut codes = part.codes()?;
-    codes.retain(|&(code, _)| code != Domain::NULL);
+    codes.retain(|&(code, _)| code != SymbolDictionary::NULL);
     Ok(codes)
 }
 

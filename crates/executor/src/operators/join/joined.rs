@@ -1,7 +1,7 @@
 //! The left side of a join, as it gains the right side's columns.
 
 use foldhash::HashMap;
-use tickwell_core::{Symbol, Table, Value, room};
+use tickwell_core::{Symbol, Table, Value, quota};
 use tickwell_kernels::groups::take_all;
 use tickwell_kernels::interrupt::poll;
 
@@ -57,7 +57,7 @@ impl Joined {
             return self.columns[at] = column;
         }
         let rows = column.count();
-        let mut sources: Vec<usize> = room::collect(0..rows);
+        let mut sources: Vec<usize> = quota::collect(0..rows);
         unmatched.iter().enumerate().for_each(|(kept, &row)| sources[row] = rows + kept);
         self.columns[at] =
             Value::concat([&column, &self.columns[at].take(unmatched)]).take(&sources);

@@ -9,7 +9,9 @@ use parking_lot::Mutex;
 use tickwell_core::stored::{Arrivals, Bounds, Catalog, MemoryPart, Part, PartitionColumn};
 use tickwell_core::stored::{ReadResult, RowOrder, Run, Section, StoredTable, Zone, Zones};
 use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_MINUTE, NANOS_PER_SECOND};
-use tickwell_core::{Buffer, ColumnSchema, Date, Domain, Schema, Table, TableSchema, Type};
+use tickwell_core::{
+    Buffer, ColumnSchema, Date, Schema, SymbolDictionary, Table, TableSchema, Type,
+};
 use tickwell_core::{Value, Vector};
 use tickwell_kernels::sizes::SHRINKAGE;
 
@@ -54,7 +56,7 @@ impl Market {
         let mut stored = StoredTable {
             schema: schema.clone(),
             partition_column: partitioned.then_some(DATE),
-            domain: Domain::new(),
+            domain: SymbolDictionary::new(),
             sections: Default::default(),
         };
         let mut days = Vec::new();

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use tickwell_core::stored::{
     Catalog, MemoryPart, PartitionColumn, ReadResult, RowOrder, Section, StoredTable,
 };
-use tickwell_core::{Attribute, Domain, Schema, TableSchema, Type, Value};
+use tickwell_core::{Attribute, Schema, SymbolDictionary, TableSchema, Type, Value};
 
 use super::pruning::Unreadable;
 use crate::{Cancel, Engine, Limits, Request, Session, constant};
@@ -26,7 +26,7 @@ impl Catalog for Tables {
         let Some(schema) = self.0.tables.iter().find(|it| it.name == name).cloned() else {
             return Ok((name == "ref").then(|| constant("([sym:`A`B] sector:`oil`gas)").unwrap()));
         };
-        let (domain, order) = (Domain::new(), RowOrder::SymbolTime);
+        let (domain, order) = (SymbolDictionary::new(), RowOrder::SymbolTime);
         let row = schema.columns.iter().map(|column| column.ty.nulls(1)).collect();
         let part =
             Arc::new(Unreadable(Arc::new(MemoryPart::group(&schema, row, &domain, order, 0))));

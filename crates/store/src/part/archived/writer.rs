@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 use tickwell_core::stored::{Bounds, CodeMap, Part, ReadResult};
-use tickwell_core::{Domain, TableSchema, Value};
+use tickwell_core::{SymbolDictionary, TableSchema, Value};
 use tickwell_disk::File;
 use tickwell_parquet::{ColumnLayout, GROUP_ROWS, ParquetWriter};
 
@@ -80,7 +80,11 @@ pub fn write(
 
 /// The columns that the file may claim to be sorted by. There are none if a symbol is not UTF-8,
 /// since escaping it can change its order.
-fn sorted_by(table: &TableSchema, part: &dyn Part, dictionary: &Domain) -> Result<Vec<usize>> {
+fn sorted_by(
+    table: &TableSchema,
+    part: &dyn Part,
+    dictionary: &SymbolDictionary,
+) -> Result<Vec<usize>> {
     let is_text = part.runs()?.iter().all(|run| dictionary.name(run.symbol).as_str().is_some());
     let order = table.parted_column.into_iter().chain(table.time_column);
     Ok(order.filter(|_| is_text).collect())

@@ -1,7 +1,7 @@
 //! Translates the dictionary's codes into the sym file's, and remembers which a part has used.
 
 use parking_lot::Mutex;
-use tickwell_core::Domain;
+use tickwell_core::SymbolDictionary;
 use tickwell_core::stored::CodeMap;
 
 use crate::{Error, Result, SymFile};
@@ -17,7 +17,11 @@ pub struct Enumeration<'a> {
 }
 
 impl<'a> Enumeration<'a> {
-    pub fn new(sym_file: &'a Mutex<SymFile>, dictionary: &Domain, rows: usize) -> Enumeration<'a> {
+    pub fn new(
+        sym_file: &'a Mutex<SymFile>,
+        dictionary: &SymbolDictionary,
+        rows: usize,
+    ) -> Enumeration<'a> {
         let translated = CodeMap::new(dictionary, rows);
         Enumeration { sym_file, translated, used: Vec::new(), generation: None }
     }

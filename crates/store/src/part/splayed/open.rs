@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 
 use tickwell_core::stored::{Run, Zone, Zones, expand_runs};
 use tickwell_core::{
-    Attribute, Buffer, ColumnSchema, ColumnType, Domain, Ragged, Symbols, TableSchema, Type, Value,
-    Vector,
+    Attribute, Buffer, ColumnSchema, ColumnType, Ragged, SymbolDictionary, Symbols, TableSchema,
+    Type, Value, Vector,
 };
 
 use super::blocks::BlockFile;
@@ -304,7 +304,7 @@ pub fn describe(root: &Root, dir: &Path) -> Result<(PartEntry, TableSchema)> {
 
 /// Looks up the part's names in the dictionary. Returns a table from file codes to dictionary
 /// codes, unless they all agree.
-fn translate(file_codes: &[u32], names: &[u8], dictionary: &Domain) -> Option<Vec<u32>> {
+fn translate(file_codes: &[u32], names: &[u8], dictionary: &SymbolDictionary) -> Option<Vec<u32>> {
     let known = dictionary.code_limit();
     let mut rest = names;
     let agrees = |&code: &u32| {
@@ -319,7 +319,8 @@ fn translate(file_codes: &[u32], names: &[u8], dictionary: &Domain) -> Option<Ve
     if file_codes.iter().all(agrees) {
         return None;
     }
-    let mut table = vec![Domain::NULL; file_codes.last().map_or(0, |&last| last as usize + 1)];
+    let mut table =
+        vec![SymbolDictionary::NULL; file_codes.last().map_or(0, |&last| last as usize + 1)];
     let mut file_codes = file_codes.iter();
     dictionary.interner().intern_terminated(names, |code| {
         if let Some(&file_code) = file_codes.next() {

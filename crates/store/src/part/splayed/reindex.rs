@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use tickwell_core::stored::Run;
-use tickwell_core::{ColumnType, Domain, TableSchema, Type};
+use tickwell_core::{ColumnType, SymbolDictionary, TableSchema, Type};
 
 use super::layout::{self, ColumnEncoding};
 use super::open::OpenSplay;
@@ -36,7 +36,7 @@ impl OpenSplay {
                 }
             }
         }
-        let translation = [&[Domain::NULL], names].concat();
+        let translation = [&[SymbolDictionary::NULL], names].concat();
         let named = used
             .iter()
             .map(|&code| Some((code, root.dictionary.name(*translation.get(code as usize)?))));
@@ -65,7 +65,7 @@ impl OpenSplay {
             end: entry.rows,
             min_time: 0,
             max_time: 0,
-            symbol: Domain::NULL,
+            symbol: SymbolDictionary::NULL,
             flags: 0,
         };
         let Some(parted) = self.schema.parted() else { return Ok(vec![whole]) };

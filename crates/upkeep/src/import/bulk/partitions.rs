@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use tickwell_config::Day;
 use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_HOUR, NANOS_PER_MILLI};
-use tickwell_core::{Date, Domain, Table, TableSchema, Type, Value};
+use tickwell_core::{Date, SymbolDictionary, Table, TableSchema, Type, Value};
 use tickwell_store::Manifest;
 use tickwell_store::history::{HistoryState, REFERENCE_PARTITION, Scheme};
 
@@ -27,7 +27,7 @@ pub struct Partitioner<'a> {
 }
 
 /// The batches' columns end to end, with symbols numbered in `dictionary`.
-pub fn join(batches: Vec<Table>, dictionary: &Arc<Domain>) -> Vec<Value> {
+pub fn join(batches: Vec<Table>, dictionary: &Arc<SymbolDictionary>) -> Vec<Value> {
     let in_dictionary =
         |column: &Value| match column.as_vector().and_then(|vector| vector.symbols()) {
             Some(symbols) => symbols.clone().into_domain(dictionary).into(),

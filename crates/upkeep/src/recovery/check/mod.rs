@@ -12,7 +12,7 @@ use std::sync::Arc;
 pub(crate) use manifest::restore as restore_manifest;
 use remedies::Remedies;
 pub use repair::repair;
-use tickwell_core::{Attribute, Domain, TableSchema};
+use tickwell_core::{Attribute, SymbolDictionary, TableSchema};
 use tickwell_store::history::HistoryState;
 use tickwell_store::intraday::IntradayState;
 use tickwell_store::{Loss, Manifest, ManifestState, PartEntry, PartFlaw, StoredPart};
@@ -200,7 +200,7 @@ fn check_lookups(db: &Database, part: &StoredPart, report: &mut CheckReport) {
 fn sym_file_has(db: &Database, codes: &[(u32, u32)]) -> bool {
     let file = db.history.sym_file().lock();
     let has = |&(code, name): &(u32, u32)| {
-        code == Domain::NULL || file.names().get(code as usize - 1) == Some(&name)
+        code == SymbolDictionary::NULL || file.names().get(code as usize - 1) == Some(&name)
     };
     codes.iter().all(has)
 }

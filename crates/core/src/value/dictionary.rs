@@ -76,7 +76,7 @@ impl fmt::Debug for Symbol {
 /// It only grows, and can do so while others read, so a code stays valid as long as the dictionary
 /// lives. A daemon keeps one for all that it stores. Queries never add to that one: the names that
 /// they make go in dictionaries of their own, which are freed with them.
-pub struct Domain {
+pub struct SymbolDictionary {
     names: boxcar::Vec<Symbol>,
     codes: RwLock<HashTable<CodeSlot>>,
     hasher: RandomState,
@@ -108,11 +108,11 @@ fn is_whole(head: u64) -> bool {
     head as u8 == 0
 }
 
-impl Domain {
+impl SymbolDictionary {
     pub const NULL: u32 = 0;
 
-    pub fn new() -> Arc<Domain> {
-        let dictionary = Domain {
+    pub fn new() -> Arc<SymbolDictionary> {
+        let dictionary = SymbolDictionary {
             names: boxcar::Vec::new(),
             codes: RwLock::default(),
             hasher: RandomState::default(),
@@ -182,14 +182,14 @@ impl Domain {
     }
 }
 
-impl fmt::Debug for Domain {
+impl fmt::Debug for SymbolDictionary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Domain of {}", self.code_limit())
     }
 }
 
 pub struct Interner<'a> {
-    dictionary: &'a Domain,
+    dictionary: &'a SymbolDictionary,
     codes: RwLockWriteGuard<'a, HashTable<CodeSlot>>,
 }
 

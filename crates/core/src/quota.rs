@@ -9,17 +9,17 @@ use std::sync::OnceLock;
 /// Smaller allocations are not asked for in advance. They are counted after they are made.
 const LARGE_BYTES: usize = 64 << 10;
 
-static JUDGE: OnceLock<fn(usize)> = OnceLock::new();
+static HOOK: OnceLock<fn(usize)> = OnceLock::new();
 
 /// Installs the hook. It is given the bytes that are about to be allocated, and unwinds to refuse
 /// them.
-pub fn set_judge(judge: fn(usize)) {
-    JUDGE.get_or_init(|| judge);
+pub fn set_hook(hook: fn(usize)) {
+    HOOK.get_or_init(|| hook);
 }
 
 /// Asks the hook before `count` items are allocated.
 #[inline]
-pub fn expect<T>(count: usize) {
+pub fn request<T>(count: usize) {
     let bytes = count.saturating_mul(size_of::<T>());
     if bytes >= LARGE_BYTES {
         ask(bytes);
@@ -36,12 +36,12 @@ pub fn check() {
 #[inline]
 pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     let items = items.into_iter();
-    expect::<T>(items.size_hint().0);
+    request::<T>(items.size_hint().0);
     items.collect()
 }
 
 fn ask(bytes: usize) {
-    if let Some(judge) = JUDGE.get() {
-        judge(bytes);
+    if let Some(hook) = HOOK.get() {
+        hook(bytes);
     }
 }
