@@ -10,8 +10,6 @@
 //! - `conversion`: reading rows of an old schema through a new one.
 //!
 //! `partitioning` says how the HDB is divided, for the configuration and the store.
-//!
-//! One import goes upwards: [`Value::Stored`] holds a table of `stored`, whose parts read as values.
 
 pub mod budget;
 mod conversion;
@@ -37,5 +35,5 @@ pub use temporal::Date;
 pub use types::{Attribute, Guid, Type};
 pub use value::{
     Atom, Buffer, ColumnBuilder, Data, Dict, Element, Extent, Function, Interner, Lambda, List,
-    MISSING, Ragged, Region, Symbol, SymbolDictionary, Symbols, Table, Value, Vector,
+    MISSING, Ragged, Region, StoredHandle, Symbol, SymbolDictionary, Symbols, Table, Value, Vector,
 };

@@ -7,6 +7,7 @@ use tickwell_core::{Data, Type, Value, Vector, quota, simd};
 use super::operand::{Number, Operand, has_numbers, item_type, match_number};
 use super::{compare, hash};
 use crate::Result;
+use crate::groups::End;
 use crate::interrupt::poll_at;
 
 /// Up to this many candidates are each compared with, which is quicker than any lookup.
@@ -41,17 +42,10 @@ fn among_few<T: Copy + PartialEq>(hay: &[T], sought: &[T]) -> Vec<u8> {
     simd::map(sought, move |item| few.iter().fold(0, |found, &own| found | u8::from(own == item)))
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Side {
-    /// `bin`: the last item that is not above, or -1.
-    Last,
-    /// `binr`: the first item that is not below, or the count.
-    First,
-}
-
-/// Where each item of `needles` falls in `sorted`.
-pub fn bin(sorted: &Value, needles: &Value, side: Side) -> Result<Vec<i64>> {
-    let last = side == Side::Last;
+/// Finds where each item of `needles` falls in `sorted`. With [`End::Last`] this is `bin`: the last
+/// item that is not above, or -1. Otherwise it is `binr`: the first not below, or the count.
+pub fn bin(sorted: &Value, needles: &Value, end: End) -> Result<Vec<i64>> {
+    let last = end == End::Last;
     if let (Value::Vector(_), Value::Vector(_)) = (sorted, needles) {
         let (sorted, needles) = compare::comparable(sorted, needles)?;
         if let Some(ty) = item_type(&sorted).filter(|&ty| has_numbers(ty)) {

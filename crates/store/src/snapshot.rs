@@ -123,19 +123,16 @@ impl Catalog for Snapshot {
             }
             Some(view) => match (view.table(name), self.recent_sections(view, table)?) {
                 (Some(stored), recent) if recent.is_empty() && stored.schema == *table => {
-                    return Ok(Some(Value::Stored(stored.clone())));
+                    return Ok(Some(stored.clone().into_value()));
                 }
                 (Some(stored), recent) => stored.sections.with(recent),
                 (None, recent) => recent.into_iter().collect(),
             },
         };
         let (schema, dictionary) = (table.clone(), self.history.dictionary().clone());
-        Ok(Some(Value::Stored(Arc::new(StoredTable {
-            schema,
-            partition_column: self.partition_column(),
-            domain: dictionary,
-            sections,
-        }))))
+        let partition_column = self.partition_column();
+        let table = StoredTable { schema, partition_column, domain: dictionary, sections };
+        Ok(Some(Arc::new(table).into_value()))
     }
 
     fn partition_column(&self) -> Option<PartitionColumn> {

@@ -72,7 +72,7 @@ impl Catalog for Database {
     fn table(&self, name: &str) -> ReadResult<Option<Value>> {
         let stored = self.stored.iter().find(|table| table.schema.name == name);
         let reference = self.instrument.clone().filter(|_| name == "instrument");
-        Ok(stored.cloned().map(Value::Stored).or(reference))
+        Ok(stored.cloned().map(StoredTable::into_value).or(reference))
     }
 
     fn partition_column(&self) -> Option<PartitionColumn> {

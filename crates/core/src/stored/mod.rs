@@ -11,8 +11,7 @@ mod sections;
 mod tests;
 mod zones;
 
-use std::fmt;
-use std::ops::Range;
+use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 pub use code_map::CodeMap;
@@ -22,7 +21,8 @@ pub use sections::Sections;
 pub use zones::{ZONE_ROWS, Zone};
 
 use crate::{
-    Buffer, ColumnSchema, Element, Schema, SymbolDictionary, TableSchema, Type, Value, Vector, simd,
+    Buffer, ColumnSchema, Element, Schema, StoredHandle, SymbolDictionary, TableSchema, Type,
+    Value, Vector, simd,
 };
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -73,15 +73,25 @@ pub struct StoredTable {
     pub sections: Sections,
 }
 
-impl PartialEq for StoredTable {
-    fn eq(&self, other: &StoredTable) -> bool {
-        self.schema.name == other.schema.name
+impl StoredTable {
+    pub fn into_value(self: Arc<Self>) -> Value {
+        Value::Stored(StoredHandle { schema: self.schema.clone(), table: self })
     }
 }
 
-impl fmt::Debug for StoredTable {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "stored table {}", self.schema.name)
+const ONLY_TABLES: &str = "only `StoredTable::into_value` makes a handle";
+
+impl StoredHandle {
+    pub fn shared(&self) -> Arc<StoredTable> {
+        self.table.clone().downcast().expect(ONLY_TABLES)
+    }
+}
+
+impl Deref for StoredHandle {
+    type Target = StoredTable;
+
+    fn deref(&self) -> &StoredTable {
+        self.table.downcast_ref().expect(ONLY_TABLES)
     }
 }
 

@@ -7,6 +7,7 @@ mod dictionary;
 mod element;
 mod extent;
 mod function;
+mod handle;
 mod list;
 mod symbols;
 mod table;
@@ -24,12 +25,12 @@ pub use dictionary::{Interner, Symbol, SymbolDictionary};
 pub use element::{Data, Element};
 pub use extent::Extent;
 pub use function::{Function, Lambda};
+pub use handle::StoredHandle;
 pub use list::{List, Ragged};
 pub use symbols::Symbols;
 pub use table::{Dict, Table};
 pub use vector::{MISSING, Vector};
 
-use crate::stored::StoredTable;
 use crate::{ColumnType, Date, Type, quota};
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -44,7 +45,7 @@ pub enum Value {
     Table(Table),
     Function(Arc<Function>),
     /// A table whose rows have not been read. It exists only while a query runs.
-    Stored(Arc<StoredTable>),
+    Stored(StoredHandle),
 }
 
 impl Value {

@@ -8,8 +8,9 @@ use crate::eval::arguments::{self, as_list, item_type, longs, on_values, unfit};
 use crate::eval::tables::as_rows;
 use crate::eval::{Context, Zip};
 use crate::{Error, Result, planner};
+use tickwell_kernels::groups::End;
 use tickwell_kernels::operand::has_numbers;
-use tickwell_kernels::search::{self, Side};
+use tickwell_kernels::search;
 use tickwell_kernels::{arithmetic, compare, hash, select};
 
 pub static BUILTINS: &[Builtin] = &[
@@ -19,8 +20,8 @@ pub static BUILTINS: &[Builtin] = &[
     }),
     Builtin::dyad("in", Class::RowWiseIn(0), is_in).means(Operation::In),
     Builtin::dyad("within", Class::RowWiseIn(0), within).means(Operation::Within),
-    Builtin::dyad("bin", Class::RowWiseIn(1), |cx, x, y| bin(cx, x, y, Side::Last)),
-    Builtin::dyad("binr", Class::RowWiseIn(1), |cx, x, y| bin(cx, x, y, Side::First)),
+    Builtin::dyad("bin", Class::RowWiseIn(1), |cx, x, y| bin(cx, x, y, End::Last)),
+    Builtin::dyad("binr", Class::RowWiseIn(1), |cx, x, y| bin(cx, x, y, End::First)),
     Builtin::dyad("except", Class::Other, |cx, x, y| filter(cx, x, y, false)),
     Builtin::dyad("inter", Class::Other, |cx, x, y| filter(cx, x, y, true)),
     Builtin::dyad("union", Class::Other, |cx, x, y| {
@@ -117,17 +118,17 @@ fn find(cx: &Context, list: &Value, sought: Value) -> Result<Value> {
     look_up(cx, list, sought, &|list, sought| Ok(longs(hash::find(list, sought)?)))
 }
 
-fn bin(cx: &Context, sorted: Value, sought: Value, side: Side) -> Result<Value> {
+fn bin(cx: &Context, sorted: Value, sought: Value, end: End) -> Result<Value> {
     if let Value::Dict(dict) = &sorted {
-        return cx.index(dict.keys(), &bin(cx, dict.values().clone(), sought, side)?);
+        return cx.index(dict.keys(), &bin(cx, dict.values().clone(), sought, end)?);
     }
     look_up(cx, &sorted, sought, &|sorted, sought| {
-        if let (Value::Table(table), Side::Last) = (sorted, side)
+        if let (Value::Table(table), End::Last) = (sorted, end)
             && table.columns().last().and_then(item_type).is_some_and(has_numbers)
         {
             return latest_rows(cx, table, sought);
         }
-        let places = search::bin(sorted, sought, side)?;
+        let places = search::bin(sorted, sought, end)?;
         let (Value::Table(table), Value::Table(rows)) = (sorted, sought) else {
             return Ok(places.into());
         };

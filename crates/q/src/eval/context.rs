@@ -96,7 +96,7 @@ impl<'a> Context<'a> {
             (Some(Value::Stored(table)), Some(view)) if table.partition_column.is_some() => {
                 let mut table = StoredTable::clone(&table);
                 table.sections.retain(|section| view.contains(&section.partition));
-                Some(Value::Stored(Arc::new(table)))
+                Some(Arc::new(table).into_value())
             }
             (table, _) => table,
         })
@@ -119,7 +119,9 @@ impl<'a> Context<'a> {
     /// Reads a stored table into memory. Any other value is left as it is.
     pub fn read(&self, value: Value) -> Result<Value> {
         match value {
-            Value::Stored(table) => Ok(self.run(Plan::scan(Source::Stored(table), 0))?.into()),
+            Value::Stored(table) => {
+                Ok(self.run(Plan::scan(Source::Stored(table.shared()), 0))?.into())
+            }
             other => Ok(other),
         }
     }

@@ -58,7 +58,7 @@ impl Context<'_> {
                 self.stored_column(value, &name.to_string())
             }
             (Value::Stored(table), Value::Atom(_)) => {
-                let rows = rows_at(self, table, &arguments::positions(index)?)?;
+                let rows = rows_at(self, &table.shared(), &arguments::positions(index)?)?;
                 Ok(rows.row(0).into())
             }
             (_, Value::Atom(_)) => Ok(value.item(arguments::positions(index)?[0])),
@@ -81,7 +81,7 @@ impl Context<'_> {
     /// The items of a list or a stored table at `positions`, if memory allows.
     pub fn take(&self, list: &Value, positions: &[usize]) -> Result<Value> {
         if let Value::Stored(table) = list {
-            return Ok(rows_at(self, table, positions)?.into());
+            return Ok(rows_at(self, &table.shared(), positions)?.into());
         }
         self.reserve(taken_bytes(list, positions))?;
         let Value::Table(table) = list else { return Ok(list.take(positions)) };

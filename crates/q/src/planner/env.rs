@@ -45,7 +45,7 @@ impl<'a> Env<'a> {
 
 pub fn scan<'a>(table: &Value) -> Option<Plan<'a>> {
     match table {
-        Value::Stored(table) => Some(Plan::scan(Source::Stored(table.clone()), 0)),
+        Value::Stored(table) => Some(Plan::scan(Source::Stored(table.shared()), 0)),
         _ => side_by_side(table).map(|(table, keys)| Plan::scan(Source::Memory(table), keys)),
     }
 }

@@ -232,7 +232,7 @@ impl Catalog for Market {
 
     fn table(&self, name: &str) -> ReadResult<Option<Value>> {
         Ok(match name {
-            "t" => Some(Value::Stored(Arc::new(self.stored.clone()))),
+            "t" => Some(Arc::new(self.stored.clone()).into_value()),
             "days" => Some(Value::list(self.days.clone())),
             _ => None,
         })

@@ -34,12 +34,7 @@ impl Catalog for Tables {
             DAYS.map(|partition| Section { partition, order, parts: vec![part.clone()] });
         let (partition_column, sections) =
             (self.partition_column(), sections.into_iter().collect());
-        Ok(Some(Value::Stored(Arc::new(StoredTable {
-            schema,
-            partition_column,
-            domain,
-            sections,
-        }))))
+        Ok(Some(Arc::new(StoredTable { schema, partition_column, domain, sections }).into_value()))
     }
 
     fn partition_column(&self) -> Option<PartitionColumn> {
