@@ -14,19 +14,21 @@ use crate::builtins::{self, environment};
 use crate::eval::{Context, Globals, Library, Request, Session};
 use crate::{Error, ErrorKind, Result, planner};
 
+type Work<'a, T> = &'a dyn Fn(&Context) -> Result<T>;
+
 static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
     Library::new(builtins::all(), &environment::VARIABLES, environment::variable, planner::evaluate)
 });
 
-/// Every built-in name, for completion.
+/// Returns every built-in name, for completion.
 pub fn keywords() -> impl Iterator<Item = &'static str> {
     LIBRARY.names()
 }
 
-/// What all of a daemon's queries share.
+/// An engine holds what all of a daemon's queries share.
 pub struct Engine {
     resources: Resources,
-    /// What the scripts define.
+    /// These are the names that the daemon's scripts define.
     stored: RwLock<Arc<Globals>>,
 }
 
@@ -35,7 +37,7 @@ impl Engine {
         Ok(Engine { resources: Resources::new(limits)?, stored: RwLock::default() })
     }
 
-    /// What [`Limits::max_memory`] bounds. Whatever else is reserved there leaves less for queries.
+    /// Returns the budget of [`Limits::max_memory`]. Other reservations in it leave queries less.
     pub fn budget(&self) -> &Arc<Budget> {
         self.resources.budget()
     }
@@ -45,7 +47,7 @@ impl Engine {
         self.run_keeping(request, message, &mut self.budget().reservation())
     }
 
-    /// As [`Engine::run`], and adds the memory that the answer holds to `kept`.
+    /// Works as [`Engine::run`] does, and adds the memory that the answer holds to `kept`.
     pub fn run_keeping(
         &self,
         request: &Request,
@@ -53,13 +55,11 @@ impl Engine {
         kept: &mut Reservation,
     ) -> Result<Value> {
         let stored = self.stored.read().clone();
-        let (answer, held) = self.guarded(request, &stored, |cx| cx.answer(message))?;
+        let (answer, held) = self.guarded(request, &stored, &|cx| cx.answer(message))?;
         let (bytes, most) = (answer.extent().bytes, self.resources.limits.max_result_bytes);
         if bytes > most {
-            let cause = format!(
-                "the result takes {bytes} bytes, and may take {most} (query.max_result_bytes)"
-            );
-            return Err(Error::new(ErrorKind::ResultSize, cause));
+            let sizes = format!("the result takes {bytes} bytes, and may take {most}");
+            return Err(Error::new(ErrorKind::ResultSize, sizes + " (query.max_result_bytes)"));
         }
         kept.resize(kept.bytes() + held);
         Ok(answer)
@@ -72,7 +72,7 @@ impl Engine {
             let failed = |place, why| Error::signal(format!("{}{place}: {why}", path.display()));
             let text = std::fs::read(path).map_err(|it| failed(String::new(), it.to_string()))?;
             let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text);
-            let defined = self.without_tables(&stored, |cx| cx.define(text)).map_err(|error| {
+            let defined = self.without_tables(&stored, &|cx| cx.define(text)).map_err(|error| {
                 let line = error.position().map(|position| {
                     let text = String::from_utf8_lossy(text);
                     let before = text.chars().take(position - 1);
@@ -86,23 +86,14 @@ impl Engine {
         Ok(())
     }
 
-    fn without_tables<T>(
-        &self,
-        stored: &Globals,
-        work: impl FnOnce(&Context) -> Result<T>,
-    ) -> Result<T> {
+    fn without_tables<T>(&self, stored: &Globals, work: Work<T>) -> Result<T> {
         let (session, cancel) = (&Session::default(), &Cancel::default());
         let request = Request { catalog: &NoTables, session, host: &(), cancel };
         self.guarded(&request, stored, work).map(|(outcome, _)| outcome)
     }
 
-    /// Also gives the bytes that `work` has left allocated.
-    fn guarded<T>(
-        &self,
-        request: &Request,
-        stored: &Globals,
-        work: impl FnOnce(&Context) -> Result<T>,
-    ) -> Result<(T, usize)> {
+    /// Runs `work` within the limits, and also returns the bytes that it has left allocated.
+    fn guarded<T>(&self, request: &Request, stored: &Globals, work: Work<T>) -> Result<(T, usize)> {
         let work = |task: &TaskContext| work(&Context::new(task, &LIBRARY, *request, stored));
         TaskContext::run(&self.resources, request.cancel, work)
     }
@@ -112,7 +103,7 @@ impl Engine {
 pub fn constant(text: impl AsRef<[u8]>) -> Result<Value> {
     let timeout = Some(std::time::Duration::from_secs(1));
     let limits = Limits { timeout, max_memory: 64 << 20, threads: 1, ..Limits::default() };
-    Engine::new(limits)?.without_tables(&Globals::default(), |cx| cx.answer(&Value::string(text)))
+    Engine::new(limits)?.without_tables(&Globals::default(), &|cx| cx.answer(&Value::string(&text)))
 }
 
 /// The catalog of a process that stores nothing.

@@ -196,9 +196,9 @@ fn nothing_nests_deep_enough_to_overflow_a_small_stack() {
     std::thread::Builder::new().stack_size(256 << 10).spawn(work).unwrap().join().unwrap();
 }
 
-/// A word under an iterator may take all the items at once, and a lambda never does.
+/// A builtin under an iterator may take all the items at once, and a lambda never does.
 #[test]
-fn iterated_words_agree_with_lambdas() {
+fn iterated_builtins_agree_with_lambdas() {
     let (engine, samples) = (engine(Limits::default()), constant(SAMPLES).unwrap());
     let call = |function: &str, args: &[Value]| {
         let message = Value::list([Value::string(function)].into_iter().chain(args.to_vec()));
@@ -216,11 +216,11 @@ fn iterated_words_agree_with_lambdas() {
         ("{count'[x],y}", "{{count x}'[x],y}"),
     ];
     for (x, y) in flat().flat_map(|x| flat().map(move |y| (x, y))) {
-        for (word, lambda) in pairs {
+        for (builtin, lambda) in pairs {
             let args = [x.clone(), y.clone()];
             let [fast, slow] =
-                [word, lambda].map(|it| call(it, &args).map(|it| display::inline(&it)));
-            assert_eq!(fast, slow, "{word} of {}", display::inline(&Value::list(args)));
+                [builtin, lambda].map(|it| call(it, &args).map(|it| display::inline(&it)));
+            assert_eq!(fast, slow, "{builtin} of {}", display::inline(&Value::list(args)));
         }
     }
 }
@@ -233,7 +233,7 @@ const SAMPLES: &str = "(::;0b;0x02;-1h;0Ni;2;0W;-0W;0N;1.5e;0n;-0w;\"a\";`;`a;0N
     1 2!([] a:3 4);([] a:1 2)!3 4;([] a:(1 2;3));`s#([a:1 2] b:3 4))";
 
 #[test]
-fn no_word_fails_unexpectedly_on_any_arguments() {
+fn no_builtin_fails_unexpectedly_on_any_arguments() {
     let limits = Limits {
         max_memory: 1 << 20,
         timeout: Some(Duration::from_millis(50)),
@@ -243,14 +243,14 @@ fn no_word_fails_unexpectedly_on_any_arguments() {
         (engine(limits), constant(SAMPLES).unwrap().items().collect::<Vec<_>>());
     let mut rng = fastrand::Rng::with_seed(1);
     let turns = std::env::var("TICKWELL_TEST_TURNS").map_or(300, |turns| turns.parse().unwrap());
-    for word in builtins::all() {
+    for builtin in builtins::all() {
         for turn in 0..turns {
             let extra = turn >= samples.len() && turn % 8 == 0;
-            let count = word.rank() + usize::from(extra) * rng.usize(..3);
+            let count = builtin.rank() + usize::from(extra) * rng.usize(..3);
             // Each sample takes its turn as the last argument.
             let others = (1..count).map(|_| rng.usize(..samples.len()));
             let args = others.chain([turn % samples.len()]).map(|at| samples[at].clone());
-            let call = Value::list([syntax::function_named(word.name)].into_iter().chain(args));
+            let call = Value::list([syntax::function_named(builtin.name)].into_iter().chain(args));
             let outcome = send(&engine, &(), &Cancel::default(), &call);
             let shown = outcome.map(|value| display::console(&value, 5, 40));
             assert!(

@@ -1,15 +1,11 @@
-//! Aggregates of anything. Those of plain vectors are kernels.
+//! Aggregates of any value. A plain vector is handed to a kernel.
 
-use tickwell_core::{Dict, Type, Value, Vector, quota};
-
-use super::{Builtin, Class, Role};
-use crate::Result;
-use crate::eval::arguments::{self, as_list, length, same_length};
-use crate::eval::{Context, Zip};
 use tickwell_kernels::aggregate::{Aggregate, Fold};
 use tickwell_kernels::groups::End;
 use tickwell_kernels::median::median;
-use tickwell_kernels::operand::{Operand, has_numbers, item_type};
+use tickwell_kernels::operand::{Operand, has_numbers};
+
+use super::*;
 
 macro_rules! monad {
     ($name:literal, $aggregate:expr) => {
@@ -32,30 +28,27 @@ pub static BUILTINS: &[Builtin] = &[
         Ok((length(&x)? as i64).into())
     })
     .taking_stored(),
-    Builtin::monad("first", Class::Aggregate(Aggregate::End(End::First)), first).taking_stored(),
+    Builtin::monad("first", Class::Aggregate(Aggregate::End(End::First)), |cx, x| item(cx, &x, 0))
+        .taking_stored(),
     Builtin::monad("last", Class::Aggregate(Aggregate::End(End::Last)), last).taking_stored(),
     monad!("med", Aggregate::Holistic),
-    monad!("sum", Aggregate::Fold(Fold::Sum)).role(Role::Horizontal),
-    monad!("prd", Aggregate::Fold(Fold::Prd)).role(Role::Horizontal),
-    monad!("min", Aggregate::Fold(Fold::Min)).role(Role::Horizontal),
-    monad!("max", Aggregate::Fold(Fold::Max)).role(Role::Horizontal),
-    monad!("all", Aggregate::Fold(Fold::All)).role(Role::Horizontal),
-    monad!("any", Aggregate::Fold(Fold::Any)).role(Role::Horizontal),
-    monad!("avg", Aggregate::Fold(Fold::Avg)).role(Role::Horizontal),
-    monad!("var", Aggregate::Fold(Fold::Var)).role(Role::Horizontal),
-    monad!("dev", Aggregate::Fold(Fold::Dev)).role(Role::Horizontal),
+    monad!("sum", Aggregate::Fold(Fold::Sum)).role(PlanRole::Horizontal),
+    monad!("prd", Aggregate::Fold(Fold::Prd)).role(PlanRole::Horizontal),
+    monad!("min", Aggregate::Fold(Fold::Min)).role(PlanRole::Horizontal),
+    monad!("max", Aggregate::Fold(Fold::Max)).role(PlanRole::Horizontal),
+    monad!("all", Aggregate::Fold(Fold::All)).role(PlanRole::Horizontal),
+    monad!("any", Aggregate::Fold(Fold::Any)).role(PlanRole::Horizontal),
+    monad!("avg", Aggregate::Fold(Fold::Avg)).role(PlanRole::Horizontal),
+    monad!("var", Aggregate::Fold(Fold::Var)).role(PlanRole::Horizontal),
+    monad!("dev", Aggregate::Fold(Fold::Dev)).role(PlanRole::Horizontal),
     monad!("svar", Aggregate::Fold(Fold::Svar)),
     monad!("sdev", Aggregate::Fold(Fold::Sdev)),
-    dyad!("wsum", Fold::Wsum).role(Role::Horizontal),
-    dyad!("wavg", Fold::Wavg).role(Role::Horizontal),
+    dyad!("wsum", Fold::Wsum).role(PlanRole::Horizontal),
+    dyad!("wavg", Fold::Wavg).role(PlanRole::Horizontal),
     dyad!("cov", Fold::Cov),
     dyad!("scov", Fold::Scov),
     dyad!("cor", Fold::Cor),
 ];
-
-fn first(cx: &Context, x: Value) -> Result<Value> {
-    item(cx, &x, 0)
-}
 
 fn last(cx: &Context, x: Value) -> Result<Value> {
     item(cx, &x, length(&x)?.saturating_sub(1))
@@ -85,18 +78,17 @@ fn aggregate(cx: &Context, name: &str, kind: Aggregate, x: Value) -> Result<Valu
             Ok(Dict::new(Value::symbols(table.names()), Value::from_items(values))?.into())
         }
         (Value::List(_), _) => across_items(cx, name, kind, cx.read_all(x)?),
-        _ => Err(arguments::unfit(name, &x)),
+        _ => Err(unfit(name, &x)),
     }
 }
 
 /// A general list is reduced item with item, so nulls are not skipped.
 fn across_items(cx: &Context, name: &str, kind: Aggregate, list: Value) -> Result<Value> {
     use Fold::*;
-    let call = |builtin, x: Value, y: Value| cx.call(builtin, vec![x, y]);
     let over = |builtin, list: Value| {
         let mut items = list.items();
         let first = items.next().unwrap_or_else(|| list.clone());
-        items.try_fold(first, |total, item| call(builtin, total, item))
+        items.try_fold(first, |total, item| cx.call(builtin, [total, item]))
     };
     let (count, again) = (list.count(), |x| aggregate(cx, name, kind, x));
     match kind {
@@ -106,43 +98,39 @@ fn across_items(cx: &Context, name: &str, kind: Aggregate, list: Value) -> Resul
         Aggregate::Fold(Prd) => over("*", list),
         Aggregate::Fold(Min) => over("&", list),
         Aggregate::Fold(Max) => over("|", list),
-        Aggregate::Fold(All) => over("&", call("$", Value::symbol("boolean"), list)?),
-        Aggregate::Fold(Any) => over("|", call("$", Value::symbol("boolean"), list)?),
-        _ if list.items().all(|item| item.as_atom().is_some()) => {
-            again(call("$", Value::symbol("float"), list)?)
-        }
-        Aggregate::Fold(Avg) => call("%", over("+", list)?, (count as i64).into()),
+        Aggregate::Fold(All) => over("&", cx.cast("boolean", list)?),
+        Aggregate::Fold(Any) => over("|", cx.cast("boolean", list)?),
+        _ if list.items().all(|item| item.as_atom().is_some()) => again(cx.cast("float", list)?),
+        Aggregate::Fold(Avg) => cx.call("%", [over("+", list)?, (count as i64).into()]),
         Aggregate::Holistic => {
-            let middle = cx.call("asc", vec![list])?.take(&[(count - 1) / 2, count / 2]);
-            call("%", over("+", middle)?, 2.into())
+            let middle = cx.call("asc", [list])?.take(&[(count - 1) / 2, count / 2]);
+            cx.call("%", [over("+", middle)?, 2.into()])
         }
-        _ => match Zip::new(cx, quota::collect(list.items()))? {
-            rows if rows.count.is_none() => Err(arguments::unfit(name, &list)),
-            rows => rows.map(cx, |it| cx.nested(|| again(Value::from_items(it)))),
+        _ => match cx.zip(quota::collect(list.items()))? {
+            rows if rows.count.is_none() => Err(unfit(name, &list)),
+            rows => rows.map(|it| cx.nested(|| again(Value::from_items(it)))),
         },
     }
 }
 
 fn fold_pair(cx: &Context, fold: Fold, x: Value, y: Value) -> Result<Value> {
-    let call = |builtin, args: &[&Value]| cx.call(builtin, args.iter().copied().cloned().collect());
     match (&x, &y) {
         (Value::Vector(a), Value::Vector(b)) => {
             same_length(a.len(), b.len())?;
             fold.of(&[a, b])
         }
-        (Value::Atom(_), _) if fold == Fold::Wsum => call("sum", &[&call("*", &[&x, &y])?]),
+        (Value::Atom(_), _) if fold == Fold::Wsum => cx.call("sum", [cx.call("*", [x, y])?]),
         (Value::Atom(a), Value::Vector(b)) => fold.of(&[&a.repeat(b.len()), b]),
         (Value::Vector(a), Value::Atom(b)) => fold.of(&[a, &b.repeat(a.len())]),
         (Value::Atom(_), Value::Atom(_)) => fold_pair(cx, fold, as_list(x), y),
-        _ if fold == Fold::Wsum => call("sum", &[&call("*", &[&x, &y])?]),
+        _ if fold == Fold::Wsum => cx.call("sum", [cx.call("*", [x, y])?]),
         _ if fold == Fold::Wavg => {
-            let weights = call("*", &[&x, &call("not", &[&call("null", &[&y])?])?])?;
-            call("%", &[&call("wsum", &[&x, &y])?, &call("sum", &[&weights])?])
+            let present = cx.call("not", [cx.call("null", [y.clone()])?])?;
+            let weights = cx.call("*", [x.clone(), present])?;
+            cx.call("%", [cx.call("wsum", [x, y])?, cx.call("sum", [weights])?])
         }
         (Value::Dict(a), _) => fold_pair(cx, fold, a.values().clone(), y),
         (_, Value::Dict(b)) => fold_pair(cx, fold, x, b.values().clone()),
-        _ => {
-            Err(arguments::unfit(&fold.to_string(), if item_type(&x).is_some() { &y } else { &x }))
-        }
+        _ => Err(unfit(&fold.to_string(), if item_type(&x).is_some() { &y } else { &x })),
     }
 }

@@ -1,19 +1,18 @@
-//! Words that reach through lists, dictionaries and tables to the atoms.
+//! Builtins that reach through lists, dictionaries and tables to the atoms.
 
-use tickwell_core::{Dict, Ragged, Value};
-
-use super::{Builtin, Class, Operation, tables};
-use crate::eval::arguments::{item_type, map_columns, revalued, same_length};
-use crate::eval::{Context, Zip};
-use crate::{ErrorKind, Result};
-use tickwell_executor::plan::Arithmetic;
-use tickwell_kernels::arithmetic as math;
+use foldhash::HashSet;
+use tickwell_core::{MISSING, Ragged};
+use tickwell_executor::plan::Arithmetic::{Add, Divide, Multiply, Subtract};
 use tickwell_kernels::compare::{Comparison, compare, identical};
-use tickwell_kernels::{hash, logarithm};
+use tickwell_kernels::{arithmetic as math, hash, logarithm};
+
+use super::*;
 
 macro_rules! dyad {
     ($name:literal, $unmatched:expr, $kernel:expr) => {
-        Builtin::dyad($name, Class::Atomic, |cx, x, y| pervade_pair(cx, x, y, $unmatched, &$kernel))
+        Builtin::dyad($name, Class::Atomic, |cx, x, y| {
+            pervade_pair(cx, x, y, Pairwise($unmatched, &$kernel))
+        })
     };
 }
 
@@ -37,13 +36,10 @@ macro_rules! float {
 }
 
 pub static BUILTINS: &[Builtin] = &[
-    dyad!("+", Unmatched::Identity(false), math::add).means(Operation::Arithmetic(Arithmetic::Add)),
-    dyad!("-", Unmatched::Negated, math::subtract)
-        .means(Operation::Arithmetic(Arithmetic::Subtract)),
-    dyad!("*", Unmatched::Identity(true), math::multiply)
-        .means(Operation::Arithmetic(Arithmetic::Multiply)),
-    dyad!("%", Unmatched::Identity(true), math::divide)
-        .means(Operation::Arithmetic(Arithmetic::Divide)),
+    dyad!("+", Unmatched::Identity(false), math::add).means(Operation::Arithmetic(Add)),
+    dyad!("-", Unmatched::Negated, math::subtract).means(Operation::Arithmetic(Subtract)),
+    dyad!("*", Unmatched::Identity(true), math::multiply).means(Operation::Arithmetic(Multiply)),
+    dyad!("%", Unmatched::Identity(true), math::divide).means(Operation::Arithmetic(Divide)),
     dyad!("&", Unmatched::Kept, math::lesser).means(Operation::And),
     dyad!("|", Unmatched::Kept, math::greater).means(Operation::Or),
     dyad!("^", Unmatched::Kept, math::fill),
@@ -81,20 +77,24 @@ fn power(base: f64, exponent: f64) -> f64 {
     if exponent == 2.0 { base * base } else { base.powf(exponent) }
 }
 
-/// What becomes of a key that only one of two dictionaries has.
+/// This says what becomes of a key that only one of two dictionaries has.
 #[derive(Clone, Copy)]
-pub(super) enum Unmatched {
-    /// Its value meets 0 or 1.
+enum Unmatched {
+    /// The value is combined with 0 or 1.
     Identity(bool),
-    /// Its value is negated if it is on the right.
+    /// The value is negated if it is on the right.
     Negated,
-    /// Its value meets a null.
+    /// The value is combined with a null.
     Null,
     Kept,
 }
 
-type Kernel<'a> = &'a dyn Fn(&Value) -> Result<Value>;
-type PairKernel<'a> = &'a dyn Fn(&Value, &Value) -> Result<Value>;
+pub(super) type Kernel<'a> = &'a dyn Fn(&Value) -> Result<Value>;
+pub(super) type PairKernel<'a> = &'a dyn Fn(&Value, &Value) -> Result<Value>;
+
+/// A builtin of two arguments has a rule for dictionaries, and a kernel for atoms and vectors.
+#[derive(Clone, Copy)]
+struct Pairwise<'a>(Unmatched, PairKernel<'a>);
 
 /// Applies `kernel` to every atom and vector within `x`.
 pub(super) fn pervade(cx: &Context, x: Value, kernel: Kernel) -> Result<Value> {
@@ -107,7 +107,7 @@ pub(super) fn pervade(cx: &Context, x: Value, kernel: Kernel) -> Result<Value> {
             {
                 return Ok(ragged.into());
             }
-            Zip::new(cx, vec![x])?.map(cx, |mut row| pervade(cx, row.remove(0), kernel))
+            cx.each(x, |item| pervade(cx, item, kernel))
         }
         Value::Dict(dict) => revalued(dict, pervade(cx, dict.values().clone(), kernel)?),
         Value::Table(table) => map_columns(table, |column| pervade(cx, column, kernel)),
@@ -116,17 +116,19 @@ pub(super) fn pervade(cx: &Context, x: Value, kernel: Kernel) -> Result<Value> {
     }
 }
 
-/// Applies `kernel` to the atoms and vectors that correspond within `x` and `y`.
-pub(super) fn pervade_pair(
-    cx: &Context,
-    x: Value,
-    y: Value,
-    unmatched: Unmatched,
-    kernel: PairKernel,
-) -> Result<Value> {
-    let again =
-        |x: Value, y: Value| cx.step().and_then(|()| pervade_pair(cx, x, y, unmatched, kernel));
-    let keyed = |dict: &Dict| dict.as_keyed_table().is_some();
+/// Applies `change` to each string, char or other plain value within `x`.
+pub(super) fn on_strings(cx: &Context, x: Value, change: Kernel) -> Result<Value> {
+    on_values(x, |x| match &x {
+        Value::List(_) => cx.each(x, |item| on_strings(cx, item, change)),
+        Value::Table(table) => map_columns(table, |column| on_strings(cx, column, change)),
+        _ => change(&x),
+    })
+}
+
+/// Applies an operator to the atoms and vectors that correspond within `x` and `y`.
+fn pervade_pair(cx: &Context, x: Value, y: Value, operator: Pairwise) -> Result<Value> {
+    let again = |x, y| cx.step().and_then(|()| pervade_pair(cx, x, y, operator));
+    let (kernel, is_keyed) = (operator.1, is_keyed_table);
     match (&x, &y) {
         (Value::Vector(a), Value::Vector(b)) => {
             same_length(a.len(), b.len()).and_then(|()| kernel(&x, &y))
@@ -135,38 +137,29 @@ pub(super) fn pervade_pair(
         (Value::Stored(_), _) | (_, Value::Stored(_)) => again(cx.read(x)?, cx.read(y)?),
         (Value::Atom(_), _) => pervade(cx, y, &|y| kernel(&x, y)),
         (_, Value::Atom(_)) => pervade(cx, x, &|x| kernel(x, &y)),
-        (Value::Dict(a), Value::Dict(b)) if keyed(a) == keyed(b) => {
-            by_key(cx, a, b, unmatched, &again)
+        (Value::Dict(a), Value::Dict(b)) if is_keyed(&x) == is_keyed(&y) => {
+            by_key(cx, a, b, operator)
         }
-        (Value::Dict(a), _) if keyed(a) => revalued(a, again(a.values().clone(), y)?),
-        (_, Value::Dict(b)) if keyed(b) => revalued(b, again(x, b.values().clone())?),
-        (Value::Table(_), Value::Table(_) | Value::Dict(_)) | (Value::Dict(_), Value::Table(_)) => {
-            let columns =
-                |it: Value| if it.as_table().is_some() { tables::flip(cx, it) } else { Ok(it) };
-            tables::flip(cx, again(columns(x)?, columns(y)?)?)
+        (Value::Table(_) | Value::Dict(_), Value::Table(_) | Value::Dict(_))
+            if !is_keyed(&x) && !is_keyed(&y) =>
+        {
+            let columns = |it: Value| if it.as_table().is_some() { flip(cx, it) } else { Ok(it) };
+            flip(cx, again(columns(x)?, columns(y)?)?)
         }
+        (Value::Dict(a), _) if !is_keyed(&y) => revalued(a, again(a.values().clone(), y)?),
+        (_, Value::Dict(b)) => revalued(b, again(x, b.values().clone())?),
         (Value::Table(table), _) => map_columns(table, |column| again(column, y.clone())),
         (_, Value::Table(table)) => map_columns(table, |column| again(x.clone(), column)),
-        (Value::Dict(a), _) => revalued(a, again(a.values().clone(), y)?),
-        (_, Value::Dict(b)) => revalued(b, again(x, b.values().clone())?),
         (Value::List(_), _) | (_, Value::List(_)) => {
-            Zip::new(cx, vec![x, y])?.map(cx, |mut row| {
-                let y = row.remove(1);
-                again(row.remove(0), y)
-            })
+            cx.zip([x, y])?.map(|mut row| again(row.remove(0), row.remove(0)))
         }
         _ => kernel(&x, &y),
     }
 }
 
-/// Two dictionaries meet over the union of their keys.
-fn by_key(
-    cx: &Context,
-    left: &Dict,
-    right: &Dict,
-    unmatched: Unmatched,
-    combine: &dyn Fn(Value, Value) -> Result<Value>,
-) -> Result<Value> {
+/// Combines two dictionaries over the union of their keys.
+fn by_key(cx: &Context, left: &Dict, right: &Dict, operator: Pairwise) -> Result<Value> {
+    let combine = |x, y| cx.step().and_then(|()| pervade_pair(cx, x, y, operator));
     let (a, b) = (left.values(), right.values());
     if identical(left.keys(), right.keys()) {
         return revalued(left, combine(a.clone(), b.clone())?);
@@ -177,22 +170,19 @@ fn by_key(
         (0..a.count()).partition(|&at| partners[at] < b.count());
     let right_only: Vec<usize> = (0..b.count()).filter(|&at| in_left[at] == a.count()).collect();
     let alone = |values: Value, on_left: bool| {
-        let other = match unmatched {
-            _ if values.count() == 0 => return Ok(values),
-            Unmatched::Kept => return Ok(values),
+        let meet = |own, other| if on_left { combine(own, other) } else { combine(other, own) };
+        let (count, other_side) = (values.count(), if on_left { b } else { a });
+        match operator.0 {
+            _ if count == 0 => Ok(values),
+            Unmatched::Kept => Ok(values),
             // Numbers take the type of the others; symbols and text stay as they are.
-            Unmatched::Identity(identity) => {
-                return match combine(values.clone(), identity.into()) {
-                    Err(error) if *error.kind() == ErrorKind::Type => Ok(values),
-                    combined => combined,
-                };
-            }
-            Unmatched::Negated => false.into(),
-            Unmatched::Null => {
-                cx.take(if on_left { b } else { a }, &vec![usize::MAX; values.count()])?
-            }
-        };
-        if on_left { combine(values, other) } else { combine(other, values) }
+            Unmatched::Identity(identity) => match combine(values.clone(), identity.into()) {
+                Err(error) if *error.kind() == ErrorKind::Type => Ok(values),
+                combined => combined,
+            },
+            Unmatched::Negated => meet(values, false.into()),
+            Unmatched::Null => meet(values, cx.take(other_side, &vec![MISSING; count])?),
+        }
     };
     let met: Vec<usize> = shared.iter().map(|&at| partners[at]).collect();
     let pieces = [
@@ -203,5 +193,23 @@ fn by_key(
     let mut order: Vec<usize> = (0..a.count() + right_only.len()).collect();
     shared.iter().chain(&left_only).enumerate().for_each(|(piece, &at)| order[at] = piece);
     let keys = Value::concat([left.keys(), &right.keys().take(&right_only)]);
-    Ok(Dict::new(keys, tables::concat_filling(cx, &pieces)?.take(&order))?.into())
+    Ok(Dict::new(keys, concat_filling(cx, &pieces)?.take(&order))?.into())
+}
+
+/// Joins lists end to end. If they are tables, each has nulls in the columns that only others have.
+fn concat_filling(cx: &Context, lists: &[Value]) -> Result<Value> {
+    let Some(tables) = lists.iter().map(Value::as_table).collect::<Option<Vec<_>>>() else {
+        return Ok(Value::concat(lists));
+    };
+    let (mut columns, mut taken) = (Vec::new(), HashSet::default());
+    for (name, sample) in tables.iter().flat_map(|table| table.iter()) {
+        cx.step()?;
+        if taken.insert(name) {
+            let nulls = |table: &Table| sample.take(&vec![MISSING; table.rows()]);
+            let pieces =
+                tables.iter().map(|it| it.column(name).cloned().unwrap_or_else(|| nulls(it)));
+            columns.push((name.clone(), Value::concat(&Vec::from_iter(pieces))));
+        }
+    }
+    Ok(Table::from_columns(columns)?.into())
 }

@@ -1,13 +1,11 @@
 //! `$`: casting, reading text and padding.
 
-use tickwell_core::{Atom, ColumnBuilder, ColumnType, Symbols, Type, Value, Vector};
-
-use super::atomic::pervade;
-use super::{Builtin, Class, Operation};
-use crate::eval::arguments::{item_type, map_columns, on_values, unfit};
-use crate::eval::{Context, Zip};
-use crate::{Error, Result, display, text};
+use tickwell_core::{ColumnBuilder, ColumnType, Symbols};
 use tickwell_kernels::temporal::Field;
+
+use super::atomic::{on_strings, pervade};
+use super::*;
+use crate::{display, text};
 
 pub static BUILTINS: &[Builtin] =
     &[Builtin::dyad("$", Class::RowWiseIn(1), dollar).means(Operation::Cast)];
@@ -19,12 +17,10 @@ fn dollar(cx: &Context, x: Value, y: Value) -> Result<Value> {
             let whole = item_type(&y) == Some(Type::Char) && x.count() != y.count();
             cx.reserve_many(x.count(), size_of::<Value>())?;
             let y = if whole { Value::list(vec![y; x.count()]) } else { y };
-            return Zip::new(cx, vec![x, y])?.map(cx, |row| cx.call("$", row));
+            return cx.zip([x, y])?.map(|row| cx.call("$", row));
         }
-        Value::Atom(Atom::Long(width)) => return on_strings(cx, y, &|it| pad(cx, *width, it)),
-        Value::Atom(Atom::Int(width)) => {
-            return on_strings(cx, y, &|it| pad(cx, (*width).into(), it));
-        }
+        &Value::Atom(Atom::Long(width)) => return pad(cx, width, y),
+        &Value::Atom(Atom::Int(width)) => return pad(cx, width.into(), y),
         Value::Atom(Atom::Char(b'*') | Atom::Short(0)) => return Ok(y),
         Value::Atom(Atom::Symbol(name)) if name.is_null() => return read(cx, Type::Symbol, y),
         Value::Atom(Atom::Symbol(name)) => name.as_str().and_then(Field::named),
@@ -47,47 +43,24 @@ fn dollar(cx: &Context, x: Value, y: Value) -> Result<Value> {
     }
 }
 
-/// Applies `change` to each string, char or other plain value within `x`.
-pub(super) fn on_strings(
-    cx: &Context,
-    x: Value,
-    change: &dyn Fn(&Value) -> Result<Value>,
-) -> Result<Value> {
-    on_values(x, |x| match &x {
-        Value::List(_) => {
-            Zip::new(cx, vec![x])?.map(cx, |mut row| on_strings(cx, row.remove(0), change))
-        }
-        Value::Table(table) => map_columns(table, |column| on_strings(cx, column, change)),
-        _ => change(&x),
-    })
-}
-
-/// Text that does not spell a value of the type gives its null.
+/// Reads strings as values of a type. Text that does not spell one gives the type's null.
 fn read(cx: &Context, ty: Type, x: Value) -> Result<Value> {
+    let parse = |bytes: &[u8]| text::parse(ty, str::from_utf8(bytes).ok()?);
     let atom = |bytes: &[u8]| match ty {
         Type::Symbol => Atom::Symbol(symbol_name(bytes).into()),
         Type::Char => Atom::Char(if let [only] = bytes { *only } else { b' ' }),
-        _ => str::from_utf8(bytes.trim_ascii())
-            .ok()
-            .and_then(|it| text::parse(ty, it))
-            .unwrap_or(Atom::null(ty)),
+        _ => parse(bytes.trim_ascii()).unwrap_or(Atom::null(ty)),
     };
-    let Some(list) = x
-        .as_list()
-        .filter(|it| it.is_empty() || it.ragged().is_some_and(|it| it.ty() == Type::Char))
-    else {
-        return on_strings(cx, x, &|it| match item_type(it) {
+    let rows = arguments::packed_strings(&x);
+    if rows.is_none() && !is_nothing(&x) {
+        let refuse = |what| Error::ty(format!("a {ty} is read from a string, not from {what}"));
+        return on_strings(cx, x.clone(), &|it| match item_type(it) {
             Some(Type::Symbol) if ty == Type::Symbol => Ok(it.clone()),
             Some(Type::Char) => Ok(atom(it.as_text().unwrap_or_default()).into()),
-            _ => {
-                Err(Error::ty(format!("a {ty} is read from a string, not from {}", it.describe())))
-            }
+            _ => Err(refuse(it.describe())),
         });
-    };
-    let rows = list
-        .ragged()
-        .into_iter()
-        .flat_map(|it| (0..it.rows()).map(|at| &it.items().bytes()[it.span(at..at + 1)]));
+    }
+    let rows = rows.into_iter().flatten();
     if ty == Type::Symbol {
         return Ok(Symbols::from_names(rows.map(symbol_name)).into());
     }
@@ -101,18 +74,24 @@ fn read(cx: &Context, ty: Type, x: Value) -> Result<Value> {
 
 /// A symbol ends at a NUL, and has no spaces around it.
 fn symbol_name(bytes: &[u8]) -> &[u8] {
-    super::strings::trimmed(bytes.split(|&byte| byte == 0).next().unwrap_or_default(), true, true)
+    let name = bytes.split(|&byte| byte == 0).next().unwrap_or_default();
+    let name = &name[name.iter().take_while(|&&byte| byte == b' ').count()..];
+    &name[..name.iter().rposition(|&byte| byte != b' ').map_or(0, |at| at + 1)]
 }
 
-fn pad(cx: &Context, width: i64, x: &Value) -> Result<Value> {
-    let text = x
-        .as_text()
-        .filter(|_| item_type(x) == Some(Type::Char))
-        .ok_or_else(|| unfit("padding", x))?;
+/// Fills or cuts each string to a width, on the left if that is negative.
+fn pad(cx: &Context, width: i64, strings: Value) -> Result<Value> {
     let size = width.unsigned_abs() as usize;
-    cx.reserve(size.saturating_mul(2))?;
-    let (kept, spaces) = (size.min(text.len()), vec![b' '; size.saturating_sub(text.len())]);
-    let parts =
-        if width < 0 { [&spaces, &text[text.len() - kept..]] } else { [&text[..kept], &spaces] };
-    Ok(Value::string(parts.concat()))
+    on_strings(cx, strings, &|x| {
+        let text = x.as_text().filter(|_| !is_symbolic(x)).ok_or_else(|| unfit("padding", x))?;
+        cx.reserve(size.saturating_mul(2))?;
+        let kept = size.min(text.len());
+        let spaces = vec![b' '; size - kept];
+        let parts = if width < 0 {
+            [&spaces, &text[text.len() - kept..]]
+        } else {
+            [&text[..kept], &spaces]
+        };
+        Ok(Value::string(parts.concat()))
+    })
 }

@@ -2,34 +2,29 @@
 
 use std::ops::Range;
 
-use tickwell_core::{Atom, Dict, Element, MISSING, Type, Value};
-
-use super::{Builtin, Class, Role, sorting, tables};
-use crate::eval::Context;
-use crate::eval::arguments::{self, as_integer, as_list, integers, item_type, length, rows, unfit};
-use crate::{Error, Result};
+use tickwell_core::{Element, MISSING};
 use tickwell_kernels::operand::is_integral;
-use tickwell_kernels::{search, select};
+use tickwell_kernels::{hash, search, select};
+
+use super::*;
 
 pub static BUILTINS: &[Builtin] = &[
-    Builtin::dyad("#", Class::Other, take).taking_stored().role(Role::Take),
+    Builtin::dyad("#", Class::Other, take).taking_stored().role(PlanRole::Take),
     Builtin::dyad("_", Class::Other, drop),
     Builtin::dyad("cut", Class::Other, cut),
-    Builtin::dyad("sublist", Class::Other, sublist).taking_stored().role(Role::Take),
+    Builtin::dyad("sublist", Class::Other, sublist).taking_stored().role(PlanRole::Take),
     Builtin::dyad("rotate", Class::Ordered, rotate),
 ];
 
 fn stretch(cx: &Context, x: &Value, range: Range<usize>) -> Result<Value> {
-    Ok(match x {
-        Value::Dict(it) => {
-            Dict::new(it.keys().slice(range.clone()), it.values().slice(range))?.into()
-        }
+    match x {
+        Value::Dict(dict) => arguments::map_sides(dict, |side| Ok(side.slice(range.clone()))),
         Value::Stored(_) => {
             cx.reserve_items(range.len(), size_of::<usize>())?;
-            cx.take(x, &range.collect::<Vec<_>>())?
+            cx.take(x, &Vec::from_iter(range))
         }
-        _ => x.slice(range),
-    })
+        _ => Ok(x.slice(range)),
+    }
 }
 
 fn has_items(x: &Value) -> bool {
@@ -42,31 +37,23 @@ fn take(cx: &Context, x: Value, y: Value) -> Result<Value> {
     }
     match (cx.read(x)?, cx.read(y)?) {
         (Value::Atom(Atom::Symbol(letter)), y) => sorting::set_attribute(cx, letter.as_bytes(), y),
+        (names @ Value::Vector(_), table) if is_symbolic(&names) && is_keyed_table(&table) => {
+            on_values(table, |values| take(cx, names, values))
+        }
         (keys, Value::Dict(dict)) if keys.is_list() => {
-            let whole = dict.as_keyed_table().filter(|_| item_type(&keys) == Some(Type::Symbol));
-            match whole {
-                Some((_, values)) => arguments::revalued(
-                    &dict,
-                    crate::eval::tables::pick(values, &arguments::names("#", &keys)?)?.into(),
-                ),
-                None => {
-                    let places = tickwell_kernels::hash::find(dict.keys(), &keys)?;
-                    Ok(Dict::new(keys, cx.take(dict.values(), &places)?)?.into())
-                }
-            }
+            let values = cx.take(dict.values(), &hash::find(dict.keys(), &keys)?)?;
+            Ok(Dict::new(keys, values)?.into())
         }
         (names, Value::Table(table)) if !item_type(&names).is_some_and(is_integral) => {
-            Ok(crate::eval::tables::pick(&table, &arguments::names("#", &names)?)?.into())
+            Ok(pick(&table, &arguments::names("#", &names)?)?.into())
         }
-        (shape, y) => reshape(cx, integers("#", &shape)?.items(), as_list(y)),
+        (shape, y) => reshape(cx, arguments::integers("#", &shape)?.items(), as_list(y)),
     }
 }
 
-/// Goes round the list again if it is too short.
+/// Takes `count` items, and goes round the list again if it is too short.
 fn take_count(cx: &Context, count: i64, y: Value) -> Result<Value> {
-    if count.is_null() {
-        return Err(Error::domain("# cannot take a null count"));
-    }
+    ensure!(!count.is_null(), Domain, "# cannot take a null count");
     let wanted = count.unsigned_abs() as usize;
     if let Value::Atom(atom) = &y {
         cx.reserve_items(wanted, atom.ty().width())?;
@@ -78,37 +65,27 @@ fn take_count(cx: &Context, count: i64, y: Value) -> Result<Value> {
         return stretch(cx, &y, if count < 0 { held - wanted..held } else { 0..wanted });
     }
     cx.reserve_items(wanted, size_of::<usize>())?;
-    let positions: Vec<usize> = match held {
-        0 => vec![MISSING; wanted],
-        _ => (0..held)
-            .cycle()
-            .skip(if count < 0 { held - wanted % held } else { 0 })
-            .take(wanted)
-            .collect(),
-    };
-    rows(cx, &y, &positions)
+    if held == 0 {
+        return cx.rows(&y, &vec![MISSING; wanted]);
+    }
+    let start = if count < 0 { held - wanted % held } else { 0 };
+    cx.rows(&y, &Vec::from_iter((0..held).cycle().skip(start).take(wanted)))
 }
 
 fn reshape(cx: &Context, shape: &[i64], list: Value) -> Result<Value> {
     const MOST_DIMENSIONS: usize = 32;
     let held = list.count();
+    let refuse =
+        || Error::domain("# wants sizes that are not negative, or two of which one is null");
     match *shape {
         [i64::NULL, width @ (1..)] => pieces(cx, &list, (0..held).step_by(width as usize)),
         [height @ (1..), i64::NULL] => {
-            let height = height as usize;
-            pieces(
-                cx,
-                &list,
-                (0..height).map(|row| (row as u128 * held as u128 / height as u128) as usize),
-            )
-        }
-        _ if shape.is_empty()
-            || shape.len() > MOST_DIMENSIONS
-            || shape.iter().any(|&size| size < 0) =>
-        {
-            Err(Error::domain("# wants sizes that are not negative, or two of which one is null"))
+            let start = |row: usize| (row as u128 * held as u128 / height as u128) as usize;
+            pieces(cx, &list, (0..height as usize).map(start))
         }
         _ => {
+            ensure!((1..=MOST_DIMENSIONS).contains(&shape.len()), refuse());
+            ensure!(shape.iter().all(|&size| size >= 0), refuse());
             let product =
                 |sizes: &[i64]| sizes.iter().fold(1i64, |all, &size| all.saturating_mul(size));
             (1..shape.len()).rev().try_fold(take_count(cx, product(shape), list)?, |flat, level| {
@@ -119,7 +96,7 @@ fn reshape(cx: &Context, shape: &[i64], list: Value) -> Result<Value> {
     }
 }
 
-/// The stretches from each start to the next. Starts ascend, and lie within the list.
+/// Cuts a list from each start to the next. The starts must ascend, and lie within the list.
 fn pieces(
     cx: &Context,
     list: &Value,
@@ -134,36 +111,25 @@ fn pieces(
 
 fn drop(cx: &Context, x: Value, y: Value) -> Result<Value> {
     let held = y.count();
+    if let Some(count) = as_integer(&x).filter(|_| has_items(&y)) {
+        let gone = held.min(count.unsigned_abs() as usize);
+        return stretch(cx, &y, if count < 0 { 0..held - gone } else { gone..held });
+    }
     match (&x, &y) {
-        _ if has_items(&y)
-            && let Some(count) = as_integer(&x) =>
-        {
-            let gone = held.min(count.unsigned_abs() as usize);
-            stretch(cx, &y, if count < 0 { 0..held - gone } else { gone..held })
-        }
-        (_, Value::Dict(dict))
-            if dict.as_keyed_table().is_some() && item_type(&x) == Some(Type::Symbol) =>
-        {
-            arguments::revalued(dict, drop(cx, x, dict.values().clone())?)
-        }
+        _ if is_symbolic(&x) && is_keyed_table(&y) => on_values(y, |values| drop(cx, x, values)),
         (_, Value::Dict(dict)) if x.as_dict().is_none() => without_keys(cx, dict, as_list(x)),
         (Value::Dict(dict), _) => without_keys(cx, dict, Value::from_items(vec![y])),
-        (_, Value::Table(table)) if item_type(&x) == Some(Type::Symbol) => {
-            Ok(tables::omit(table, &arguments::names("_", &x)?)?.into())
+        (_, Value::Table(table)) if is_symbolic(&x) => {
+            Ok(omit(table, &arguments::names("_", &x)?)?.into())
         }
-        _ if x.is_list()
-            && let Some(gone) = as_integer(&y) =>
-        {
+        _ if let Some(gone) = as_integer(&y).filter(|_| x.is_list()) => {
             cx.take(&x, &(0..x.count()).filter(|&at| at as i64 != gone).collect::<Vec<_>>())
         }
         _ if y.is_list() => {
-            let starts = integers("_", &x)?;
+            let starts = arguments::integers("_", &x)?;
             let starts = starts.items();
-            if !starts.is_sorted()
-                || starts.iter().any(|&start| !(0..=held as i64).contains(&start))
-            {
-                return Err(Error::domain("a list is cut at ascending positions within it"));
-            }
+            let fit = starts.is_sorted() && starts.iter().all(|at| (0..=held as i64).contains(at));
+            ensure!(fit, Domain, "a list is cut at ascending positions within it");
             pieces(cx, &y, starts.iter().map(|&start| start as usize))
         }
         _ => Err(unfit("_", &y)),
@@ -171,23 +137,15 @@ fn drop(cx: &Context, x: Value, y: Value) -> Result<Value> {
 }
 
 fn without_keys(cx: &Context, dict: &Dict, keys: Value) -> Result<Value> {
-    let keys = match dict.keys() {
-        Value::Table(table) => crate::eval::tables::as_rows(table, &keys)?.into(),
-        _ => keys,
-    };
-    let kept: Vec<u8> =
-        search::contains(&keys, dict.keys())?.into_iter().map(|gone| gone ^ 1).collect();
-    rows(cx, &dict.clone().into(), &select::where_true(&kept))
+    let gone = search::contains(&conform(dict.keys(), keys)?, dict.keys())?;
+    let kept: Vec<u8> = gone.into_iter().map(|flag| flag ^ 1).collect();
+    cx.rows(&dict.clone().into(), &select::where_true(&kept))
 }
 
 fn cut(cx: &Context, x: Value, y: Value) -> Result<Value> {
-    match as_integer(&x) {
-        Some(width @ 1..) if has_items(&y) => {
-            pieces(cx, &y, (0..y.count()).step_by(width as usize))
-        }
-        Some(_) => Err(Error::domain("cut wants a positive width and a list")),
-        None => drop(cx, x, y),
-    }
+    let Some(width) = as_integer(&x) else { return drop(cx, x, y) };
+    ensure!(width > 0 && has_items(&y), Domain, "cut wants a positive width and a list");
+    pieces(cx, &y, (0..y.count()).step_by(width as usize))
 }
 
 fn sublist(cx: &Context, x: Value, y: Value) -> Result<Value> {
@@ -196,7 +154,7 @@ fn sublist(cx: &Context, x: Value, y: Value) -> Result<Value> {
     }
     let held = length(&y)?;
     let within = |count: i64| held.min(count.unsigned_abs() as usize);
-    let range = match *integers("sublist", &x)?.items() {
+    let range = match *arguments::integers("sublist", &x)?.items() {
         [count] if count < 0 => held - within(count)..held,
         [count] => 0..within(count),
         [start @ (0..), count @ (0..)] => within(start)..within(start.saturating_add(count)),
@@ -207,7 +165,7 @@ fn sublist(cx: &Context, x: Value, y: Value) -> Result<Value> {
 
 fn rotate(cx: &Context, by: Value, x: Value) -> Result<Value> {
     let by = arguments::integer("rotate", &by)?;
-    arguments::on_values(x, |x| match x.count() {
+    on_values(x, |x| match x.count() {
         held @ 1.. if x.is_list() => {
             let start = by.rem_euclid(held as i64) as usize;
             cx.concat(&[x.slice(start..held), x.slice(0..start)])

@@ -2,17 +2,14 @@
 
 use tickwell_core::stored::PartitionColumn;
 use tickwell_core::temporal::{NANOS_PER_HOUR, NANOS_PER_SECOND, UNIX_NANOS_AT_EPOCH};
-use tickwell_core::{Atom, Guid, Type, Value, Vector, quota};
-
-use super::atomic::pervade;
-use super::casts::on_strings;
-use super::{Builtin, Class};
-use crate::eval::Context;
-use crate::eval::arguments::{self, item_type, unfit};
-use crate::{Error, Result};
+use tickwell_core::{Guid, TableSchema};
 use tickwell_executor::operators::count_rows;
 use tickwell_kernels::cast::cast;
 use tickwell_kernels::operand::Operand;
+use tickwell_kernels::temporal::is_instant;
+
+use super::atomic::{on_strings, pervade};
+use super::*;
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::monad("tables", Class::Other, |cx, _| Ok(table_names(cx, |_| true))),
@@ -33,7 +30,7 @@ pub const VARIABLES: [&str; 16] = [
     ".Q.pv", ".Q.PV", ".Q.pf", ".Q.pt", ".Q.a",
 ];
 
-/// The value of a built-in name that is not a word.
+/// Returns the value of a built-in name that is not a function.
 pub fn variable(cx: &Context, name: &str) -> Result<Option<Value>> {
     let partitions = |values: Vec<i32>, it: PartitionColumn| Vector::new(it.ty, values).into();
     Ok(Some(match (name.as_bytes(), cx.catalog.partition_column()) {
@@ -56,7 +53,7 @@ pub fn variable(cx: &Context, name: &str) -> Result<Option<Value>> {
     }))
 }
 
-/// In UTC, or for a capital letter in the machine's time zone.
+/// Returns the time now: in UTC, or for a capital letter in the machine's time zone.
 fn now(letter: u8) -> Result<Option<Value>> {
     let now = jiff::Timestamp::now();
     let offset = match letter.is_ascii_uppercase() {
@@ -67,15 +64,15 @@ fn now(letter: u8) -> Result<Option<Value>> {
     Type::from_letter(letter.to_ascii_lowercase()).map(|ty| cast(ty, now.into())).transpose()
 }
 
-/// From UTC to the machine's time zone, or with `gtime`, back.
-fn change_zone(cx: &Context, word: &str, x: Value) -> Result<Value> {
+/// Moves times from UTC to the machine's time zone, or back if `name` is `gtime`.
+fn change_zone(cx: &Context, name: &str, x: Value) -> Result<Value> {
     let zone = jiff::tz::TimeZone::system();
     let offset = |nanos: i64| {
         let unix = i128::from(nanos) + i128::from(UNIX_NANOS_AT_EPOCH);
         let instant = jiff::Timestamp::from_nanosecond(unix);
         instant.map_or(0, |it| i64::from(zone.to_offset(it).seconds()) * NANOS_PER_SECOND)
     };
-    let moved = |nanos: i64| match word {
+    let moved = |nanos: i64| match name {
         _ if nanos.unsigned_abs() >= i64::MAX.cast_unsigned() => nanos,
         "ltime" => nanos.saturating_add(offset(nanos)),
         _ => nanos.saturating_sub(offset(nanos.saturating_sub(offset(nanos)))),
@@ -85,11 +82,11 @@ fn change_zone(cx: &Context, word: &str, x: Value) -> Result<Value> {
             let nanos = Operand::<i64>::of(&cast(Type::Timestamp, times.clone())?);
             cast(ty, nanos.map_each(moved).into_value(Type::Timestamp))
         }
-        _ => Err(unfit(word, times)),
+        _ => Err(unfit(name, times)),
     })
 }
 
-fn table_names(cx: &Context, wanted: impl Fn(&tickwell_core::TableSchema) -> bool) -> Value {
+fn table_names(cx: &Context, wanted: impl Fn(&TableSchema) -> bool) -> Value {
     let tables = cx.catalog.schema().tables.iter().filter(|table| wanted(table));
     let mut names: Vec<&str> = tables.map(|table| table.name.as_str()).collect();
     names.sort_unstable();
@@ -98,10 +95,8 @@ fn table_names(cx: &Context, wanted: impl Fn(&tickwell_core::TableSchema) -> boo
 
 /// As in kdb+, anything in memory gives the long 0.
 fn is_partitioned(_: &Context, x: Value) -> Result<Value> {
-    Ok(match x {
-        Value::Stored(table) if table.partition_column.is_some() => true.into(),
-        _ => 0.into(),
-    })
+    let partitioned = matches!(x, Value::Stored(table) if table.partition_column.is_some());
+    Ok(if partitioned { true.into() } else { 0.into() })
 }
 
 fn partition_counts(cx: &Context, x: Value) -> Result<Value> {
@@ -116,16 +111,13 @@ fn partition_counts(cx: &Context, x: Value) -> Result<Value> {
             counts[at] += count_rows([section])?;
         }
     }
-    Ok(arguments::longs(counts))
+    Ok(longs(counts))
 }
 
 fn rows_at(cx: &Context, args: Vec<Value>) -> Result<Value> {
-    match &args[..] {
-        [table @ (Value::Stored(_) | Value::Table(_)), rows] => {
-            cx.take(table, &arguments::positions(rows)?)
-        }
-        _ => Err(Error::ty(".Q.ind wants a table and the numbers of some rows")),
-    }
+    let is_table = matches!(args[0], Value::Stored(_) | Value::Table(_));
+    ensure!(is_table, Type, ".Q.ind wants a table and the numbers of some rows");
+    cx.take(&args[0], &arguments::positions(&args[1])?)
 }
 
 fn view(cx: &Context, chosen: Value) -> Result<Value> {
@@ -136,20 +128,15 @@ fn view(cx: &Context, chosen: Value) -> Result<Value> {
         Some(ty) if ty == column.ty || (ty, column.ty) == (Type::Long, Type::Int) => {
             Some(quota::collect(Operand::<i32>::of(&chosen).items().iter().copied()))
         }
-        _ => {
-            return Err(Error::ty(format!(
-                ".Q.view wants {}s, not {}",
-                column.ty,
-                chosen.describe()
-            )));
-        }
+        _ => return Err(wants(".Q.view", &format!("{}s", column.ty), &chosen)),
     };
     cx.set_view(view).map(|()| Value::Null)
 }
 
-/// Hours since 2000, except that an hour whose rows were joined into an earlier partition gives that.
+/// Returns each time's hourly partition: its hour since 2000, or the earlier partition into which
+/// that hour's rows were merged.
 fn hour(cx: &Context, x: Value) -> Result<Value> {
-    let mut reaches: Vec<(i64, i64)> = Vec::new();
+    let mut spans: Vec<(i64, i64)> = Vec::new();
     let numbered = cx.catalog.partition_column().is_some_and(|column| column.ty == Type::Int);
     for schema in cx.catalog.schema().tables.iter().filter(|_| numbered) {
         let time = schema.time().filter(|time| time.ty.item() == Type::Timestamp);
@@ -158,36 +145,27 @@ fn hour(cx: &Context, x: Value) -> Result<Value> {
             continue;
         };
         for section in &table.sections {
-            let latest = section
-                .parts
-                .iter()
-                .filter_map(|part| part.bounds(&time.name))
-                .map(|it| it.max)
-                .max();
+            let bounds = section.parts.iter().filter_map(|part| part.bounds(&time.name));
+            let last_hour = bounds.map(|it| it.max.div_euclid(NANOS_PER_HOUR)).max();
             let partition = i64::from(section.partition);
-            reaches.push((
-                partition,
-                latest.map_or(partition, |nanos| nanos.div_euclid(NANOS_PER_HOUR)),
-            ));
+            spans.push((partition, last_hour.unwrap_or(partition)));
         }
     }
-    reaches.sort_unstable();
-    let partition = |hour: i64| match reaches[..reaches.partition_point(|reach| reach.0 <= hour)] {
+    spans.sort_unstable();
+    let partition = |hour: i64| match spans[..spans.partition_point(|span| span.0 <= hour)] {
         [.., (partition, last_hour)] if hour <= last_hour => partition,
         _ => hour,
     };
     pervade(cx, x, &|times| {
-        if !item_type(times).is_some_and(tickwell_kernels::temporal::is_instant) {
-            return Err(unfit(".tick.hour", times));
-        }
+        ensure!(item_type(times).is_some_and(is_instant), unfit(".tick.hour", times));
         let hours =
-            cx.call("div", vec![cast(Type::Timestamp, times.clone())?, NANOS_PER_HOUR.into()])?;
+            cx.call("div", [cast(Type::Timestamp, times.clone())?, NANOS_PER_HOUR.into()])?;
         Ok(Operand::<i64>::of(&hours).map_each(partition).into_value(Type::Int))
     })
 }
 
 fn guid(id: &Value) -> Result<Value> {
-    if item_type(id) == Some(Type::Symbol) && id.is_list() {
+    if is_symbolic(id) && id.is_list() {
         quota::request::<Value>(2 * id.count());
         return Ok(Value::from_items(id.items().map(|it| guid(&it)).collect::<Result<_>>()?));
     }

@@ -1,28 +1,16 @@
-//! Words that apply functions.
+//! Builtins that apply functions.
 
-use tickwell_core::{Atom, Function, Type, Value, quota};
+use tickwell_core::Function;
 
-use super::{Builtin, Class};
-use crate::eval::Context;
-use crate::eval::arguments::{item_type, unfit};
+use super::*;
+use crate::eval::Amendment;
 use crate::syntax::Adverb;
-use crate::{Error, Result};
-
-macro_rules! iterator {
-    ($name:literal, $adverb:ident) => {
-        Builtin::dyad($name, Class::Other, |cx, f, x| {
-            cx.apply(&Function::Derived(Adverb::$adverb as u8, f).into(), vec![x])
-        })
-    };
-}
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::dyad(":", Class::Other, |_, _, y| Ok(y)).taking_stored(),
-    Builtin::polyad("'", 1, 2, |_, mut args| {
-        Ok(match args.len() {
-            1 => Function::Derived(Adverb::Each as u8, args.remove(0)).into(),
-            _ => Function::Composition(args).into(),
-        })
+    Builtin::polyad("'", 1, 2, |_, mut args| match args.len() {
+        1 => Ok(Function::Derived(Adverb::Each as u8, args.remove(0)).into()),
+        _ => Ok(Function::Composition(args).into()),
     })
     .infix(),
     Builtin::polyad("@", 2, 4, |cx, args| apply(cx, args, |index| Ok(vec![index])))
@@ -31,23 +19,25 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::polyad(".", 2, 4, |cx, args| apply(cx, args, path)).infix().taking_stored(),
     Builtin::monad("value", Class::Other, value).taking_stored(),
     Builtin::dyad("peach", Class::RowWiseIn(1), |cx, f, x| cx.each_in_parallel(&f, x)),
-    iterator!("each", Each).class(Class::RowWiseIn(1)),
-    iterator!("over", Over),
-    iterator!("scan", Scan),
-    iterator!("prior", Prior),
+    Builtin::dyad("each", Class::RowWiseIn(1), |cx, f, x| iterate(cx, Adverb::Each, f, x)),
+    Builtin::dyad("over", Class::Other, |cx, f, x| iterate(cx, Adverb::Over, f, x)),
+    Builtin::dyad("scan", Class::Other, |cx, f, x| iterate(cx, Adverb::Scan, f, x)),
+    Builtin::dyad("prior", Class::Other, |cx, f, x| iterate(cx, Adverb::Prior, f, x)),
 ];
 
-fn path(list: Value) -> Result<Vec<Value>> {
-    /// No function takes more, and no value nests deeper.
-    const LONGEST: usize = 100;
-    match list.count() {
-        _ if !list.is_list() => Err(unfit(".", &list)),
-        ..=LONGEST => Ok(quota::collect(list.items())),
-        count => Err(Error::rank(format!("nothing takes {count} arguments"))),
-    }
+fn iterate(cx: &Context, adverb: Adverb, f: Value, x: Value) -> Result<Value> {
+    cx.apply(&Function::Derived(adverb as u8, f).into(), vec![x])
 }
 
-/// `@` and `.`: apply or index, trap, and amend.
+fn path(list: Value) -> Result<Vec<Value>> {
+    /// No function takes more arguments than this, and no value nests deeper.
+    const LONGEST: usize = 100;
+    ensure!(list.is_list(), unfit(".", &list));
+    ensure!(list.count() <= LONGEST, Rank, "nothing takes {} arguments", list.count());
+    Ok(quota::collect(list.items()))
+}
+
+/// Evaluates `@` or `.`, which apply or index, trap an error, or amend.
 fn apply(cx: &Context, args: Vec<Value>, spread: fn(Value) -> Result<Vec<Value>>) -> Result<Value> {
     let mut args = args.into_iter();
     let (target, index) =
@@ -56,17 +46,15 @@ fn apply(cx: &Context, args: Vec<Value>, spread: fn(Value) -> Result<Vec<Value>>
         (None, _) if index.is_empty() => Ok(target),
         (None, _) => cx.apply(&target, index),
         (Some(handler), None) if matches!(target, Value::Function(_)) => {
-            match cx.apply(&target, index) {
-                Err(error) if error.can_be_trapped() => match handler {
-                    Value::Function(_) | Value::Null => {
-                        cx.apply(&handler, vec![Value::string(error.name())])
-                    }
-                    _ => Ok(handler),
-                },
-                outcome => outcome,
-            }
+            cx.apply(&target, index).or_else(|error| match handler {
+                _ if !error.can_be_trapped() => Err(error),
+                Value::Function(_) | Value::Null => {
+                    cx.apply(&handler, vec![Value::string(error.name())])
+                }
+                _ => Ok(handler),
+            })
         }
-        (Some(change), y) => cx.amend(target, &index, &change, y),
+        (Some(f), y) => cx.amend(target, Amendment { path: &index, f: &f, y }),
     }
 }
 
@@ -81,7 +69,7 @@ fn value(cx: &Context, x: Value) -> Result<Value> {
             Err(Error::unsupported("value of text is not available: a query runs no text"))
         }
         // Stored symbols are enumerated in kdb+, where `value` gives their names.
-        _ if item_type(&x) == Some(Type::Symbol) => Ok(x),
+        _ if is_symbolic(&x) => Ok(x),
         Value::List(list) if list.len() > 1 => {
             cx.apply(&list.get(0), quota::collect(list.iter().skip(1)))
         }

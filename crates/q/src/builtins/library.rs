@@ -1,14 +1,12 @@
-//! Words that are made of other words.
+//! Builtins that are made of other builtins.
 
 use std::sync::LazyLock;
 
-use tickwell_core::{Function, Lambda, Table, Value, quota};
+use tickwell_core::{Function, Lambda};
 
-use super::{Builtin, Class, strings, tables};
-use crate::Result;
-use crate::eval::Context;
+use super::*;
 
-/// A word of `$rank` arguments that is written in q.
+/// Makes a builtin of `$rank` arguments that is written in q.
 macro_rules! in_q {
     ($name:literal, $rank:literal, $source:literal) => {
         Builtin::polyad($name, $rank, $rank, |cx, args| {
@@ -39,17 +37,17 @@ pub static BUILTINS: &[Builtin] = &[
         .taking_stored(),
 ];
 
-/// A join in which a null on the right does not replace an item on the left. The left table is its
-/// last argument but one, and its rows must lead the result.
+/// Runs a join so that a null on the right does not replace an item on the left. The left table is
+/// the join's last argument but one, and its rows must lead the result.
 fn filling(cx: &Context, join: &str, args: Vec<Value>) -> Result<Value> {
-    let (left, _) = tables::unkeyed(cx, join, args[args.len() - 2].clone())?;
-    let (joined, keys) = tables::unkeyed(cx, join, cx.call(join, args)?)?;
+    let (left, _) = unkeyed(cx, join, args[args.len() - 2].clone())?;
+    let (joined, keys) = unkeyed(cx, join, cx.call(join, args)?)?;
     let rows: Vec<usize> = quota::collect(0..joined.rows());
     let columns = joined.iter().map(|(name, column)| match (left.column(name), column) {
         (Some(own @ Value::Vector(_)), Value::Vector(_)) => {
-            cx.call("^", vec![own.take(&rows), column.clone()])
+            cx.call("^", [own.take(&rows), column.clone()])
         }
         _ => Ok(column.clone()),
     });
-    tables::keyed(Table::new(joined.names().to_vec(), columns.collect::<Result<_>>()?)?, keys)
+    keyed(Table::new(joined.names().to_vec(), columns.collect::<Result<_>>()?)?, keys)
 }

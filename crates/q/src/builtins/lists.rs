@@ -1,12 +1,10 @@
 //! Making lists and dictionaries, joining them and taking them apart.
 
-use tickwell_core::{Atom, Dict, Function, Type, Value, Vector, quota, simd};
-
-use super::{Builtin, Class, tables};
-use crate::eval::Context;
-use crate::eval::arguments::{self, as_integer, as_list, longs, rows, unfit};
-use crate::{Error, ErrorKind, Result, planner};
+use tickwell_core::{Function, simd};
 use tickwell_kernels::{hash, select};
+
+use super::*;
+use crate::planner;
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::dyad(",", Class::Other, join),
@@ -30,55 +28,48 @@ fn til(cx: &Context, count: Value) -> Result<Value> {
 }
 
 pub(super) fn join(cx: &Context, x: Value, y: Value) -> Result<Value> {
-    let nothing = |it: &Value| it.count() == 0 && it.as_list().is_some();
     match (&x, &y) {
-        (Value::Dict(_), _) if nothing(&y) => Ok(x),
-        (_, Value::Dict(dict)) if nothing(&x) && dict.as_keyed_table().is_some() => Ok(y),
-        (_, Value::Dict(_)) if nothing(&x) => Ok(y),
-        (Value::Dict(left), Value::Dict(right))
-            if left.as_keyed_table().is_some() == right.as_keyed_table().is_some() =>
-        {
+        (Value::Dict(_), _) if is_nothing(&y) => Ok(x),
+        (_, Value::Dict(_)) if is_nothing(&x) => Ok(y),
+        (Value::Dict(left), Value::Dict(right)) if is_keyed_table(&x) == is_keyed_table(&y) => {
             upsert(cx, left, right)
         }
         (Value::Dict(left), Value::Table(_) | Value::Dict(_))
             if let Some((keys, _)) = left.as_keyed_table() =>
         {
-            let rows = cx.call("xkey", vec![Value::symbols(keys.names()), as_list(y)])?;
+            let rows = cx.call("xkey", [Value::symbols(keys.names()), as_list(y)])?;
             cx.nested(|| join(cx, x, rows))
         }
-        (Value::Dict(_), Value::Dict(_)) => cx.call("lj", vec![x, y]),
+        (Value::Dict(_), Value::Dict(_)) => cx.call("lj", [x, y]),
         (Value::Table(_), Value::Table(_) | Value::Dict(_)) | (Value::Dict(_), Value::Table(_)) => {
             append_rows(cx, &[as_list(x), as_list(y)])
         }
         (Value::Dict(_), _) | (_, Value::Dict(_)) if x.as_list().or(y.as_list()).is_none() => {
             Err(Error::ty(format!("{} cannot be joined to {}", y.describe(), x.describe())))
         }
-        _ if x.count() == 0 && y.count() == 0 && nothing(&x) => Ok(y),
+        _ if is_nothing(&x) && y.count() == 0 => Ok(y),
         _ => cx.concat(&[as_list(x), as_list(y)]),
     }
 }
 
-/// Tables end to end. They must have the same columns, in any order.
+/// Joins tables end to end. They must have the same columns, in any order.
 fn append_rows(cx: &Context, parts: &[Value]) -> Result<Value> {
     let mismatch = || Error::new(ErrorKind::Named("mismatch"), "the tables have different columns");
     let names = parts.first().and_then(Value::as_table).ok_or_else(mismatch)?.names();
     let arranged = |part: &Value| {
         cx.step()?;
         let table = part.as_table().filter(|table| table.names().len() == names.len());
-        Ok(crate::eval::tables::pick(table.ok_or_else(mismatch)?, names)
-            .map_err(|_| mismatch())?
-            .into())
+        table.and_then(|it| pick(it, names).ok()).map(Value::from).ok_or_else(mismatch)
     };
     cx.concat(&parts.iter().map(arranged).collect::<Result<Vec<_>>>()?)
 }
 
-/// The right's entries replace the left's, or follow them.
+/// Joins two dictionaries. The right one's entries replace the left one's, or follow them.
 fn upsert(cx: &Context, left: &Dict, right: &Dict) -> Result<Value> {
     let both = |a: &Value, b: &Value| join(cx, a.clone(), b.clone());
     let (keys, values) = (both(left.keys(), right.keys())?, both(left.values(), right.values())?);
     let (held, classes) = (left.keys().count(), hash::classify(&keys)?);
-    let (mut key_rows, mut value_rows): (Vec<usize>, Vec<usize>) =
-        (quota::collect(0..held), quota::collect(0..held));
+    let (mut key_rows, mut value_rows) = (quota::collect(0..held), quota::collect(0..held));
     let mut places = classes.firsts.clone();
     for row in held..keys.count() {
         let class = classes.ids[row] as usize;
@@ -100,14 +91,13 @@ fn raze(cx: &Context, x: Value) -> Result<Value> {
         other => return Ok(as_list(other)),
     };
     if let Some(ragged) = list.ragged().filter(|ragged| ragged.rows() > 0) {
-        return Ok(ragged.items().slice(ragged.span(0..ragged.rows())).into());
+        return Ok(flattened(ragged).into());
     }
     let mut items: Vec<Value> = quota::collect(list.iter());
-    items.retain(|item| item.count() > 0 || item.as_list().is_none());
+    items.retain(|item| !is_nothing(item));
     if items.iter().any(|item| item.as_dict().is_some()) {
-        return items
-            .into_iter()
-            .try_fold(Value::list([]), |all, item| cx.admit(join(cx, all, item)?));
+        let join = |all, item| cx.admit(join(cx, all, item)?);
+        return items.into_iter().try_fold(Value::list([]), join);
     }
     if !items.is_empty() && items.iter().all(|item| item.as_table().is_some()) {
         return append_rows(cx, &items);
@@ -116,13 +106,11 @@ fn raze(cx: &Context, x: Value) -> Result<Value> {
 }
 
 fn reverse(cx: &Context, x: Value) -> Result<Value> {
-    if !x.is_list() && x.as_dict().is_none() {
-        return Ok(x);
-    }
-    rows(cx, &x, &quota::collect((0..x.count()).rev()))
+    let has_items = x.is_list() || x.as_dict().is_some();
+    if has_items { cx.rows(&x, &quota::collect((0..x.count()).rev())) } else { Ok(x) }
 }
 
-/// `where`: each position, as many times as its item says.
+/// Evaluates `where`, which repeats each position as many times as its item says.
 fn positions(cx: &Context, x: Value) -> Result<Value> {
     match &x {
         Value::Dict(dict) => cx.index(dict.keys(), &positions(cx, dict.values().clone())?),
@@ -131,16 +119,13 @@ fn positions(cx: &Context, x: Value) -> Result<Value> {
         }
         _ => {
             let counts = arguments::integers("where", &x)?;
-            let counts = counts.items().iter().map(|&count| usize::try_from(count).ok());
-            let counts: Vec<usize> = (counts.collect::<Option<_>>())
-                .ok_or_else(|| Error::domain("where cannot take a negative or null count"))?;
-            cx.reserve_items(
-                counts.iter().fold(0, |all, &it| it.saturating_add(all)),
-                size_of::<i64>(),
-            )?;
-            let repeated =
-                counts.into_iter().enumerate().flat_map(|(at, it)| std::iter::repeat_n(at, it));
-            Ok(longs(repeated.collect()))
+            let counts = counts.items().iter().map(|&count| usize::try_from(count));
+            let refuse = |_| Error::domain("where cannot take a negative or null count");
+            let counts: Vec<usize> = counts.collect::<Result<_, _>>().map_err(refuse)?;
+            let total = counts.iter().copied().fold(0, usize::saturating_add);
+            cx.reserve_items(total, size_of::<i64>())?;
+            let repeat = |(at, count)| std::iter::repeat_n(at, count);
+            Ok(longs(counts.into_iter().enumerate().flat_map(repeat).collect()))
         }
     }
 }
@@ -150,11 +135,8 @@ fn cross(cx: &Context, x: Value, y: Value) -> Result<Value> {
     let pairs = height.saturating_mul(width);
     cx.reserve_items(pairs, 2 * size_of::<usize>())?;
     let spread = |it: Value, position: &dyn Fn(usize) -> usize| {
-        rows(
-            cx,
-            &if it.as_dict().is_some() { it } else { as_list(it) },
-            &(0..pairs).map(position).collect::<Vec<_>>(),
-        )
+        let list = if it.as_dict().is_some() { it } else { as_list(it) };
+        cx.rows(&list, &Vec::from_iter((0..pairs).map(position)))
     };
     let (x, y) = (spread(x, &|pair| pair / width)?, spread(y, &|pair| pair % width)?);
     match (&x, &y) {
@@ -173,11 +155,11 @@ fn bang(cx: &Context, mut args: Vec<Value>) -> Result<Value> {
         _ => return planner::functional_update(cx, args),
     };
     match as_integer(&x) {
-        Some(-3) => super::strings::spelt(cx, y),
-        Some(-27) => super::strings::to_places(cx, y),
+        Some(-3) => strings::spelt(cx, y),
+        Some(-27) => strings::to_places(cx, y),
         Some(i64::MIN) => Ok(y),
         Some(number @ ..0) => Err(Error::unsupported(format!("{number}! is not available"))),
-        Some(keys) => tables::keyed(tables::unkeyed(cx, "!", y)?.0, keys as usize),
+        Some(keys) => keyed(unkeyed(cx, "!", y)?.0, keys as usize),
         None => Ok(Dict::new(x, y)?.into()),
     }
 }
@@ -186,16 +168,14 @@ fn key(cx: &Context, x: Value) -> Result<Value> {
     match &x {
         Value::Dict(dict) => Ok(dict.keys().clone()),
         Value::Vector(vector) => Ok(Value::symbol(vector.ty().name())),
-        Value::Atom(Atom::Symbol(name)) if name.as_bytes().starts_with(b":") => {
-            Err(Error::unsupported("key cannot list files: a query has none"))
-        }
-        Value::Atom(Atom::Symbol(name)) if name == "." => cx.call("tables", vec![Value::Null]),
+        Value::Atom(Atom::Symbol(name)) if name == "." => cx.call("tables", [Value::Null]),
         Value::Atom(Atom::Symbol(name)) => {
-            Ok(match cx.lookup(&name.to_string(), &Default::default())? {
-                Some(Value::Dict(dict)) => dict.keys().clone(),
-                Some(_) => x,
-                None => Value::list([]),
-            })
+            let is_file = name.as_bytes().starts_with(b":");
+            ensure!(!is_file, Unsupported, "key cannot list files: a query has none");
+            match cx.lookup(&name.to_string(), &Default::default())? {
+                Some(Value::Dict(dict)) => Ok(dict.keys().clone()),
+                found => Ok(if found.is_some() { x } else { Value::list([]) }),
+            }
         }
         Value::Atom(_) => til(cx, x),
         _ => Err(unfit("key", &x)),
@@ -206,7 +186,7 @@ fn type_number(x: &Value) -> i16 {
     match x {
         Value::Null => 101,
         Value::Atom(atom) => -i16::from(atom.ty().code()),
-        Value::Vector(vector) => Vector::ty(vector).code().into(),
+        Value::Vector(vector) => vector.ty().code().into(),
         Value::List(_) => 0,
         Value::Table(_) | Value::Stored(_) => 98,
         Value::Dict(_) => 99,

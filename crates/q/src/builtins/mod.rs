@@ -16,9 +16,17 @@ mod sorting;
 mod strings;
 mod tables;
 
+// Every file in this folder takes these names with `use super::*`.
+use tickwell_core::{Atom, Dict, Symbol, Table, Type, Value, Vector, quota};
 use tickwell_executor::plan::{Class, Operation};
 
-use crate::eval::{Builtin, Role};
+use crate::eval::arguments::{
+    self, as_integer, as_list, flattened, is_keyed_table, is_nothing, is_symbolic, item_type,
+    length, longs, on_values, revalued, same_length, unfit, wants,
+};
+use crate::eval::tables::{conform, flip, keyed, map_columns, omit, pick, unkeyed, with_columns};
+use crate::eval::{Builtin, Context, PlanRole};
+use crate::{Error, ErrorKind, Result};
 
 pub fn all() -> Vec<&'static Builtin> {
     let modules = [

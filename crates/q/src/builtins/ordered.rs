@@ -1,19 +1,17 @@
-//! Words whose result at each row depends on the rows before or after it.
+//! Builtins whose result at each row depends on the rows before or after it.
 
-use tickwell_core::{Atom, MISSING, Type, Value, Vector};
-
-use super::{Builtin, Class};
-use crate::Result;
-use crate::eval::arguments::{self, as_list, map_columns, on_values, same_length};
-use crate::eval::{Context, Zip};
-use crate::syntax::{Adverb, function_named};
+use tickwell_core::MISSING;
 use tickwell_kernels::compare::{self, Comparison};
 use tickwell_kernels::{arithmetic, running, windows};
+
+use super::atomic::Kernel;
+use super::*;
+use crate::syntax::{Adverb, function_named};
 
 macro_rules! running {
     ($name:literal, $kernel:expr, $verb:expr) => {
         Builtin::polyad($name, 1, 2, |cx, mut args| match &mut args[..] {
-            [x] => running(cx, std::mem::take(x), $kernel, $verb),
+            [x] => running(cx, std::mem::take(x), &$kernel, $verb),
             _ => cx.iterate(Adverb::Scan, &function_named($verb), args),
         })
         .class(Class::Ordered)
@@ -21,9 +19,9 @@ macro_rules! running {
 }
 
 macro_rules! moving {
-    ($name:literal, $kernel:expr) => {
+    ($name:literal, $read_width:path, $kernel:path) => {
         Builtin::dyad($name, Class::Ordered, |cx, width, x| {
-            let width = arguments::count($name, &width)?;
+            let width = $read_width($name, &width)?;
             down_columns(cx, x, &|vector| $kernel(width, vector))
         })
     };
@@ -44,12 +42,12 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::dyad("xprev", Class::Ordered, |cx, n, x| {
         shift(cx, arguments::integer("xprev", &n)?, x)
     }),
-    moving!("msum", windows::msum),
-    moving!("mavg", windows::mavg),
-    Builtin::dyad("mmax", Class::Ordered, |cx, width, x| extremes(cx, &width, x, windows::mmax)),
-    Builtin::dyad("mmin", Class::Ordered, |cx, width, x| extremes(cx, &width, x, windows::mmin)),
-    moving!("mdev", windows::mdev),
-    moving!("mcount", windows::mcount),
+    moving!("msum", arguments::count, windows::msum),
+    moving!("mavg", arguments::count, windows::mavg),
+    moving!("mmax", at_least_one, windows::mmax),
+    moving!("mmin", at_least_one, windows::mmin),
+    moving!("mdev", arguments::count, windows::mdev),
+    moving!("mcount", arguments::count, windows::mcount),
     Builtin::dyad("ema", Class::Ordered, |cx, weights, x| {
         if weights.is_list() {
             same_length(weights.count(), x.count())?;
@@ -58,40 +56,28 @@ pub static BUILTINS: &[Builtin] = &[
     }),
 ];
 
-fn extremes(
-    cx: &Context,
-    width: &Value,
-    x: Value,
-    kernel: fn(usize, &Value) -> Result<Value>,
-) -> Result<Value> {
-    let width = arguments::integer("a moving window", width)?.max(1) as usize;
-    down_columns(cx, x, &|vector| kernel(width, vector))
+fn at_least_one(_: &str, width: &Value) -> Result<usize> {
+    Ok(arguments::integer("a moving window", width)?.max(1) as usize)
 }
 
 /// Applies `kernel` down each column of a table or a matrix, or to a plain vector.
-fn down_columns(cx: &Context, x: Value, kernel: &dyn Fn(&Value) -> Result<Value>) -> Result<Value> {
+fn down_columns(cx: &Context, x: Value, kernel: Kernel) -> Result<Value> {
     on_values(x, |x| match &x {
         Value::Table(table) => map_columns(table, |column| down_columns(cx, column, kernel)),
         Value::List(list) if list.is_empty() => Ok(x),
         Value::List(list) if list.iter().all(|item| !item.is_list()) => {
-            kernel(&cx.call("$", vec![Value::symbol("float"), x])?)
+            kernel(&cx.cast("float", x)?)
         }
         Value::List(_) => {
-            let columns = Zip::new(cx, vec![cx.call("flip", vec![x])?])?;
-            let results = columns.map(cx, |mut it| down_columns(cx, it.remove(0), kernel))?;
-            cx.call("flip", vec![results])
+            let columns = cx.call("flip", [x])?;
+            cx.call("flip", [cx.each(columns, |column| down_columns(cx, column, kernel))?])
         }
         _ => kernel(&x),
     })
 }
 
-/// On a general list, it is the scan of `verb`.
-fn running(
-    cx: &Context,
-    x: Value,
-    kernel: fn(&Value) -> Result<Value>,
-    verb: &'static str,
-) -> Result<Value> {
+/// Applies `kernel` to a vector or to each column. A general list gets the scan of `verb`.
+fn running(cx: &Context, x: Value, kernel: Kernel, verb: &'static str) -> Result<Value> {
     on_values(x, |x| match &x {
         Value::Atom(_) => Ok(x),
         Value::Table(table) => map_columns(table, |column| running(cx, column, kernel, verb)),
@@ -108,21 +94,16 @@ fn with_prior(cx: &Context, verb: &'static str, mut args: Vec<Value>) -> Result<
         }
         Value::Vector(vector) => {
             let count = vector.len();
-            let (later, earlier) =
-                (x.slice(count.min(1)..count), x.slice(0..count.saturating_sub(1)));
-            let rest = cx.call(verb, vec![later, earlier])?;
-            // The first item meets a zero of its own type, except that a timestamp stays one.
-            let zero = Atom::from_long(
-                if vector.ty() == Type::Timestamp { Type::Long } else { vector.ty() },
-                0,
-            );
+            let (later, earlier) = (count.min(1)..count, 0..count.saturating_sub(1));
+            let rest = cx.call(verb, [x.slice(later), x.slice(earlier)])?;
+            // The first item is combined with a zero of its own type. A timestamp must stay one.
+            let ty = if vector.ty() == Type::Timestamp { Type::Long } else { vector.ty() };
+            let zero = Atom::from_long(ty, 0);
             let seed = args.pop().unwrap_or(if verb == "-" { zero.into() } else { true.into() });
-            let first = as_list(cx.call(verb, vec![x.item(0), seed])?);
+            let first = as_list(cx.call(verb, [x.item(0), seed])?);
             Ok(if count == 0 { rest } else { cx.concat(&[first, rest])? })
         }
-        _ => {
-            cx.iterate(Adverb::Prior, &function_named(verb), args.into_iter().chain([x]).collect())
-        }
+        _ => cx.iterate(Adverb::Prior, &function_named(verb), [args, vec![x]].concat()),
     })
 }
 
@@ -150,16 +131,11 @@ fn differ(x: Value) -> Result<Value> {
 /// Moves the items `by` places later, with nulls in the room that they leave.
 fn shift(cx: &Context, by: i64, x: Value) -> Result<Value> {
     on_values(x, |x| {
-        if !x.is_list() {
-            return Err(arguments::unfit("a shift", &x));
-        }
+        ensure!(x.is_list(), unfit("a shift", &x));
         let count = x.count();
         let gap = count.min(by.unsigned_abs() as usize);
         let nulls = x.take(&vec![MISSING; gap]);
-        cx.concat(&if by > 0 {
-            [nulls, x.slice(0..count - gap)]
-        } else {
-            [x.slice(gap..count), nulls]
-        })
+        let kept = x.slice(if by > 0 { 0..count - gap } else { gap..count });
+        cx.concat(&if by > 0 { [nulls, kept] } else { [kept, nulls] })
     })
 }

@@ -1,20 +1,15 @@
 //! Finding items in lists, and lists as sets.
 
-use tickwell_core::{Dict, Table, Type, Value, Vector, quota};
-
-use super::atomic::pervade;
-use super::{Builtin, Class, Operation, Role, lists};
-use crate::eval::arguments::{self, as_list, item_type, longs, on_values, unfit};
-use crate::eval::tables::as_rows;
-use crate::eval::{Context, Zip};
-use crate::{Error, Result, planner};
 use tickwell_kernels::groups::End;
 use tickwell_kernels::operand::has_numbers;
-use tickwell_kernels::search;
-use tickwell_kernels::{arithmetic, compare, hash, select};
+use tickwell_kernels::{arithmetic, compare, hash, search, select};
+
+use super::atomic::{PairKernel, pervade};
+use super::*;
+use crate::planner;
 
 pub static BUILTINS: &[Builtin] = &[
-    Builtin::polyad("?", 2, 6, question).infix().taking_stored().role(Role::Choice),
+    Builtin::polyad("?", 2, 6, question).infix().taking_stored().role(PlanRole::Choice),
     Builtin::dyad("~", Class::Other, |cx, x, y| {
         Ok(compare::matches(&cx.read_all(x)?, &cx.read_all(y)?).into())
     }),
@@ -24,44 +19,35 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::dyad("binr", Class::RowWiseIn(1), |cx, x, y| bin(cx, x, y, End::First)),
     Builtin::dyad("except", Class::Other, |cx, x, y| filter(cx, x, y, false)),
     Builtin::dyad("inter", Class::Other, |cx, x, y| filter(cx, x, y, true)),
-    Builtin::dyad("union", Class::Other, |cx, x, y| {
-        cx.call("distinct", vec![lists::join(cx, x, y)?])
-    }),
+    Builtin::dyad("union", Class::Other, |cx, x, y| cx.call("distinct", [lists::join(cx, x, y)?])),
 ];
 
 fn question(cx: &Context, args: Vec<Value>) -> Result<Value> {
-    let is_table =
-        |it: &Value| it.describe().ends_with("table") || item_type(it) == Some(Type::Symbol);
+    let is_table = |it: &Value| it.describe().ends_with("table") || is_symbolic(it);
+    let find = |list: &Value, sought: &Value| hash::find(list, sought).map(longs);
     match &args[..] {
         [Value::Atom(_), _] => Err(Error::unsupported("? draws no random numbers in a query")),
-        [Value::Dict(dict), y] => {
-            cx.index(dict.keys(), &find(cx, dict.values(), cx.read(y.clone())?)?)
-        }
-        [x, y] => find(cx, &cx.read(x.clone())?, cx.read(y.clone())?),
-        [flags, ..] if args.len() == 3 && !is_table(flags) => choose(cx, args),
+        [x, y] => position(cx, &cx.read(x.clone())?, cx.read(y.clone())?, &find),
+        [flags, _, _] if !is_table(flags) => choose(cx, &args),
         _ => planner::functional_select(cx, args),
     }
 }
 
-/// `?[flags;yes;no]`
-fn choose(cx: &Context, args: Vec<Value>) -> Result<Value> {
-    let [flags, yes, no] = &args[..] else {
-        return Err(Error::rank("? takes three arguments here"));
-    };
+/// Evaluates `?[flags;yes;no]`.
+fn choose(cx: &Context, args: &[Value]) -> Result<Value> {
+    let [flags, yes, no] = args else { return Err(Error::rank("? takes three arguments here")) };
     if flags.as_atom().is_some() {
         return Ok(if arguments::truth(flags)? { yes } else { no }.clone());
     }
-    let zip = Zip::new(cx, args.clone())?;
+    let zip = cx.zip(args)?;
     match (item_type(flags), item_type(yes).and(item_type(no))) {
         (Some(Type::Boolean), Some(_)) => arithmetic::choose(flags, yes, no),
-        (Some(Type::Boolean) | None, _) if zip.count.is_some() => {
-            zip.map(cx, |row| choose(cx, row))
-        }
+        (Some(Type::Boolean) | None, _) if zip.count.is_some() => zip.map(|row| choose(cx, &row)),
         _ => Err(Error::ty(format!("? chooses by booleans, not {}", flags.describe()))),
     }
 }
 
-/// How deep a value goes, judged by its first items.
+/// Returns how deep a value goes, judged by its first items.
 fn depth(value: &Value) -> usize {
     match value {
         Value::List(list) if !list.is_empty() => 1 + depth(&list.get(0)),
@@ -72,13 +58,8 @@ fn depth(value: &Value) -> usize {
     }
 }
 
-/// Looks for `sought` in `list`. It may be one item or many, which depends on what the list holds.
-fn look_up(
-    cx: &Context,
-    list: &Value,
-    sought: Value,
-    search: &dyn Fn(&Value, &Value) -> Result<Value>,
-) -> Result<Value> {
+/// Looks for `sought` in `list`. What the list holds decides whether that is one item or many.
+fn look_up(cx: &Context, list: &Value, sought: Value, search: PairKernel) -> Result<Value> {
     let one = match (list, &sought) {
         (Value::Vector(_), Value::Null | Value::Function(_)) => {
             return Err(unfit("a search", &sought));
@@ -86,7 +67,7 @@ fn look_up(
         (Value::Vector(_), Value::List(_) | Value::Dict(_) | Value::Table(_)) => {
             return pervade(cx, sought, &|sought| look_up(cx, list, sought.clone(), search));
         }
-        (_, Value::Dict(dict)) if dict.as_keyed_table().is_some() || depth(list) < 2 => {
+        (_, Value::Dict(_)) if is_keyed_table(&sought) || depth(list) < 2 => {
             return on_values(sought, |values| look_up(cx, list, values, search));
         }
         (Value::Table(table), Value::Vector(_)) if table.names().len() == 1 => {
@@ -104,25 +85,22 @@ fn look_up(
         _ if list.is_list() => !sought.is_list() || depth(&sought) < depth(list),
         _ => return Err(Error::ty(format!("{} cannot be searched", list.describe()))),
     };
-    let mut sought = if one { Value::from_items(vec![sought]) } else { sought };
-    if let Value::Table(table) = list {
-        sought = as_rows(table, &sought)?.into();
-    }
+    let sought = conform(list, if one { Value::from_items(vec![sought]) } else { sought })?;
     cx.reserve_items(sought.count(), size_of::<usize>())?;
     let found = search(list, &sought)?;
     Ok(if one { found.item(0) } else { found })
 }
 
-/// `list?sought`
-fn find(cx: &Context, list: &Value, sought: Value) -> Result<Value> {
-    look_up(cx, list, sought, &|list, sought| Ok(longs(hash::find(list, sought)?)))
+/// Works as [`look_up`] does, but searches a dictionary's values and answers with its keys.
+fn position(cx: &Context, list: &Value, sought: Value, search: PairKernel) -> Result<Value> {
+    match list {
+        Value::Dict(dict) => cx.index(dict.keys(), &look_up(cx, dict.values(), sought, search)?),
+        _ => look_up(cx, list, sought, search),
+    }
 }
 
 fn bin(cx: &Context, sorted: Value, sought: Value, end: End) -> Result<Value> {
-    if let Value::Dict(dict) = &sorted {
-        return cx.index(dict.keys(), &bin(cx, dict.values().clone(), sought, end)?);
-    }
-    look_up(cx, &sorted, sought, &|sorted, sought| {
+    position(cx, &sorted, sought, &|sorted, sought| {
         if let (Value::Table(table), End::Last) = (sorted, end)
             && table.columns().last().and_then(item_type).is_some_and(has_numbers)
         {
@@ -149,19 +127,17 @@ fn latest_rows(cx: &Context, table: &Table, sought: &Value) -> Result<Value> {
     let numbers = (ROW.into(), longs(quota::collect(0..table.rows())));
     let columns = table.iter().map(|(name, column)| (name.clone(), column.clone()));
     let numbered = Table::from_columns(columns.chain([numbers]))?;
-    let found = cx.call("asof", vec![numbered.into(), sought.clone()])?;
-    cx.call("^", vec![(-1).into(), cx.index(&found, &Value::symbol(ROW))?])
+    let found = cx.call("asof", [numbered.into(), sought.clone()])?;
+    cx.call("^", [(-1).into(), cx.index(&found, &Value::symbol(ROW))?])
 }
 
 fn is_in(cx: &Context, x: Value, y: Value) -> Result<Value> {
-    let list = y.as_dict().map_or_else(|| as_list(y.clone()), |dict| dict.values().clone());
     let list = match (&y, &x) {
-        (Value::Dict(dict), Value::Table(_) | Value::Dict(_))
-            if dict.as_keyed_table().is_some() =>
-        {
+        (Value::Dict(dict), Value::Table(_) | Value::Dict(_)) if is_keyed_table(&y) => {
             dict.keys().clone()
         }
-        _ => list,
+        (Value::Dict(dict), _) => dict.values().clone(),
+        _ => as_list(y),
     };
     look_up(cx, &list, x, &|list, sought| {
         Ok(Vector::new(Type::Boolean, search::contains(list, sought)?).into())
@@ -169,25 +145,21 @@ fn is_in(cx: &Context, x: Value, y: Value) -> Result<Value> {
 }
 
 fn within(cx: &Context, x: Value, bounds: Value) -> Result<Value> {
-    if !bounds.is_list() {
-        return Err(Error::ty(format!("within wants two bounds, not {}", bounds.describe())));
-    }
-    arguments::same_length(2, bounds.count())?;
+    ensure!(bounds.is_list(), wants("within", "two bounds", &bounds));
+    same_length(2, bounds.count())?;
     let (low, high) = (bounds.item(0), bounds.item(1));
     if let (Value::Atom(low), Value::Atom(high)) = (&low, &high)
         && let Some(flags) = compare::between(&x, low, high)?
     {
         return Ok(flags);
     }
-    cx.call("&", vec![cx.call(">=", vec![x.clone(), low])?, cx.call("<=", vec![x, high])?])
+    cx.call("&", [cx.call(">=", [x.clone(), low])?, cx.call("<=", [x, high])?])
 }
 
-/// The items of `x` that are in `y`, or those that are not.
+/// Returns the items of `x` that are in `y` if `present`, and otherwise those that are not.
 fn filter(cx: &Context, x: Value, y: Value, present: bool) -> Result<Value> {
     let (x, y) = (x.as_dict().map_or(&x, Dict::values), y.as_dict().map_or(&y, Dict::values));
-    if !x.is_list() {
-        return Err(unfit(if present { "inter" } else { "except" }, x));
-    }
+    ensure!(x.is_list(), unfit(if present { "inter" } else { "except" }, x));
     let one = !y.is_list() || (x.count() > 0 && depth(y) < depth(x));
     let mut flags =
         search::contains(&if one { Value::from_items(vec![y.clone()]) } else { y.clone() }, x)?;

@@ -1,14 +1,11 @@
 //! Sorting, ranking and grouping.
 
-use tickwell_core::{Attribute, Dict, Table, Value, quota};
-
-use super::{Builtin, Class, Role, tables};
-use crate::eval::Context;
-use crate::eval::arguments::{self, longs, rows, unfit};
-use crate::eval::rows::nested;
-use crate::{Error, ErrorKind, Result};
+use tickwell_core::Attribute;
 use tickwell_kernels::aggregate::Aggregate;
 use tickwell_kernels::{hash, sort};
+
+use super::*;
+use crate::eval::rows::nested;
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::monad("asc", Class::Sorting, |cx, x| sorted(cx, x, false)),
@@ -18,23 +15,21 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::monad("rank", Class::Sorting, |cx, x| Ok(longs(rank(cx, &x)?))),
     Builtin::dyad("xrank", Class::Sorting, xrank),
     Builtin::dyad("xasc", Class::Other, |cx, names, table| sorted_by(cx, &names, table, false))
-        .role(Role::Sort { descending: false }),
+        .role(PlanRole::Sort { descending: false }),
     Builtin::dyad("xdesc", Class::Other, |cx, names, table| sorted_by(cx, &names, table, true))
-        .role(Role::Sort { descending: true }),
+        .role(PlanRole::Sort { descending: true }),
     Builtin::monad("distinct", Class::Aggregate(Aggregate::Distinct), distinct),
     Builtin::monad("group", Class::Other, group),
     Builtin::dyad("xgroup", Class::Other, xgroup),
     Builtin::monad("attr", Class::Other, |_, x| Ok(Value::symbol(attribute(&x).letter()))),
 ];
 
-/// What sorting or hashing needs for each row of each key.
+/// Sorting needs this many bytes for each row of each key.
 const WORKING_BYTES: usize = 24;
 
 fn grade(cx: &Context, x: &Value, descending: bool) -> Result<Vec<usize>> {
     let list = x.as_dict().map_or(x, Dict::values);
-    if !list.is_list() {
-        return Err(Error::rank(format!("{} cannot be sorted", x.describe())));
-    }
+    ensure!(list.is_list(), Rank, "{} cannot be sorted", x.describe());
     cx.reserve_items(list.count(), WORKING_BYTES)?;
     sort::grade(&[(list.clone(), descending)])
 }
@@ -45,7 +40,7 @@ fn indexes(cx: &Context, x: &Value, descending: bool) -> Result<Value> {
 }
 
 fn sorted(cx: &Context, x: Value, descending: bool) -> Result<Value> {
-    let result = rows(cx, &x, &grade(cx, &x, descending)?)?;
+    let result = cx.rows(&x, &grade(cx, &x, descending)?)?;
     match result {
         _ if descending => Ok(result),
         Value::Table(table) if table.columns().len() > 1 => marked(&table, 0, Attribute::Parted),
@@ -55,19 +50,17 @@ fn sorted(cx: &Context, x: Value, descending: bool) -> Result<Value> {
 }
 
 fn sorted_by(cx: &Context, names: &Value, table: Value, descending: bool) -> Result<Value> {
-    let word = if descending { "xdesc" } else { "xasc" };
-    let names = arguments::names(word, names)?;
-    let (table, keys) = tables::unkeyed(cx, word, table)?;
-    let Some(first) = names.first() else { return tables::keyed(table, keys) };
-    let result = cx.take(
-        &table.clone().into(),
-        &grade(cx, &crate::eval::tables::pick(&table, &names)?.into(), descending)?,
-    )?;
+    let name = if descending { "xdesc" } else { "xasc" };
+    let names = arguments::names(name, names)?;
+    let (table, keys) = unkeyed(cx, name, table)?;
+    let Some(first) = names.first() else { return keyed(table, keys) };
+    let order = grade(cx, &pick(&table, &names)?.into(), descending)?;
+    let result = cx.take(&table.clone().into(), &order)?;
     let result = match (result, table.position(first)) {
         (Value::Table(result), Some(at)) if !descending => marked(&result, at, Attribute::Sorted)?,
         (result, _) => result,
     };
-    tables::keyed(tables::unkeyed(cx, word, result)?.0, keys)
+    keyed(unkeyed(cx, name, result)?.0, keys)
 }
 
 fn rank(cx: &Context, x: &Value) -> Result<Vec<usize>> {
@@ -83,10 +76,8 @@ fn xrank(cx: &Context, buckets: Value, x: Value) -> Result<Value> {
     Ok(longs(rank(cx, &x)?.into_iter().map(bucket).collect()))
 }
 
-fn classify(cx: &Context, word: &str, list: &Value) -> Result<hash::Classes> {
-    if !list.is_list() {
-        return Err(unfit(word, list));
-    }
+fn classify(cx: &Context, name: &str, list: &Value) -> Result<hash::Classes> {
+    ensure!(list.is_list(), unfit(name, list));
     cx.reserve_items(list.count(), size_of::<usize>())?;
     hash::classify(list)
 }
@@ -108,12 +99,12 @@ fn group(cx: &Context, x: Value) -> Result<Value> {
 
 fn xgroup(cx: &Context, names: Value, table: Value) -> Result<Value> {
     let names = arguments::names("xgroup", &names)?;
-    let (table, _) = tables::unkeyed(cx, "xgroup", table)?;
-    let keys = Value::from(crate::eval::tables::pick(&table, &names)?);
+    let (table, _) = unkeyed(cx, "xgroup", table)?;
+    let keys = Value::from(pick(&table, &names)?);
     let classes = classify(cx, "xgroup", &keys)?;
     let (offsets, members) = classes.members();
-    let others = tables::omit(&table, &names)?;
-    let values = arguments::map_columns(&others, |column| nested(cx, &column, &offsets, &members))?;
+    let others = omit(&table, &names)?;
+    let values = map_columns(&others, |column| nested(cx, &column, &offsets, &members))?;
     Ok(Dict::new(keys.take(&classes.firsts), values)?.into())
 }
 
@@ -130,29 +121,21 @@ fn with_attribute(x: Value, attribute: Attribute) -> Value {
 }
 
 fn marked(table: &Table, at: usize, attribute: Attribute) -> Result<Value> {
-    let mut columns = table.columns().to_vec();
-    if let Some(column) = columns.get_mut(at) {
-        *column = with_attribute(std::mem::take(column), attribute);
-    }
-    Ok(Table::new(table.names().to_vec(), columns)?.into())
+    let mark = |(own, column)| if own == at { with_attribute(column, attribute) } else { column };
+    with_columns(table, table.columns().iter().cloned().enumerate().map(mark).map(Ok))
 }
 
-/// `` `s#x `` and its kin, which check what they promise.
+/// Evaluates `` `s#x `` and its kin, after checking that the items have the attribute.
 pub(super) fn set_attribute(cx: &Context, letter: &[u8], x: Value) -> Result<Value> {
-    let mut all = (0..).map_while(Attribute::from_code);
-    let attribute = all.find(|attribute| attribute.letter().as_bytes() == letter);
-    let attribute =
-        attribute.ok_or_else(|| Error::ty("an attribute is one of `s `u `p `g and `"))?;
+    let found = (0..).map_while(Attribute::from_code).find(|it| it.letter().as_bytes() == letter);
+    let attribute = found.ok_or_else(|| Error::ty("an attribute is one of `s `u `p `g and `"))?;
     let list = x.as_dict().map_or(&x, Dict::keys);
+    ensure!(list.is_list(), unfit("an attribute", &x));
+    let classes = || classify(cx, "#", list);
     let broken = match attribute {
-        _ if !list.is_list() => return Err(unfit("an attribute", &x)),
         Attribute::Sorted if !grade(cx, list, false)?.is_sorted() => Some(("s-fail", "sorted")),
-        Attribute::Unique if classify(cx, "#", list)?.firsts.len() < list.count() => {
-            Some(("u-fail", "unique"))
-        }
-        Attribute::Parted if !classify(cx, "#", list)?.ids.is_sorted() => {
-            Some(("u-fail", "parted"))
-        }
+        Attribute::Unique if classes()?.firsts.len() < list.count() => Some(("u-fail", "unique")),
+        Attribute::Parted if !classes()?.ids.is_sorted() => Some(("u-fail", "parted")),
         _ => None,
     };
     if let Some((name, quality)) = broken {

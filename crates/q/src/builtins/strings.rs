@@ -1,25 +1,18 @@
-//! Words for text.
+//! Builtins for text.
 
-use tickwell_core::{Atom, ColumnBuilder, ColumnType, Symbols, Type, Value, Vector, quota};
-
-use super::atomic::pervade;
-use super::casts::on_strings;
-use super::{Builtin, Class, Operation};
-use crate::eval::arguments::{self, as_list, item_type, longs, on_values, unfit};
-use crate::eval::{Context, Zip};
-use crate::{Error, Result, display, text};
+use tickwell_core::{ColumnBuilder, ColumnType, Symbols};
 use tickwell_kernels::interrupt::{poll, poll_at};
 use tickwell_kernels::operand::{Operand, is_integral};
 use tickwell_kernels::pattern::Pattern;
 
+use super::atomic::{on_strings, pervade};
+use super::*;
+use crate::{display, text};
+
 pub static BUILTINS: &[Builtin] = &[
     Builtin::monad("string", Class::Atomic, |cx, x| on_strings(cx, x, &|it| string(cx, it))),
-    Builtin::monad("upper", Class::Atomic, |cx, x| {
-        pervade(cx, x, &|it| recase(it, <[u8]>::to_ascii_uppercase))
-    }),
-    Builtin::monad("lower", Class::Atomic, |cx, x| {
-        pervade(cx, x, &|it| recase(it, <[u8]>::to_ascii_lowercase))
-    }),
+    Builtin::monad("upper", Class::Atomic, |cx, x| recase(cx, x, <[u8]>::to_ascii_uppercase)),
+    Builtin::monad("lower", Class::Atomic, |cx, x| recase(cx, x, <[u8]>::to_ascii_lowercase)),
     Builtin::monad("trim", Class::Other, |cx, x| on_strings(cx, x, &|it| trim(it, true, true))),
     Builtin::monad("ltrim", Class::Other, |cx, x| on_strings(cx, x, &|it| trim(it, true, false))),
     Builtin::monad("rtrim", Class::Other, |cx, x| on_strings(cx, x, &|it| trim(it, false, true))),
@@ -32,148 +25,106 @@ pub static BUILTINS: &[Builtin] = &[
 
 fn string(cx: &Context, x: &Value) -> Result<Value> {
     let mut bytes = Vec::new();
-    match x {
-        Value::Atom(atom) => text::format(atom, &mut bytes),
-        Value::Vector(vector) => {
-            let mut column = ColumnBuilder::new(ColumnType::STRING);
-            for at in 0..vector.len() {
-                cx.step()?;
-                bytes.clear();
-                text::format(&vector.get(at), &mut bytes);
-                column.push_bytes(&bytes);
-            }
-            return Ok(column.finish());
-        }
-        _ => return spelt(cx, x.clone()),
+    if let Value::Atom(atom) = x {
+        text::format(atom, &mut bytes);
+        return Ok(Value::string(bytes));
     }
-    Ok(Value::string(bytes))
+    let Value::Vector(vector) = x else { return spelt(cx, x.clone()) };
+    let mut column = ColumnBuilder::new(ColumnType::STRING);
+    for at in 0..vector.len() {
+        cx.step()?;
+        bytes.clear();
+        text::format(&vector.get(at), &mut bytes);
+        column.push_bytes(&bytes);
+    }
+    Ok(column.finish())
 }
 
-/// `-3!x`
+/// Evaluates `-3!x`, which gives a value's text on one line.
 pub(super) fn spelt(cx: &Context, x: Value) -> Result<Value> {
     const LONGEST: usize = 1 << 20;
     let text = display::inline_within(&cx.read(x)?, LONGEST);
-    if text.len() > LONGEST {
-        return Err(Error::length(format!("the text of a value has {LONGEST} bytes at most")));
-    }
+    ensure!(text.len() <= LONGEST, Length, "the text of a value has {LONGEST} bytes at most");
     Ok(Value::string(text))
 }
 
-/// `-27!(places;numbers)`
+/// Evaluates `-27!(places;numbers)`, which writes numbers with that many decimal places.
 pub(super) fn to_places(cx: &Context, pair: Value) -> Result<Value> {
-    /// A float has no more that are not zero.
+    /// No float has a digit other than zero beyond this many places.
     const MOST_PLACES: usize = 1074;
-    arguments::same_length(2, pair.count())?;
+    same_length(2, pair.count())?;
     let places = arguments::count("-27!", &pair.item(0))?.min(MOST_PLACES);
-    pervade(cx, cx.call("$", vec![Value::symbol("float"), pair.item(1)])?, &|numbers| {
-        Zip::new(cx, vec![numbers.clone()])?.map(cx, |row| {
-            match row[0].as_atom().and_then(Atom::as_float).filter(|it| it.is_finite()) {
-                Some(number) => Ok(Value::string(format!("{number:.places$}"))),
-                None => string(cx, &row[0]),
-            }
-        })
-    })
+    let spell = |x: Value| match x.as_atom().and_then(Atom::as_float).filter(|it| it.is_finite()) {
+        Some(number) => Ok(Value::string(format!("{number:.places$}"))),
+        None => string(cx, &x),
+    };
+    pervade(cx, cx.cast("float", pair.item(1))?, &|numbers| cx.each(numbers.clone(), spell))
 }
 
-/// Each distinct name is changed only once.
+/// Applies `change` to symbols, once for each distinct name.
 fn rename(x: &Value, change: impl Fn(&[u8]) -> Vec<u8>) -> Value {
     let Some(symbols) = x.as_vector().and_then(Vector::symbols) else {
         return Value::symbol(change(x.as_text().unwrap_or_default()));
     };
     let renamed = Symbols::from_names([b""]);
-    renamed
-        .with_codes(symbols.map_names(|name| renamed.domain.intern(&change(name.as_bytes()))))
-        .into()
+    let codes = symbols.map_names(|name| renamed.domain.intern(&change(name.as_bytes())));
+    renamed.with_codes(codes).into()
 }
 
-fn recase(x: &Value, change: fn(&[u8]) -> Vec<u8>) -> Result<Value> {
-    match (item_type(x), x.as_text()) {
+fn recase(cx: &Context, x: Value, change: fn(&[u8]) -> Vec<u8>) -> Result<Value> {
+    pervade(cx, x, &|x| match (item_type(x), x.as_text()) {
         (Some(Type::Symbol), _) => Ok(rename(x, change)),
         (_, Some(text)) => Ok(Operand::<u8>::of(x).with_items(change(text)).into_value(Type::Char)),
         _ => Err(unfit("a change of case", x)),
-    }
+    })
 }
 
-pub(super) fn trimmed(mut text: &[u8], left: bool, right: bool) -> &[u8] {
-    loop {
-        text = match text {
-            [b' ', rest @ ..] if left => rest,
-            [rest @ .., b' '] if right => rest,
-            _ => return text,
-        };
-    }
-}
-
-/// Drops nulls from the ends of a vector; a string's are spaces.
+/// Drops nulls from the ends of a vector. A string's nulls are its spaces.
 fn trim(x: &Value, left: bool, right: bool) -> Result<Value> {
     let Value::Vector(vector) = x else { return Ok(x.clone()) };
     let kept = |at: &usize| {
         poll_at(*at);
         !vector.get(*at).is_null()
     };
-    let start = if left { (0..vector.len()).find(kept).unwrap_or(vector.len()) } else { 0 };
-    let end = if right {
-        (start..vector.len()).rfind(kept).map_or(start, |at| at + 1)
-    } else {
-        vector.len()
-    };
+    let count = vector.len();
+    let start = if left { (0..count).find(kept).unwrap_or(count) } else { 0 };
+    let end = if right { (start..count).rfind(kept).map_or(start, |at| at + 1) } else { count };
     Ok(x.slice(start..end))
 }
 
 fn like(cx: &Context, x: Value, pattern: Value) -> Result<Value> {
-    if item_type(&pattern) != Some(Type::Char) {
-        return Err(Error::ty(format!(
-            "like wants a string for its pattern, not {}",
-            pattern.describe()
-        )));
-    }
+    let is_string = item_type(&pattern) == Some(Type::Char);
+    ensure!(is_string, wants("like", "a string for its pattern", &pattern));
     let pattern = Pattern::new(arguments::text("like", &pattern)?)?;
+    let test = |x: &Value| arguments::text("like", x).map(|text| pattern.matches(text));
     on_values(x, |x| {
-        let flags: Vec<u8> = match (&x, x.as_vector().and_then(Vector::symbols)) {
-            (_, Some(symbols)) => {
-                let flags = symbols.map_names(|name| pattern.matches(name.as_bytes()).into());
-                flags.into_iter().map(|flag| flag as u8).collect()
-            }
-            (Value::List(list), _) => {
-                match list.ragged().filter(|ragged| ragged.ty() == Type::Char) {
-                    Some(ragged) => {
-                        let bytes = ragged.items().bytes();
-                        let rows = ragged
-                            .offsets()
-                            .windows(2)
-                            .map(|it| &bytes[it[0] as usize..it[1] as usize]);
-                        rows.map(|row| pattern.matches(row).into()).collect()
-                    }
-                    None => {
-                        let test =
-                            |it: Value| Ok(pattern.matches(arguments::text("like", &it)?).into());
-                        list.iter()
-                            .map(|item| cx.step().and_then(|()| test(item)))
-                            .collect::<Result<_>>()?
-                    }
-                }
-            }
-            _ => return Ok(pattern.matches(arguments::text("like", &x)?).into()),
+        let flags: Vec<u8> = if let Some(symbols) = x.as_vector().and_then(Vector::symbols) {
+            let flags = symbols.map_names(|name| pattern.matches(name.as_bytes()).into());
+            flags.into_iter().map(|flag| flag as u8).collect()
+        } else if let Some(rows) = arguments::packed_strings(&x) {
+            rows.map(|row| pattern.matches(row).into()).collect()
+        } else if let Value::List(list) = &x {
+            let flag = |item| cx.step().and_then(|()| test(&item)).map(u8::from);
+            list.iter().map(flag).collect::<Result<_>>()?
+        } else {
+            return test(&x).map(Value::from);
         };
         Ok(Vector::new(Type::Boolean, flags).into())
     })
 }
 
-/// Where the pattern occurs in the text, and how long it is.
-fn occurrences(word: &str, text: &Value, pattern: &Value) -> Result<(Vec<usize>, usize)> {
-    let pattern = Pattern::new(arguments::text(word, pattern)?)?;
-    let width = pattern.width().filter(|&width| width > 0);
-    let width =
-        width.ok_or_else(|| Error::length(format!("{word} wants a pattern of fixed length")))?;
-    Ok((pattern.occurrences(arguments::text(word, text)?), width))
+/// Returns where the pattern occurs in the text, and how long the pattern is.
+fn occurrences(name: &str, text: &Value, pattern: &Value) -> Result<(Vec<usize>, usize)> {
+    let pattern = Pattern::new(arguments::text(name, pattern)?)?;
+    let width = pattern.width().unwrap_or(0);
+    ensure!(width > 0, Length, "{name} wants a pattern of fixed length");
+    Ok((pattern.occurrences(arguments::text(name, text)?), width))
 }
 
 fn replace(cx: &Context, args: Vec<Value>) -> Result<Value> {
-    let [whole, pattern, new] = &args[..] else {
-        return Err(Error::rank("ssr takes three arguments"));
-    };
-    let ((starts, width), text) =
-        (occurrences("ssr", whole, pattern)?, arguments::text("ssr", whole)?);
+    let [whole, old, new] = &args[..] else { return Err(Error::rank("ssr takes three arguments")) };
+    let (starts, width) = occurrences("ssr", whole, old)?;
+    let text = arguments::text("ssr", whole)?;
     let (mut out, mut copied) = (Vec::new(), 0);
     for start in starts {
         let found = || vec![Value::string(&text[start..start + width])];
@@ -200,7 +151,7 @@ fn strings<'a>(rows: impl Iterator<Item = &'a [u8]>) -> Value {
     column.finish()
 }
 
-/// `vs`
+/// Evaluates `vs`, which splits text into fields or a number into digits.
 fn split(cx: &Context, x: Value, y: Value) -> Result<Value> {
     match (item_type(&x), item_type(&y), x.as_text(), y.as_text()) {
         (_, Some(Type::Symbol), Some(b""), Some(name)) => Ok(Value::symbols(fields(name, b"."))),
@@ -214,45 +165,38 @@ fn split(cx: &Context, x: Value, y: Value) -> Result<Value> {
         (Some(Type::Char), None, ..) if y.as_list().is_some() => {
             on_strings(cx, y, &|it| cx.nested(|| split(cx, x.clone(), it.clone())))
         }
-        (Some(Type::Boolean | Type::Byte), Some(ty), ..)
-            if x.as_atom().and(y.as_atom()).is_some() && is_integral(ty) =>
+        (Some(unit @ (Type::Boolean | Type::Byte)), Some(ty), ..)
+            if is_integral(ty)
+                && let (Value::Atom(_), Value::Atom(number)) = (&x, &y) =>
         {
-            let bytes: Vec<u8> = as_list(y)
-                .as_vector()
-                .map_or(&[][..], Vector::bytes)
-                .iter()
-                .rev()
-                .copied()
-                .collect();
-            let bits =
-                bytes.iter().flat_map(|byte| (0..8).rev().map(move |place| byte >> place & 1));
-            Ok(match item_type(&x) {
-                Some(Type::Boolean) => Vector::new(Type::Boolean, bits.collect::<Vec<_>>()).into(),
-                _ => Vector::new(Type::Byte, bytes).into(),
-            })
+            let bytes: Vec<u8> = number.repeat(1).bytes().iter().rev().copied().collect();
+            let bits = |byte: &u8| [7, 6, 5, 4, 3, 2, 1, 0].map(|place| byte >> place & 1);
+            let items =
+                if unit == Type::Byte { bytes } else { bytes.iter().flat_map(bits).collect() };
+            Ok(Vector::new(unit, items).into())
         }
         (Some(a), Some(b), ..) if is_integral(a) && is_integral(b) => digits(cx, &x, y),
         _ => Err(Error::ty(format!("vs cannot take {} and {}", x.describe(), y.describe()))),
     }
 }
 
-/// Numbers in one base, or in a base for each place.
+/// Splits numbers into digits, in one base or in a base for each place.
 fn digits(cx: &Context, bases: &Value, mut rest: Value) -> Result<Value> {
     let mut places: Vec<Value> = quota::collect(bases.items());
-    if let Some(base) = arguments::as_integer(bases) {
+    if let Some(base) = as_integer(bases) {
         let most = Operand::<i64>::of(&rest).items().iter().copied().max().unwrap_or(0).max(1);
         let count = most.checked_ilog(base).ok_or_else(|| Error::domain("a base is 2 or more"))?;
         places = vec![bases.clone(); count as usize + 1];
     }
     for place in places.iter_mut().rev() {
         let base = std::mem::take(place);
-        *place = cx.call("mod", vec![rest.clone(), base.clone()])?;
-        rest = cx.call("div", vec![rest, base])?;
+        *place = cx.call("mod", [rest.clone(), base.clone()])?;
+        rest = cx.call("div", [rest, base])?;
     }
     Ok(Value::from_items(places))
 }
 
-/// `sv`
+/// Evaluates `sv`, which undoes `vs`.
 fn combine(cx: &Context, x: Value, y: Value) -> Result<Value> {
     let joined = |separator: &[u8]| {
         cx.reserve_items(y.count(), separator.len() + size_of::<Value>())?;
@@ -283,10 +227,10 @@ fn combine(cx: &Context, x: Value, y: Value) -> Result<Value> {
         }
         (Some(ty), ..) if is_integral(ty) => {
             if x.is_list() {
-                arguments::same_length(x.count(), y.count())?;
+                same_length(x.count(), y.count())?;
             }
             y.items().enumerate().try_fold(0.into(), |total: Value, (at, digit)| {
-                cx.call("+", vec![digit, cx.call("*", vec![total, x.item(at)])?])
+                cx.call("+", [digit, cx.call("*", [total, x.item(at)])?])
             })
         }
         _ => Err(Error::ty(format!("sv cannot take {} and {}", x.describe(), y.describe()))),

@@ -35,7 +35,7 @@ fn fit(line: &str, width: usize) -> String {
 
 struct Layout {
     rows: usize,
-    /// More bytes than a line can show.
+    /// The text of a value is cut at this many bytes, which is more than a line can show.
     room: usize,
 }
 
@@ -43,12 +43,10 @@ impl Layout {
     fn lines(&self, value: &Value) -> Vec<String> {
         match value {
             Value::Null => Vec::new(),
-            Value::Table(table) => self.table(table),
-            Value::List(list) if !list.is_empty() => {
-                self.matrix(value).unwrap_or_else(|| self.each(value, |it| self.inline(it)))
-            }
+            Value::Table(_) => self.list(value),
+            Value::List(list) if !list.is_empty() => self.list(value),
             Value::Dict(dict) if value.count() > 0 || dict.as_keyed_table().is_some() => {
-                let (mut keys, mut values) = (self.side(dict.keys()), self.side(dict.values()));
+                let (mut keys, mut values) = (self.list(dict.keys()), self.list(dict.values()));
                 let height = keys.len().max(values.len());
                 for side in [&mut keys, &mut values] {
                     if side.len() < height {
@@ -60,11 +58,11 @@ impl Layout {
                     |(key, value): (&String, &String)| format!("{}| {value}", pad(key, width));
                 keys.iter().zip(&values).map(line).collect()
             }
-            _ => vec![self.inline(value)],
+            _ => vec![inline_within(value, self.room)],
         }
     }
 
-    fn side(&self, list: &Value) -> Vec<String> {
+    fn list(&self, list: &Value) -> Vec<String> {
         match list {
             Value::Table(table) => self.table(table),
             _ => self.matrix(list).unwrap_or_else(|| self.cells(list)),
@@ -97,22 +95,14 @@ impl Layout {
     }
 
     fn cells(&self, list: &Value) -> Vec<String> {
-        self.each(list, |item| self.cell(list, item))
+        list.items().take(self.rows).map(|item| self.cell(list, &item)).collect()
     }
 
     fn cell(&self, list: &Value, item: &Value) -> String {
         match (list, item) {
             (Value::Vector(_), Value::Atom(atom)) => plain(atom).replace('\n', "\\n"),
-            _ => self.inline(item),
+            _ => inline_within(item, self.room),
         }
-    }
-
-    fn each(&self, list: &Value, show: impl Fn(&Value) -> String) -> Vec<String> {
-        list.items().take(self.rows).map(|item| show(&item)).collect()
-    }
-
-    fn inline(&self, value: &Value) -> String {
-        inline_within(value, self.room)
     }
 }
 

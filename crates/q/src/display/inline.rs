@@ -1,6 +1,6 @@
 //! A value on one line, as q's `-3!` writes it.
 
-use tickwell_core::{Atom, Attribute, Function, Table, Type, Value, Vector};
+use tickwell_core::{Atom, Attribute, Function, Type, Value, Vector};
 
 use super::plain;
 use crate::syntax::{Adverb, ELIDED, name_of};
@@ -9,7 +9,7 @@ pub fn inline(value: &Value) -> String {
     inline_within(value, usize::MAX)
 }
 
-/// Stops soon after `room` bytes, so that a glimpse of a large value is cheap.
+/// Works as [`inline`] does, but stops soon after `room` bytes, so that a large value is cheap.
 pub fn inline_within(value: &Value, room: usize) -> String {
     let mut line = Line { text: String::new(), room };
     line.value(value);
@@ -37,7 +37,10 @@ impl Line {
                 self.push(if dict.sorted { "`s#" } else { "" });
                 self.pair(dict.keys(), dict.values());
             }
-            Value::Table(table) => self.table(table),
+            Value::Table(table) => {
+                self.push("+");
+                self.pair(&Value::symbols(table.names()), &Value::list(table.columns().to_vec()));
+            }
             Value::Function(function) => self.function(function),
             Value::Stored(table) => self.push(&table.schema.name),
         }
@@ -53,11 +56,6 @@ impl Line {
             self.value(&item);
         }
         self.push(close);
-    }
-
-    fn table(&mut self, table: &Table) {
-        self.push("+");
-        self.pair(&Value::symbols(table.names()), &Value::list(table.columns().iter().cloned()));
     }
 
     fn pair(&mut self, keys: &Value, values: &Value) {
@@ -86,7 +84,7 @@ impl Line {
                 self.function(&Function::Iterator(*adverb));
             }
             Function::Iterator(adverb) => {
-                self.push(Adverb::ALL.get(usize::from(*adverb)).map_or("?", |it| it.glyph()));
+                self.push(Adverb::numbered(*adverb).map_or("?", Adverb::glyph));
             }
             _ => self.push(name_of(function).unwrap_or("?")),
         }

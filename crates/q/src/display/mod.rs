@@ -9,7 +9,7 @@ pub use console::console;
 pub use inline::{inline, inline_within};
 use tickwell_core::Atom;
 
-/// An atom as `string` gives it: no suffix or quotes, and nothing for a null.
+/// Returns an atom as `string` gives it: no suffix or quotes, and nothing for a null.
 pub fn plain(atom: &Atom) -> String {
     let mut bytes = Vec::new();
     crate::text::format(atom, &mut bytes);

@@ -13,19 +13,18 @@ fn is_elided(value: &Value) -> bool {
 }
 
 impl Context<'_> {
-    /// `function[args]`. Too few arguments make a projection, and data is indexed.
+    /// Evaluates `function[args]`. Too few arguments make a projection, and data is indexed.
     pub fn apply(&self, function: &Value, mut args: Vec<Value>) -> Result<Value> {
-        let Value::Function(inner) = function else {
-            return match function {
-                Value::Null if args.len() == 1 => Ok(args.remove(0)),
-                Value::Atom(Atom::Symbol(name)) => {
-                    self.nested(|| self.apply(&self.global(name)?, args))
-                }
-                _ => {
-                    args.iter_mut().filter(|arg| is_elided(arg)).for_each(|arg| *arg = Value::Null);
-                    self.index_path(function, &args)
-                }
-            };
+        let inner = match function {
+            Value::Function(inner) => inner,
+            Value::Null if args.len() == 1 => return Ok(args.remove(0)),
+            Value::Atom(Atom::Symbol(name)) => {
+                return self.nested(|| self.apply(&self.global(name)?, args));
+            }
+            _ => {
+                args.iter_mut().filter(|arg| is_elided(arg)).for_each(|arg| *arg = Value::Null);
+                return self.index_path(function, &args);
+            }
         };
         if let Function::Projection(parts) = &**inner {
             let (target, given) = parts.split_first().ok_or_else(malformed)?;
@@ -48,7 +47,8 @@ impl Context<'_> {
                 outer.iter().rev().try_fold(first, |value, next| self.apply(next, vec![value]))
             }),
             Function::Derived(adverb, operand) => {
-                self.admit(self.nested(|| self.iterate(adverb_of(*adverb)?, operand, args))?)
+                let adverb = || Adverb::numbered(*adverb).ok_or_else(malformed);
+                self.admit(self.nested(|| self.iterate(adverb()?, operand, args))?)
             }
             Function::Iterator(adverb) if *adverb == Adverb::Each as u8 => self.call("'", args),
             Function::Iterator(adverb) if args.len() == 1 => {
@@ -62,7 +62,7 @@ impl Context<'_> {
         }
     }
 
-    /// The fewest arguments that a value can be applied to without making a projection.
+    /// Returns the fewest arguments that a value can be applied to without making a projection.
     pub fn rank(&self, function: &Value) -> Result<usize> {
         let Value::Function(inner) = function else { return Ok(1) };
         Ok(match &**inner {
@@ -74,7 +74,7 @@ impl Context<'_> {
             }
             Function::Composition(parts) => self.rank(parts.last().ok_or_else(malformed)?)?,
             Function::Derived(adverb, operand) => {
-                match (adverb_of(*adverb)?, self.rank(operand)?) {
+                match (Adverb::numbered(*adverb).ok_or_else(malformed)?, self.rank(operand)?) {
                     (Adverb::EachLeft | Adverb::EachRight, _) => 2,
                     (Adverb::Over | Adverb::Scan, ..=2) | (Adverb::Prior, _) => 1,
                     (_, rank) => rank,
@@ -86,15 +86,11 @@ impl Context<'_> {
 
     fn call_lambda(&self, function: &Value, lambda: &Lambda, args: Vec<Value>) -> Result<Value> {
         let Definition { parameters, body, text, .. } = definition(self, lambda)?;
-        if args.len() > parameters.len() {
-            let (wanted, given) = (parameters.len(), args.len());
-            return Err(Error::rank(format!(
-                "a lambda of rank {wanted} was given {given} arguments"
-            )));
-        }
+        let (rank, given) = (parameters.len(), args.len());
+        ensure!(given <= rank, Rank, "a lambda of rank {rank} was given {given} arguments");
         let locals = parameters.iter().cloned().zip(args).collect();
-        let mut scope =
-            Scope::of_lambda(function, lambda.context.as_str().unwrap_or_default(), locals);
+        let namespace = lambda.context.as_str().unwrap_or_default();
+        let mut scope = Scope::of_lambda(function, namespace, locals);
         self.eval(body, &mut scope).or_else(|error| match scope.returned.take() {
             Some(value) => Ok(value),
             None if self.text.get().is_some_and(|it| Arc::ptr_eq(it, text)) => {
@@ -105,7 +101,7 @@ impl Context<'_> {
     }
 }
 
-/// A lambda that came over the wire is parsed when it is first used.
+/// Returns a lambda's parsed form. One that came over the wire is parsed when it is first used.
 fn definition<'a>(cx: &Context, lambda: &'a Lambda) -> Result<&'a Definition> {
     if lambda.compiled.get().is_none() {
         let parsed = cx.parse(&lambda.source, 0).map_err(|error| error.leave(&lambda.source))?;
@@ -117,10 +113,6 @@ fn definition<'a>(cx: &Context, lambda: &'a Lambda) -> Result<&'a Definition> {
         }
     }
     lambda.compiled.get().and_then(|compiled| compiled.downcast_ref()).ok_or_else(malformed)
-}
-
-fn adverb_of(number: u8) -> Result<Adverb> {
-    Adverb::ALL.get(usize::from(number)).copied().ok_or_else(malformed)
 }
 
 fn malformed() -> Error {

@@ -1,52 +1,63 @@
-//! Reads what words are given, with errors that say what was wrong.
+//! Reads and reshapes the arguments of builtins. `name` is what an error calls the builtin.
 
-use tickwell_core::{Atom, Dict, MISSING, Symbol, Table, Type, Value, quota, simd};
-
-use super::Context;
-use crate::{Error, Result};
+use tickwell_core::{Atom, Dict, MISSING, Ragged, Symbol, Type, Value, Vector, quota, simd};
 use tickwell_executor::operators::count_rows;
-use tickwell_kernels::interrupt::poll;
 pub use tickwell_kernels::operand::item_type;
 use tickwell_kernels::operand::{Operand, has_numbers, is_integral};
 
-pub fn unfit(word: &str, value: &Value) -> Error {
-    Error::ty(format!("{word} cannot take {}", value.describe()))
+use crate::{Error, Result};
+
+pub fn unfit(name: &str, value: &Value) -> Error {
+    Error::ty(format!("{name} cannot take {}", value.describe()))
+}
+
+pub fn wants(name: &str, wanted: &str, value: &Value) -> Error {
+    Error::ty(format!("{name} wants {wanted}, not {}", value.describe()))
 }
 
 pub fn same_length(left: usize, right: usize) -> Result<()> {
-    match left == right {
-        true => Ok(()),
-        false => Err(Error::length(format!("lists of {left} and {right} items do not conform"))),
-    }
+    ensure!(left == right, Length, "lists of {left} and {right} items do not conform");
+    Ok(())
 }
 
-/// The number in an integer atom.
+/// Returns whether a value is a symbol or a vector of them.
+pub fn is_symbolic(value: &Value) -> bool {
+    item_type(value) == Some(Type::Symbol)
+}
+
+/// Returns whether a value is `()`, which stands for an empty list of any type.
+pub fn is_nothing(value: &Value) -> bool {
+    value.as_list().is_some_and(|list| list.is_empty())
+}
+
+pub fn is_keyed_table(value: &Value) -> bool {
+    value.as_dict().is_some_and(|dict| dict.as_keyed_table().is_some())
+}
+
+/// Returns the number in an integer atom.
 pub fn as_integer(value: &Value) -> Option<i64> {
     value.as_atom().filter(|atom| is_integral(atom.ty()))?.as_long()
 }
 
-pub fn integer(word: &str, value: &Value) -> Result<i64> {
-    as_integer(value)
-        .ok_or_else(|| Error::ty(format!("{word} wants an integer, not {}", value.describe())))
+pub fn integer(name: &str, value: &Value) -> Result<i64> {
+    as_integer(value).ok_or_else(|| wants(name, "an integer", value))
 }
 
-pub fn count(word: &str, value: &Value) -> Result<usize> {
-    let count = integer(word, value)?.try_into();
-    count.map_err(|_| Error::domain(format!("{word} cannot take a negative or null count")))
+pub fn count(name: &str, value: &Value) -> Result<usize> {
+    let count = integer(name, value)?.try_into();
+    count.map_err(|_| Error::domain(format!("{name} cannot take a negative or null count")))
 }
 
-/// The numbers in an integer atom or vector.
-pub fn integers(word: &str, value: &Value) -> Result<Operand<i64>> {
+/// Returns the numbers in an integer atom or vector.
+pub fn integers(name: &str, value: &Value) -> Result<Operand<i64>> {
     match item_type(value) {
         Some(ty) if is_integral(ty) => Ok(Operand::of(value)),
-        None if value.as_list().is_some_and(|it| it.is_empty()) => {
-            Ok(Operand::Many(Default::default()))
-        }
-        _ => Err(Error::ty(format!("{word} wants integers, not {}", value.describe()))),
+        None if is_nothing(value) => Ok(Operand::Many(Default::default())),
+        _ => Err(wants(name, "integers", value)),
     }
 }
 
-/// Integers as positions in a list. Negative ones and nulls are past its end.
+/// Reads integers as positions in a list. Negative ones and nulls are past its end.
 pub fn positions(index: &Value) -> Result<Vec<usize>> {
     Ok(simd::map(integers("an index", index)?.items(), |at| at.try_into().unwrap_or(MISSING)))
 }
@@ -61,45 +72,28 @@ pub fn truth(value: &Value) -> Result<bool> {
     Ok(number.ok_or_else(refuse)? != 0.0)
 }
 
-/// What a list gives for a position that it lacks.
-pub fn null_item(list: &Value) -> Value {
-    list.item(MISSING)
-}
-
-/// A symbol, or a list of them.
-pub fn names(word: &str, value: &Value) -> Result<Vec<Symbol>> {
-    if item_type(value) != Some(Type::Symbol) && value.count() > 0 {
-        return Err(Error::ty(format!("{word} wants column names, not {}", value.describe())));
-    }
+/// Reads a symbol, or a list of them.
+pub fn names(name: &str, value: &Value) -> Result<Vec<Symbol>> {
+    ensure!(is_symbolic(value) || value.count() == 0, wants(name, "column names", value));
     quota::request::<Symbol>(2 * value.count());
-    let name = |item| if let Value::Atom(Atom::Symbol(name)) = item { Some(name) } else { None };
-    Ok(value.items().filter_map(name).collect())
+    let symbol = |item| if let Value::Atom(Atom::Symbol(it)) = item { Some(it) } else { None };
+    Ok(value.items().filter_map(symbol).collect())
 }
 
-/// A string, a char or a symbol.
-pub fn text<'a>(word: &str, value: &'a Value) -> Result<&'a [u8]> {
-    let empty = value.as_list().filter(|list| list.is_empty()).map(|_| &[][..]);
-    value
-        .as_text()
-        .or(empty)
-        .ok_or_else(|| Error::ty(format!("{word} wants text, not {}", value.describe())))
+/// Reads a string, a char or a symbol.
+pub fn text<'a>(name: &str, value: &'a Value) -> Result<&'a [u8]> {
+    let text = value.as_text().or(is_nothing(value).then_some(b""));
+    text.ok_or_else(|| wants(name, "text", value))
 }
 
-/// A list as it is, and anything else as a list of one.
+/// Leaves a list as it is, and makes anything else a list of one.
 pub fn as_list(value: Value) -> Value {
     if value.is_list() { value } else { Value::from_items(vec![value]) }
 }
 
-/// A dictionary with the same keys, and other values.
+/// Returns a dictionary with the same keys, and other values.
 pub fn revalued(dict: &Dict, values: Value) -> Result<Value> {
     Ok(Dict::new(dict.keys().clone(), values)?.into())
-}
-
-/// A table with the same names, and `change` of each column.
-pub fn map_columns(table: &Table, change: impl Fn(Value) -> Result<Value>) -> Result<Value> {
-    let columns =
-        table.columns().iter().inspect(|_| poll()).cloned().map(change).collect::<Result<_>>()?;
-    Ok(Table::new(table.names().to_vec(), columns)?.into())
 }
 
 /// Applies `change` to a list, or to a dictionary's values.
@@ -110,17 +104,24 @@ pub fn on_values(value: Value, change: impl FnOnce(Value) -> Result<Value>) -> R
     }
 }
 
-/// The items at `positions` of a list or a stored table, or those entries of a dictionary.
-pub fn rows(cx: &Context, value: &Value, positions: &[usize]) -> Result<Value> {
-    Ok(match value {
-        Value::Dict(dict) => {
-            Dict::new(cx.take(dict.keys(), positions)?, cx.take(dict.values(), positions)?)?.into()
-        }
-        _ => cx.take(value, positions)?,
-    })
+/// Returns a dictionary with `change` applied to its keys and to its values.
+pub fn map_sides(dict: &Dict, change: impl Fn(&Value) -> Result<Value>) -> Result<Value> {
+    Ok(Dict::new(change(dict.keys())?, change(dict.values())?)?.into())
 }
 
-/// q's `count`.
+/// Returns the items of all the rows, end to end.
+pub fn flattened(ragged: &Ragged) -> Vector {
+    ragged.items().slice(ragged.span(0..ragged.rows()))
+}
+
+/// Returns the bytes of each row, if a value is a packed list of strings.
+pub fn packed_strings(value: &Value) -> Option<impl Iterator<Item = &[u8]>> {
+    let ragged = value.as_list()?.ragged().filter(|ragged| ragged.ty() == Type::Char)?;
+    let bytes = ragged.items().bytes();
+    Some(ragged.offsets().windows(2).map(|ends| &bytes[ends[0] as usize..ends[1] as usize]))
+}
+
+/// Returns q's `count` of any value, a stored table included.
 pub fn length(value: &Value) -> Result<usize> {
     if let Value::Stored(table) = value { count_rows(&table.sections) } else { Ok(value.count()) }
 }

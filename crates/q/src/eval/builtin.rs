@@ -6,46 +6,42 @@ use tickwell_executor::plan::{Class, Operation};
 use super::Context;
 use crate::{Error, Result};
 
-/// Fewer than this cannot matter to the memory budget.
+/// A vector with fewer items than this cannot matter to the memory budget.
 const MANY_ITEMS: usize = 1 << 16;
 
-pub type Monad = fn(&Context, Value) -> Result<Value>;
-pub type Dyad = fn(&Context, Value, Value) -> Result<Value>;
-pub type Polyad = fn(&Context, Vec<Value>) -> Result<Value>;
+type Monad = fn(&Context, Value) -> Result<Value>;
+type Dyad = fn(&Context, Value, Value) -> Result<Value>;
+type Polyad = fn(&Context, Vec<Value>) -> Result<Value>;
 
 pub struct Builtin {
     pub name: &'static str,
     pub class: Class,
     pub operation: Option<Operation>,
-    pub role: Option<Role>,
+    pub role: Option<PlanRole>,
     call: Call,
-    /// It may stand between its arguments.
+    /// An infix builtin may stand between its arguments.
     pub infix: bool,
-    /// It is handed stored tables unread. For any other builtin they are read first.
+    /// Such a builtin is handed stored tables unread. For any other they are read first.
     takes_stored: bool,
 }
 
-/// What the planner makes of a call, beyond its class.
+/// A role tells the planner what to make of a call, beyond its class.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Role {
-    /// An aggregate that works row by row if it is given a list of columns, as `avg (bid;ask)` is.
+pub enum PlanRole {
+    /// The aggregate works row by row if it is given a list of columns, as `avg (bid;ask)` is.
     Horizontal,
-    /// With three arguments it is row-wise.
+    /// The call is row-wise if it has three arguments.
     Choice,
-    /// A number on its left is a limit for a select on its right.
+    /// A number on the builtin's left is a limit for a select on its right.
     Take,
-    Sort {
-        descending: bool,
-    },
-    AsOfJoin {
-        takes_right_time: bool,
-    },
-    WindowJoin {
-        prevailing: bool,
-    },
-    KeyedJoin {
-        keeps_unmatched: bool,
-    },
+    /// The call sorts a table, and under a limit it need find only the first rows.
+    Sort { descending: bool },
+    /// The call is `aj`, or `aj0` if it takes the right table's time.
+    AsOfJoin { takes_right_time: bool },
+    /// The call is `wj1`, or `wj` if a window includes the row that prevails at its start.
+    WindowJoin { prevailing: bool },
+    /// The call is `ij`, or `lj` if it keeps the rows that have no match.
+    KeyedJoin { keeps_unmatched: bool },
 }
 
 #[derive(Clone, Copy)]
@@ -57,15 +53,8 @@ enum Call {
 
 impl Builtin {
     const fn new(name: &'static str, class: Class, call: Call) -> Builtin {
-        Builtin {
-            name,
-            class,
-            operation: None,
-            role: None,
-            call,
-            infix: false,
-            takes_stored: false,
-        }
+        let infix = matches!(call, Call::Dyad(_));
+        Builtin { name, class, operation: None, role: None, call, infix, takes_stored: false }
     }
 
     pub const fn monad(name: &'static str, class: Class, call: Monad) -> Builtin {
@@ -73,10 +62,10 @@ impl Builtin {
     }
 
     pub const fn dyad(name: &'static str, class: Class, call: Dyad) -> Builtin {
-        Builtin::new(name, class, Call::Dyad(call)).infix()
+        Builtin::new(name, class, Call::Dyad(call))
     }
 
-    /// It takes from `least` to `most` arguments.
+    /// Makes a builtin that takes from `least` to `most` arguments.
     pub const fn polyad(name: &'static str, least: usize, most: usize, call: Polyad) -> Builtin {
         Builtin::new(name, Class::Other, Call::Polyad { least, most, call })
     }
@@ -85,7 +74,7 @@ impl Builtin {
         Builtin { operation: Some(operation), ..self }
     }
 
-    pub const fn role(self, role: Role) -> Builtin {
+    pub const fn role(self, role: PlanRole) -> Builtin {
         Builtin { role: Some(role), ..self }
     }
 
@@ -101,7 +90,7 @@ impl Builtin {
         Builtin { takes_stored: true, ..self }
     }
 
-    /// With fewer arguments than this, it makes a projection.
+    /// With fewer arguments than its rank, a builtin makes a projection.
     pub fn rank(&self) -> usize {
         match self.call {
             Call::Monad(_) => 1,
@@ -111,17 +100,14 @@ impl Builtin {
     }
 
     pub fn call(&self, cx: &Context, mut args: Vec<Value>) -> Result<Value> {
-        if !self.takes_stored {
-            for arg in &mut args {
-                if matches!(arg, Value::Stored(_)) {
-                    *arg = cx.read(std::mem::take(arg))?;
-                }
+        for arg in args.iter_mut().filter(|_| !self.takes_stored) {
+            match arg {
+                Value::Stored(_) => *arg = cx.read(std::mem::take(arg))?,
                 // Most builtins widen their items to 64 bits, or number them.
-                if let Some(narrow) = arg.as_vector().filter(|it| it.ty().width() < 4)
-                    && narrow.len() > MANY_ITEMS
-                {
+                Value::Vector(narrow) if narrow.ty().width() < 4 && narrow.len() > MANY_ITEMS => {
                     cx.reserve_items(narrow.len(), size_of::<i64>())?;
                 }
+                _ => {}
             }
         }
         let count = args.len();

@@ -5,13 +5,15 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::RwLock;
 use tickwell_core::stored::{Catalog, StoredTable};
-use tickwell_core::{Dict, Function, Table, Value};
+use tickwell_core::{Function, List, Table, Value};
 use tickwell_executor::context::TaskContext;
 use tickwell_executor::operators::execute;
 use tickwell_executor::plan::{Plan, Source};
 use tickwell_executor::rules::{Optimizer, optimize};
 use tickwell_kernels::interrupt::shielded;
 
+use super::arguments::map_sides;
+use super::tables::with_columns;
 use super::{Builtin, Library, Request};
 use crate::display::inline_within;
 use crate::syntax::{self, Expr, Name};
@@ -19,17 +21,17 @@ use crate::{Error, ErrorKind, Result};
 
 pub type Globals = BTreeMap<Name, Value>;
 
-/// Any number of threads may use it at once. It derefs to the query's limits and threads.
+/// Any number of threads may use a context at once. It derefs to the query's limits and threads.
 pub struct Context<'a> {
     pub(super) task: &'a TaskContext<'a>,
     pub library: &'static Library,
     pub catalog: &'a dyn Catalog,
     pub(super) request: Request<'a>,
-    /// What the daemon's scripts define.
+    /// These are the names that the daemon's scripts define.
     pub(super) stored: &'a Globals,
-    /// Names that were assigned outside any lambda. They last as long as the request.
+    /// These names were assigned outside any lambda. They last as long as the request.
     pub(super) globals: RwLock<Globals>,
-    /// The request's text, which errors give positions in.
+    /// Errors give their positions in this text, which is the request's.
     pub(super) text: OnceLock<Arc<[u8]>>,
 }
 
@@ -58,18 +60,17 @@ impl<'a> Context<'a> {
     }
 
     pub(super) fn parse(&self, text: &Arc<[u8]>, from: usize) -> Result<Expr> {
-        syntax::parse(text, from, &self.library.keywords, self)
+        syntax::parse(text, from..text.len(), None, &self.library.keywords, self)
     }
 
-    /// A builtin that the interpreter itself relies on.
+    /// Returns a builtin that the interpreter itself relies on.
     pub fn builtin(&self, name: &str) -> Result<&'static Builtin> {
-        self.library
-            .find(name)
-            .ok_or_else(|| Error::new(ErrorKind::Internal, format!("there is no builtin {name}")))
+        let missing = || Error::new(ErrorKind::Internal, format!("there is no builtin {name}"));
+        self.library.find(name).ok_or_else(missing)
     }
 
-    pub fn call(&self, builtin: &str, args: Vec<Value>) -> Result<Value> {
-        self.builtin(builtin)?.call(self, args)
+    pub fn call(&self, builtin: &str, args: impl Into<Vec<Value>>) -> Result<Value> {
+        self.builtin(builtin)?.call(self, args.into())
     }
 
     /// Rewrites a plan and runs it. A dry run also notes what the plan has become.
@@ -85,15 +86,15 @@ impl<'a> Context<'a> {
 
     /// Fails in a dry run, which must change nothing.
     pub(super) fn refuse_if_dry(&self, name: &str) -> Result<()> {
-        let refusal = || Err(Error::unsupported(format!(".tick.plan does not call {name}")));
-        if self.is_dry_run { refusal() } else { Ok(()) }
+        ensure!(!self.is_dry_run, Unsupported, ".tick.plan does not call {name}");
+        Ok(())
     }
 
-    /// A table of the catalog, within the connection's `.Q.view`.
+    /// Returns a table of the catalog, within the connection's `.Q.view`.
     pub fn table(&self, name: &str) -> Result<Option<Value>> {
-        // What a reference table comes to is kept for later queries, so it is worth finishing.
+        // A reference table is cached for later queries, so an interrupt must not stop its loading.
         Ok(match (shielded(|| self.catalog.table(name))?, &*self.request.session.view.lock()) {
-            (Some(Value::Stored(table)), Some(view)) if table.partition_column.is_some() => {
+            (Some(Value::Stored(table)), Some((view, _))) if table.partition_column.is_some() => {
                 let mut table = StoredTable::clone(&table);
                 table.sections.retain(|section| view.contains(&section.partition));
                 Some(Arc::new(table).into_value())
@@ -102,15 +103,27 @@ impl<'a> Context<'a> {
         })
     }
 
-    pub(crate) fn set_view(&self, view: Option<Vec<i32>>) -> Result<()> {
+    /// A view outlives its query, so it is kept small, and goes on counting against the budget.
+    pub fn set_view(&self, view: Option<Vec<i32>>) -> Result<()> {
+        const MOST: usize = 1 << 20;
         self.refuse_if_dry(".Q.view")?;
-        self.request.session.set_view(view, self.resources.budget())
+        let keep = |mut partitions: Vec<i32>| {
+            partitions.sort_unstable();
+            partitions.dedup();
+            partitions.shrink_to_fit();
+            ensure!(partitions.len() <= MOST, Length, "a view has {MOST} partitions at most");
+            let mut memory = self.resources.budget().reservation();
+            memory.resize(size_of_val(&partitions[..]));
+            Ok((partitions, memory))
+        };
+        *self.request.session.view.lock() = view.map(keep).transpose()?;
+        Ok(())
     }
 
-    /// The partitions within the connection's `.Q.view`.
+    /// Returns the partitions within the connection's `.Q.view`.
     pub fn partitions(&self) -> Result<Vec<i32>> {
         let mut partitions = self.catalog.partitions()?;
-        if let Some(view) = &*self.request.session.view.lock() {
+        if let Some((view, _)) = &*self.request.session.view.lock() {
             partitions.retain(|partition| view.contains(partition));
         }
         Ok(partitions)
@@ -126,35 +139,26 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// As [`Context::read`], for stored tables at any depth.
-    pub(crate) fn read_all(&self, value: Value) -> Result<Value> {
+    /// Works as [`Context::read`] does, for stored tables at any depth.
+    pub fn read_all(&self, value: Value) -> Result<Value> {
         if !value.extent().stored {
             return Ok(value);
         }
-        let all = |items: &mut dyn Iterator<Item = Value>| -> Result<Vec<Value>> {
-            items.map(|item| self.read_all(item)).collect()
-        };
-        Ok(match &value {
-            Value::List(list) => Value::list(all(&mut list.iter())?),
-            Value::Dict(dict) => Dict::new(
-                self.read_all(dict.keys().clone())?,
-                self.read_all(dict.values().clone())?,
-            )?
-            .into(),
-            Value::Table(table) => {
-                let columns = all(&mut table.columns().iter().cloned())?;
-                Table::new(table.names().to_vec(), columns)?.into()
+        let one = |item: &Value| self.read_all(item.clone());
+        let all = |items: &[Value]| items.iter().map(one).collect::<Result<Vec<_>>>();
+        match &value {
+            Value::List(list) => {
+                Ok(List::new(list.iter().map(|it| one(&it)).collect::<Result<_>>()?).into())
             }
-            Value::Function(function) => match &**function {
-                Function::Projection(it) => Function::Projection(all(&mut it.iter().cloned())?),
-                Function::Composition(it) => Function::Composition(all(&mut it.iter().cloned())?),
-                Function::Derived(adverb, it) => {
-                    Function::Derived(*adverb, self.read_all(it.clone())?)
-                }
+            Value::Dict(dict) => map_sides(dict, one),
+            Value::Table(table) => with_columns(table, table.columns().iter().map(one)),
+            Value::Function(function) => Ok(Value::from(match &**function {
+                Function::Projection(parts) => Function::Projection(all(parts)?),
+                Function::Composition(parts) => Function::Composition(all(parts)?),
+                Function::Derived(adverb, operand) => Function::Derived(*adverb, one(operand)?),
                 other => other.clone(),
-            }
-            .into(),
-            _ => self.read(value)?,
-        })
+            })),
+            _ => self.read(value),
+        }
     }
 }

@@ -1,14 +1,12 @@
 //! Evaluates expressions, from right to left.
 
 use tickwell_core::{Function, Symbol, Value};
-
-use super::{Context, Scope, arguments, tables};
-use crate::syntax::{
-    Assign, Column, Control, ELIDED, Expr, ExprKind, Namer, column_name, function_named,
-};
-use crate::{Error, ErrorKind, Result};
 use tickwell_executor::context::with_stack;
 use tickwell_kernels::LONGEST_TEXT_BYTES;
+
+use super::{Amendment, Context, Scope, arguments, tables};
+use crate::syntax::{self, Assign, Column, Control, ELIDED, Expr, ExprKind, Namer, function_named};
+use crate::{Error, ErrorKind, Result};
 
 impl Context<'_> {
     pub fn eval(&self, expr: &Expr, scope: &mut Scope) -> Result<Value> {
@@ -36,7 +34,7 @@ impl Context<'_> {
                 self.apply(&function_named("enlist"), self.arguments(items, scope)?)?
             }
             ExprKind::List(items) => Value::from_items(self.arguments(items, scope)?),
-            ExprKind::Table { keys, columns } => self.table_literal(keys, columns, scope)?,
+            ExprKind::Table { keys, columns } => self.tabulate(keys, columns, scope)?,
             ExprKind::Apply { function, args } => {
                 let args = self.arguments(args, scope)?;
                 self.apply(&self.eval(function, scope)?, args)?
@@ -65,12 +63,8 @@ impl Context<'_> {
         Ok(values)
     }
 
-    fn table_literal(
-        &self,
-        keys: &[Column],
-        columns: &[Column],
-        scope: &mut Scope,
-    ) -> Result<Value> {
+    /// Evaluates a table literal.
+    fn tabulate(&self, keys: &[Column], columns: &[Column], scope: &mut Scope) -> Result<Value> {
         let all: Vec<&Column> = keys.iter().chain(columns).collect();
         let mut values = vec![Value::Null; all.len()];
         for (value, column) in values.iter_mut().zip(&all).rev() {
@@ -78,7 +72,7 @@ impl Context<'_> {
         }
         let (mut names, mut namer) = (Vec::<Symbol>::new(), Namer::default());
         for column in all {
-            let name = column.name.clone().or_else(|| column_name(&column.expr));
+            let name = column.name.clone().or_else(|| syntax::column_name(&column.expr));
             names.push(namer.name(name.as_deref().unwrap_or("x")).as_str().into());
             self.step()?;
         }
@@ -118,19 +112,16 @@ impl Context<'_> {
             Control::Signal => {
                 let value = self.eval(first, scope)?;
                 let text = value.as_text().ok_or_else(|| arguments::unfit("'", &value))?;
-                return Err(Error::signal(String::from_utf8_lossy(
-                    &text[..text.len().min(LONGEST_TEXT_BYTES)],
-                )));
+                let text = &text[..text.len().min(LONGEST_TEXT_BYTES)];
+                return Err(Error::signal(String::from_utf8_lossy(text)));
             }
         }
         Ok(Value::Null)
     }
 
     fn statements(&self, statements: &[Expr], scope: &mut Scope) -> Result<Value> {
-        let Some((last, others)) = statements.split_last() else {
-            return self.step().map(|()| Value::Null);
-        };
         self.step()?;
+        let Some((last, others)) = statements.split_last() else { return Ok(Value::Null) };
         for statement in others {
             self.eval(statement, scope)?;
         }
@@ -162,7 +153,7 @@ impl Context<'_> {
             None => self.resolve(name, scope)?,
         };
         let operator = function_named(operator.map_or(":", |it| it.name));
-        let new = self.amend(old, &path, &operator, Some(value))?;
+        let new = self.amend(old, Amendment { path: &path, f: &operator, y: Some(value) })?;
         self.assign(name, self.admit(new.clone())?, scope)?;
         self.index_path(&new, &path)
     }

@@ -1,52 +1,28 @@
 //! What a daemon supplies with each request.
 
-use std::sync::Arc;
-
 use parking_lot::Mutex;
 use tickwell_core::Value;
-use tickwell_core::budget::{Budget, Reservation};
+use tickwell_core::budget::Reservation;
 use tickwell_core::stored::Catalog;
 use tickwell_kernels::interrupt::Cancel;
 
 use crate::{Error, Result};
 
-/// What a connection's queries share.
+/// A session holds what one connection's queries share.
 #[derive(Default)]
 pub struct Session {
-    /// The partitions that `.Q.view` chose.
-    pub(crate) view: Mutex<Option<Vec<i32>>>,
-    view_memory: Mutex<Option<Reservation>>,
+    /// These are the partitions that `.Q.view` chose, with the memory that their list holds.
+    pub(super) view: Mutex<Option<(Vec<i32>, Reservation)>>,
 }
 
-impl Session {
-    /// A view outlives its query, so it is kept small, and goes on counting against the budget.
-    pub(crate) fn set_view(&self, mut view: Option<Vec<i32>>, budget: &Arc<Budget>) -> Result<()> {
-        const MOST_PARTITIONS: usize = 1 << 20;
-        let mut memory = budget.reservation();
-        if let Some(partitions) = &mut view {
-            partitions.sort_unstable();
-            partitions.dedup();
-            partitions.shrink_to_fit();
-            if partitions.len() > MOST_PARTITIONS {
-                return Err(Error::length(format!(
-                    "a view has {MOST_PARTITIONS} partitions at most"
-                )));
-            }
-            memory.resize(size_of_val(&partitions[..]));
-        }
-        (*self.view.lock(), *self.view_memory.lock()) = (view, Some(memory));
-        Ok(())
-    }
-}
-
-/// A daemon's own functions, such as `.tick.status`. The unit type has none.
+/// A host supplies a daemon's own functions, such as `.tick.status`. The unit type has none.
 pub trait Host: Sync {
     fn names(&self) -> &[&'static str];
 
-    /// `name` is one of [`Host::names`]. A call with empty brackets passes one generic null.
+    /// Calls one of [`Host::names`]. A call with empty brackets passes one generic null.
     fn call(&self, name: &str, args: &[Value]) -> Result<Value>;
 
-    /// The value of one of its variables, such as `.u.i`.
+    /// Returns the value of one of the daemon's variables, such as `.u.i`.
     fn variable(&self, _name: &str) -> Option<Value> {
         None
     }

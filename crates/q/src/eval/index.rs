@@ -1,23 +1,25 @@
 //! Indexes lists, dictionaries and tables.
 
-use tickwell_core::{Atom, Dict, Table, Type, Value};
-
-use super::{Context, Scope, Zip, arguments};
-use crate::syntax::{Column, Expr, ExprKind, Template, TemplateKind, TextSpan};
-use crate::{Error, Result};
+use tickwell_core::{Atom, Value};
 use tickwell_executor::context::each_column;
 use tickwell_executor::operators::rows_at;
 use tickwell_kernels::interrupt::poll;
 
+use super::arguments::{self, map_sides, revalued};
+use super::tables::{as_dict, with_columns};
+use super::{Context, Scope};
+use crate::syntax::{Column, Expr, ExprKind, Template, TemplateKind, TextSpan};
+use crate::{Error, Result};
+
 impl Context<'_> {
-    /// `value[a;b;…]`, where a list or the generic null at one level fans out over the next.
-    pub(crate) fn index_path(&self, value: &Value, path: &[Value]) -> Result<Value> {
+    /// Evaluates `value[a;b;…]`. A list or the generic null at one level fans out over the next.
+    pub fn index_path(&self, value: &Value, path: &[Value]) -> Result<Value> {
         let Some((first, rest)) = path.split_first() else { return Ok(value.clone()) };
         if matches!(value, Value::Function(_)) {
             return self.apply(value, path.to_vec());
         }
-        if let (Value::Null, Value::Table(_) | Value::Stored(_), [name]) = (first, value, rest)
-            && matches!(name, Value::Atom(Atom::Symbol(_)))
+        if let (Value::Null, [name @ Value::Atom(Atom::Symbol(_))]) = (first, rest)
+            && matches!(value, Value::Table(_) | Value::Stored(_))
         {
             return self.index(value, name);
         }
@@ -32,13 +34,13 @@ impl Context<'_> {
         };
         self.nested(|| match one {
             true => self.index_path(&picked, rest),
-            false => Zip::new(self, vec![picked])?.map(self, |row| self.index_path(&row[0], rest)),
+            false => self.each(picked, |item| self.index_path(&item, rest)),
         })
     }
 
-    /// `value@index`, for data.
+    /// Evaluates `value@index`, where the value is data.
     pub fn index(&self, value: &Value, index: &Value) -> Result<Value> {
-        let names = arguments::item_type(index) == Some(Type::Symbol);
+        let names = arguments::is_symbolic(index);
         match (value, index) {
             (Value::Null | Value::Atom(_) | Value::Function(_), _) => {
                 Err(Error::ty(format!("{} cannot be indexed", value.describe())))
@@ -50,35 +52,28 @@ impl Context<'_> {
             {
                 Ok(column.clone())
             }
-            (Value::Table(table), _) if names => {
-                let columns = Value::list(table.columns().iter().cloned());
-                self.index(&Dict::new(Value::symbols(table.names()), columns)?.into(), index)
-            }
+            (Value::Table(table), _) if names => self.index(&as_dict(table)?, index),
             (Value::Stored(_), Value::Atom(Atom::Symbol(name))) => {
                 self.stored_column(value, &name.to_string())
             }
             (Value::Stored(table), Value::Atom(_)) => {
-                let rows = rows_at(self, &table.shared(), &arguments::positions(index)?)?;
-                Ok(rows.row(0).into())
+                Ok(rows_at(self, &table.shared(), &arguments::positions(index)?)?.row(0).into())
             }
             (_, Value::Atom(_)) => Ok(value.item(arguments::positions(index)?[0])),
             (_, Value::Vector(_)) if !names => self.take(value, &arguments::positions(index)?),
             (_, Value::List(list)) if list.is_empty() => self.take(value, &[]),
             (_, Value::Table(table)) => {
-                let columns = table.columns().iter().map(|column| self.index(value, column));
-                Ok(Table::new(table.names().to_vec(), columns.collect::<Result<_>>()?)?.into())
+                with_columns(table, table.columns().iter().map(|column| self.index(value, column)))
             }
-            (_, Value::Dict(dict)) => {
-                Ok(Dict::new(dict.keys().clone(), self.index(value, dict.values())?)?.into())
-            }
+            (_, Value::Dict(dict)) => revalued(dict, self.index(value, dict.values())?),
             (_, Value::Vector(_) | Value::List(_)) => {
-                Zip::new(self, vec![index.clone()])?.map(self, |row| self.index(value, &row[0]))
+                self.each(index.clone(), |at| self.index(value, &at))
             }
             _ => Err(Error::ty(format!("{} is not an index", index.describe()))),
         }
     }
 
-    /// The items of a list or a stored table at `positions`, if memory allows.
+    /// Returns the items of a list or a stored table at `positions`, if memory allows.
     pub fn take(&self, list: &Value, positions: &[usize]) -> Result<Value> {
         if let Value::Stored(table) = list {
             return Ok(rows_at(self, &table.shared(), positions)?.into());
@@ -87,11 +82,17 @@ impl Context<'_> {
         let Value::Table(table) = list else { return Ok(list.take(positions)) };
         let take = |at: usize| Ok(table.columns()[at].take(positions));
         let columns = each_column(self, table.names().len(), positions.len(), take)?;
-        Ok(Table::new(table.names().to_vec(), columns)?.into())
+        with_columns(table, columns.into_iter().map(Ok))
     }
 
-    /// Where `index` lies among a dictionary's keys.
-    pub(super) fn places(&self, dict: &Value, index: &Value) -> Result<Value> {
+    /// Works as [`Context::take`] does, and also takes the entries of a dictionary.
+    pub fn rows(&self, value: &Value, positions: &[usize]) -> Result<Value> {
+        let take = |list: &Value| self.take(list, positions);
+        value.as_dict().map_or_else(|| take(value), |dict| map_sides(dict, take))
+    }
+
+    /// Finds where `index` lies among a dictionary's keys.
+    fn places(&self, dict: &Value, index: &Value) -> Result<Value> {
         let Value::Dict(dict) = dict else { return Ok(index.clone()) };
         self.call(if dict.sorted { "bin" } else { "?" }, vec![dict.keys().clone(), index.clone()])
     }

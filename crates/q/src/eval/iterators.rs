@@ -1,37 +1,66 @@
 //! Each, over, scan and their kin.
 
-use tickwell_core::{Atom, Dict, Type, Value};
-
-use super::rows::{self, Side};
-use super::{Builtin, Context, arguments};
-use crate::syntax::{Adverb, function_named};
-use crate::{Error, Result};
+use tickwell_core::{Atom, Dict, MISSING, Type, Value};
 use tickwell_executor::plan::Class;
 use tickwell_kernels::{compare, hash};
 
-/// Over and scan of these operators on a vector are these keywords, which skip nulls.
+use super::rows::{self, RowItems};
+use super::{Builtin, Context, arguments};
+use crate::syntax::{Adverb, function_named};
+use crate::{Error, Result};
+
+/// On a vector, over and scan of each operator are done by these builtins, which skip nulls.
 const FOLDS: [(&str, &str, &str); 4] =
     [("+", "sum", "sums"), ("*", "prd", "prds"), ("&", "min", "mins"), ("|", "max", "maxs")];
 
-/// Arguments whose items are taken in step. An atom is its own every item.
-pub struct Zip {
+/// A zip takes the items of several arguments in step. An atom is repeated for every item.
+pub struct Zip<'a> {
+    cx: &'a Context<'a>,
     lists: Vec<Value>,
-    /// `None` if all are atoms.
+    /// The count is `None` if all the arguments are atoms.
     pub count: Option<usize>,
-    /// Of the first dictionary among them.
+    /// These are the keys of the first dictionary among the arguments.
     keys: Option<Value>,
 }
 
-impl Zip {
-    pub fn new(cx: &Context, args: Vec<Value>) -> Result<Zip> {
-        let mut zip = Zip { lists: Vec::with_capacity(args.len()), count: None, keys: None };
+impl Zip<'_> {
+    pub fn row(&self, index: usize) -> Vec<Value> {
+        self.lists.iter().map(|list| list.item(index)).collect()
+    }
+
+    /// Returns the results of `each` on every row, in the arguments' shape.
+    pub fn map(self, mut each: impl FnMut(Vec<Value>) -> Result<Value>) -> Result<Value> {
+        let Some(count) = self.count else { return each(self.lists) };
+        self.cx.reserve_items(count, size_of::<Value>())?;
+        let mut results = Vec::with_capacity(count);
+        for index in 0..count {
+            self.cx.step()?;
+            results.push(each(self.row(index))?);
+        }
+        self.shape(results)
+    }
+
+    fn shape(self, results: Vec<Value>) -> Result<Value> {
+        let results = Value::from_items(results);
+        Ok(match self.keys {
+            Some(keys) => Dict::new(keys, results)?.into(),
+            None => results,
+        })
+    }
+}
+
+impl Context<'_> {
+    pub fn zip(&self, args: impl Into<Vec<Value>>) -> Result<Zip<'_>> {
+        let args = args.into();
+        let mut zip =
+            Zip { cx: self, lists: Vec::with_capacity(args.len()), count: None, keys: None };
         for arg in args {
-            let list = match (cx.read(arg)?, &zip.keys) {
+            let list = match (self.read(arg)?, &zip.keys) {
                 (Value::Dict(dict), Some(keys)) if !compare::identical(dict.keys(), keys) => {
                     let places = hash::find(dict.keys(), keys)?;
-                    if dict.keys().count() != keys.count() || places.contains(&keys.count()) {
-                        return Err(Error::domain("the dictionaries have different keys"));
-                    }
+                    let same =
+                        dict.keys().count() == keys.count() && !places.contains(&keys.count());
+                    ensure!(same, Domain, "the dictionaries have different keys");
                     dict.values().take(&places)
                 }
                 (Value::Dict(dict), _) => {
@@ -48,64 +77,36 @@ impl Zip {
         Ok(zip)
     }
 
-    pub fn row(&self, index: usize) -> Vec<Value> {
-        self.lists.iter().map(|list| list.item(index)).collect()
+    /// Returns what `change` makes of each item of a list, or of each value of a dictionary.
+    pub fn each(&self, list: Value, change: impl Fn(Value) -> Result<Value>) -> Result<Value> {
+        self.zip([list])?.map(|mut row| change(row.remove(0)))
     }
 
-    /// The results of `each` on every row, in the arguments' shape.
-    pub fn map(
-        self,
-        cx: &Context,
-        mut each: impl FnMut(Vec<Value>) -> Result<Value>,
-    ) -> Result<Value> {
-        let Some(count) = self.count else { return each(self.lists) };
-        cx.reserve_items(count, size_of::<Value>())?;
-        let mut results = Vec::with_capacity(count);
-        for index in 0..count {
-            cx.step()?;
-            results.push(each(self.row(index))?);
-        }
-        self.shape(results)
-    }
-
-    fn shape(self, results: Vec<Value>) -> Result<Value> {
-        let results = Value::from_items(results);
-        Ok(match self.keys {
-            Some(keys) => Dict::new(keys, results)?.into(),
-            None => results,
-        })
-    }
-}
-
-impl Context<'_> {
-    pub(crate) fn iterate(&self, adverb: Adverb, f: &Value, mut args: Vec<Value>) -> Result<Value> {
+    pub fn iterate(&self, adverb: Adverb, f: &Value, mut args: Vec<Value>) -> Result<Value> {
         if let Some(builtin) = self.library.of(f)
             && let Some(result) = self.at_once(adverb, builtin, &args)?
         {
             return Ok(result);
         }
-        let too_many =
-            |count| Error::rank(format!("{} cannot take {count} arguments", adverb.glyph()));
         match (adverb, args.len()) {
-            (Adverb::Each, 2) if self.library.of(f).is_some_and(|builtin| builtin.name == ",") => {
+            (Adverb::Each, 2) if self.library.name_of(f) == Some(",") => {
                 let right = args.remove(1);
                 self.join_each(args.remove(0), right)
             }
             (Adverb::Each, 2..) if arguments::item_type(f).is_some() => self.case(f, args),
             (Adverb::Scan, 2) if arguments::item_type(f) == Some(Type::Float) => {
-                let step = |row: Vec<Value>| self.call("*", row);
                 let mut total = args.remove(0);
-                Zip::new(self, vec![f.clone(), args.remove(0)])?.map(self, |mut row| {
+                self.zip([f.clone(), args.remove(0)])?.map(|mut row| {
                     let added = std::mem::replace(&mut row[1], total.clone());
-                    total = self.call("+", vec![added, step(row)?])?;
+                    total = self.call("+", [added, self.call("*", row)?])?;
                     Ok(total.clone())
                 })
             }
-            (Adverb::Each, _) => Zip::new(self, args)?.map(self, |row| self.apply(f, row)),
+            (Adverb::Each, _) => self.zip(args)?.map(|row| self.apply(f, row)),
             (Adverb::EachLeft | Adverb::EachRight, 2) => {
                 let whole_at = usize::from(adverb == Adverb::EachLeft);
                 let whole = args.remove(whole_at);
-                Zip::new(self, args)?.map(self, |mut row| {
+                self.zip(args)?.map(|mut row| {
                     row.insert(whole_at, whole.clone());
                     self.apply(f, row)
                 })
@@ -115,25 +116,24 @@ impl Context<'_> {
                 let list = self.read(args.pop().unwrap_or_default())?;
                 self.prior(f, args.pop(), list)
             }
-            (Adverb::Over | Adverb::Scan, count) => match (self.operand_rank(f)?, count) {
-                (1, 1 | 2) => {
-                    let start = args.pop().unwrap_or_default();
-                    self.repeat(f, args.pop(), start, adverb == Adverb::Scan)
-                }
-                (1, _) => Err(too_many(count)),
-                _ => self.accumulate(f, args, adverb == Adverb::Scan),
-            },
-            (_, count) => Err(too_many(count)),
+            (Adverb::Over | Adverb::Scan, _) if self.operand_rank(f)? != 1 => {
+                self.accumulate(f, args, adverb == Adverb::Scan)
+            }
+            (Adverb::Over | Adverb::Scan, 1 | 2) => {
+                let start = args.pop().unwrap_or_default();
+                self.repeat(f, args.pop(), start, adverb == Adverb::Scan)
+            }
+            (_, n) => Err(Error::rank(format!("{} cannot take {n} arguments", adverb.glyph()))),
         }
     }
 
-    /// The result, if the builtin can do all the items in one call.
+    /// Returns the result, if the builtin can do all the items in one call.
     fn at_once(&self, adverb: Adverb, builtin: &Builtin, args: &[Value]) -> Result<Option<Value>> {
+        let (each, whole) = (RowItems::each, RowItems::whole);
+        let is_atomic_dyad = builtin.class == Class::Atomic && builtin.rank() == 2;
         Ok(match (adverb, builtin.name, args) {
-            (Adverb::EachLeft, ",", [x, y]) => rows::joined(self, [Side::each(x), Side::whole(y)])?,
-            (Adverb::EachRight, ",", [x, y]) => {
-                rows::joined(self, [Side::whole(x), Side::each(y)])?
-            }
+            (Adverb::EachLeft, ",", [x, y]) => rows::joined(self, [each(x), whole(y)])?,
+            (Adverb::EachRight, ",", [x, y]) => rows::joined(self, [whole(x), each(y)])?,
             (Adverb::Each, "count", [Value::List(list)]) if !list.is_empty() => {
                 list.ragged().map(|rows| {
                     let lengths = rows.offsets().windows(2).map(|ends| (ends[1] - ends[0]) as i64);
@@ -141,18 +141,11 @@ impl Context<'_> {
                 })
             }
             (Adverb::Prior, _, [seed @ .., x @ Value::Vector(_)])
-                if builtin.class == Class::Atomic
-                    && builtin.rank() == 2
-                    && seed.len() < 2
-                    && x.count() > 1 =>
+                if is_atomic_dyad && seed.len() < 2 && x.count() > 1 =>
             {
-                let first = self.prior(
-                    &function_named(builtin.name),
-                    seed.first().cloned(),
-                    x.slice(0..1),
-                )?;
-                let rest =
-                    builtin.call(self, vec![x.slice(1..x.count()), x.slice(0..x.count() - 1)])?;
+                let (f, count) = (function_named(builtin.name), x.count());
+                let first = self.prior(&f, seed.first().cloned(), x.slice(0..1))?;
+                let rest = builtin.call(self, vec![x.slice(1..count), x.slice(0..count - 1)])?;
                 Some(self.concat(&[first, rest])?)
             }
             _ => None,
@@ -162,25 +155,21 @@ impl Context<'_> {
     /// `choices'[a;b;…]` takes each item from the argument that its choice numbers.
     fn case(&self, choices: &Value, mut args: Vec<Value>) -> Result<Value> {
         args.push(choices.clone());
-        Zip::new(self, args)?.map(self, |mut row| {
+        self.zip(args)?.map(|mut row| {
             let choice = arguments::count("'", &row.pop().unwrap_or_default())?;
-            row.into_iter()
-                .nth(choice)
-                .ok_or_else(|| Error::rank(format!("there is no case {choice}")))
+            ensure!(choice < row.len(), Rank, "there is no case {choice}");
+            Ok(row.swap_remove(choice))
         })
     }
 
     /// A matrix is a function of two indexes.
     fn operand_rank(&self, operand: &Value) -> Result<usize> {
-        if operand.as_list().is_some_and(|it| it.get(0).is_list()) {
-            Ok(2)
-        } else {
-            self.rank(operand)
-        }
+        let is_matrix = operand.as_list().is_some_and(|it| it.get(0).is_list());
+        if is_matrix { Ok(2) } else { self.rank(operand) }
     }
 
-    pub(crate) fn each_in_parallel(&self, f: &Value, list: Value) -> Result<Value> {
-        let zip = Zip::new(self, vec![list])?;
+    pub fn each_in_parallel(&self, f: &Value, list: Value) -> Result<Value> {
+        let zip = self.zip([list])?;
         let Some(count) = zip.count else { return self.apply(f, zip.lists) };
         self.reserve_items(count, 3 * size_of::<Value>())?;
         let results = self.parallel(count, |index| self.apply(f, zip.row(index)))?;
@@ -188,17 +177,16 @@ impl Context<'_> {
     }
 
     fn prior(&self, f: &Value, seed: Option<Value>, list: Value) -> Result<Value> {
-        let zip = Zip::new(self, vec![list])?;
+        let zip = self.zip([list])?;
         let items = &zip.lists[0];
-        let mut before =
-            seed.unwrap_or_else(|| match self.library.of(f).map(|builtin| builtin.name) {
-                Some("+" | "-") => zero_like(&items.item(0)),
-                Some("*" | "%") => true.into(),
-                Some("&") => items.item(0),
-                Some(",") => Value::list([]),
-                _ => arguments::null_item(items),
-            });
-        zip.map(self, |mut row| {
+        let mut before = seed.unwrap_or_else(|| match self.library.name_of(f) {
+            Some("+" | "-") => zero_like(&items.item(0)),
+            Some("*" | "%") => true.into(),
+            Some("&") => items.item(0),
+            Some(",") => Value::list([]),
+            _ => items.item(MISSING),
+        });
+        zip.map(|mut row| {
             row.push(std::mem::replace(&mut before, row[0].clone()));
             self.apply(f, row)
         })
@@ -221,9 +209,8 @@ impl Context<'_> {
                 break;
             }
             let next = self.apply(f, vec![value.clone()])?;
-            if limit.is_none()
-                && (compare::matches(&next, &value) || compare::matches(&next, &start))
-            {
+            let is_next = |seen: &Value| compare::matches(&next, seen);
+            if limit.is_none() && (is_next(&value) || is_next(&start)) {
                 break;
             }
             value = next;
@@ -232,9 +219,9 @@ impl Context<'_> {
     }
 
     fn accumulate(&self, f: &Value, mut args: Vec<Value>, scan: bool) -> Result<Value> {
-        let name = self.library.of(f).map(|builtin| builtin.name).filter(|_| args.len() == 1);
-        let keywords = FOLDS.iter().find(|fold| Some(fold.0) == name);
-        if let (Some(&(_, total, totals)), Value::Vector(_)) = (keywords, &args[0]) {
+        let name = self.library.name_of(f).filter(|_| args.len() == 1);
+        let fold = FOLDS.iter().find(|fold| Some(fold.0) == name);
+        if let (Some(&(_, total, totals)), Value::Vector(_)) = (fold, &args[0]) {
             return self.call(if scan { totals } else { total }, args);
         }
         if name == Some(",") && !scan {
@@ -244,7 +231,7 @@ impl Context<'_> {
             Some(",") => Some(Value::list([])),
             _ => (args.len() > 1).then(|| args.remove(0)),
         };
-        let zip = Zip::new(self, args)?;
+        let zip = self.zip(args)?;
         if zip.count == Some(0) && !scan {
             return Ok(total.unwrap_or_else(|| Value::list([])));
         }
@@ -256,7 +243,7 @@ impl Context<'_> {
             Ok(total.insert(next).clone())
         };
         if scan {
-            return zip.map(self, take);
+            return zip.map(take);
         }
         for index in 0..zip.count.unwrap_or(1) {
             self.step()?;
@@ -266,7 +253,7 @@ impl Context<'_> {
     }
 }
 
-/// A zero whose subtraction leaves `item` and its type as they are.
+/// Returns a zero whose subtraction leaves `item` and its type as they are.
 fn zero_like(item: &Value) -> Value {
     let long = item.as_atom().is_some_and(|atom| atom.ty() == Type::Long);
     Atom::from_long(if long { Type::Long } else { Type::Int }, 0).into()

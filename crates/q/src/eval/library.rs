@@ -4,7 +4,7 @@ use tickwell_core::Value;
 
 use super::{Builtin, Context, Scope};
 use crate::Result;
-use crate::syntax::{Expr, Keyword, Keywords, TEMPLATE_WORDS, name_of};
+use crate::syntax::{Expr, Keyword, Keywords, TEMPLATE_KEYWORDS, name_of};
 
 const SYNONYMS: [(&str, &str); 3] = [("and", "&"), ("or", "|"), ("get", "value")];
 
@@ -40,22 +40,26 @@ impl Library {
         Some(self.builtins[self.keywords.get(name)?.id])
     }
 
-    /// The builtin that a value is, if it is one.
+    /// Returns the builtin that a value is, if it is one.
     pub fn of(&self, value: &Value) -> Option<&'static Builtin> {
         let Value::Function(function) = value else { return None };
         self.find(name_of(function)?)
     }
 
-    /// The builtin and its arguments, if an expression applies one with none left out.
+    pub fn name_of(&self, value: &Value) -> Option<&'static str> {
+        self.of(value).map(|builtin| builtin.name)
+    }
+
+    /// Returns the builtin and its arguments, if an expression applies one with none left out.
     pub fn as_call<'e>(&self, expr: &'e Expr) -> Option<(&'static Builtin, &'e [Expr])> {
         expr.as_call().map(|(keyword, args)| (self.builtins[keyword.id], args))
     }
 
-    /// Every built-in name.
+    /// Returns every built-in name.
     pub fn names(&self) -> impl Iterator<Item = &'static str> {
         let names = self.builtins.iter().map(|it| it.name).chain(SYNONYMS.map(|it| it.0));
         (names.filter(|name| name.contains(char::is_alphabetic)))
-            .chain(TEMPLATE_WORDS)
+            .chain(TEMPLATE_KEYWORDS)
             .chain(["by", "from", "if", "do", "while"])
             .chain(self.variables.iter().copied())
     }

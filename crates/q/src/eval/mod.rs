@@ -16,9 +16,9 @@ pub mod rows;
 mod scope;
 pub mod tables;
 
-pub use builtin::{Builtin, Role};
+pub use amend::Amendment;
+pub use builtin::{Builtin, PlanRole};
 pub use context::{Context, Globals};
 pub use host::{Host, Request, Session};
-pub use iterators::Zip;
 pub use library::Library;
 pub use scope::{Columns, Scope};

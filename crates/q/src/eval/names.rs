@@ -1,14 +1,14 @@
 //! What a name stands for.
 
 use tickwell_core::{Atom, Function, Symbol, Value};
-
-use super::{Context, Scope};
-use crate::syntax::{self, function_named, refuse_if_excluded};
-use crate::{Error, ErrorKind, Result};
 use tickwell_kernels::interrupt::shielded;
 use tickwell_kernels::temporal::Field;
 
-/// Bounds the work of trying each stem of a name.
+use super::{Context, Scope};
+use crate::syntax::{Name, function_named, refuse_if_excluded};
+use crate::{Error, ErrorKind, Result};
+
+/// A name has at most this many fields, which bounds the work of trying each of its stems.
 const MOST_FIELDS: usize = 8;
 const PARTITION_NAMES: [&str; 4] = ["date", ".Q.pv", ".Q.PV", ".Q.pf"];
 
@@ -28,7 +28,7 @@ impl Context<'_> {
         Ok(None)
     }
 
-    /// As [`Context::lookup`], with an error that suggests a name if there is no such one.
+    /// Works as [`Context::lookup`] does, but fails for an unknown name and suggests a known one.
     pub fn resolve(&self, name: &str, scope: &Scope) -> Result<Value> {
         self.lookup(name, scope)?.ok_or_else(|| {
             if PARTITION_NAMES.contains(&name) && self.catalog.partition_column().is_none() {
@@ -37,9 +37,8 @@ impl Context<'_> {
             }
             let mut known = scope.names();
             known.extend(self.catalog.schema().tables.iter().map(|table| table.name.clone()));
-            known.extend(
-                self.globals.read().keys().chain(self.stored.keys()).map(|it| it.to_string()),
-            );
+            let globals = self.globals.read();
+            known.extend(globals.keys().chain(self.stored.keys()).map(|it| it.to_string()));
             let built_in = self.library.names().chain(self.request.host.names().iter().copied());
             known.extend(built_in.map(String::from));
             let stem = name.split('.').next().filter(|stem| !stem.is_empty());
@@ -47,7 +46,7 @@ impl Context<'_> {
         })
     }
 
-    /// The table, stored function or builtin that a symbol names.
+    /// Returns the table, stored function or builtin that a symbol names.
     pub fn global(&self, name: &Symbol) -> Result<Value> {
         let name = name.to_string();
         refuse_if_excluded(&name)?;
@@ -57,19 +56,14 @@ impl Context<'_> {
         }
     }
 
-    /// What a symbol names; any other value is left as it is.
+    /// Looks up a symbol, and leaves any other value as it is.
     pub fn named(&self, value: Value) -> Result<Value> {
         if let Value::Atom(Atom::Symbol(name)) = &value { self.global(name) } else { Ok(value) }
     }
 
-    pub(crate) fn call_host(&self, name: &str, args: &[Value]) -> Result<Value> {
-        if !self.request.host.names().contains(&name) {
-            return Err(Error::undefined(
-                name,
-                "function in this daemon",
-                self.request.host.names(),
-            ));
-        }
+    pub fn call_host(&self, name: &str, args: &[Value]) -> Result<Value> {
+        let known = self.request.host.names();
+        ensure!(known.contains(&name), Error::undefined(name, "function in this daemon", known));
         self.refuse_if_dry(name)?;
         shielded(|| self.request.host.call(name, args))
     }
@@ -79,47 +73,41 @@ impl Context<'_> {
             return Ok(Some(value));
         }
         let defined = |name: &str| self.globals.read().get(name).or(self.stored.get(name)).cloned();
-        if let Some(value) =
-            scope.qualified(name).and_then(|it| defined(&it)).or_else(|| defined(name))
-        {
-            return Ok(Some(value));
-        }
-        if let Some(name) = self.request.host.names().iter().find(|&&own| own == name) {
-            return Ok(Some(Function::Named(name).into()));
-        }
-        if let Some(value) = self.request.host.variable(name) {
-            return Ok(Some(value));
+        let host = self.request.host;
+        let hosted = || host.names().iter().find(|&&own| own == name);
+        let value = (scope.qualified(name).and_then(|it| defined(&it)))
+            .or_else(|| defined(name))
+            .or_else(|| hosted().map(|name| Function::Named(name).into()))
+            .or_else(|| host.variable(name));
+        if value.is_some() {
+            return Ok(value);
         }
         match (name, self.table(name)?) {
-            (".z.s", _) => Ok(scope.function().cloned()),
+            (".z.s", _) => Ok(scope.function.cloned()),
             (_, None) => (self.library.variable)(self, name),
             (_, table) => Ok(table),
         }
     }
 
-    /// `time.minute`, or an entry of a dictionary or table.
-    pub fn field(&self, value: Value, field: &str) -> Result<Value> {
+    /// Takes a temporal field, as in `time.minute`, or an entry of a dictionary or table.
+    fn field(&self, value: Value, field: &str) -> Result<Value> {
         if matches!(value, Value::Dict(_) | Value::Table(_) | Value::Stored(_)) {
             return self.index(&value, &Value::symbol(field));
         }
-        if Field::named(field).is_none() {
-            return Err(Error::undefined(field, "field", Field::NAMES));
-        }
-        self.call("$", vec![Value::symbol(field), value])
+        ensure!(Field::named(field).is_some(), Error::undefined(field, "field", Field::NAMES));
+        self.cast(field, value)
     }
 
-    pub(super) fn assign(
-        &self,
-        name: &syntax::Name,
-        value: Value,
-        scope: &mut Scope,
-    ) -> Result<()> {
+    /// Casts a value to the type or the temporal field that has this name.
+    pub fn cast(&self, name: &str, value: Value) -> Result<Value> {
+        self.call("$", [Value::symbol(name), value])
+    }
+
+    pub(super) fn assign(&self, name: &Name, value: Value, scope: &mut Scope) -> Result<()> {
         if scope.is_top() {
             self.globals.write().insert(scope.qualified(name).unwrap_or(name.clone()), value);
-        } else if name.contains('.') {
-            let cause = format!("{name} is a global, and queries are read-only");
-            return Err(Error::new(ErrorKind::ReadOnly, cause));
         } else {
+            ensure!(!name.contains('.'), ReadOnly, "{name} is a global, and queries are read-only");
             scope.set(name, value);
         }
         Ok(())

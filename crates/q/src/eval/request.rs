@@ -5,15 +5,15 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use parking_lot::{Mutex, RwLock};
-use tickwell_core::{Atom, Type, Value};
+use tickwell_core::{Atom, Value};
+use tickwell_kernels::LONGEST_TEXT_BYTES;
 
 use super::{Context, Globals, Scope};
 use crate::syntax::{self, Control, Expr, ExprKind};
 use crate::{Error, ErrorKind, Result};
-use tickwell_kernels::LONGEST_TEXT_BYTES;
 
 impl Context<'_> {
-    pub(crate) fn answer(&self, message: &Value) -> Result<Value> {
+    pub fn answer(&self, message: &Value) -> Result<Value> {
         self.task.admit(message)?;
         let answer = match message {
             Value::List(_) | Value::Vector(_) if message.as_text().is_none() => {
@@ -31,14 +31,17 @@ impl Context<'_> {
             }
             _ => self.meaning(message),
         };
-        answer.and_then(|answer| self.read_all(answer)).map_err(|error| self.locate(error))
+        answer.and_then(|answer| self.read_all(answer)).map_err(|error| match self.text.get() {
+            Some(text) => error.locate(text),
+            None => error,
+        })
     }
 
     /// Runs a script, and gives what it defines.
-    pub(crate) fn define(&self, script: &[u8]) -> Result<Globals> {
+    pub fn define(&self, script: &[u8]) -> Result<Globals> {
         let text = self.text.get_or_init(|| script.into());
         for (part, namespace) in namespaces(text) {
-            let run = syntax::parse_script(text, part, namespace, &self.library.keywords, self)
+            let run = syntax::parse(text, part, Some(namespace), &self.library.keywords, self)
                 .and_then(|script| self.eval(&script, &mut Scope::of_script(namespace)));
             run.map_err(|error| error.locate(text))?;
         }
@@ -46,7 +49,7 @@ impl Context<'_> {
     }
 
     /// Runs a query for the notes that it leaves: what it read, or in a dry run, its plans.
-    pub(crate) fn describe(&self, query: &[u8], is_dry_run: bool) -> Result<Vec<String>> {
+    pub fn describe(&self, query: &[u8], is_dry_run: bool) -> Result<Vec<String>> {
         self.reserve(query.len())?;
         let (text, notes, mut task) = (query.into(), Mutex::default(), self.task.clone());
         (task.notes, task.is_dry_run) = (Some(&notes), is_dry_run || self.is_dry_run);
@@ -57,21 +60,13 @@ impl Context<'_> {
         });
         let mut lines = std::mem::take(&mut *notes.lock());
         if let Err(error) = run.map_err(|error| error.leave(&text)) {
-            // What follows a plan may fail only because that found no rows.
-            let is_misspelt = matches!(error.kind(), ErrorKind::Undefined(_));
-            if !is_dry_run || lines.is_empty() || !error.can_be_trapped() || is_misspelt {
-                return Err(error);
-            }
+            // A dry run finds no rows, and the rest of the query may fail for that reason alone.
+            let may_lack_rows =
+                error.can_be_trapped() && !matches!(error.kind(), ErrorKind::Undefined(_));
+            ensure!(is_dry_run && !lines.is_empty() && may_lack_rows, error);
             lines.push(format!("With no rows, the query then fails: {error}"));
         }
         Ok(lines)
-    }
-
-    fn locate(&self, error: Error) -> Error {
-        match self.text.get() {
-            Some(text) => error.locate(text),
-            None => error,
-        }
     }
 
     /// Text is evaluated and a symbol is looked up; anything else stands for itself.
@@ -93,24 +88,25 @@ impl Context<'_> {
 
     fn command(&self, text: &Arc<[u8]>) -> Result<Value> {
         let line = text.trim_ascii_start();
-        let word = line.split(u8::is_ascii_whitespace).next().unwrap_or_default();
-        let rest = line[word.len()..].trim_ascii();
-        let word = String::from_utf8_lossy(&word[..word.len().min(LONGEST_TEXT_BYTES)]);
-        let repeats = if word == "\\t" { Some("1") } else { word.strip_prefix("\\t:") };
+        let command = line.split(u8::is_ascii_whitespace).next().unwrap_or_default();
+        let rest = line[command.len()..].trim_ascii();
+        let command = String::from_utf8_lossy(&command[..command.len().min(LONGEST_TEXT_BYTES)]);
+        let repeats = if command == "\\t" { Some("1") } else { command.strip_prefix("\\t:") };
         if let Some(repeats) = repeats.and_then(|count| count.parse::<u64>().ok()) {
-            let expr = query(self, text, text.len() - line.len() + word.len())?;
+            let expr = query(self, text, text.len() - line.len() + command.len())?;
             let began = Instant::now();
             for _ in 0..repeats {
                 self.read_all(self.eval(&expr, &mut Scope::default())?)?;
                 self.check()?;
             }
-            return Ok(Atom::from_long(Type::Long, began.elapsed().as_millis() as i64).into());
+            return Ok((began.elapsed().as_millis() as i64).into());
         }
-        match (&*word, rest) {
+        match (&*command, rest) {
             ("\\l", b".") => self.call_host(".tick.reload", &[Value::Null]).map(|_| Value::Null),
-            ("\\a", b"" | b".") => self.call("tables", vec![Value::Null]),
+            ("\\a", b"" | b".") => self.call("tables", [Value::Null]),
             _ => {
-                let cause = format!("{word} is not a command here; there are \\t, \\a and \\l .");
+                let cause =
+                    format!("{command} is not a command here; there are \\t, \\a and \\l .");
                 Err(Error::unsupported(cause).at(syntax::TextSpan { start: 0, end: 1 }))
             }
         }
@@ -133,7 +129,7 @@ fn query(cx: &Context, text: &Arc<[u8]>, from: usize) -> Result<Expr> {
     Ok(expr)
 }
 
-/// The stretches of a script between its `\d` lines, each with its namespace.
+/// Splits a script at its `\d` lines, and gives each stretch with its namespace.
 fn namespaces(script: &[u8]) -> Vec<(Range<usize>, &str)> {
     let (mut parts, mut start, mut end, mut namespace) = (Vec::new(), 0, 0, "");
     for line in script.split_inclusive(|&byte| byte == b'\n') {

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use tickwell_core::{Ragged, Value, Vector};
 
-use super::{Context, Zip, arguments};
+use super::Context;
+use super::arguments::{self, flattened, is_keyed_table};
 use crate::Result;
 
-/// The list whose rows are the items of `list` at the `members` between neighbouring `offsets`.
+/// Makes a list of rows. Each holds the items of `list` at the `members` between two `offsets`.
 pub fn nested(cx: &Context, list: &Value, offsets: &[usize], members: &[usize]) -> Result<Value> {
     let items = cx.take(list, members)?;
     let packed = items.as_vector().and_then(|vector| {
@@ -17,50 +18,50 @@ pub fn nested(cx: &Context, list: &Value, offsets: &[usize], members: &[usize]) 
     Ok(packed.map_or_else(pieces, Value::from))
 }
 
-/// What one argument gives to each row.
-pub enum Side {
-    /// All its items.
+/// This is what one argument gives to each row of a join.
+pub enum RowItems {
+    /// Every row gets all the items.
     Whole(Vector),
-    /// One item.
+    /// Each row gets one item.
     Items(Vector),
     Rows(Ragged),
 }
 
-impl Side {
-    pub fn whole(value: &Value) -> Option<Side> {
+impl RowItems {
+    pub fn whole(value: &Value) -> Option<RowItems> {
         let atom = || value.as_atom().map(|atom| atom.repeat(1));
-        value.as_vector().cloned().or_else(atom).map(Side::Whole)
+        value.as_vector().cloned().or_else(atom).map(RowItems::Whole)
     }
 
-    pub fn each(value: &Value) -> Option<Side> {
+    pub fn each(value: &Value) -> Option<RowItems> {
         match value {
-            Value::Vector(vector) => Some(Side::Items(vector.clone())),
-            Value::List(list) => list.ragged().cloned().map(Side::Rows),
-            _ => Side::whole(value),
+            Value::Vector(vector) => Some(RowItems::Items(vector.clone())),
+            Value::List(list) => list.ragged().cloned().map(RowItems::Rows),
+            _ => RowItems::whole(value),
         }
     }
 
     fn rows(&self) -> Option<usize> {
         match self {
-            Side::Whole(_) => None,
-            Side::Items(vector) => Some(vector.len()),
-            Side::Rows(ragged) => Some(ragged.rows()),
+            RowItems::Whole(_) => None,
+            RowItems::Items(vector) => Some(vector.len()),
+            RowItems::Rows(ragged) => Some(ragged.rows()),
         }
     }
 
     fn items(&self) -> Vector {
         match self {
-            Side::Whole(vector) | Side::Items(vector) => vector.clone(),
-            Side::Rows(ragged) => ragged.items().slice(ragged.span(0..ragged.rows())),
+            RowItems::Whole(vector) | RowItems::Items(vector) => vector.clone(),
+            RowItems::Rows(ragged) => flattened(ragged),
         }
     }
 
-    /// Where a row lies among [`Side::items`].
+    /// Returns where a row lies among [`RowItems::items`].
     fn span(&self, row: usize) -> Range<usize> {
         match self {
-            Side::Whole(vector) => 0..vector.len(),
-            Side::Items(_) => row..row + 1,
-            Side::Rows(ragged) => {
+            RowItems::Whole(vector) => 0..vector.len(),
+            RowItems::Items(_) => row..row + 1,
+            RowItems::Rows(ragged) => {
                 let (span, first) = (ragged.span(row..row + 1), ragged.span(0..0).start);
                 span.start - first..span.end - first
             }
@@ -68,23 +69,21 @@ impl Side {
     }
 }
 
-/// Joins the sides row by row. `None` unless all are of one type, and agree on a number of rows
-/// that is not zero.
+/// Joins the sides row by row. The result is `None` unless all are of one type, and agree on a
+/// number of rows that is not zero.
 pub fn joined(
     cx: &Context,
-    sides: impl IntoIterator<Item = Option<Side>>,
+    sides: impl IntoIterator<Item = Option<RowItems>>,
 ) -> Result<Option<Value>> {
-    let Some(sides) = sides.into_iter().collect::<Option<Vec<Side>>>() else { return Ok(None) };
-    let items: Vec<Vector> = sides.iter().map(Side::items).collect();
-    let rows = sides.iter().find_map(Side::rows).unwrap_or(0);
-    if rows == 0
-        || sides.iter().filter_map(Side::rows).any(|own| own != rows)
-        || items.iter().any(|own| own.ty() != items[0].ty())
-    {
+    let Some(sides) = sides.into_iter().collect::<Option<Vec<RowItems>>>() else { return Ok(None) };
+    let items: Vec<Vector> = sides.iter().map(RowItems::items).collect();
+    let rows = sides.iter().find_map(RowItems::rows).unwrap_or(0);
+    let conform = sides.iter().filter_map(RowItems::rows).all(|own| own == rows);
+    if rows == 0 || !conform || items.iter().any(|own| own.ty() != items[0].ty()) {
         return Ok(None);
     }
-    let given = |(side, items): (&Side, &Vector)| match side {
-        Side::Whole(_) => items.len().saturating_mul(rows),
+    let given = |(side, items): (&RowItems, &Vector)| match side {
+        RowItems::Whole(_) => items.len().saturating_mul(rows),
         _ => items.len(),
     };
     let total = sides.iter().zip(&items).map(given).fold(0, usize::saturating_add);
@@ -104,7 +103,7 @@ pub fn joined(
 }
 
 impl Context<'_> {
-    /// The lists end to end, if memory allows.
+    /// Joins lists end to end, if memory allows.
     pub fn concat(&self, lists: &[Value]) -> Result<Value> {
         let first = lists.iter().find(|list| list.count() > 0);
         let kind = |list: &Value| (std::mem::discriminant(list), arguments::item_type(list));
@@ -119,22 +118,18 @@ impl Context<'_> {
         Ok(Value::concat(lists))
     }
 
-    /// `x,'y`, which sets two tables side by side.
-    pub(crate) fn join_each(&self, x: Value, y: Value) -> Result<Value> {
+    /// Evaluates `x,'y`, which sets two tables side by side.
+    pub fn join_each(&self, x: Value, y: Value) -> Result<Value> {
         let (x, y) = (self.read(x)?, self.read(y)?);
         if let (Value::Table(a), Value::Table(b)) = (&x, &y) {
             arguments::same_length(a.rows(), b.rows())?;
-            let flip = |it| self.call("flip", vec![it]);
-            return flip(self.call(",", vec![flip(x)?, flip(y)?])?);
+            let flip = |it| self.call("flip", [it]);
+            return flip(self.call(",", [flip(x)?, flip(y)?])?);
         }
-        if let (Value::Dict(a), Value::Dict(b)) = (&x, &y)
-            && a.as_keyed_table().and(b.as_keyed_table()).is_some()
-        {
-            return self.call("uj", vec![x, y]);
+        if is_keyed_table(&x) && is_keyed_table(&y) {
+            return self.call("uj", [x, y]);
         }
-        if let Some(rows) = joined(self, [&x, &y].map(Side::each))? {
-            return Ok(rows);
-        }
-        Zip::new(self, vec![x, y])?.map(self, |row| self.call(",", row))
+        let by_row = |x, y| self.zip([x, y])?.map(|row| self.call(",", row));
+        joined(self, [&x, &y].map(RowItems::each))?.map_or_else(|| by_row(x, y), Ok)
     }
 }

@@ -5,13 +5,15 @@ use tickwell_core::{Table, Value};
 use crate::Result;
 use crate::syntax::Name;
 
+type Locals = Vec<(Name, Value)>;
+
 /// Supplies a template's columns as they are asked for.
 pub trait Columns: Sync {
     /// A dotted name is offered whole, for links such as `ref.name`. If that gives `None`, its
     /// stem is asked for, and fields such as `.minute` are taken from it.
     fn column(&self, name: &str) -> Result<Option<Value>>;
 
-    /// What to suggest in place of a misspelt name.
+    /// Returns the names to suggest in place of a misspelt one.
     fn names(&self) -> Vec<String>;
 }
 
@@ -25,26 +27,22 @@ impl Columns for Table {
     }
 }
 
-/// The request's own scope, a lambda's, or a template's within either.
+/// A scope is the request's own, a lambda's, or a template's within either.
 #[derive(Default)]
 pub struct Scope<'a> {
-    locals: Vec<(Name, Value)>,
+    locals: Locals,
     columns: Option<&'a dyn Columns>,
     outer: Option<&'a Scope<'a>>,
-    /// The lambda that is running, for `.z.s`.
-    function: Option<&'a Value>,
-    /// Where globals are looked for first, with no leading dot; empty for the root.
-    pub(super) namespace: &'a str,
-    /// Set by `:x` on its way out of a lambda.
+    /// `.z.s` gives this lambda, which is the one that is running.
+    pub(super) function: Option<&'a Value>,
+    /// Globals are looked for here first. It has no leading dot, and is empty for the root.
+    namespace: &'a str,
+    /// `:x` leaves its value here on its way out of a lambda.
     pub(super) returned: Option<Value>,
 }
 
 impl<'a> Scope<'a> {
-    pub(super) fn of_lambda(
-        function: &'a Value,
-        namespace: &'a str,
-        locals: Vec<(Name, Value)>,
-    ) -> Scope<'a> {
+    pub(super) fn of_lambda(function: &'a Value, namespace: &'a str, locals: Locals) -> Scope<'a> {
         Scope { locals, function: Some(function), namespace, ..Scope::default() }
     }
 
@@ -52,20 +50,16 @@ impl<'a> Scope<'a> {
         Scope { namespace, ..Scope::default() }
     }
 
-    /// A scope in which `columns` hide this one's names. It allocates nothing, and any number of
-    /// threads may each have one.
+    /// Makes a scope in which `columns` hide this one's names. It allocates nothing, and any number
+    /// of threads may each have one.
     pub fn with_columns(&'a self, columns: &'a dyn Columns) -> Scope<'a> {
         Scope { columns: Some(columns), ..self.child() }
     }
 
-    /// A scope that sees this one's names, and keeps what it assigns to itself.
+    /// Makes a scope that sees this one's names, and keeps what it assigns to itself.
     pub fn child(&'a self) -> Scope<'a> {
-        Scope {
-            outer: Some(self),
-            function: self.function,
-            namespace: self.namespace,
-            ..Scope::default()
-        }
+        let Scope { function, namespace, .. } = *self;
+        Scope { outer: Some(self), function, namespace, ..Scope::default() }
     }
 
     pub fn get(&self, name: &str) -> Result<Option<Value>> {
@@ -92,17 +86,13 @@ impl<'a> Scope<'a> {
         self.locals.iter_mut().find(|(own, _)| **own == *name).map(|(_, it)| std::mem::take(it))
     }
 
-    /// The full name of a global that is named here.
+    /// Returns a global's name within this scope's namespace, if that applies to it.
     pub(super) fn qualified(&self, name: &str) -> Option<Name> {
         let relative = !self.namespace.is_empty() && !name.starts_with('.');
         relative.then(|| format!(".{}.{name}", self.namespace).into())
     }
 
-    pub(super) fn function(&self) -> Option<&Value> {
-        self.function
-    }
-
-    /// Whether it is outside every lambda and template.
+    /// Returns whether this scope is outside every lambda and template.
     pub(super) fn is_top(&self) -> bool {
         self.function.is_none() && self.outer.is_none()
     }

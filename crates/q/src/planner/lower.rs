@@ -10,7 +10,7 @@ use tickwell_kernels::aggregate::Aggregate;
 use super::bind::{Binder, I, map_operands};
 use super::callable::{Direct, Interpreted};
 use crate::Result;
-use crate::eval::{Builtin, Role};
+use crate::eval::{Builtin, PlanRole};
 use crate::syntax::{Adverb, Expr, ExprKind};
 
 impl<'a> Binder<'a> {
@@ -176,7 +176,7 @@ impl<'a> Binder<'a> {
     /// rows of one: `avg (bid;ask)`, `any sym like/:patterns`.
     fn horizontal<'e>(&self, expr: &'e Expr) -> Option<Vec<&'e Expr>> {
         let call =
-            self.env.cx.library.as_call(expr).filter(|it| it.0.role == Some(Role::Horizontal));
+            self.env.cx.library.as_call(expr).filter(|it| it.0.role == Some(PlanRole::Horizontal));
         match call?.1 {
             [list] => self.listed_columns(list),
             [weights, list] if is_constant_list(weights) => self.listed_columns(list),
@@ -212,7 +212,7 @@ impl<'a> Binder<'a> {
 fn class_at(builtin: &Builtin, args: &[Expr]) -> Class {
     let holds_lists = |it: &Value| it.items().take(2).any(|end| end.is_list());
     match (builtin.role, builtin.operation, args) {
-        (Some(Role::Choice), _, [flags, _, _]) if !flags.is_constant() => Class::RowWise,
+        (Some(PlanRole::Choice), _, [flags, _, _]) if !flags.is_constant() => Class::RowWise,
         // Bounds that are lists have an item for each row.
         (_, Some(Operation::Within), [_, ends]) if ends.as_literal().is_some_and(holds_lists) => {
             Class::Other
@@ -242,5 +242,5 @@ fn is_constant_list(expr: &Expr) -> bool {
 fn derived(function: &Expr) -> Option<(Adverb, &Value)> {
     let Value::Function(function) = function.as_literal()? else { return None };
     let Function::Derived(adverb, operand) = &**function else { return None };
-    Some((*Adverb::ALL.get(usize::from(*adverb))?, operand))
+    Some((Adverb::numbered(*adverb)?, operand))
 }

@@ -8,7 +8,7 @@ use tickwell_kernels::aggregate::Aggregate;
 use super::bind::Binder;
 use super::env::{Env, Planned};
 use super::{joins, select};
-use crate::eval::{Builtin, Context, Role, Scope};
+use crate::eval::{Builtin, Context, PlanRole, Scope};
 use crate::syntax::{Expr, ExprKind, Order, Template, TemplateKind};
 use crate::{Error, ErrorKind, Result};
 
@@ -53,15 +53,21 @@ fn try_plan<'a>(env: Env<'a>, expr: &Expr) -> Result<Option<Planned<'a>>> {
         (Class::Aggregate(Aggregate::Count), _, [rows]) => {
             select(rows).map(|rows| count(env, builtin, rows))
         }
-        (_, Some(Role::Take), [count, rows]) => match library.as_call(rows) {
-            Some((sort @ Builtin { role: Some(Role::Sort { .. }), .. }, [column, rows])) => {
+        (_, Some(PlanRole::Take), [count, rows]) => match library.as_call(rows) {
+            Some((sort @ Builtin { role: Some(PlanRole::Sort { .. }), .. }, [column, rows])) => {
                 select(rows).map(|rows| take(env, (builtin, count), Some((sort, column)), rows))
             }
             _ => select(rows).map(|rows| take(env, (builtin, count), None, rows)),
         },
-        (_, Some(Role::AsOfJoin { .. } | Role::WindowJoin { .. } | Role::KeyedJoin { .. }), _)
-            if !expr.has_effects() =>
-        {
+        (
+            _,
+            Some(
+                PlanRole::AsOfJoin { .. }
+                | PlanRole::WindowJoin { .. }
+                | PlanRole::KeyedJoin { .. },
+            ),
+            _,
+        ) if !expr.has_effects() => {
             return join(env, builtin, args);
         }
         _ => None,
@@ -87,17 +93,17 @@ fn of_template<'a>(env: Env<'a>, template: &Template) -> Result<Planned<'a>> {
 fn join<'a>(env: Env<'a>, builtin: &Builtin, args: &[Expr]) -> Result<Option<Planned<'a>>> {
     let name = builtin.name;
     let plan = match (builtin.role, args) {
-        (Some(Role::KeyedJoin { keeps_unmatched }), [left, right]) => {
+        (Some(PlanRole::KeyedJoin { keeps_unmatched }), [left, right]) => {
             let right = env.constant(right)?;
             return joins::by_keys(env, name, keeps_unmatched, relation(env, left)?, right)
                 .map(Some);
         }
-        (Some(Role::AsOfJoin { takes_right_time }), [on, left, right]) => {
+        (Some(PlanRole::AsOfJoin { takes_right_time }), [on, left, right]) => {
             let (right, left) = (relation(env, right)?, relation(env, left)?);
             let kind = |_: &Plan| Ok(JoinKind::AsOf { takes_right_time });
             joins::by_time(env, name, &env.constant(on)?, [left, right], kind)
         }
-        (Some(Role::WindowJoin { prevailing }), [windows, on, left, right]) => {
+        (Some(PlanRole::WindowJoin { prevailing }), [windows, on, left, right]) => {
             let ((right, pairs), left) =
                 (table_and_measures(env, name, right)?, relation(env, left)?);
             let (on, windows) = (env.constant(on)?, env.constant(windows)?);
@@ -154,7 +160,7 @@ fn take(
     let (count, mut select) = (env.constant(count)?, select.clone());
     let order = match &sort {
         Some((sort, Value::Atom(Atom::Symbol(column)))) => {
-            let descending = sort.role == Some(Role::Sort { descending: true });
+            let descending = sort.role == Some(PlanRole::Sort { descending: true });
             let column = column.as_str().filter(|it| !it.contains('.'));
             column.map(|column| Some(Order { descending, key: Expr::name(column) }))
         }

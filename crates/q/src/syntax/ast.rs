@@ -18,33 +18,29 @@ pub struct Expr {
 
 #[derive(Debug, Clone)]
 pub enum ExprKind {
-    /// Data, or a lambda.
+    /// A literal is data or a lambda.
     Literal(Value),
-    /// A column, a local, a table or a stored function. It keeps its dots: `time.minute`, `.z.d`.
+    /// A name is of a column, local, table or stored function. It keeps its dots: `time.minute`.
     Name(Name),
     /// Synonyms such as `and` and `&` give the same keyword.
     Keyword(Keyword),
-    /// An argument that was left out, as in `f[;1]`.
+    /// An argument was left out, as in `f[;1]`.
     Elided,
     /// `(a;b)`
     List(Vec<Expr>),
     /// `([keys] columns)`
-    Table {
-        keys: Vec<Column>,
-        columns: Vec<Column>,
-    },
-    /// `f[x;y]`, `x f y` and `f x` alike; indexing too.
-    Apply {
-        function: Box<Expr>,
-        args: Vec<Expr>,
-    },
-    /// `f'`, `f/` and the rest.
+    Table { keys: Vec<Column>, columns: Vec<Column> },
+    /// `f[x;y]`, `x f y` and `f x` are all applications, and so is indexing.
+    Apply { function: Box<Expr>, args: Vec<Expr> },
+    /// An iterator follows a function, as in `f'` or `f/`.
     Derived(Adverb, Box<Expr>),
-    /// `f g@`: the first is applied to the result of the second.
+    /// In `f g@`, the first function is applied to the result of the second.
     Compose(Box<Expr>, Box<Expr>),
-    /// Forms that decide which of their parts are evaluated.
+    /// A control form decides which of its parts are evaluated.
     Control(Control, Vec<Expr>),
+    /// An assignment is `name:value`, or an amendment of the name.
     Assign(Box<Assign>),
+    /// A template begins with `select`, `exec`, `update` or `delete`.
     Template(Box<Template>),
 }
 
@@ -60,10 +56,10 @@ pub enum Adverb {
 }
 
 impl Adverb {
-    pub const ALL: [Adverb; 6] = {
+    pub fn numbered(number: u8) -> Option<Adverb> {
         use Adverb::*;
-        [Each, Over, Scan, Prior, EachRight, EachLeft]
-    };
+        [Each, Over, Scan, Prior, EachRight, EachLeft].get(usize::from(number)).copied()
+    }
 
     pub fn glyph(self) -> &'static str {
         ["'", "/", "\\", "':", "/:", "\\:"][self as usize]
@@ -72,7 +68,7 @@ impl Adverb {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Control {
-    /// `a;b`, with the value of the last.
+    /// `a;b` has the value of its last statement.
     Block,
     /// `$[c;a;b]`
     Cond,
@@ -97,7 +93,7 @@ pub struct Assign {
 /// An item of a select phrase, a by phrase or a table literal.
 #[derive(Debug, Clone)]
 pub struct Column {
-    /// Only if one was written.
+    /// A column has a name here only if the query wrote one.
     pub name: Option<Name>,
     pub expr: Expr,
 }
@@ -113,27 +109,27 @@ pub enum TemplateKind {
 #[derive(Debug, Clone)]
 pub struct Template {
     pub kind: TemplateKind,
-    /// `select[n]` or `select[m n]`.
+    /// The limit is the `n` of `select[n]`, or the `m n` of `select[m n]`.
     pub limit: Option<Expr>,
-    /// `select[>c]`
+    /// The order is the `>c` of `select[>c]`.
     pub order: Option<Order>,
-    /// `select distinct` with no `by`. Anywhere else `distinct` is the ordinary keyword.
+    /// This marks `select distinct` with no `by`. Anywhere else `distinct` is the ordinary keyword.
     pub distinct: bool,
     pub columns: Vec<Column>,
     pub by: Vec<Column>,
     pub from: Expr,
-    /// The where phrase.
+    /// The predicates are the items of the where phrase.
     pub predicates: Vec<Expr>,
 }
 
 impl Template {
-    /// A template with nothing but its table.
+    /// Makes a template with nothing but its table.
     pub fn new(kind: TemplateKind, from: Expr) -> Template {
         let (columns, by, predicates) = Default::default();
         Template { kind, limit: None, order: None, distinct: false, columns, by, from, predicates }
     }
 
-    /// Whether it is a select with no by phrase, limit, order or `distinct`.
+    /// Returns whether this is a select with no by phrase, limit, order or `distinct`.
     pub fn is_plain_select(&self) -> bool {
         let shaped = self.limit.is_some() || self.order.is_some() || self.distinct;
         self.kind == TemplateKind::Select && self.by.is_empty() && !shaped
@@ -150,10 +146,10 @@ pub struct Order {
 #[derive(Debug)]
 pub struct Definition {
     pub parameters: Vec<Name>,
-    /// How many of the parameters must be given.
+    /// The rank is how many of the parameters must be given.
     pub rank: usize,
     pub body: Expr,
-    /// The whole text that the body's spans point into.
+    /// The body's spans point into this text, which holds more than the lambda.
     pub text: Arc<[u8]>,
 }
 
@@ -182,13 +178,13 @@ impl Expr {
         matches!(self.kind, ExprKind::Literal(_) | ExprKind::Keyword(_))
     }
 
-    /// Whether `test` holds for the expression or for anything in it.
+    /// Returns whether `test` holds for the expression or for anything in it.
     pub fn contains(&self, test: &impl Fn(&Expr) -> bool) -> bool {
         poll();
         test(self) || self.children().into_iter().any(|child| child.contains(test))
     }
 
-    /// Whether it assigns or returns, so that its parts must be evaluated in order and in one scope.
+    /// An expression that assigns or returns must have its parts evaluated in order, in one scope.
     pub fn has_effects(&self) -> bool {
         self.contains(&|it| {
             matches!(it.kind, ExprKind::Assign(_) | ExprKind::Control(Control::Return, _))
@@ -199,7 +195,7 @@ impl Expr {
         if let ExprKind::Name(name) = &self.kind { Some(name) } else { None }
     }
 
-    /// The keyword and its arguments, if this applies a keyword with none left out.
+    /// Returns the keyword and its arguments, if this applies a keyword with none left out.
     pub fn as_call(&self) -> Option<(Keyword, &[Expr])> {
         let ExprKind::Apply { function, args } = &self.kind else { return None };
         let ExprKind::Keyword(keyword) = function.kind else { return None };
@@ -211,8 +207,8 @@ impl Expr {
         matches!(self.kind, ExprKind::Elided)
     }
 
-    /// The expressions directly inside this one, from left to right. A lambda's body is not among
-    /// them: it sees none of the names around it.
+    /// Returns the expressions directly inside this one, from left to right. A lambda's body is not
+    /// among them: it sees none of the names around it.
     pub fn children(&self) -> Vec<&Expr> {
         use ExprKind::*;
         match &self.kind {

@@ -5,40 +5,40 @@ use std::sync::LazyLock;
 use foldhash::HashMap;
 use tickwell_core::{Function, Value};
 
-use crate::{Error, Result};
+use crate::Result;
 
 /// An operator such as `+`, or a reserved name such as `sum`.
 #[derive(Debug, Clone, Copy)]
 pub struct Keyword {
     pub name: &'static str,
-    /// It may stand between its arguments.
+    /// An infix keyword may stand between its arguments.
     pub infix: bool,
-    /// With fewer arguments than this, it makes a projection.
+    /// With fewer arguments than its rank, a keyword makes a projection.
     pub rank: usize,
-    /// The interpreter finds its builtin by this.
+    /// The interpreter finds the keyword's builtin at this index.
     pub id: usize,
 }
 
 /// The keywords by name, synonyms included.
 pub type Keywords = HashMap<&'static str, Keyword>;
 
-/// The primitive that stands for an argument left out of a projection, as on the wire.
+/// This primitive stands for an argument left out of a projection, as on the wire.
 pub const ELIDED: u8 = 255;
 
-/// The keywords that the wire numbers, in the order of their numbers.
+/// The wire gives these keywords numbers, in this order.
 const UNARY: &str = ":: flip neg first reciprocal where reverse null group iasc idesc string \
     enlist count floor not key distinct type value read0 read1 2:: avg last sum prd min max exit \
     getenv abs sqrt log exp sin asin cos acos tan atan enlist var dev";
 const BINARY: &str = ": + - * % & | ^ = < > $ , # _ ~ ! ? @ . 0: 1: 2: in within like bin ss \
     insert wsum wavg div xexp setenv binr cov cor";
 
-/// q's keywords for what a query may not do.
+/// These keywords of q do what a query may not.
 const IMPURE: &str = "system set insert save load rsave rload dsave read0 read1 hopen hclose \
     hcount hdel hsym getenv setenv exit show view views eval reval parse";
-/// q's other keywords that are not built.
+/// These keywords of q are not implemented.
 const ABSENT: &str = "fkeys inv lsq md5 mmu rand ww";
 
-/// The name of a built-in function.
+/// Returns the name of a built-in function.
 pub fn name_of(function: &Function) -> Option<&'static str> {
     static NUMBERED: LazyLock<[Vec<&str>; 2]> =
         LazyLock::new(|| [UNARY, BINARY].map(|names| names.split(' ').collect()));
@@ -50,7 +50,7 @@ pub fn name_of(function: &Function) -> Option<&'static str> {
     }
 }
 
-/// A built-in function as data, in its wire form if it has one.
+/// Returns a built-in function as data, in its wire form if it has one.
 pub fn function_named(name: &'static str) -> Value {
     static FORMS: LazyLock<HashMap<&str, Function>> = LazyLock::new(|| {
         let unary = UNARY.split(' ').zip((0..).map(Function::Unary));
@@ -59,7 +59,7 @@ pub fn function_named(name: &'static str) -> Value {
     FORMS.get(name).cloned().unwrap_or(Function::Named(name)).into()
 }
 
-/// What an operator means with a colon after it and nothing around it, as `#:` means `count`.
+/// Returns what an operator means with a colon after it and nothing around it: `#:` is `count`.
 pub(super) fn unary_form(operator: &str) -> Option<&'static str> {
     let number = BINARY.split(' ').position(|name| name == operator && name.len() == 1)?;
     name_of(&Function::Unary(number as u8))
@@ -68,10 +68,8 @@ pub(super) fn unary_form(operator: &str) -> Option<&'static str> {
 /// Fails for a keyword of q that is outside the subset.
 pub fn refuse_if_excluded(name: &str) -> Result<()> {
     let among = |names: &str| names.split(' ').any(|own| own == name);
-    let cause = match (among(IMPURE), among(ABSENT)) {
-        (true, _) => ": a query has no files, handles or globals, and runs no text",
-        (_, true) => "",
-        _ => return Ok(()),
-    };
-    Err(Error::unsupported(format!("{name} is not available{cause}")))
+    const WHY: &str = "a query has no files, handles or globals, and runs no text";
+    ensure!(!among(IMPURE), Unsupported, "{name} is not available: {WHY}");
+    ensure!(!among(ABSENT), Unsupported, "{name} is not available");
+    Ok(())
 }

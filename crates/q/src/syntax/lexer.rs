@@ -1,10 +1,10 @@
 //! Splits q text into tokens.
 
-use tickwell_core::{Atom, SymbolDictionary, Symbols, Type, Value, Vector};
-
-use super::{Adverb, TextSpan, literal, parse_error};
-use crate::{Error, Result};
+use tickwell_core::{SymbolDictionary, Symbols, Type, Value, Vector};
 use tickwell_executor::context::TaskContext;
+
+use super::{Adverb, TextSpan, literal};
+use crate::{Error, ErrorKind, Result};
 
 /// A token is copied this many times at most, on its way into the tree or into an error.
 const COPIES: usize = 4;
@@ -17,7 +17,7 @@ pub enum Token<'a> {
     Adverb(Adverb),
     Colon,
     DoubleColon,
-    /// A bracket or a semicolon.
+    /// A mark is a bracket or a semicolon.
     Mark(u8),
     End,
 }
@@ -94,9 +94,9 @@ impl<'a> Lexer<'a> {
             _ => {
                 let rest = &self.text[start..self.text.len().min(start + 4)];
                 let letter = String::from_utf8_lossy(rest).chars().next().unwrap_or_default();
-                return Err(parse_error(
+                return Err(Error::new(
+                    ErrorKind::Parse,
                     format!("{letter:?} has no meaning here"),
-                    TextSpan::NOWHERE,
                 ));
             }
         })
@@ -121,7 +121,7 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    /// Whether this line holds `byte` and nothing else, as those around a block comment do.
+    /// Returns whether this line holds only `byte`, as those around a block comment do.
     fn is_lone(&self, byte: u8) -> bool {
         let mut rest = self.text.iter().skip(self.at + 1).take_while(|&&next| next != b'\n');
         self.starts_line() && self.peek(0) == Some(byte) && rest.all(u8::is_ascii_whitespace)
@@ -150,21 +150,18 @@ impl<'a> Lexer<'a> {
 
     fn numbers(&mut self) -> Result<Value> {
         let mut items = vec![self.number()?];
-        if self.peek(0) == Some(b':') && matches!(items[0], "0" | "1" | "2") {
-            return Err(Error::unsupported(format!("{}: is for files, and is not here", items[0])));
-        }
+        let is_file_operator = self.peek(0) == Some(b':') && matches!(items[0], "0" | "1" | "2");
+        ensure!(!is_file_operator, Unsupported, "{}: is for files, and is not here", items[0]);
         while !literal::stands_alone(items[0]) {
             let end = self.at;
             self.skip_blanks();
             let continues = self.at > end && !(self.script && self.starts_line());
             let item = (continues && self.number_starts()).then(|| self.number()).transpose()?;
-            match item.filter(|item| !literal::stands_alone(item)) {
-                Some(item) => items.push(item),
-                None => {
-                    self.at = end;
-                    break;
-                }
-            }
+            let Some(item) = item.filter(|item| !literal::stands_alone(item)) else {
+                self.at = end;
+                break;
+            };
+            items.push(item);
         }
         self.make_room(items.len() * size_of::<i64>())?;
         literal::numbers(&items)
@@ -186,7 +183,7 @@ impl<'a> Lexer<'a> {
     }
 
     fn string(&mut self) -> Result<Value> {
-        let refuse = |cause: &str| parse_error(cause, TextSpan::NOWHERE);
+        let refuse = |cause: &str| Error::new(ErrorKind::Parse, cause);
         let mut bytes = Vec::new();
         loop {
             if bytes.len() == bytes.capacity() {
@@ -199,11 +196,8 @@ impl<'a> Lexer<'a> {
                 _ => byte,
             });
         }
-        Ok(if let [only] = bytes[..] {
-            Atom::Char(only).into()
-        } else {
-            Vector::new(Type::Char, bytes).into()
-        })
+        let text = Vector::new(Type::Char, bytes);
+        Ok(if text.len() == 1 { text.get(0).into() } else { text.into() })
     }
 
     fn escape(&mut self) -> Option<u8> {
@@ -243,7 +237,7 @@ impl<'a> Lexer<'a> {
         self.copyable(start)
     }
 
-    /// The text from `start`, if there is room for the copies that will be made of it.
+    /// Returns the text from `start`, if there is room for the copies that will be made of it.
     fn copyable(&self, start: usize) -> Result<&'a str> {
         self.make_room((self.at - start) * COPIES).map(|()| self.since(start))
     }
@@ -275,7 +269,7 @@ impl<'a> Lexer<'a> {
     }
 }
 
-/// Whether the text ends like `{[a;b]`, which is no noun.
+/// Returns whether the text ends like `{[a;b]`, which is not a noun.
 fn ends_in_parameters(text: &[u8]) -> bool {
     let is_within = |byte: &u8| is_name_byte(byte) || *byte == b';' || byte.is_ascii_whitespace();
     let Some(names) = text.strip_suffix(b"]") else { return false };

@@ -2,18 +2,16 @@
 
 use tickwell_core::{Atom, ColumnBuilder, ColumnType, Type, Value, Vector};
 
-use super::{TextSpan, parse_error};
-use crate::{Result, text};
+use crate::{Error, ErrorKind, Result, text};
 
 /// Booleans and bytes are written as one token, however many there are.
 pub fn stands_alone(item: &str) -> bool {
     item.starts_with("0x") || item.ends_with('b')
 }
 
-/// The atom or vector that some neighbouring tokens spell.
+/// Returns the atom or vector that some neighbouring tokens spell.
 pub fn numbers(items: &[&str]) -> Result<Value> {
-    let refuse =
-        |item: &str, what: &str| parse_error(format!("{item} is not {what}"), TextSpan::NOWHERE);
+    let refuse = |item, what: &str| Error::new(ErrorKind::Parse, format!("{item} is not {what}"));
     if stands_alone(items[0]) {
         let vector = packed(items[0]).ok_or_else(|| refuse(items[0], "a number"))?;
         return Ok(if vector.len() == 1 { vector.get(0).into() } else { vector.into() });
@@ -22,7 +20,7 @@ pub fn numbers(items: &[&str]) -> Result<Value> {
     let shapes = items.iter().map(|item| shape(item));
     let ty = suffix.or_else(|| shapes.max_by_key(|&ty| precedence(ty))).unwrap_or(Type::Long);
     let mut column = ColumnBuilder::new(ColumnType::Scalar(ty));
-    for item in items {
+    for &item in items {
         let (body, own) = split_suffix(item);
         let atom = text::parse(ty, body).or_else(|| counted(ty, body));
         let atom = atom.filter(|_| own.is_none_or(|own| own == ty));
@@ -55,7 +53,7 @@ fn split_suffix(item: &str) -> (&str, Option<Type>) {
     }
 }
 
-/// The type that an item has when no suffix says otherwise.
+/// Returns the type that an item has when no suffix says otherwise.
 fn shape(item: &str) -> Type {
     let count = |mark: char| item.matches(mark).count();
     let decimals = item.rsplit_once('.').map_or(0, |(_, fraction)| fraction.len());
@@ -73,14 +71,14 @@ fn shape(item: &str) -> Type {
     }
 }
 
-/// Of items with different shapes, the one that can hold the others decides.
+/// When items have different shapes, the list takes the type that can hold the others.
 fn precedence(ty: Type) -> Option<usize> {
     use Type::*;
     let order = [Long, Float, Minute, Second, Time, Timespan, Date, Datetime, Timestamp];
     order.iter().position(|&own| own == ty)
 }
 
-/// A plain count of the type's units, as in `0d`.
+/// Reads a plain count of the type's units, as in `0d`.
 fn counted(ty: Type, body: &str) -> Option<Atom> {
     let count: i32 = body.parse().ok().filter(|_| ty.is_temporal())?;
     Some(Atom::from_long(ty, count.into()))

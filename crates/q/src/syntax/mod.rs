@@ -8,14 +8,11 @@ mod naming;
 mod parser;
 mod template;
 
-pub use ast::{
-    Adverb, Assign, Column, Control, Definition, Expr, ExprKind, Name, Order, Template,
-    TemplateKind,
-};
+pub use ast::*;
 pub use keyword::{ELIDED, Keyword, Keywords, function_named, name_of, refuse_if_excluded};
 pub use naming::{Namer, column_name, lent_name};
-pub(crate) use parser::{parse, parse_script};
-pub(crate) use template::TEMPLATE_WORDS;
+pub use parser::parse;
+pub use template::TEMPLATE_KEYWORDS;
 pub use tickwell_kernels::TextSpan;
 
 use crate::{Error, ErrorKind};

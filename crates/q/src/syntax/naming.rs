@@ -2,25 +2,23 @@
 
 use foldhash::HashMap;
 
-use super::ast::{Expr, ExprKind, Name};
+use super::{Expr, ExprKind, Keyword, Name};
 
-/// The name that an expression lends to its column, if any.
+/// Returns the name that an expression gives to its column, if any.
 pub fn column_name(expr: &Expr) -> Option<Name> {
     lent_name(expr, &|_| true)
 }
 
-/// Arithmetic is named after its left operand, so `2*price` has no name. Anything else takes that
-/// of its last argument that has one.
+/// Arithmetic is named after its left operand, so `2*price` has no name. Any other call takes the
+/// name of its last argument that has one.
 pub fn lent_name(expr: &Expr, is_column: &impl Fn(&str) -> bool) -> Option<Name> {
     match &expr.kind {
         ExprKind::Name(name) if is_column(name) => name.rsplit('.').next().map(Name::from),
         ExprKind::Apply { function, args } => match expr.as_call() {
-            Some((keyword, [left, _]))
-                if ["+", "-", "*", "%", "&", "|"].contains(&keyword.name) =>
-            {
+            Some((Keyword { name: "+" | "-" | "*" | "%" | "&" | "|", .. }, [left, _])) => {
                 lent_name(left, is_column)
             }
-            Some((keyword, [left, _])) if keyword.name == "fby" => {
+            Some((Keyword { name: "fby", .. }, [left, _])) => {
                 lent_name(left.children().last()?, is_column)
             }
             _ => args.iter().rev().chain([&**function]).find_map(|it| lent_name(it, is_column)),
@@ -32,7 +30,7 @@ pub fn lent_name(expr: &Expr, is_column: &impl Fn(&str) -> bool) -> Option<Name>
 /// Gives columns distinct names. One that is taken gains the first free number.
 #[derive(Default)]
 pub struct Namer {
-    /// With the last number that each has been tried with.
+    /// Each name that is taken is kept with the last number that was tried after it.
     taken: HashMap<String, usize>,
 }
 

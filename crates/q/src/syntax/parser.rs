@@ -4,43 +4,38 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use tickwell_core::{Function, Lambda, Value};
+use tickwell_executor::context::{TaskContext, with_stack};
 
+use super::ast::{Adverb, Assign, Control, Definition, Expr, ExprKind, Name};
 use super::keyword::{Keyword, Keywords, refuse_if_excluded, unary_form};
 use super::lexer::{Lexer, Token};
-use super::{
-    Adverb, Assign, Control, Definition, Expr, ExprKind, Name, TEMPLATE_WORDS, TextSpan,
-    parse_error,
-};
+use super::{TEMPLATE_KEYWORDS, TextSpan, parse_error};
 use crate::{Error, ErrorKind, Result};
-use tickwell_executor::context::{TaskContext, with_stack};
 
 /// Bounds the height of a tree, so that whatever walks one may recurse.
 const DEEPEST: usize = 256;
 const MOST_PARAMETERS: usize = 8;
 
-/// Reads `text` from the byte `from` on, as statements parted by semicolons.
-pub(crate) fn parse(
-    text: &Arc<[u8]>,
-    from: usize,
-    keywords: &Keywords,
-    cx: &TaskContext,
-) -> Result<Expr> {
-    Parser::new(text, Lexer::new(text, from, false, cx), keywords, "")?.program()
-}
-
-/// Reads part of a script, where a line that is not indented begins a new statement.
-pub(crate) fn parse_script(
+/// Reads `part` of `text`, as statements parted by semicolons. Only a script has a `namespace`, and
+/// there a line that is not indented also begins a new statement.
+pub fn parse(
     text: &Arc<[u8]>,
     part: Range<usize>,
-    namespace: &str,
+    namespace: Option<&str>,
     keywords: &Keywords,
     cx: &TaskContext,
 ) -> Result<Expr> {
-    Parser::new(text, Lexer::new(&text[..part.end], part.start, true, cx), keywords, namespace)?
-        .program()
+    let mut lexer = Lexer::new(&text[..part.end], part.start, namespace.is_some(), cx);
+    let (token, span) = lexer.next()?;
+    let (before, depth, reached, implicit) = (span, 0, 0, Implicit::default());
+    let mut parser =
+        Parser { text, lexer, keywords, token, span, before, depth, reached, implicit, namespace };
+    let statements = parser.sequence()?;
+    ensure!(parser.token == Token::End, parser.unexpected());
+    Ok(block(statements, span.to(parser.before)))
 }
 
-/// What ends an expression, besides a semicolon or a closing bracket.
+/// This says what ends an expression, besides a semicolon or a closing bracket.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Until {
     Bracket,
@@ -48,22 +43,22 @@ pub(super) enum Until {
     Where,
 }
 
-struct Term {
+struct NounOrVerb {
     expr: Expr,
-    /// Takes a left argument.
+    /// A verb takes a left argument, and a noun does not.
     verb: bool,
 }
 
-/// An expression, and whether it ends in a verb that still lacks its right argument.
-struct Phrase {
+/// An expression is `open` if it ends in a verb that still lacks its right argument.
+struct Parsed {
     expr: Expr,
     open: bool,
 }
 
-/// How many of `x`, `y` and `z` the lambda in hand uses.
+/// These count how many of `x`, `y` and `z` the lambda being parsed uses.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Implicit {
-    /// Outside the phrases of its templates, where they may be columns. This is its rank.
+    /// The lambda's rank leaves out uses in its templates' phrases, where they may be columns.
     pub needed: usize,
     pub mentioned: usize,
 }
@@ -74,51 +69,20 @@ pub(super) struct Parser<'a> {
     pub(super) keywords: &'a Keywords,
     pub(super) token: Token<'a>,
     pub(super) span: TextSpan,
-    /// Of the token before this one.
-    pub(super) previous: TextSpan,
+    /// This is the span of the token before the current one.
+    pub(super) before: TextSpan,
     depth: usize,
-    /// The greatest depth that any part of the term in hand has reached.
+    /// This is the greatest depth that any part of the current term has reached.
     reached: usize,
     pub(super) implicit: Implicit,
-    /// That lambdas are defined in; empty for the root.
-    namespace: &'a str,
+    /// A script's lambdas are defined in this namespace, which is empty for the root.
+    namespace: Option<&'a str>,
 }
 
 impl<'a> Parser<'a> {
-    fn new(
-        text: &'a Arc<[u8]>,
-        mut lexer: Lexer<'a>,
-        keywords: &'a Keywords,
-        namespace: &'a str,
-    ) -> Result<Parser<'a>> {
-        let ((token, span), implicit) = (lexer.next()?, Implicit::default());
-        let (previous, depth, reached) = (span, 0, 0);
-        Ok(Parser {
-            text,
-            lexer,
-            keywords,
-            token,
-            span,
-            previous,
-            depth,
-            reached,
-            implicit,
-            namespace,
-        })
-    }
-
-    fn program(mut self) -> Result<Expr> {
-        let start = self.span;
-        let statements = self.sequence()?;
-        if self.token != Token::End {
-            return Err(self.unexpected());
-        }
-        Ok(block(statements, start.to(self.previous)))
-    }
-
     pub(super) fn advance(&mut self) -> Result<Token<'a>> {
         let (token, span) = self.lexer.next()?;
-        self.previous = std::mem::replace(&mut self.span, span);
+        self.before = std::mem::replace(&mut self.span, span);
         Ok(std::mem::replace(&mut self.token, token))
     }
 
@@ -136,15 +100,13 @@ impl<'a> Parser<'a> {
 
     pub(super) fn close(&mut self, mark: u8, opened: TextSpan) -> Result<TextSpan> {
         if self.eat(&Token::Mark(mark))? {
-            return Ok(opened.to(self.previous));
+            return Ok(opened.to(self.before));
         }
-        Err(match self.token {
-            Token::End => parse_error(format!("no {} closes this", char::from(mark)), opened),
-            _ => self.unexpected(),
-        })
+        ensure!(self.token == Token::End, self.unexpected());
+        Err(parse_error(format!("no {} closes this", char::from(mark)), opened))
     }
 
-    /// Expressions parted by semicolons; an empty one is [`ExprKind::Elided`].
+    /// Reads expressions parted by semicolons; an empty one is [`ExprKind::Elided`].
     pub(super) fn sequence(&mut self) -> Result<Vec<Expr>> {
         let mut items = Vec::new();
         loop {
@@ -160,9 +122,8 @@ impl<'a> Parser<'a> {
 
     pub(super) fn at_end(&self, until: Until) -> bool {
         match self.token {
-            Token::End | Token::Mark(b';' | b')' | b']' | b'}') | Token::Name("by" | "from") => {
-                true
-            }
+            Token::End | Token::Mark(b';' | b')' | b']' | b'}') => true,
+            Token::Name("by" | "from") => true,
             // No subphrase begins with an iterator, so `a,'b` can only be a join.
             Token::Operator(",") => {
                 let iterated = matches!(self.text.get(self.span.end), Some(b'\'' | b'/' | b'\\'));
@@ -186,7 +147,7 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn phrase(&mut self, first: Option<Term>, until: Until) -> Result<Phrase> {
+    fn phrase(&mut self, first: Option<NounOrVerb>, until: Until) -> Result<Parsed> {
         self.depth += 1;
         self.reach(self.depth)?;
         let phrase = with_stack(|| match first {
@@ -197,24 +158,22 @@ impl<'a> Parser<'a> {
         phrase
     }
 
-    fn new_phrase(&mut self, until: Until) -> Result<Phrase> {
+    fn new_phrase(&mut self, until: Until) -> Result<Parsed> {
         let start = self.span;
         let first = self.term()?;
+        let takes_right = first.verb && !self.at_end(until);
         let control = match first.expr.kind {
-            ExprKind::Keyword(keyword) if keyword.name == ":" => Control::Return,
-            ExprKind::Keyword(keyword) if keyword.name == "'" => Control::Signal,
+            ExprKind::Keyword(Keyword { name: ":", .. }) if takes_right => Control::Return,
+            ExprKind::Keyword(Keyword { name: "'", .. }) if takes_right => Control::Signal,
             _ => return self.phrase_from(first, until),
         };
-        if !first.verb || self.at_end(until) {
-            return self.phrase_from(first, until);
-        }
         let kind = ExprKind::Control(control, vec![self.expression(until)?]);
-        Ok(Phrase { expr: Expr::new(kind, start.to(self.previous)), open: false })
+        Ok(Parsed { expr: Expr::new(kind, start.to(self.before)), open: false })
     }
 
-    fn phrase_from(&mut self, first: Term, until: Until) -> Result<Phrase> {
+    fn phrase_from(&mut self, first: NounOrVerb, until: Until) -> Result<Parsed> {
         if self.at_end(until) {
-            return Ok(Phrase { expr: first.expr, open: false });
+            return Ok(Parsed { expr: first.expr, open: false });
         }
         if first.verb {
             if let ExprKind::Keyword(keyword) = first.expr.kind {
@@ -222,46 +181,39 @@ impl<'a> Parser<'a> {
                     && self.eat(&Token::Colon)?
                 {
                     let expr = Expr::new(ExprKind::Keyword(unary), first.expr.span);
-                    return self.phrase(Some(Term { expr, verb: false }), until);
+                    return self.phrase(Some(NounOrVerb { expr, verb: false }), until);
                 }
                 let cause = format!("{} needs an argument on its left", keyword.name);
                 return Err(parse_error(cause, first.expr.span));
             }
-            let right = self.phrase(None, until)?;
-            return Ok(apply(first.expr, None, right));
+            return Ok(apply(first.expr, None, self.phrase(None, until)?));
         }
         if self.eat(&Token::DoubleColon)? {
             if self.at_end(until) {
-                return Ok(Phrase { expr: first.expr, open: true });
+                return Ok(Parsed { expr: first.expr, open: true });
             }
             let cause = ":: assigns a global, and queries are read-only";
-            return Err(Error::new(ErrorKind::ReadOnly, cause).at(self.previous));
+            return Err(Error::new(ErrorKind::ReadOnly, cause).at(self.before));
         }
         let second = self.term()?;
         if !second.verb {
-            let right = self.phrase(Some(second), until)?;
-            return Ok(apply(first.expr, None, right));
+            return Ok(apply(first.expr, None, self.phrase(Some(second), until)?));
         }
         if let ExprKind::Keyword(keyword) = second.expr.kind
             && (keyword.name == ":" || self.eat(&Token::Colon)?)
         {
-            return self.assignment(first.expr, Some(keyword).filter(|it| it.name != ":"), until);
+            return self.assignment(first.expr, keyword, until);
         }
         if self.at_end(until) {
             let span = second.expr.span;
             let args = vec![first.expr, Expr::new(ExprKind::Elided, span)];
-            return Ok(Phrase { expr: Expr::apply(second.expr, args, span), open: true });
+            return Ok(Parsed { expr: Expr::apply(second.expr, args, span), open: true });
         }
-        let right = self.phrase(None, until)?;
-        Ok(apply(second.expr, Some(first.expr), right))
+        Ok(apply(second.expr, Some(first.expr), self.phrase(None, until)?))
     }
 
-    fn assignment(
-        &mut self,
-        target: Expr,
-        operator: Option<Keyword>,
-        until: Until,
-    ) -> Result<Phrase> {
+    fn assignment(&mut self, target: Expr, verb: Keyword, until: Until) -> Result<Parsed> {
+        let operator = Some(verb).filter(|it| it.name != ":");
         let span = target.span;
         let (target, index) = match target.kind {
             ExprKind::Apply { function, args } => (function.kind, args),
@@ -276,11 +228,11 @@ impl<'a> Parser<'a> {
             _ => return Err(parse_error("only a name can be assigned to", span)),
         };
         let assign = Assign { name, index, operator, value: self.expression(until)? };
-        Ok(Phrase { expr: Expr::new(ExprKind::Assign(Box::new(assign)), span), open: false })
+        Ok(Parsed { expr: Expr::new(ExprKind::Assign(Box::new(assign)), span), open: false })
     }
 
-    /// A noun or a verb, with the brackets and iterators that follow it.
-    fn term(&mut self) -> Result<Term> {
+    /// Reads a noun or a verb, with the brackets and iterators that follow it.
+    fn term(&mut self) -> Result<NounOrVerb> {
         let around = std::mem::replace(&mut self.reached, self.depth);
         let mut term = self.primary()?;
         loop {
@@ -291,12 +243,12 @@ impl<'a> Parser<'a> {
                     self.advance()?;
                     let args = self.sequence()?;
                     self.close(b']', opened)?;
-                    Term { expr: call(term.expr, args)?, verb: false }
+                    NounOrVerb { expr: call(term.expr, args)?, verb: false }
                 }
                 Token::Adverb(adverb) => {
                     self.advance()?;
                     let kind = ExprKind::Derived(adverb, Box::new(term.expr));
-                    Term { expr: Expr::new(kind, start), verb: true }
+                    NounOrVerb { expr: Expr::new(kind, start), verb: true }
                 }
                 _ => break,
             };
@@ -306,21 +258,24 @@ impl<'a> Parser<'a> {
         Ok(term)
     }
 
-    fn primary(&mut self) -> Result<Term> {
-        if self.at_end(Until::Bracket) {
-            return Err(self.unexpected());
-        }
+    fn primary(&mut self) -> Result<NounOrVerb> {
+        ensure!(!self.at_end(Until::Bracket), self.unexpected());
         let span = self.span;
-        let noun = |kind| Term { expr: Expr::new(kind, span), verb: false };
+        let noun = |kind| NounOrVerb { expr: Expr::new(kind, span), verb: false };
         let keywords = self.keywords;
         let keyword = |name: &str| {
             let keyword = *keywords.get(name)?;
-            Some(Term { expr: Expr::new(ExprKind::Keyword(keyword), span), verb: keyword.infix })
+            Some(NounOrVerb {
+                expr: Expr::new(ExprKind::Keyword(keyword), span),
+                verb: keyword.infix,
+            })
         };
         let term = match self.advance()? {
             Token::Literal(value) => Some(noun(ExprKind::Literal(value))),
             Token::DoubleColon => Some(noun(ExprKind::Literal(Value::Null))),
-            Token::Name(name) if TEMPLATE_WORDS.contains(&name) => Some(noun(self.template(name)?)),
+            Token::Name(name) if TEMPLATE_KEYWORDS.contains(&name) => {
+                Some(noun(self.template(name)?))
+            }
             Token::Name(name) => {
                 refuse_if_excluded(name).map_err(|error| error.at(span))?;
                 keyword(name).or_else(|| Some(noun(self.name(name))))
@@ -328,15 +283,15 @@ impl<'a> Parser<'a> {
             Token::Operator(name) => keyword(name),
             Token::Colon => keyword(":"),
             Token::Adverb(Adverb::Each) => keyword("'"),
-            // As in the parse tree `(/;+)`.
+            // An iterator may stand alone, as in the parse tree `(/;+)`.
             Token::Adverb(adverb) if self.at_end(Until::Bracket) => {
                 Some(noun(ExprKind::Literal(Function::Iterator(adverb as u8).into())))
             }
-            Token::Mark(b'(') => Some(Term { expr: self.parenthesis(span)?, verb: false }),
+            Token::Mark(b'(') => Some(NounOrVerb { expr: self.parenthesis(span)?, verb: false }),
             Token::Mark(b'{') => Some(noun(self.lambda(span)?)),
             Token::Mark(b'[') => {
                 let statements = self.sequence()?;
-                Some(Term { expr: block(statements, self.close(b']', span)?), verb: false })
+                Some(NounOrVerb { expr: block(statements, self.close(b']', span)?), verb: false })
             }
             _ => None,
         };
@@ -347,7 +302,7 @@ impl<'a> Parser<'a> {
     }
 
     fn name(&mut self, name: &str) -> ExprKind {
-        // Before a colon it names a local or a column, which is no use of an argument.
+        // A name before a colon is a new local or column, and not a use of an argument.
         let stem = name.split('.').next().filter(|_| self.token != Token::Colon);
         let place = ["x", "y", "z"].iter().position(|&own| Some(own) == stem);
         let (count, Implicit { needed, mentioned }) = (place.map_or(0, |at| at + 1), self.implicit);
@@ -379,13 +334,16 @@ impl<'a> Parser<'a> {
         let (parameters, body) = (signature.unwrap_or_else(implicit), block(statements, span));
         let definition = Definition { parameters, rank, body, text: self.text.clone() };
         self.lexer.make_room(span.end - span.start)?;
-        let lambda = Lambda::new(self.namespace.into(), &self.text[span.start..span.end]);
+        let lambda = Lambda::new(
+            self.namespace.unwrap_or_default().into(),
+            &self.text[span.start..span.end],
+        );
         lambda.compiled.get_or_init(|| Arc::new(definition));
         Ok(ExprKind::Literal(Function::Lambda(lambda).into()))
     }
 
     fn signature(&mut self) -> Result<Vec<Name>> {
-        let (opened, around) = (self.previous, self.implicit);
+        let (opened, around) = (self.before, self.implicit);
         let items = self.sequence()?;
         self.close(b']', opened)?;
         self.implicit = around;
@@ -409,22 +367,22 @@ fn block(mut statements: Vec<Expr>, span: TextSpan) -> Expr {
     }
 }
 
-/// `left function right`, or a composition if `right` is waiting for an argument.
-fn apply(function: Expr, left: Option<Expr>, right: Phrase) -> Phrase {
+/// Makes `left function right`, or a composition if `right` is waiting for an argument.
+fn apply(function: Expr, left: Option<Expr>, right: Parsed) -> Parsed {
     let span = function.span;
     if !right.open {
         let args = left.into_iter().chain([right.expr]).collect();
-        return Phrase { expr: Expr::apply(function, args, span), open: false };
+        return Parsed { expr: Expr::apply(function, args, span), open: false };
     }
     let outer = match left {
         Some(left) => Expr::apply(function, vec![left, Expr::new(ExprKind::Elided, span)], span),
         None => function,
     };
     let kind = ExprKind::Compose(Box::new(outer), Box::new(right.expr));
-    Phrase { expr: Expr::new(kind, span), open: true }
+    Parsed { expr: Expr::new(kind, span), open: true }
 }
 
-/// `function[args]`, which for a few keywords is a control form.
+/// Makes `function[args]`, which for a few keywords is a control form.
 fn call(function: Expr, mut args: Vec<Expr>) -> Result<Expr> {
     let span = function.span;
     let control = match &function.kind {
@@ -435,9 +393,7 @@ fn call(function: Expr, mut args: Vec<Expr>) -> Result<Expr> {
         _ => None,
     };
     if let Some(control) = control {
-        if args[0].is_elided() {
-            return Err(parse_error("the condition is missing", span));
-        }
+        ensure!(!args[0].is_elided(), parse_error("the condition is missing", span));
         return Ok(Expr::new(ExprKind::Control(control, args), span));
     }
     if let [only] = &mut args[..]

@@ -5,12 +5,12 @@ use super::parser::{Parser, Until};
 use super::{Column, Expr, ExprKind, Order, Template, TemplateKind, TextSpan, parse_error};
 use crate::Result;
 
-pub const TEMPLATE_WORDS: [&str; 4] = ["select", "exec", "update", "delete"];
+pub const TEMPLATE_KEYWORDS: [&str; 4] = ["select", "exec", "update", "delete"];
 
 impl Parser<'_> {
-    pub(super) fn template(&mut self, word: &str) -> Result<ExprKind> {
-        let (start, needed) = (self.previous, self.implicit.needed);
-        let mut kind = match word {
+    pub(super) fn template(&mut self, keyword: &str) -> Result<ExprKind> {
+        let (start, needed) = (self.before, self.implicit.needed);
+        let mut kind = match keyword {
             "select" => TemplateKind::Select,
             "exec" => TemplateKind::Exec,
             "update" => TemplateKind::Update,
@@ -21,37 +21,33 @@ impl Parser<'_> {
         let mut distinct = kind == TemplateKind::Select && self.eat(&Token::Name("distinct"))?;
         let mut columns = self.columns()?;
         if let [Column { name: None, expr }] = &columns[..]
-            && matches!(expr.kind, ExprKind::Keyword(word) if word.name == "*")
+            && matches!(expr.kind, ExprKind::Keyword(it) if it.name == "*")
         {
-            return Err(parse_error(format!("for every column, write {word} from"), expr.span));
+            return Err(parse_error(format!("for every column, write {keyword} from"), expr.span));
         }
         let mut grouped = self.eat(&Token::Name("by"))?;
         let mut by = self.columns()?;
         // As in the functional form, `by 0b` asks for a table with no groups.
-        if let [Column { name: None, expr: Expr { kind: ExprKind::Literal(flag), .. } }] = &by[..]
-            && *flag == false.into()
+        if let [Column { name: None, expr }] = &by[..]
+            && expr.as_literal() == Some(&false.into())
         {
             kind = if kind == TemplateKind::Exec { TemplateKind::Select } else { kind };
             (grouped, by) = (false, Vec::new());
         }
-        if grouped && by.is_empty() {
-            return Err(parse_error("by needs something to group by", self.previous));
-        }
+        let has_keys = !grouped || !by.is_empty();
+        ensure!(has_keys, parse_error("by needs something to group by", self.before));
         if let (true, true, Some(first)) = (distinct, grouped, columns.first_mut()) {
-            let word = Expr::new(ExprKind::Keyword(self.keywords["distinct"]), distinct_at);
-            first.expr = Expr::apply(word, vec![first.expr.clone()], distinct_at);
+            let function = Expr::new(ExprKind::Keyword(self.keywords["distinct"]), distinct_at);
+            first.expr = Expr::apply(function, vec![first.expr.clone()], distinct_at);
             distinct = false;
         }
-        if !self.eat(&Token::Name("from"))? {
-            return Err(parse_error(format!("this {word} has no from"), start));
-        }
+        let has_from = self.eat(&Token::Name("from"))?;
+        ensure!(has_from, parse_error(format!("this {keyword} has no from"), start));
         self.implicit.needed = needed;
         let from = self.expression(Until::Where)?;
         let needed = self.implicit.needed;
-        let mut predicates = Vec::new();
-        if self.eat(&Token::Name("where"))? {
-            predicates = self.subphrases()?;
-        }
+        let has_where = self.eat(&Token::Name("where"))?;
+        let predicates = if has_where { self.subphrases()? } else { Vec::new() };
         self.implicit.needed = needed;
         let template = Template { kind, limit, order, distinct, columns, by, from, predicates };
         Ok(ExprKind::Template(Box::new(template)))
@@ -83,16 +79,14 @@ impl Parser<'_> {
     }
 
     fn subphrases(&mut self) -> Result<Vec<Expr>> {
-        let mut items = Vec::new();
-        loop {
+        let mut items = vec![self.expression(Until::Comma)?];
+        while self.eat(&Token::Operator(","))? {
             items.push(self.expression(Until::Comma)?);
-            if !self.eat(&Token::Operator(","))? {
-                return Ok(items);
-            }
         }
+        Ok(items)
     }
 
-    /// `([keys] columns)`, from the square bracket on.
+    /// Reads `([keys] columns)`, from the square bracket on.
     pub(super) fn table(&mut self, opened: TextSpan) -> Result<Expr> {
         let present =
             |items: Vec<Expr>| items.into_iter().filter(|it| !it.is_elided()).map(column).collect();

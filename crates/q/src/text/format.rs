@@ -5,7 +5,7 @@ use std::io::Write;
 use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_MILLI, NANOS_PER_SECOND};
 use tickwell_core::{Atom, Date, Type};
 
-/// q's default `\P`.
+/// Floats have as many digits as q's default `\P` gives them.
 const SIGNIFICANT_DIGITS: usize = 7;
 const MILLIS_PER_DAY: i64 = NANOS_PER_DAY / NANOS_PER_MILLI;
 
@@ -67,17 +67,13 @@ fn fine_time(nanos: i64) -> String {
     format!("{}.{:09}", seconds(nanos / NANOS_PER_SECOND), nanos % NANOS_PER_SECOND)
 }
 
-/// As C's `%.7g`, with q's names for null and the infinities.
+/// Formats as C's `%.7g` does, with q's names for null and the infinities.
 fn format_float(float: f64) -> String {
-    if !float.is_finite() {
-        return if float.is_nan() {
-            "0n"
-        } else if float > 0.0 {
-            "0w"
-        } else {
-            "-0w"
-        }
-        .into();
+    match float {
+        f64::INFINITY => return "0w".into(),
+        f64::NEG_INFINITY => return "-0w".into(),
+        _ if float.is_nan() => return "0n".into(),
+        _ => {}
     }
     let trimmed = |digits: &str| match digits.contains('.') {
         true => digits.trim_end_matches('0').trim_end_matches('.').to_owned(),
@@ -87,10 +83,8 @@ fn format_float(float: f64) -> String {
     let (mantissa, exponent) = scientific.split_once('e').unwrap_or_default();
     let exponent: i32 = exponent.parse().unwrap_or_default();
     if (-4..SIGNIFICANT_DIGITS as i32).contains(&exponent) {
-        return trimmed(&format!(
-            "{float:.*}",
-            (SIGNIFICANT_DIGITS as i32 - 1 - exponent) as usize
-        ));
+        let decimals = (SIGNIFICANT_DIGITS as i32 - 1 - exponent) as usize;
+        return trimmed(&format!("{float:.decimals$}"));
     }
     format!("{}e{exponent:+03}", trimmed(mantissa))
 }

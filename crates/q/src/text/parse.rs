@@ -8,12 +8,10 @@ use tickwell_core::temporal::{
 };
 use tickwell_core::{Atom, Date, Guid, Type};
 
-/// `None` if the text does not spell a value of the type.
+/// Returns `None` if the text does not spell a value of the type.
 pub fn parse(ty: Type, text: &str) -> Option<Atom> {
-    if !text.is_ascii() {
-        return None;
-    }
     match text {
+        _ if !text.is_ascii() => return None,
         "0N" | "0n" | "-0N" | "-0n" => return Some(Atom::null(ty)),
         "0W" | "0w" => return infinity(ty, 1),
         "-0W" | "-0w" => return infinity(ty, -1),
@@ -63,8 +61,8 @@ fn number<T: std::str::FromStr>(digits: &str) -> Option<T> {
     digits.parse().ok().filter(|_| digits.bytes().all(|byte| byte.is_ascii_digit()))
 }
 
-/// `2026.01.05` with any of `.-/` between, `20260105`, `01/05/2026` or `05Jan2026`. The month may
-/// be named, and the century left out where the year is not a first field.
+/// Reads `2026.01.05` with any of `.-/` between, `20260105`, `01/05/2026` or `05Jan2026`. The month
+/// may be named, and the century left out where the year is not the first field.
 fn date(text: &str) -> Option<Date> {
     const MONTHS: [&str; 12] =
         ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
@@ -113,21 +111,21 @@ fn timestamp(text: &str) -> Option<i64> {
     }
 }
 
-/// Nine to eleven digits, and perhaps a fraction.
+/// Reads seconds since 1970, which have nine to eleven digits and perhaps a fraction.
 fn unix_seconds(text: &str) -> Option<i64> {
     let (seconds, decimals) = text.split_once('.').unwrap_or((text, ""));
     let seconds: i64 = number(seconds).filter(|_| (9..=11).contains(&seconds.len()))?;
     (seconds.checked_mul(NANOS_PER_SECOND)? - UNIX_NANOS_AT_EPOCH).checked_add(fraction(decimals)?)
 }
 
-/// Nanoseconds from `-1D02:03:04.5`, of which any leading part will do.
+/// Reads nanoseconds from `-1D02:03:04.5`, of which any leading part will do.
 fn duration(text: &str) -> Option<i64> {
     let (sign, text) = text.strip_prefix('-').map_or((1, text), |rest| (-1, rest));
     let (days, time) = text.split_once('D').or((!text.is_empty()).then_some(("0", text)))?;
     Some(sign * number::<i64>(days)?.checked_mul(NANOS_PER_DAY)?.checked_add(clock(time)?)?)
 }
 
-/// Nanoseconds from `09:30:00.5` or `093000500`, of which any leading part will do.
+/// Reads nanoseconds from `09:30:00.5` or `093000500`, of which any leading part will do.
 fn clock(text: &str) -> Option<i64> {
     let (whole, mut decimals) = text.split_once('.').unwrap_or((text, ""));
     let mut fields: Vec<&str> = whole.split(':').collect();
