@@ -4,8 +4,9 @@ use std::cell::RefCell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicIsize, AtomicUsize, Ordering::Relaxed};
 
-use super::allocator;
 use tickwell_core::budget::Budget;
+
+use super::allocator;
 
 /// A thread books what it has allocated once it comes to this, however few its steps.
 const UNBOOKED_BYTES: isize = 128 << 10;

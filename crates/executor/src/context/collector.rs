@@ -8,12 +8,12 @@ use std::collections::BTreeMap;
 use bytemuck::Pod;
 use parking_lot::Mutex;
 use tickwell_core::{Data, Value, Vector, match_data};
-
-use super::task::TaskContext;
 use tickwell_kernels::Result;
 use tickwell_kernels::groups::Members;
 use tickwell_kernels::interrupt::poll;
 use tickwell_kernels::sizes::block_rows;
+
+use super::task::TaskContext;
 
 pub struct Collector<'a> {
     cx: &'a TaskContext<'a>,

@@ -18,16 +18,27 @@ pub struct Answer {
 }
 
 impl Answer {
+    /// Puts answers end to end, and any groups in order of key; `None` if there is no answer.
     pub fn concat(cx: &TaskContext, answers: Vec<Answer>) -> Result<Option<Answer>> {
-        if answers.is_empty() {
+        let Some(is_grouped) = answers.first().map(|it| !it.keys.is_empty()) else {
             return Ok(None);
-        }
+        };
         let (keys, values) = answers.into_iter().map(|it| (it.keys, it.values)).unzip();
-        Ok(Some(Answer { keys: concat(cx, keys)?, values: concat(cx, values)? }))
+        let all = Answer { keys: concat(cx, keys)?, values: concat(cx, values)? };
+        if is_grouped { all.in_key_order().map(Some) } else { Ok(Some(all)) }
+    }
+
+    /// Answers `count` pieces of a table on all free threads, and puts those answers together.
+    pub fn of_pieces(
+        cx: &TaskContext,
+        count: usize,
+        piece: impl Fn(usize) -> Result<Option<Answer>> + Sync,
+    ) -> Result<Option<Answer>> {
+        Answer::concat(cx, cx.parallel(count, piece)?.into_iter().flatten().collect())
     }
 
     /// Sorts by key, and joins the items of any groups that have the same one.
-    pub fn in_key_order(self) -> Result<Answer> {
+    fn in_key_order(self) -> Result<Answer> {
         let (groups, keys) = Groups::by_keys(&self.keys)?;
         if groups.count() == self.keys.first().map_or(0, Value::count) {
             let rows = groups.ends(End::First);
@@ -59,17 +70,13 @@ impl Answer {
             _ if is_single(&pair) => Ok(Value::from_items(vec![pair.0]).take(&vec![0; rows])),
             (list, expr) => fit(list, rows).map_err(|error| error.at(expr.span)),
         };
-        Ok(Answer {
-            keys: Vec::new(),
-            values: values.into_iter().map(column).collect::<Result<_>>()?,
-        })
+        let values = values.into_iter().map(column).collect::<Result<_>>()?;
+        Ok(Answer { keys: Vec::new(), values })
     }
 
     pub fn into_table(mut self, select: &Select) -> Result<Table> {
         match (&mut self.keys[..], select.is_free_form) {
-            ([], true) => {
-                self.values = self.values.into_iter().map(|it| Value::list([it])).collect()
-            }
+            ([], true) => self.values.iter_mut().for_each(|it| *it = Value::list([it.clone()])),
             ([Value::Vector(only)], false) => only.attribute = Attribute::Sorted,
             _ => {}
         }

@@ -22,7 +22,7 @@ pub fn evaluate(reader: &Reader, select: &Select, scope: Scope) -> Result<Answer
         && let Some(all) = within_partitions(reader, select, scope)?
     {
         reader.explain("general path, partition by partition");
-        return if select.by.is_empty() { Ok(all) } else { all.in_key_order() };
+        return Ok(all);
     }
     let general = General::new(reader, select, reader.partitions.len() > 1);
     let answer = general.run(&reader.partitions)?;
@@ -57,6 +57,9 @@ struct General<'a> {
     exprs: Vec<Expr<'a>>,
     /// These are read by their hidden names.
     by_partition: Vec<Expr<'a>>,
+    /// The columns that must be gathered, and those of them that the expressions read.
+    gathered: Select<'a>,
+    read: Select<'a>,
 }
 
 impl<'a> General<'a> {
@@ -73,63 +76,52 @@ impl<'a> General<'a> {
             Expr::column(&hidden_name(by_partition.len() - 1))
         };
         let spans = |expr: &Expr| expr.contains(&|it| select.spans_partitions(it));
-        let keys = select.by.iter().map(&mut set_aside).collect();
+        let keys: Vec<Expr> = select.by.iter().map(&mut set_aside).collect();
         let rewrite =
             |expr: &Expr<'a>| match spans(expr) || expr.dependence(None) == Dependence::Unknown {
                 true => within_calls(expr, select, &mut set_aside),
                 false => set_aside(expr),
             };
-        let exprs = select.columns.iter().map(rewrite).collect();
-        General { reader, keys, exprs, by_partition }
-    }
-
-    /// The columns that some of its expressions need, with those of all that was set aside.
-    fn read_by<'e>(&'e self, exprs: impl IntoIterator<Item = &'e Expr<'e>>) -> Select<'a> {
-        let (source, mut read) =
-            (self.reader.source, columns_in(exprs.into_iter().chain(&self.by_partition)));
-        read.retain(|name| source.holds(name) || hidden_index(name).is_none());
-        let partition = source.partition_column().filter(|_| !self.by_partition.is_empty());
-        read.extend(partition.filter(|column| !read.contains(column)));
-        read.extend(read.is_empty().then(|| source.parted_column().unwrap_or(ORDINAL)));
-        Select::of_columns(read.into_iter().map(str::to_owned).collect())
+        let exprs: Vec<Expr> = select.columns.iter().map(rewrite).collect();
+        let (source, read) = (reader.source, exprs.iter().chain(&by_partition));
+        let [gathered, read] =
+            [columns_in(read.clone().chain(&keys)), columns_in(read)].map(|mut names| {
+                names.retain(|name| source.holds(name) || hidden_index(name).is_none());
+                let partition = source.partition_column().filter(|_| !by_partition.is_empty());
+                names.extend(partition.filter(|column| !names.contains(column)));
+                names.extend(names.is_empty().then(|| source.parted_column().unwrap_or(ORDINAL)));
+                Select::of_columns(names.into_iter().map(str::to_owned).collect())
+            });
+        General { reader, keys, exprs, by_partition, gathered, read }
     }
 
     /// The expressions' values, if there are no keys, and otherwise an item of each for each group.
     fn run(&self, partitions: &[Range<usize>]) -> Result<Answer> {
-        let (reader, cx) = (self.reader, self.reader.cx);
-        let (all, read) =
-            (self.read_by(self.keys.iter().chain(&self.exprs)), self.read_by(&self.exprs));
-        let on_columns = |columns| self.on_table(&all.table(columns)?, &read);
+        let (reader, all) = (self.reader, &self.gathered.columns);
         let Some(stored) = reader.source.stored().filter(|_| self.divides_by_symbol(partitions))
         else {
-            return on_columns(reader.collect(partitions, &all.columns)?);
+            return self.on_columns(reader.collect(partitions, all)?);
         };
         let blocks = whole_symbols(stored, reader.spans(stored, partitions)?, block_rows())?;
-        let answers = cx.parallel(blocks.len(), |at| {
+        let answer = Answer::of_pieces(reader.cx, blocks.len(), |at| {
             let frame = reader.open(&Block::of_spans(blocks[at].clone()))?;
-            let of_rows = || match self.by_spans(&frame, &read)? {
-                Some(answer) => Ok(answer),
-                None => on_columns(frame.eval_all(&all.columns)?),
-            };
+            let of_rows =
+                || self.by_spans(&frame)?.map_or_else(|| self.on_columns(frame.eval_all(all)?), Ok);
             (frame.rows() > 0).then(of_rows).transpose()
         })?;
-        match Answer::concat(cx, answers.into_iter().flatten().collect())? {
-            Some(answer) => answer.in_key_order(),
-            None => on_columns(reader.open_empty()?.eval_all(&all.columns)?),
-        }
+        answer.map_or_else(|| self.on_columns(reader.open_empty()?.eval_all(all)?), Ok)
     }
 
     /// Whether a few symbols at a time can be gathered, in place of all the rows.
     fn divides_by_symbol(&self, partitions: &[Range<usize>]) -> bool {
         self.reader.dependence.divides_by_symbol(partitions.len())
             && self.keys.iter().any(|key| key.is_column(self.reader.source.parted_column()))
-            && self.keys.iter().all(|key| key.is_row_wise())
-            && columns_in(&self.keys).iter().all(|name| hidden_index(name).is_none())
+            && self.keys.iter().all(is_row_wise)
     }
 
     /// Finds the groups without making a column of the keys, if the frame's spans show where they change.
-    fn by_spans(&self, frame: &Frame, read: &Select) -> Result<Option<Answer>> {
-        let source = self.reader.source;
+    fn by_spans(&self, frame: &Frame) -> Result<Option<Answer>> {
+        let (source, read) = (self.reader.source, &self.read);
         let steady = [source.parted_column(), source.partition_column()];
         let is_steady = |key: &Expr| steady.iter().any(|&column| key.is_column(column));
         let spans = frame.spans().filter(|_| self.keys.iter().all(is_steady));
@@ -140,32 +132,25 @@ impl<'a> General<'a> {
         };
         let rows = |of: Range<usize>| spans[of.start].0.start..spans[of.end - 1].0.end;
         let groups = Groups::Ranges(ranges.into_iter().map(rows).collect());
-        self.on_groups(&read.table(frame.eval_all(&read.columns)?)?, read, &groups, keys).map(Some)
+        self.on_groups(&read.table(frame.eval_all(&read.columns)?)?, &groups, keys).map(Some)
     }
 
-    fn on_table(&self, table: &Table, read: &Select) -> Result<Answer> {
-        let eval = |expr: &Expr| self.eval(expr, table, 0..table.rows());
+    fn on_columns(&self, columns: Vec<Value>) -> Result<Answer> {
+        let table = self.gathered.table(columns)?;
+        let eval = |expr: &Expr| self.eval(expr, &table, 0..table.rows());
         if self.keys.is_empty() {
-            return Ok(Answer {
-                keys: Vec::new(),
-                values: self.exprs.iter().map(eval).collect::<Result<_>>()?,
-            });
+            let values = self.exprs.iter().map(eval).collect::<Result<_>>()?;
+            return Ok(Answer { keys: Vec::new(), values });
         }
         let key = |key: &Expr| fit(eval(key)?, table.rows()).map_err(|it| it.at(key.span));
         let (groups, keys) =
             Groups::by_keys(&self.keys.iter().map(key).collect::<Result<Vec<_>>>()?)?;
-        self.on_groups(table, read, &groups, keys)
+        self.on_groups(&table, &groups, keys)
     }
 
-    fn on_groups(
-        &self,
-        table: &Table,
-        read: &Select,
-        groups: &Groups,
-        keys: Vec<Value>,
-    ) -> Result<Answer> {
+    fn on_groups(&self, table: &Table, groups: &Groups, keys: Vec<Value>) -> Result<Answer> {
         let (cx, members) = (self.reader.cx, groups.members());
-        let read = HashSet::from_iter(read.names.iter().map(String::as_bytes));
+        let read = HashSet::from_iter(self.read.names.iter().map(String::as_bytes));
         // A column that only the keys read is left as it is.
         let arranged = each_column(cx, table.names().len(), table.rows(), |at| {
             let (column, name) = (&table.columns()[at], &table.names()[at]);
@@ -175,18 +160,14 @@ impl<'a> General<'a> {
         let arranged = Table::new(table.names().to_vec(), arranged)?;
         let column = |expr: &Expr| {
             let of_rows = |rows: Range<usize>| self.eval(expr, &arranged, rows);
-            let is_set_aside = |it: &Expr| it.as_column().and_then(hidden_index).is_some();
-            if expr.is_row_wise() && !expr.contains(&is_set_aside) {
+            if is_row_wise(expr) {
                 return Ok(members.nest(&fit(of_rows(0..table.rows())?, table.rows())?));
             }
-            match groups.count() {
-                0 => of_rows(0..0)
-                    .or_else(no_value)
-                    .map(|it| Value::from_items(vec![it]).slice(0..0)),
-                count => each_group(cx, count, table.rows() / count, |at| {
-                    of_rows(members.ranges[at].clone())
-                }),
+            let (count, ranges) = (groups.count(), &members.ranges);
+            if count == 0 {
+                return Ok(Value::from_items(vec![of_rows(0..0).or_else(no_value)?]).slice(0..0));
             }
+            each_group(cx, count, table.rows() / count, |at| of_rows(ranges[at].clone()))
         };
         Ok(Answer { keys, values: self.exprs.iter().map(column).collect::<Result<_>>()? })
     }
@@ -211,6 +192,11 @@ impl<'a> General<'a> {
         }
         Ok(if pieces.len() == 1 { pieces.swap_remove(0) } else { Value::concat(&pieces) })
     }
+}
+
+/// A part that was set aside is read as a column, but is not row-wise.
+fn is_row_wise(expr: &Expr) -> bool {
+    expr.is_row_wise() && !expr.contains(&|it| it.as_column().and_then(hidden_index).is_some())
 }
 
 /// Changes each argument of a call that spans partitions, unless it holds such a call itself.

@@ -5,10 +5,10 @@ use tickwell_kernels::groups::take_all;
 use tickwell_kernels::sizes::block_rows;
 use tickwell_kernels::sort::grade;
 
-use super::aggregate::{aggregate, aggregate_pieces, distinct, partials};
+use super::aggregate::{aggregate, distinct, merge_pieces, outputs, partials};
 use super::answer::Answer;
 use super::evaluate::evaluate;
-use super::join::{Right, join};
+use super::join::join;
 use super::top_n::top_n;
 use super::update::{delete, update};
 use crate::Result;
@@ -37,35 +37,28 @@ struct Executor<'a> {
 
 impl Executor<'_> {
     fn run(self, plan: &Plan) -> Result<Table> {
-        let cx = self.cx;
+        let (cx, input) = (self.cx, || self.table(&plan.inputs[0]));
         let table = with_stack(|| match &plan.operator {
             Operator::Scan(scan) if let Source::Memory(table) = &scan.source => Ok(table.clone()),
             Operator::Scan(_) | Operator::Filter(_) => self.read(plan, |reader| {
                 let all = Select::of_columns(reader.source.names());
-                let columns = reader.collect(&reader.partitions, &all.columns)?;
-                reader.explain("read whole");
-                all.table(columns)
+                all.table(reader.project(&all.columns, "read whole")?)
             }),
-            Operator::Select(select, method) => match select.is_by_symbol {
-                true => self.by_symbol(plan, select, method)?,
-                false => self.read(&plan.inputs[0], |reader| answer(&reader, select, method))?,
+            Operator::Select(select, method) => {
+                self.select(plan, select, method)?.into_table(select)
             }
-            .into_table(select),
-            Operator::Limit(kept, order) => {
-                limit(&self.table(&plan.inputs[0])?, *kept, order.as_ref())
-            }
-            Operator::Update(changes) => update(cx, &self.table(&plan.inputs[0])?, changes),
-            Operator::Delete(columns, predicates) => {
-                delete(cx, &self.table(&plan.inputs[0])?, columns, predicates)
-            }
+            Operator::Limit(kept, order) => limit(&input()?, *kept, order.as_ref()),
+            Operator::Update(changes) => update(cx, &input()?, changes),
+            Operator::Delete(columns, predicates) => delete(cx, &input()?, columns, predicates),
             Operator::Join(how) => {
-                let (left, right) = (self.table(&plan.inputs[0])?, &plan.inputs[1]);
+                let (left, right) = (input()?, &plan.inputs[1]);
                 let (rows, select) = match &right.operator {
-                    Operator::Select(select, _) if how.prunes_right => (&right.inputs[0], select),
-                    _ => (right, &Select::default()),
+                    Operator::Select(select, _) if how.prunes_right => {
+                        (&right.inputs[0], Some(select))
+                    }
+                    _ => (right, None),
                 };
-                Executor { given: None, ..self }
-                    .read(rows, |reader| join(how, &left, Right::new(reader, select)))
+                Executor { given: None, ..self }.read(rows, |rows| join(how, &left, rows, select))
             }
         });
         let admitted = table.and_then(|table| cx.admit(&table.clone().into()).map(|()| table));
@@ -93,90 +86,74 @@ impl Executor<'_> {
         work(reader)
     }
 
-    /// Takes a few symbols at a time through every stage below a select, and then through that.
-    fn by_symbol(self, plan: &Plan, select: &Select, method: &Method) -> Result<Answer> {
-        let (stages, cx) = (plan.stages(), &self.cx.without_notes());
-        let Some((Plan { operator: Operator::Select(first, _), inputs, .. }, stages)) =
-            stages.split_first()
-        else {
-            return self.read(&plan.inputs[0], |reader| answer(&reader, select, method));
-        };
-        let found = self.read(&inputs[0], |reader| {
-            let Some(table) = reader.source.stored() else { return Ok(None) };
-            let pieces =
-                whole_symbols(table, reader.spans(table, &reader.partitions)?, piece_rows())?;
-            let piece = |at: usize| -> Result<Option<Table>> {
-                let frame = reader.open(&Block::of_spans(pieces[at].clone()))?;
-                let mut rows = first.table(frame.eval_all(&first.columns)?)?;
-                for stage in stages {
-                    if rows.rows() > 0 {
-                        rows = Executor { cx, given: Some(&rows), ..self }.run(stage)?;
-                    }
-                }
-                Ok(Some(rows).filter(|rows| rows.rows() > 0))
-            };
-            let has_whole_groups =
-                select.by.iter().any(|key| key.is_column(reader.source.parted_column()));
-            let found = match method {
-                Method::Aggregate(it) if !has_whole_groups => {
-                    let map = |rows: Reader| partials(&rows, &select.by, &it.steps, &it.grouping);
-                    let totals = aggregate_pieces(cx, it, pieces.len(), |at| {
-                        on_piece(cx, plan, piece(at)?, map)
-                    })?;
-                    totals.map(|totals| totals.shaped(select))
-                }
-                _ => {
-                    let map = |rows: Reader| answer(&rows, select, method);
-                    let answers =
-                        cx.parallel(pieces.len(), |at| on_piece(cx, plan, piece(at)?, map))?;
-                    Answer::concat(cx, answers.into_iter().flatten().collect())?
-                        .map(Answer::in_key_order)
-                }
-            };
-            let names = stages.iter().map(|stage| match &stage.operator {
-                Operator::Join(join) => join.name,
-                Operator::Update(_) => "update",
-                _ => "select",
-            });
-            let names = Vec::from_iter(names.chain(["the aggregates"])).join(", ");
-            reader.explain(&format!("symbol by symbol into {names}"));
-            found.transpose()
-        })?;
-        let on_no_rows = Executor { cx: &cx.dry_run(), ..self };
-        found.map_or_else(
-            || on_no_rows.read(&plan.inputs[0], |reader| answer(&reader, select, method)),
-            Ok,
-        )
+    fn select(self, plan: &Plan, select: &Select, method: &Method) -> Result<Answer> {
+        let whole = |on: Executor| on.read(&plan.inputs[0], |rows| answer(&rows, select, method));
+        if !select.is_by_symbol {
+            return whole(self);
+        }
+        let stages = plan.stages();
+        let answer = self.read(&stages[0].inputs[0], |rows| by_symbol(&rows, &stages, plan))?;
+        // Where no row is left, a dry run gives the columns their types.
+        answer.map_or_else(|| whole(Executor { cx: &self.cx.dry_run(), ..self }), Ok)
     }
 }
 
-/// Gives `work` those rows of a piece that pass a select's filters, if there is a piece.
-fn on_piece<T>(
-    cx: &TaskContext,
-    select: &Plan,
-    piece: Option<Table>,
-    work: impl FnOnce(Reader) -> Result<T>,
-) -> Result<Option<T>> {
-    let read =
-        |rows| Executor { cx, given: Some(&rows), per_symbol: &[] }.read(&select.inputs[0], work);
-    piece.map(read).transpose()
+/// Takes a few symbols at a time from `reader` through every stage, and then through a select.
+fn by_symbol(reader: &Reader, stages: &[&Plan], plan: &Plan) -> Result<Option<Answer>> {
+    let (Operator::Select(select, method), Operator::Select(first, _), Some(table)) =
+        (&plan.operator, &stages[0].operator, reader.source.stored())
+    else {
+        return Ok(None);
+    };
+    let (cx, per_symbol) = (&reader.cx.without_notes(), &[][..]);
+    let pieces = whole_symbols(table, reader.spans(table, &reader.partitions)?, piece_rows())?;
+    let piece = |at: usize| -> Result<Option<Table>> {
+        let frame = reader.open(&Block::of_spans(pieces[at].clone()))?;
+        let mut rows = first.table(frame.eval_all(&first.columns)?)?;
+        for stage in &stages[1..] {
+            if rows.rows() > 0 {
+                rows = Executor { cx, given: Some(&rows), per_symbol }.run(stage)?;
+            }
+        }
+        Ok(Some(rows).filter(|rows| rows.rows() > 0))
+    };
+    let has_whole_groups = select.by.iter().any(|it| it.is_column(reader.source.parted_column()));
+    let found = match method {
+        Method::Aggregate(it) if !has_whole_groups => {
+            let map = |rows: Reader| partials(&rows, &it.steps, &it.grouping);
+            let map =
+                |rows| Executor { cx, given: Some(&rows), per_symbol }.read(&plan.inputs[0], map);
+            let totals = merge_pieces(cx, pieces.len(), |at| piece(at)?.map(map).transpose())?;
+            totals.map(|totals| outputs(cx, it, totals)?.shaped(select))
+        }
+        _ => {
+            let map = |rows: Reader| answer(&rows, select, method);
+            let map =
+                |rows| Executor { cx, given: Some(&rows), per_symbol }.read(&plan.inputs[0], map);
+            Answer::of_pieces(cx, pieces.len(), |at| piece(at)?.map(map).transpose()).transpose()
+        }
+    };
+    let names = stages[1..].iter().map(|stage| match &stage.operator {
+        Operator::Join(join) => join.name,
+        Operator::Update(_) => "update",
+        _ => "select",
+    });
+    let names = Vec::from_iter(names.chain(["the aggregates"])).join(", ");
+    reader.explain(&format!("symbol by symbol into {names}"));
+    found.transpose()
 }
 
 fn answer(reader: &Reader, select: &Select, method: &Method) -> Result<Answer> {
     let values = match method {
         Method::Evaluate(scope) => return evaluate(reader, select, *scope),
         Method::Aggregate(it) if reader.source.stored().is_some() || it.suits(reader.source) => {
-            return aggregate(reader, &select.by, it)?.shaped(select);
+            return aggregate(reader, it)?.shaped(select);
         }
         // A subquery has made a column of mixed types, or of lists.
         Method::Aggregate(_) => return evaluate(reader, select, Scope::AllPartitions),
-        Method::Project => {
-            let columns = reader.collect(&reader.partitions, &select.columns)?;
-            reader.explain("row by row");
-            columns
-        }
+        Method::Project => reader.project(&select.columns, "row by row")?,
         Method::TopN(top) => top_n(reader, &select.columns, top)?,
-        Method::Distinct(grouping) => distinct(reader, &select.columns, grouping)?,
+        Method::Distinct(grouping) => distinct(reader, grouping)?,
     };
     Ok(Answer { keys: Vec::new(), values })
 }

@@ -23,7 +23,7 @@ pub fn rows_at(cx: &TaskContext, table: &Arc<StoredTable>, indexes: &[usize]) ->
     wanted.sort_unstable();
     wanted.dedup();
     let (mut pieces, mut found, mut passed) =
-        (vec![reader.no_rows().eval_all(&all.columns)?], 0, 0);
+        (vec![reader.open_empty()?.eval_all(&all.columns)?], 0, 0);
     for sections in reader.partitions.clone() {
         let Some(&first) = wanted.get(found) else { break };
         let end = passed + count_rows(table.sections.within(sections.clone()))?;

@@ -7,13 +7,13 @@ use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use tickwell_core::{Type, Value, simd};
+use tickwell_kernels::sort::{flip_negative, order_keys};
 
 use crate::Result;
 use crate::context::concat;
 use crate::plan::formula::{Formula, ZoneTest};
 use crate::plan::{Expr, ORDINAL, Top};
 use crate::scan::{Block, Frame, ROW_BITS, Reader, Shape, WAVE_PARTITIONS, in_order, threads_for};
-use tickwell_kernels::sort::{flip_negative, order_keys};
 
 /// The best scores so far, which all threads share.
 struct Leaders {
@@ -51,10 +51,8 @@ impl Leaders {
                         if best.len() > self.depth {
                             best.pop();
                         }
-                        floor = best
-                            .peek()
-                            .filter(|_| best.len() == self.depth)
-                            .map_or(floor, |it| it.0);
+                        let last = best.peek().filter(|_| best.len() == self.depth);
+                        floor = last.map_or(floor, |it| it.0);
                     }
                 }
                 self.floor.fetch_max(floor, Relaxed);

@@ -6,9 +6,10 @@ use foldhash::HashSet;
 use tickwell_core::{MISSING, Table, Value};
 use tickwell_kernels::groups::{Groups, Members, take_all};
 
-use super::aggregate::aggregate_groups;
+use super::aggregate::{Partials, outputs};
 use super::answer::groups_per_task;
 use super::evaluate::{column_rows, no_value};
+use super::join::Joined;
 use crate::context::{Collector, TaskContext, each_column, restore};
 use crate::plan::{Expr, ORDINAL, Source, Update, columns_in};
 use crate::scan::{Frame, fit};
@@ -18,28 +19,17 @@ pub fn update(cx: &TaskContext, table: &Table, update: &Update) -> Result<Table>
     let frame = Frame::in_memory(cx, table, 0..table.rows()).filter(&update.predicates)?;
     let values = match update.by.is_empty() {
         true => frame.eval_all(&update.columns)?,
-        false => by_groups(cx, &Source::Memory(table.clone()), &frame, update)?,
+        false => by_groups(cx, table, &frame, update)?,
     };
-    let (mut names, mut columns) = (table.names().to_vec(), table.columns().to_vec());
-    for ((name, expr), value) in update.names.iter().zip(&update.columns).zip(values) {
+    let mut updated = Joined::new(table);
+    for ((name, expr), mut column) in update.names.iter().zip(&update.columns).zip(values) {
         cx.step()?;
-        let at = table.position(name);
-        let column = match frame.picks() {
-            Some(rows) => {
-                let old = at.map(|at| &columns[at]);
-                overlay(name, old, table.rows(), rows, &value).map_err(|it| it.at(expr.span))?
-            }
-            None => value,
-        };
-        match at {
-            Some(at) => columns[at] = column,
-            None => {
-                names.push(name.as_str().into());
-                columns.push(column);
-            }
+        if let Some(rows) = frame.picks() {
+            column = overlay(table, name, rows, &column).map_err(|it| it.at(expr.span))?;
         }
+        updated.set(&name.as_str().into(), column, &[]);
     }
-    Ok(Table::new(names, columns)?)
+    updated.finish()
 }
 
 pub fn delete(
@@ -60,18 +50,14 @@ pub fn delete(
     Ok(Table::new(table.names().to_vec(), take_all(table.columns(), &rows))?)
 }
 
-fn by_groups(
-    cx: &TaskContext,
-    source: &Source,
-    frame: &Frame,
-    update: &Update,
-) -> Result<Vec<Value>> {
+fn by_groups(cx: &TaskContext, rows: &Table, frame: &Frame, update: &Update) -> Result<Vec<Value>> {
     let ((groups, _), mut values) = (Groups::by_keys(&frame.eval_all(&update.by)?)?, Vec::new());
     for (at, expr) in update.columns.iter().enumerate() {
-        let aggregation =
-            update.aggregations.get(at).and_then(Option::as_ref).filter(|it| it.suits(source));
-        let totals = aggregation.map(|it| aggregate_groups(cx, frame, it, &groups)).transpose()?;
-        values.push(match totals.as_deref() {
+        let aggregation = update.aggregations.get(at).and_then(Option::as_ref);
+        let totals = aggregation.filter(|it| it.suits(&Source::Memory(rows.clone()))).map(|it| {
+            outputs(cx, it, Partials::of(frame, &it.steps, &groups, Vec::new(), true)?.finish())
+        });
+        values.push(match totals.transpose()?.map(|it| it.values).as_deref() {
             Some([totals @ Value::Vector(_)]) => Some(groups.spread(totals)),
             _ => expr.is_row_wise().then(|| frame.eval_rows(expr)).transpose()?,
         });
@@ -114,13 +100,8 @@ pub fn per_row(
 }
 
 /// Puts `new` at some rows of a column, or of nulls if there is no such column yet.
-fn overlay(
-    name: &str,
-    old: Option<&Value>,
-    count: usize,
-    rows: &[usize],
-    new: &Value,
-) -> Result<Value> {
+fn overlay(table: &Table, name: &str, rows: &[usize], new: &Value) -> Result<Value> {
+    let (old, count) = (table.column(name), table.rows());
     let mut sources: Vec<usize> = match old {
         Some(_) => (new.count()..new.count() + count).collect(),
         None => vec![MISSING; count],

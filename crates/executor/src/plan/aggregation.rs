@@ -15,7 +15,7 @@ pub struct Aggregation<'a> {
     pub steps: Vec<Step<'a>>,
     /// These read the steps' results by their hidden names.
     pub outputs: Vec<Expr<'a>>,
-    pub grouping: Grouping,
+    pub grouping: Grouping<'a>,
 }
 
 /// An aggregate of row-wise arguments.
@@ -24,8 +24,8 @@ pub enum Step<'a> {
     Count,
     Fold(FoldStep<'a>),
     End(End, Expr<'a>),
-    /// It takes a pass of its own, grouped by the keys and the argument.
-    Distinct(Expr<'a>, Grouping),
+    /// It takes a pass of its own, grouped by the keys and then its argument.
+    Distinct(Grouping<'a>),
 }
 
 #[derive(Clone)]
@@ -37,7 +37,8 @@ pub struct FoldStep<'a> {
 
 /// How the rows of a block are put into groups.
 #[derive(Clone)]
-pub struct Grouping {
+pub struct Grouping<'a> {
+    pub keys: Vec<Expr<'a>>,
     /// For each key, whether it changes only at `boundaries`. The others are read row by row.
     pub searched: Vec<bool>,
     pub boundaries: Boundaries,
@@ -48,25 +49,24 @@ pub struct Grouping {
 pub enum Boundaries {
     Blocks,
     Runs,
-    /// The runs, and the multiples of `grain` in the time column, for times that are `ordinary`.
-    Bars {
-        grain: i64,
-        ordinary: Bounds,
-    },
+    /// The runs, and the multiples of a grain in a time column, for times within some bounds.
+    Bars(String, i64, Bounds),
 }
 
 impl<'a> Aggregation<'a> {
-    /// `None` if a column is read other than by a step, or if no expression has one.
-    pub fn of(exprs: &[Expr<'a>], keys: usize) -> Option<Aggregation<'a>> {
+    /// `None` if a column is read other than by a step or a row-wise key, or if there is no step.
+    pub fn of(exprs: &[Expr<'a>], keys: &[Expr<'a>]) -> Option<Aggregation<'a>> {
         let (mut steps, mut reads_rows) = (Vec::new(), false);
         let mut extract = |expr: &Expr<'a>| {
             reads_rows |= expr.as_column().is_some();
             steps.push(Step::of(expr, keys)?);
-            Some(Expr { span: expr.span, ..Expr::column(&hidden_name(steps.len() - 1)) })
+            Some(Expr::column(&hidden_name(steps.len() - 1)).at(expr.span))
         };
         let outputs: Vec<Expr> = exprs.iter().map(|expr| expr.replace(&mut extract)).collect();
-        let suits = !reads_rows && steps.is_empty() == exprs.is_empty();
-        suits.then(|| Aggregation { steps, outputs, grouping: Grouping::row_by_row(keys) })
+        let suits = !reads_rows
+            && keys.iter().all(Expr::is_row_wise)
+            && steps.is_empty() == exprs.is_empty();
+        suits.then(|| Aggregation { steps, outputs, grouping: Grouping::of(keys) })
     }
 
     /// Whether the argument of every fold is a plain vector in this table.
@@ -86,14 +86,14 @@ impl<'a> Aggregation<'a> {
 }
 
 impl<'a> Step<'a> {
-    fn of(expr: &Expr<'a>, keys: usize) -> Option<Step<'a>> {
+    fn of(expr: &Expr<'a>, keys: &[Expr<'a>]) -> Option<Step<'a>> {
         let Class::Aggregate(aggregate) = expr.class() else { return None };
         Some(match (aggregate, &expr.args[..]) {
             (_, args) if !args.iter().all(Expr::is_row_wise) => return None,
             (Aggregate::Count, [_]) => Step::Count,
             (Aggregate::End(end), [arg]) => Step::End(end, arg.clone()),
-            (Aggregate::Distinct, [arg]) => {
-                Step::Distinct(arg.clone(), Grouping::row_by_row(keys + 1))
+            (Aggregate::Distinct, [_]) => {
+                Step::Distinct(Grouping::of(&[keys, &expr.args].concat()))
             }
             (Aggregate::Fold(fold), args) if args.len() == fold.rank() => {
                 Step::Fold(FoldStep { fold, call: expr.clone(), over_zones: None })
@@ -113,10 +113,16 @@ impl<'a> Step<'a> {
     }
 }
 
-impl Grouping {
-    pub fn row_by_row(keys: usize) -> Grouping {
-        let (searched, boundaries) = (vec![false; keys], Boundaries::Blocks);
-        Grouping { searched, boundaries, cuts_across_symbols: keys > 0 }
+impl<'a> Grouping<'a> {
+    /// Reads every key row by row.
+    pub fn of(keys: &[Expr<'a>]) -> Grouping<'a> {
+        let (searched, boundaries) = (vec![false; keys.len()], Boundaries::Blocks);
+        Grouping {
+            keys: keys.to_vec(),
+            searched,
+            boundaries,
+            cuts_across_symbols: !keys.is_empty(),
+        }
     }
 
     /// Whether each group is, as a rule, some neighbouring rows that are found without reading them.
@@ -129,7 +135,7 @@ impl Grouping {
             _ if !self.finds_ranges() => "grouped row by row",
             Boundaries::Blocks => "one group a block",
             Boundaries::Runs => "grouped by runs",
-            Boundaries::Bars { .. } => "grouped by searching runs for bars",
+            Boundaries::Bars(..) => "grouped by searching runs for bars",
         }
     }
 }

@@ -14,7 +14,7 @@ use crate::context::with_stack;
 use crate::{Error, Result};
 
 /// A virtual column: each row's number in its partition.
-pub const ROW_NUMBER: &str = "#i";
+pub const ROW_NUMBER: &str = "#number";
 /// A virtual column that ascends in the table's order. It is cheaper than [`ROW_NUMBER`], so it
 /// also stands for rows that are only counted.
 pub const ORDINAL: &str = "#ordinal";
@@ -53,8 +53,16 @@ impl<'a> Expr<'a> {
         Expr { kind: ExprKind::Column(name.into()), args: Vec::new(), span: TextSpan::NOWHERE }
     }
 
-    pub fn call(function: Function<'a>, args: Vec<Expr<'a>>, span: TextSpan) -> Expr<'a> {
-        Expr { kind: ExprKind::Call(function, None), args, span }
+    pub fn literal(value: Value) -> Expr<'a> {
+        Expr { kind: ExprKind::Literal(value), args: Vec::new(), span: TextSpan::NOWHERE }
+    }
+
+    pub fn call(function: Function<'a>, args: Vec<Expr<'a>>) -> Expr<'a> {
+        Expr { kind: ExprKind::Call(function, None), args, span: TextSpan::NOWHERE }
+    }
+
+    pub fn at(self, span: TextSpan) -> Expr<'a> {
+        Expr { span, ..self }
     }
 
     /// Arguments are evaluated from the last to the first.
@@ -184,7 +192,7 @@ pub fn columns_in<'e, 'a: 'e>(exprs: impl IntoIterator<Item = &'e Expr<'a>>) -> 
     columns
 }
 
-pub(super) fn no_column(name: &str) -> Error {
+pub fn no_column(name: &str) -> Error {
     Error::undefined(name, "column", [""; 0])
 }
 

@@ -15,10 +15,12 @@ pub(crate) mod zone_fold;
 
 pub(crate) use aggregation::{Aggregation, Boundaries, FoldStep, Grouping, Step};
 pub use expr::{Dependence, Expr, ExprKind, ORDINAL, ROW_NUMBER};
-pub(crate) use expr::{columns_in, hidden_index, hidden_name, per_symbol_index, per_symbol_name};
+pub(crate) use expr::{
+    columns_in, hidden_index, hidden_name, no_column, per_symbol_index, per_symbol_name,
+};
 pub use function::{Arithmetic, Callable, Class, Function, Operation};
 pub(crate) use operator::Operator;
-pub use operator::{Join, JoinKind, Limit, Measure, Order, Update};
+pub use operator::{Join, JoinKind, Limit, Measure, Order, Update, Windows};
 pub use select::Select;
 pub(crate) use select::{Method, Scope, Top};
 pub use source::Source;

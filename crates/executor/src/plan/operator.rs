@@ -82,13 +82,26 @@ pub struct Join<'a> {
 #[derive(Clone)]
 pub enum JoinKind<'a> {
     /// Finds the last row at or before each row's time.
-    AsOf { takes_right_time: bool },
-    /// Measures the rows between a start and an end for each row. With `prevailing`, a window
-    /// opens with the last row at or before its start.
-    Window { windows: Value, prevailing: bool, measures: Vec<Measure<'a>> },
+    AsOf {
+        takes_right_time: bool,
+    },
+    Window(Windows<'a>),
     /// Finds the first row with equal keys, or the row that `search` gives for them. The right
     /// side's keys are its first columns.
-    Keyed { keeps_unmatched: bool, search: Option<Function<'a>> },
+    Keyed {
+        keeps_unmatched: bool,
+        search: Option<Function<'a>>,
+    },
+}
+
+/// Measures the rows on the right between a start and an end for each row on the left.
+#[derive(Clone)]
+pub struct Windows<'a> {
+    /// A list of the starts, and one of the ends.
+    pub bounds: Value,
+    /// A window opens with the last row at or before its start.
+    pub prevailing: bool,
+    pub measures: Vec<Measure<'a>>,
 }
 
 /// A function of some of the right side's columns. The last of them names its result.

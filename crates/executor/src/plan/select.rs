@@ -31,7 +31,7 @@ pub enum Method<'a> {
     /// Projects a few rows, among which are all that a limit will keep.
     TopN(Top<'a>),
     /// Projects the distinct rows, in the order in which they first appear.
-    Distinct(Grouping),
+    Distinct(Grouping<'a>),
     Aggregate(Aggregation<'a>),
 }
 

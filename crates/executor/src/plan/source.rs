@@ -28,15 +28,12 @@ impl Source {
     /// Its columns. A partitioned table leads with the partition and the parted column.
     pub fn names(&self) -> Vec<String> {
         let table = match self {
-            Source::Memory(table) => {
-                return table.names().iter().map(ToString::to_string).collect();
-            }
+            Source::Memory(it) => return it.names().iter().map(ToString::to_string).collect(),
             Source::Stored(table) => table,
         };
-        let leading: Vec<&str> = match self.partition_column() {
-            Some(partition) => [partition].into_iter().chain(self.parted_column()).collect(),
-            None => Vec::new(),
-        };
+        let partition = self.partition_column();
+        let leading =
+            Vec::from_iter(partition.into_iter().chain(partition.and(self.parted_column())));
         let rest = table.schema.columns.iter().map(|column| column.name.as_str());
         let rest = rest.filter(|name| !leading.contains(name));
         leading.iter().copied().chain(rest).map(str::to_owned).collect()

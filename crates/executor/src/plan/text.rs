@@ -4,176 +4,145 @@ use tickwell_core::Value;
 
 use super::aggregation::Step;
 use super::expr::{Expr, ExprKind, ORDINAL, ROW_NUMBER};
-use super::operator::{JoinKind, Limit, Operator};
+use super::operator::{Limit, Operator};
 use super::select::{Method, Scope, Select};
 use super::source::Source;
 use super::table_scan::Scan;
 use super::tree::Plan;
 
-/// Writes a constant.
-struct Printer<'p>(&'p dyn Fn(&Value) -> String);
+/// The clauses of one operator's line, and how to write a constant.
+struct Line<'p>(Vec<String>, &'p dyn Fn(&Value) -> String);
 
 impl Plan<'_> {
     pub fn lines(&self, constant: &dyn Fn(&Value) -> String) -> Vec<String> {
-        let (mut lines, mut pending) = (Vec::new(), vec![(0, self)]);
-        while let Some((indent, plan)) = pending.pop() {
-            let line = Printer(constant).operator(plan);
-            pending.extend(plan.inputs.iter().rev().map(|it| (indent + 2 * line.iter().len(), it)));
-            lines.extend(line.map(|line| " ".repeat(indent) + &line));
+        let mut own = Line(Vec::new(), constant);
+        own.operator(self);
+        let inputs = self.inputs.iter().flat_map(|input| input.lines(constant));
+        match own.0.is_empty() {
+            // Rules have pushed all of a filter's predicates down.
+            true => inputs.collect(),
+            false => {
+                [own.0.join("; ")].into_iter().chain(inputs.map(|it| format!("  {it}"))).collect()
+            }
         }
-        lines
     }
 }
 
-impl Printer<'_> {
-    fn operator(&self, plan: &Plan) -> Option<String> {
-        let mut clauses = match &plan.operator {
+impl Line<'_> {
+    fn operator(&mut self, plan: &Plan) {
+        match &plan.operator {
             Operator::Scan(scan) => self.scan(scan),
-            // Rules have pushed all of its predicates down.
-            Operator::Filter(predicates) if predicates.is_empty() => return None,
-            Operator::Filter(predicates) => vec![self.exprs("Filter ", predicates)],
+            Operator::Filter(predicates) => self.list("Filter", predicates),
             Operator::Select(select, method) => self.select(plan, select, method),
             Operator::Limit(limit, order) => {
-                let sort = order.as_ref().map(|it| {
-                    let direction = if it.descending { "descending" } else { "ascending" };
-                    format!("Sort {} {direction}", self.expr(&it.key))
+                if let Some(order) = order {
+                    let direction = if order.descending { "descending" } else { "ascending" };
+                    self.0.push(format!("Sort {} {direction}", self.expr(&order.key)));
+                }
+                let lead = if order.is_some() { "" } else { "Limit " };
+                self.0.extend(match *limit {
+                    Limit::NONE => None,
+                    Limit::First { skip: 0, count } => Some(format!("{lead}first {count}")),
+                    Limit::First { skip, count } => Some(format!("{lead}{count} from row {skip}")),
+                    Limit::Last(count) => Some(format!("{lead}last {count}")),
                 });
-                let kept = match *limit {
-                    Limit::NONE => String::new(),
-                    Limit::First { skip: 0, count } => format!("first {count}"),
-                    Limit::First { skip, count } => format!("{count} from row {skip}"),
-                    Limit::Last(count) => format!("last {count}"),
-                };
-                sort.map_or(vec![format!("Limit {kept}")], |sort| vec![sort, kept])
             }
-            Operator::Update(update) => vec![
-                self.named("Update ", &update.names, &update.columns)
-                    + &self.exprs(" by ", &update.by),
-                self.exprs("where ", &update.predicates),
-                when(
-                    update.aggregations.iter().any(Option::is_some),
-                    "aggregates of all groups at once",
-                ),
-            ],
-            Operator::Delete(columns, _) if !columns.is_empty() => {
-                vec![format!("Delete {}", columns.join(", "))]
+            Operator::Update(update) => {
+                self.0.push(format!("Update {}", self.named(&update.names, &update.columns)));
+                self.list("by", &update.by);
+                self.list("where", &update.predicates);
+                self.flag(update.aggregations.iter().any(Option::is_some), "map-reduce");
             }
-            Operator::Delete(_, predicates) => {
-                vec!["Delete rows".into(), self.exprs("where ", predicates)]
+            Operator::Delete(columns, predicates) => {
+                let dropped = if columns.is_empty() { "rows".into() } else { columns.join(", ") };
+                self.0.push(format!("Delete {dropped}"));
+                self.list("where", predicates);
             }
             Operator::Join(join) => {
-                let kind = match join.kind {
-                    JoinKind::AsOf { .. } => "AsOfJoin",
-                    JoinKind::Window { .. } => "WindowJoin",
-                    JoinKind::Keyed { .. } => "KeyedJoin",
-                };
                 let on = Vec::from_iter(join.on.iter().map(ToString::to_string)).join(", ");
-                let pruned = when(join.prunes_right, "the left side prunes the right");
-                vec![format!("{kind} {} on {on}", join.name), pruned]
+                self.0.push(format!("Join {} on {on}", join.name));
+                self.flag(join.prunes_right, "the left side prunes the right");
             }
-        };
-        clauses.retain(|clause| !clause.is_empty());
-        Some(clauses.join("; "))
+        }
     }
 
-    fn scan(&self, scan: &Scan) -> Vec<String> {
+    fn scan(&mut self, scan: &Scan) {
         let table = match &scan.source {
-            Source::Memory(table) => return vec![format!("Scan {} rows in memory", table.rows())],
+            Source::Memory(it) => return self.0.push(format!("Scan {} rows in memory", it.rows())),
             Source::Stored(table) => table,
         };
-        let mut clauses = vec![format!("Scan {}", table.schema.name)];
-        let all = || table.sections.partitions().len();
-        clauses.extend(
-            table
-                .partition_column
-                .map(|_| format!("{} of {} partitions", scan.sections().len(), all())),
-        );
-        clauses.extend(
-            scan.symbols.iter().map(|it| format!("symbols {}", self.0(&Value::symbols(it)))),
-        );
-        clauses.push(self.exprs("runs where ", &scan.symbol_tests));
-        clauses.push(self.exprs("search for ", &scan.time_tests));
+        self.0.push(format!("Scan {}", table.schema.name));
+        let (own, all) = (scan.sections().len(), table.sections.partitions().len());
+        self.flag(table.partition_column.is_some(), &format!("{own} of {all} partitions"));
+        let symbols = scan.symbols.as_ref().map(|it| self.1(&Value::symbols(it)));
+        self.0.extend(symbols.map(|symbols| format!("symbols {symbols}")));
+        self.list("runs where", &scan.symbol_tests);
+        self.list("search for", &scan.time_tests);
         let others = scan.ranges.iter().filter(|it| Some(&*it.column) != scan.source.time_column());
-        clauses.extend(others.map(|range| format!("parts by bounds of {}", range.column)));
-        clauses.extend(scan.lookup.iter().map(|(column, _)| format!("index of {}", column.name)));
-        clauses.extend(
-            scan.numbers.iter().map(|rows| format!("{} rows from row {}", rows.len(), rows.start)),
-        );
-        clauses.extend([
-            when(scan.is_numbered, "numbered"),
-            when(!scan.zone_tests.is_empty(), "zone maps"),
-        ]);
-        clauses
+        self.0.extend(others.map(|range| format!("parts by bounds of {}", range.column)));
+        self.0.extend(scan.lookup.iter().map(|(column, _)| format!("index of {}", column.name)));
+        self.0.extend(scan.numbers.iter().map(|it| format!("row numbers {it:?}")));
+        self.flag(scan.is_numbered, "numbered");
+        self.flag(!scan.zone_tests.is_empty(), "zone maps");
     }
 
-    fn select(&self, plan: &Plan, select: &Select, method: &Method) -> Vec<String> {
-        let is_partitioned =
-            plan.input_scan().is_some_and(|it| it.source.partition_column().is_some());
-        let (operator, how, over_zones) = match method {
+    fn select(&mut self, plan: &Plan, select: &Select, method: &Method) {
+        let (keys, names) = select.names.split_at(select.by.len());
+        let by = if keys.is_empty() { "" } else { " by " };
+        let columns = self.named(names, &select.columns) + by + &self.named(keys, &select.by);
+        match method {
             Method::Evaluate(scope) => {
+                self.0.push(format!("Evaluate {columns}"));
                 let scope = match scope {
                     Scope::EachPartition => "within each partition",
                     Scope::AllPartitions => "across partitions",
                     Scope::ByResult => "within each partition, or across them if it gives a total",
                 };
-                ("Evaluate ", when(is_partitioned, scope), false)
+                let partitions = plan.input_scan().and_then(|it| it.source.partition_column());
+                self.flag(partitions.is_some(), scope);
             }
-            Method::Project => ("Project ", String::new(), false),
+            Method::Project => self.0.push(format!("Project {columns}")),
             Method::TopN(top) => {
                 let key = top.key.as_ref().map_or("place".into(), |key| self.expr(key));
                 let end = if top.greatest { "greatest" } else { "least" };
-                ("TopN ", format!("{} of {end} {key}", top.depth), top.formula.is_some())
+                self.0.push(format!("TopN {columns}; {} of {end} {key}", top.depth));
+                self.flag(top.formula.is_some(), "zone maps");
             }
-            Method::Distinct(grouping) => ("Distinct ", grouping.describe().into(), false),
+            Method::Distinct(it) => self.0.push(format!("Distinct {columns}; {}", it.describe())),
             Method::Aggregate(it) => {
-                let over_zones =
-                    Step::over_zones(&it.steps).is_some() && it.grouping.finds_ranges();
-                (
-                    "Aggregate ",
-                    it.grouping.describe().into(),
-                    over_zones && plan.input().0.is_empty(),
-                )
+                self.0.push(format!("Aggregate {columns}; {}", it.grouping.describe()));
+                let has_ranges = it.grouping.finds_ranges() && plan.input().0.is_empty();
+                self.flag(has_ranges && Step::over_zones(&it.steps).is_some(), "zone maps");
             }
-        };
-        let (keys, names) = select.names.split_at(select.by.len());
-        vec![
-            operator.to_owned()
-                + &self.named("", names, &select.columns)
-                + &self.named(" by ", keys, &select.by),
-            how,
-            when(over_zones, "zone maps"),
-            when(select.is_by_symbol, "a few symbols at a time"),
-        ]
+        }
+        self.flag(select.is_by_symbol, "a few symbols at a time");
     }
 
-    fn named(&self, lead: &str, names: &[String], exprs: &[Expr]) -> String {
-        let named = |(name, expr): (&String, &Expr)| match expr.as_column() == Some(name) {
+    fn flag(&mut self, holds: bool, clause: &str) {
+        self.0.extend(holds.then(|| clause.to_owned()));
+    }
+
+    fn list(&mut self, lead: &str, exprs: &[Expr]) {
+        let items = Vec::from_iter(exprs.iter().map(|expr| self.expr(expr)));
+        self.flag(!items.is_empty(), &format!("{lead} {}", items.join(", ")));
+    }
+
+    fn named(&self, names: &[String], exprs: &[Expr]) -> String {
+        let named = |(name, expr): (&String, &Expr)| match expr.is_column(Some(name)) {
             true => name.clone(),
             false => format!("{name}:{}", self.expr(expr)),
         };
-        list(lead, names.iter().zip(exprs).map(named).collect())
-    }
-
-    fn exprs(&self, lead: &str, exprs: &[Expr]) -> String {
-        list(lead, exprs.iter().map(|expr| self.expr(expr)).collect())
+        Vec::from_iter(names.iter().zip(exprs).map(named)).join(", ")
     }
 
     fn expr(&self, expr: &Expr) -> String {
         match &expr.kind {
             ExprKind::Column(name) if [ROW_NUMBER, ORDINAL].contains(&&**name) => "i".into(),
             ExprKind::Column(name) => name.to_string(),
-            ExprKind::Literal(value) => self.0(value),
+            ExprKind::Literal(value) => self.1(value),
             ExprKind::Call(function, _) => {
                 function.text(&Vec::from_iter(expr.args.iter().map(|arg| self.expr(arg))))
             }
         }
     }
-}
-
-fn list(lead: &str, items: Vec<String>) -> String {
-    when(!items.is_empty(), lead) + &items.join(", ")
-}
-
-fn when(holds: bool, clause: &str) -> String {
-    if holds { clause.into() } else { String::new() }
 }

@@ -8,12 +8,12 @@ use std::ops::Range;
 use tickwell_core::stored::Bounds;
 use tickwell_core::temporal::NANOS_PER_DAY;
 use tickwell_core::{Type, Value, Vector};
-
-use super::expr::Expr;
-use super::function::Operation;
 use tickwell_kernels::compare::{Comparison, compare};
 use tickwell_kernels::gallop::interpolate;
 use tickwell_kernels::temporal::{Field, is_duration};
+
+use super::expr::Expr;
+use super::function::Operation;
 
 const EVERYTHING: Bounds = Bounds { min: i64::MIN, max: i64::MAX };
 const ONE_DAY: Bounds = Bounds { min: 0, max: NANOS_PER_DAY - 1 };

@@ -1,4 +1,4 @@
-//! Putting operators together. A plan that is built here is right, if slow, before any rule.
+//! Putting operators together. Every select starts with the general method, for rules to improve on.
 
 use foldhash::HashSet;
 use tickwell_kernels::TextSpan;
@@ -8,7 +8,7 @@ use tickwell_kernels::compare::Comparison;
 use super::aggregation::Grouping;
 use super::expr::{Expr, ROW_NUMBER};
 use super::function::Operation;
-use super::operator::{Join, JoinKind, Limit, Operator, Order, Update};
+use super::operator::{Join, JoinKind, Limit, Operator, Order, Update, Windows};
 use super::select::{Method, Select};
 use super::source::Source;
 use super::table_scan::Scan;
@@ -23,13 +23,17 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    pub fn scan(source: Source, keys: usize) -> Plan<'a> {
-        let operator = Operator::Scan(Box::new(Scan { source, ..Scan::default() }));
-        Plan { operator, inputs: Vec::new(), keys, span: TextSpan::NOWHERE }
+    pub(crate) fn of(operator: Operator<'a>, inputs: Vec<Plan<'a>>, keys: usize) -> Plan<'a> {
+        Plan { operator, inputs, keys, span: TextSpan::NOWHERE }
     }
 
-    pub(crate) fn then(self, operator: Operator<'a>) -> Plan<'a> {
-        Plan { operator, keys: self.keys, span: TextSpan::NOWHERE, inputs: vec![self] }
+    pub fn scan(source: Source, keys: usize) -> Plan<'a> {
+        Plan::of(Operator::Scan(Scan { source, ..Scan::default() }.into()), Vec::new(), keys)
+    }
+
+    fn then(self, operator: Operator<'a>) -> Plan<'a> {
+        let keys = self.keys;
+        Plan::of(operator, vec![self], keys)
     }
 
     pub fn select(mut self, predicates: Vec<Expr<'a>>, select: Select<'a>) -> Plan<'a> {
@@ -47,16 +51,13 @@ impl<'a> Plan<'a> {
 
     pub fn distinct(self) -> Plan<'a> {
         let select = Select::of_columns(self.names());
-        let method = Method::Distinct(Grouping::row_by_row(select.names.len()));
+        let method = Method::Distinct(Grouping::of(&select.columns));
         if select.names.is_empty() { self } else { self.then(Operator::Select(select, method)) }
     }
 
     pub fn limit(self, limit: Limit, order: Option<Order<'a>>) -> Plan<'a> {
-        if limit == Limit::NONE && order.is_none() {
-            self
-        } else {
-            self.then(Operator::Limit(limit, order))
-        }
+        let keeps_all = limit == Limit::NONE && order.is_none();
+        if keeps_all { self } else { self.then(Operator::Limit(limit, order)) }
     }
 
     pub fn update(self, update: Update<'a>) -> Plan<'a> {
@@ -87,11 +88,8 @@ impl<'a> Plan<'a> {
 
     /// Its predicates if it is a filter, and what lies under them.
     pub(crate) fn unfiltered(&self) -> (&[Expr<'a>], &Plan<'a>) {
-        if let Operator::Filter(filters) = &self.operator {
-            (filters, &self.inputs[0])
-        } else {
-            (&[], self)
-        }
+        let Operator::Filter(filters) = &self.operator else { return (&[], self) };
+        (filters, &self.inputs[0])
     }
 
     /// The filters on its first input, and what lies under them.
@@ -101,20 +99,14 @@ impl<'a> Plan<'a> {
 
     /// The scan that it reads, if only filters lie between them.
     pub(crate) fn input_scan(&self) -> Option<&Scan<'a>> {
-        let Operator::Scan(scan) = &self.inputs.first().map(|_| self.input().1)?.operator else {
-            return None;
-        };
-        Some(scan)
+        let (_, input) = self.inputs.first()?.unfiltered();
+        if let Operator::Scan(scan) = &input.operator { Some(scan) } else { None }
     }
 
     /// The operators between it and its leftmost scan, from the bottom up, without the filters.
     pub(crate) fn stages(&self) -> Vec<&Plan<'a>> {
-        let below = std::iter::successors(Some(self.input().1), |it| {
-            it.source().is_none().then(|| it.input().1)
-        });
-        let mut stages = Vec::from_iter(below.filter(|it| it.source().is_none()));
-        stages.reverse();
-        stages
+        let (_, input) = self.input();
+        if input.source().is_some() { Vec::new() } else { [input.stages(), vec![input]].concat() }
     }
 
     /// The columns of its result.
@@ -132,7 +124,7 @@ impl<'a> Plan<'a> {
                 names.retain(|name| !columns.contains(name));
             }
             Operator::Update(update) => added.clone_from(&update.names),
-            Operator::Join(Join { kind: JoinKind::Window { measures, .. }, .. }) => {
+            Operator::Join(Join { kind: JoinKind::Window(Windows { measures, .. }), .. }) => {
                 added.extend(measures.iter().filter_map(|it| Some(it.columns.last()?.to_string())));
                 repeats = true;
             }
@@ -148,11 +140,9 @@ impl<'a> Plan<'a> {
 /// Whether a predicate keeps the first or last row of each group. Any distinct numbers will then
 /// serve as the rows' own.
 fn picks_ends(predicate: &Expr) -> bool {
-    let Some((Operation::Compare(Comparison::Equal), [number, window])) = predicate.as_operation()
-    else {
-        return false;
-    };
-    matches!(window.as_window(), Some((Aggregate::End(_), _)))
+    let [number, window] = &predicate.args[..] else { return false };
+    matches!(predicate.as_operation(), Some((Operation::Compare(Comparison::Equal), _)))
+        && matches!(window.as_window(), Some((Aggregate::End(_), _)))
         && [number, &window.args[0]].iter().all(|it| it.as_column() == Some(ROW_NUMBER))
         && !window.args[1..].iter().any(Expr::numbers_rows)
 }

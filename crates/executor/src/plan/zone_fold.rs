@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use tickwell_core::stored::{Part, Zone, Zones};
 use tickwell_core::{ColumnSchema, Type};
+use tickwell_kernels::aggregate::{Subtotals, ZoneStatistic};
 
 use super::formula::{Formula, Term};
 use super::function::Arithmetic;
 use crate::Result;
-use tickwell_kernels::aggregate::{Subtotals, ZoneStatistic};
 
 /// A zone's sum of longs is still exact as a float when it is this many times larger.
 const MOST_GROWTH_OF_LONGS: f64 = 32.0;

@@ -4,28 +4,16 @@
 //! through them all and into the aggregates: in cache, on all cores, and with no need to restore the
 //! order of arrival.
 
-use super::optimizer::Optimizer;
-use crate::Result;
+use crate::context::TaskContext;
 use crate::operators::{execute, piece_rows};
 use crate::plan::{Expr, JoinKind, Method, Operator, Plan, Select, Source};
 
-pub fn split_by_symbol(optimizer: &Optimizer, plan: &mut Plan) -> Result<()> {
-    let is_by_symbol = splits(optimizer, plan).unwrap_or(false);
-    if let Operator::Select(select, _) = &mut plan.operator {
-        select.is_by_symbol = is_by_symbol;
-    }
-    Ok(())
-}
-
-fn splits(optimizer: &Optimizer, plan: &Plan) -> Option<bool> {
+pub fn split_by_symbol(cx: &TaskContext, plan: &mut Plan) -> Option<()> {
     let Operator::Select(select, method) = &plan.operator else { return None };
     let stages = plan.stages();
     let (first, others) = stages.split_first()?;
-    let (Operator::Select(projection, Method::Project), Some(scan)) =
-        (&first.operator, first.input_scan())
-    else {
-        return None;
-    };
+    let Operator::Select(projection, Method::Project) = &first.operator else { return None };
+    let scan = first.input_scan()?;
     let (symbol, partitions) = (scan.source.parted_column()?, scan.sections());
     // Each piece then holds whole groups. Otherwise their partial results must be merged.
     let merged = match method {
@@ -39,8 +27,11 @@ fn splits(optimizer: &Optimizer, plan: &Plan) -> Option<bool> {
             && others.iter().all(|stage| keeps_symbols_apart(stage, symbol))
             && reads_rows_alone(plan, select);
     // It must also work on no rows, which shows the types that the aggregates will meet.
-    let sample = keeps_apart.then(|| execute(&optimizer.cx.dry_run(), plan.input().1))?.ok()?;
-    Some(merged.is_none_or(|aggregation| aggregation.suits(&Source::Memory(sample))))
+    let sample = keeps_apart.then(|| execute(&cx.dry_run(), plan.input().1))?.ok()?;
+    let suits = merged.is_none_or(|aggregation| aggregation.suits(&Source::Memory(sample)));
+    let Operator::Select(select, _) = &mut plan.operator else { return None };
+    select.is_by_symbol = suits;
+    Some(())
 }
 
 /// Whether an operator can be applied to a few symbols at a time, at no more cost than to them all.

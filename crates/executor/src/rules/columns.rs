@@ -2,35 +2,32 @@
 
 use foldhash::HashSet;
 
-use super::optimizer::Optimizer;
-use crate::Result;
 use crate::plan::{Expr, JoinKind, Method, Operator, Plan, columns_in};
 
 /// A count or a `distinct` of a projection reads the projection's own input.
-pub fn merge_projection(_: &Optimizer, plan: &mut Plan) -> Result<()> {
-    let (Operator::Select(select, method), [input]) = (&mut plan.operator, &mut plan.inputs[..])
-    else {
-        return Ok(());
-    };
-    let Operator::Select(projection, Method::Project) = &mut input.operator else { return Ok(()) };
+pub fn merge_projection(plan: &mut Plan) -> Option<()> {
+    let Operator::Select(select, method) = &mut plan.operator else { return None };
+    let input = &mut plan.inputs[0];
+    let Operator::Select(projection, Method::Project) = &mut input.operator else { return None };
     let is_bare = projection.columns.iter().all(|column| column.as_column().is_some());
     match method {
-        Method::Distinct(_) => select.columns = std::mem::take(&mut projection.columns),
+        Method::Distinct(grouping) => {
+            select.columns = std::mem::take(&mut projection.columns);
+            grouping.keys.clone_from(&select.columns);
+        }
         Method::Aggregate(it)
             if is_bare && it.ignores_order() && columns_in(select.exprs()).is_empty() => {}
-        _ => return Ok(()),
+        _ => return None,
     }
     plan.inputs = std::mem::take(&mut input.inputs);
-    Ok(())
+    Some(())
 }
 
 /// The projections below a select keep only the columns that something above them reads.
-pub fn prune_columns(_: &Optimizer, plan: &mut Plan) -> Result<()> {
-    if let Operator::Select(select, _) = &plan.operator {
-        let read = columns_in(select.exprs()).into_iter().map(String::from).collect();
-        keep(&mut plan.inputs[0], read);
-    }
-    Ok(())
+pub fn prune_columns(plan: &mut Plan) -> Option<()> {
+    let Operator::Select(select, _) = &plan.operator else { return None };
+    keep(&mut plan.inputs[0], names_in(select.exprs()).collect());
+    Some(())
 }
 
 fn keep(plan: &mut Plan, mut read: HashSet<String>) {
@@ -50,13 +47,8 @@ fn keep(plan: &mut Plan, mut read: HashSet<String>) {
             (select.names, select.columns) = named.into_iter().unzip();
             return;
         }
-        Operator::Filter(predicates) => {
-            read.extend(columns_in(&*predicates).into_iter().map(String::from))
-        }
-        Operator::Update(update) => {
-            read.extend(columns_in(update.exprs()).into_iter().map(String::from));
-            read.extend(update.names.iter().cloned());
-        }
+        Operator::Filter(predicates) => read.extend(names_in(predicates.iter())),
+        Operator::Update(it) => read.extend(names_in(it.exprs()).chain(it.names.clone())),
         Operator::Join(join) => {
             read.extend(join.on.iter().map(ToString::to_string));
             if let JoinKind::AsOf { .. } = join.kind {
@@ -66,4 +58,8 @@ fn keep(plan: &mut Plan, mut read: HashSet<String>) {
         _ => return,
     }
     keep(&mut plan.inputs[0], read);
+}
+
+fn names_in<'e>(exprs: impl Iterator<Item = &'e Expr<'e>>) -> impl Iterator<Item = String> {
+    columns_in(exprs).into_iter().map(String::from)
 }

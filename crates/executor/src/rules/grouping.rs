@@ -5,34 +5,29 @@ use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_HOUR};
 use tickwell_core::{Atom, Type};
 use tickwell_kernels::temporal::{Field, is_duration, unit_nanos};
 
-use super::optimizer::Optimizer;
-use crate::Result;
 use crate::plan::time_range::ordinary;
 use crate::plan::{
     Boundaries, Expr, Grouping, Method, Operation, Operator, Plan, Source, Step, columns_in,
 };
 
-pub fn follow_runs(_: &Optimizer, plan: &mut Plan) -> Result<()> {
-    let Some(source) = plan.input_scan().map(|scan| scan.source.clone()) else { return Ok(()) };
+pub fn follow_runs(plan: &mut Plan) -> Option<()> {
+    let source = plan.input_scan()?.source.clone();
     match &mut plan.operator {
-        Operator::Select(select, Method::Distinct(own)) => {
-            *own = grouping(&source, &select.columns)
-        }
-        Operator::Select(select, Method::Aggregate(aggregation)) => {
-            aggregation.grouping = grouping(&source, &select.by);
+        Operator::Select(_, Method::Distinct(grouping)) => search_keys(&source, grouping),
+        Operator::Select(_, Method::Aggregate(aggregation)) => {
+            search_keys(&source, &mut aggregation.grouping);
             for step in &mut aggregation.steps {
-                if let Step::Distinct(expr, own) = step {
-                    *own =
-                        grouping(&source, &[&select.by[..], std::slice::from_ref(expr)].concat());
-                }
+                let Step::Distinct(grouping) = step else { continue };
+                search_keys(&source, grouping);
             }
         }
-        _ => {}
+        _ => return None,
     }
-    Ok(())
+    Some(())
 }
 
-fn grouping(source: &Source, keys: &[Expr]) -> Grouping {
+fn search_keys(source: &Source, grouping: &mut Grouping) {
+    let Grouping { keys, searched, boundaries, cuts_across_symbols } = grouping;
     let is_parted = |column: &&str| Some(*column) == source.parted_column();
     let is_partition = |column: &&str| Some(*column) == source.partition_column();
     let is_time = |column: &&str| Some(*column) == source.time_column();
@@ -41,10 +36,10 @@ fn grouping(source: &Source, keys: &[Expr]) -> Grouping {
             is_parted(it) || is_partition(it) || (is_time(it) && bars(source, [key]).is_some())
         })
     };
-    let mut searched: Vec<bool> = keys.iter().map(is_searched).collect();
-    let own = || keys.iter().zip(&searched).filter_map(|(key, &is)| is.then_some(key));
+    *searched = keys.iter().map(is_searched).collect();
+    let own = || keys.iter().zip(&*searched).filter_map(|(key, &is)| is.then_some(key));
     let columns = columns_in(own());
-    let boundaries = match bars(source, own()) {
+    *boundaries = match bars(source, own()) {
         _ if columns.iter().all(is_partition) => Boundaries::Blocks,
         _ if !columns.iter().any(is_time) => Boundaries::Runs,
         Some(bars) => bars,
@@ -53,38 +48,37 @@ fn grouping(source: &Source, keys: &[Expr]) -> Grouping {
             Boundaries::Blocks
         }
     };
-    let columns = columns_in(keys);
-    let cuts_across_symbols = !columns.iter().all(is_partition) && !columns.iter().any(is_parted);
-    Grouping { searched, boundaries, cuts_across_symbols }
+    let columns = columns_in(&*keys);
+    *cuts_across_symbols = !columns.iter().all(is_partition) && !columns.iter().any(is_parted);
 }
 
 fn bars<'e>(source: &Source, keys: impl IntoIterator<Item = &'e Expr<'e>>) -> Option<Boundaries> {
     let time = source.stored()?.schema.time()?;
     let (ty, unit) = (time.ty.item(), nanos_in(time.ty.item())?);
     let nanos = keys.into_iter().fold(0, |all, key| gcd(all, grain(key, &time.name, ty)));
-    let bars = Boundaries::Bars { grain: nanos / unit, ordinary: ordinary(ty)? };
+    let bars = Boundaries::Bars(time.name.clone(), nanos / unit, ordinary(ty)?);
     (nanos > unit && nanos % unit == 0).then_some(bars)
 }
 
 /// A number of nanoseconds at whose multiples alone the expression can change; 0 if it never does.
 fn grain(expr: &Expr, time: &str, ty: Type) -> i64 {
-    use Field::*;
     let field = |cast: &Expr| cast.as_cast().filter(|it| it.1 == time).map(|it| it.0);
-    let coarser = || match (field(expr), expr.as_operation()) {
-        (Some(Cast(Type::Date | Type::Month) | Week | Year | MonthOfYear | DayOfMonth), _) => {
-            Some(NANOS_PER_DAY)
+    let coarser = || match expr.as_operation() {
+        Some((Operation::Bucket, [width, operand])) if operand.is_column(Some(time)) => {
+            bar_width(width.as_atom()?, nanos_in(ty)?)
         }
-        (Some(field), _) => clock_unit(field),
-        (_, Some((Operation::Bucket, [width, operand]))) => match field(operand) {
-            // A clock's bars begin again at midnight.
-            Some(field) => {
-                Some(gcd(bar_width(width.as_atom()?, clock_unit(field)?)?, NANOS_PER_DAY))
+        // A clock's bars begin again at midnight.
+        Some((Operation::Bucket, [width, operand])) => {
+            Some(gcd(bar_width(width.as_atom()?, clock_unit(field(operand)?)?)?, NANOS_PER_DAY))
+        }
+        Some(_) => match field(expr)? {
+            Field::Year | Field::MonthOfYear | Field::DayOfMonth | Field::Week => {
+                Some(NANOS_PER_DAY)
             }
-            None => {
-                bar_width(width.as_atom().filter(|_| operand.is_column(Some(time)))?, nanos_in(ty)?)
-            }
+            Field::Cast(Type::Date | Type::Month) => Some(NANOS_PER_DAY),
+            other => clock_unit(other),
         },
-        _ => expr.is_column(Some(time)).then_some(1),
+        None => expr.is_column(Some(time)).then_some(1),
     };
     coarser().unwrap_or_else(|| expr.args.iter().fold(0, |all, it| gcd(all, grain(it, time, ty))))
 }

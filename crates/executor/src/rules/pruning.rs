@@ -3,13 +3,15 @@
 //!
 //! A predicate may go ahead of others only if those do not look at the rows that it drops.
 
-use tickwell_core::{Atom, Attribute, ColumnType, Type, Value, Vector};
+use tickwell_core::{Attribute, ColumnType, Type, Value, Vector};
+use tickwell_kernels::cast::cast;
 use tickwell_kernels::compare::Comparison;
 
-use super::optimizer::Optimizer;
 use crate::Result;
 use crate::plan::time_range::TimeRange;
-use crate::plan::{Dependence, Expr, Operation, Operator, Plan, ROW_NUMBER, Scan, columns_in};
+use crate::plan::{
+    Dependence, Expr, Operation, Operator, Plan, ROW_NUMBER, Scan, Source, columns_in,
+};
 use crate::scan::{distinct_names, passing};
 
 /// A filter's predicates and its input, if that is the scan of a stored table.
@@ -25,7 +27,7 @@ pub fn filtered_scan<'p, 'a>(
 }
 
 /// Splits `a&b` where neither side could tell if the other came first.
-pub fn split_conjunctions(_: &Optimizer, plan: &mut Plan) -> Result<()> {
+pub fn split_conjunctions(plan: &mut Plan) -> Option<()> {
     fn is_test(expr: &Expr) -> bool {
         use Operation::*;
         match expr.as_operation() {
@@ -34,38 +36,33 @@ pub fn split_conjunctions(_: &Optimizer, plan: &mut Plan) -> Result<()> {
         }
     }
     fn split<'a>(predicate: Expr<'a>, partition: Option<&str>) -> Vec<Expr<'a>> {
-        let Some((Operation::And, sides)) =
-            predicate.as_operation().filter(|_| is_test(&predicate))
-        else {
+        let is_conjunction = matches!(predicate.as_operation(), Some((Operation::And, _)));
+        if !is_conjunction || !is_test(&predicate) {
             return vec![predicate];
-        };
-        let sides: Vec<Expr> = sides.iter().flat_map(|it| split(it.clone(), partition)).collect();
+        }
+        let sides =
+            Vec::from_iter(predicate.args.iter().flat_map(|it| split(it.clone(), partition)));
         let stands_alone = |side: &Expr| side.is_row_wise() || reads_only(side, partition);
         if sides.iter().all(stands_alone) { sides } else { vec![predicate] }
     }
-    if let Some((filters, scan)) = filtered_scan(plan) {
-        *filters =
-            filters.drain(..).flat_map(|it| split(it, scan.source.partition_column())).collect();
-    }
-    Ok(())
+    let (filters, scan) = filtered_scan(plan)?;
+    *filters = filters.drain(..).flat_map(|it| split(it, scan.source.partition_column())).collect();
+    Some(())
 }
 
 /// A predicate on the partition column alone chooses from the list of partitions, wherever it
 /// stands. That list is what gives `date=last date` its meaning, so this rule is not optional.
-pub fn prune_partitions(optimizer: &Optimizer, plan: &mut Plan) -> Result<()> {
+pub fn prune_partitions(plan: &mut Plan, all: &dyn Fn() -> Result<Vec<i32>>) -> Result<()> {
     let Some((filters, scan)) = filtered_scan(plan) else { return Ok(()) };
-    let Some((table, column)) =
-        scan.source.stored().and_then(|it| Some((it, it.partition_column?)))
-    else {
-        return Ok(());
-    };
+    let Source::Stored(table) = &scan.source else { return Ok(()) };
+    let Some(column) = table.partition_column else { return Ok(()) };
     let looks_across = |it: &Expr| columns_in([it]).contains(&column.name) && !it.is_row_wise();
     let needs_all = filters.iter().any(looks_across);
     for predicate in filters.extract_if(.., |it| reads_only(it, Some(column.name))) {
         let list = match scan.partitions.take() {
             Some(narrowed) => narrowed,
             // The database's list is asked for only if it must be, as that fails while an RDB is down.
-            None if needs_all => (optimizer.partitions)()?,
+            None if needs_all => all()?,
             None => table.sections.partitions(),
         };
         let verdict = predicate.eval(&|_| Ok(Vector::new(column.ty, list.clone()).into()))?;
@@ -76,10 +73,8 @@ pub fn prune_partitions(optimizer: &Optimizer, plan: &mut Plan) -> Result<()> {
 }
 
 /// A predicate on the parted column alone chooses runs.
-pub fn prune_symbols(_: &Optimizer, plan: &mut Plan) -> Result<()> {
-    let Some((filters, scan)) = filtered_scan(plan).filter(|it| !it.1.is_numbered) else {
-        return Ok(());
-    };
+pub fn prune_symbols(plan: &mut Plan) -> Option<()> {
+    let (filters, scan) = filtered_scan(plan).filter(|it| !it.1.is_numbered)?;
     let (parted, mut passed) = (scan.source.parted_column(), Dependence::Row);
     let is_movable = |predicate: &mut Expr| {
         passed = passed.max(predicate.dependence(parted));
@@ -91,15 +86,13 @@ pub fn prune_symbols(_: &Optimizer, plan: &mut Plan) -> Result<()> {
             None => scan.symbol_tests.push(predicate),
         }
     }
-    Ok(())
+    Some(())
 }
 
 /// A test for some values of a column that has an index looks them up. It stays a filter too, as
 /// not every part has the index.
-pub fn use_index(_: &Optimizer, plan: &mut Plan) -> Result<()> {
-    let Some((filters, scan)) = filtered_scan(plan).filter(|it| !it.1.is_numbered) else {
-        return Ok(());
-    };
+pub fn use_index(plan: &mut Plan) -> Option<()> {
+    let (filters, scan) = filtered_scan(plan).filter(|it| !it.1.is_numbered)?;
     scan.lookup = filters[..row_wise_prefix(filters)].iter().find_map(|predicate| {
         let (name, values) = equality(predicate)?;
         let column = scan.source.stored()?.schema.column(name)?;
@@ -107,14 +100,12 @@ pub fn use_index(_: &Optimizer, plan: &mut Plan) -> Result<()> {
             as_column_type(values, column.ty).filter(|_| column.attribute != Attribute::None)?;
         Some((column.clone(), values))
     });
-    Ok(())
+    Some(())
 }
 
 /// A range of any temporal column rules out parts, and one of the time column is searched for.
-pub fn prune_times(_: &Optimizer, plan: &mut Plan) -> Result<()> {
-    let Some((filters, scan)) = filtered_scan(plan).filter(|it| !it.1.is_numbered) else {
-        return Ok(());
-    };
+pub fn prune_times(plan: &mut Plan) -> Option<()> {
+    let (filters, scan) = filtered_scan(plan).filter(|it| !it.1.is_numbered)?;
     let type_of = |name: &str| match scan.source.stored()?.schema.column(name)?.ty {
         ColumnType::Scalar(ty) if ty.is_temporal() => Some(ty),
         _ => None,
@@ -126,14 +117,12 @@ pub fn prune_times(_: &Optimizer, plan: &mut Plan) -> Result<()> {
         is_of_time
     };
     scan.time_tests = filters.extract_if(..row_wise_prefix(filters), is_searched).collect();
-    Ok(())
+    Some(())
 }
 
 /// A range of row numbers is read alone.
-pub fn prune_row_numbers(_: &Optimizer, plan: &mut Plan) -> Result<()> {
-    let Some((filters, scan)) = filtered_scan(plan).filter(|it| it.1.is_numbered) else {
-        return Ok(());
-    };
+pub fn prune_row_numbers(plan: &mut Plan) -> Option<()> {
+    let (filters, scan) = filtered_scan(plan).filter(|it| it.1.is_numbered)?;
     let narrow = |predicate: &mut Expr| {
         let range = TimeRange::of(predicate, &|name| (name == ROW_NUMBER).then_some(Type::Long));
         let Some(keep) = range.map(|range| range.keep()) else { return false };
@@ -144,7 +133,7 @@ pub fn prune_row_numbers(_: &Optimizer, plan: &mut Plan) -> Result<()> {
         true
     };
     filters.extract_if(..row_wise_prefix(filters), narrow).for_each(drop);
-    Ok(())
+    Some(())
 }
 
 /// How many predicates come before the first that looks at other rows.
@@ -177,10 +166,8 @@ fn as_column_type(values: Vector, ty: ColumnType) -> Option<Vector> {
         ColumnType::List(_) | ColumnType::Scalar(Type::Real | Type::Float | Type::Datetime) => None,
         ColumnType::Scalar(ty) if ty == values.ty() => Some(values),
         ColumnType::Scalar(ty) if is_whole(ty) && is_whole(values.ty()) => {
-            let longs = values.to_longs()?;
-            let atoms = longs.iter().map(|&long| Atom::from_long(ty, long).into());
-            let narrowed = Value::from_items(atoms.collect()).as_vector()?.clone();
-            (narrowed.to_longs()?[..] == longs[..]).then_some(narrowed)
+            let narrowed = cast(ty, values.clone().into()).ok()?.as_vector()?.clone();
+            (narrowed.to_longs()?[..] == values.to_longs()?[..]).then_some(narrowed)
         }
         ColumnType::Scalar(_) => None,
     }

@@ -3,14 +3,14 @@
 use std::ops::Range;
 
 use tickwell_core::stored::{RowOrder, StoredTable};
+use tickwell_kernels::groups::End;
+use tickwell_kernels::sizes::{block_rows, sized};
 
 use super::layout::by_symbol;
 use super::reader::Reader;
 use super::span::{ROW_BITS, Span};
 use crate::Result;
 use crate::plan::{Dependence, Source};
-use tickwell_kernels::groups::End;
-use tickwell_kernels::sizes::{block_rows, sized};
 
 /// A block that is read by its zones can be this many times longer, where its spans each have a
 /// few of them.

@@ -12,6 +12,11 @@ use crate::context::{Collector, TaskContext, each_column};
 use crate::plan::{Dependence, Expr, ORDINAL};
 
 impl<'a> Reader<'a> {
+    /// Collects from every partition, and notes that it did so by `method`.
+    pub fn project(&self, exprs: &[Expr], method: &str) -> Result<Vec<Value>> {
+        self.collect(&self.partitions, exprs).inspect(|_| self.explain(method))
+    }
+
     /// The columns that `exprs` give, for all the rows of some partitions that pass, in order.
     pub fn collect(&self, partitions: &[Range<usize>], exprs: &[Expr]) -> Result<Vec<Value>> {
         let as_they_are = exprs.iter().all(|it| it.as_column().is_some());

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use parking_lot::Mutex;
 use tickwell_core::{Atom, MISSING, Table, Type, Value};
+use tickwell_kernels::select::where_true;
 
 use super::span::{ROW_BITS, Span};
 use super::spans::Spans;
 use crate::context::TaskContext;
-use crate::plan::{Expr, ORDINAL, ROW_NUMBER};
+use crate::plan::{Expr, ORDINAL, ROW_NUMBER, no_column};
 use crate::{Error, Result};
-use tickwell_kernels::select::where_true;
 
 #[derive(Clone)]
 pub struct Frame<'a>(Arc<Inner<'a>>);
@@ -34,35 +34,24 @@ enum Origin<'a> {
 
 impl<'a> Frame<'a> {
     pub fn in_memory(cx: &'a TaskContext<'a>, table: &'a Table, rows: Range<usize>) -> Frame<'a> {
-        let (count, first) = (rows.len(), Some(rows.start as i64));
-        Frame::new(cx, Origin::Memory(table, rows), count, first)
+        Frame::new(cx, Some(rows.start as i64), Origin::Memory(table, rows))
     }
 
-    pub(super) fn stored(
-        cx: &'a TaskContext<'a>,
-        spans: Spans<'a>,
-        first: Option<i64>,
-    ) -> Frame<'a> {
-        let rows = spans.rows();
-        Frame::new(cx, Origin::Stored(spans), rows, first)
+    pub fn stored(spans: Spans<'a>, first: Option<i64>) -> Frame<'a> {
+        Frame::new(spans.cx, first, Origin::Stored(spans))
     }
 
-    fn new(
-        cx: &'a TaskContext<'a>,
-        origin: Origin<'a>,
-        rows: usize,
-        first: Option<i64>,
-    ) -> Frame<'a> {
+    fn new(cx: &'a TaskContext<'a>, first: Option<i64>, origin: Origin<'a>) -> Frame<'a> {
+        let rows = match &origin {
+            Origin::Memory(_, rows) => rows.len(),
+            Origin::Stored(spans) => spans.rows,
+            Origin::Picked { picks, .. } => picks.len(),
+        };
         Frame(Arc::new(Inner { cx, origin, rows, first, fetched: Mutex::default() }))
     }
 
     pub fn rows(&self) -> usize {
         self.0.rows
-    }
-
-    /// Other rows of its table, in no known order.
-    pub fn with_spans(&self, spans: Spans<'a>) -> Frame<'a> {
-        Frame::stored(self.0.cx, spans, None)
     }
 
     /// Its rows, if they are all those of some spans.
@@ -76,12 +65,8 @@ impl<'a> Frame<'a> {
         self.picked(picks, ascending, None)
     }
 
-    /// Likewise, and numbers them afresh.
-    pub(super) fn renumbered(&self, picks: Vec<usize>, first: i64) -> Frame<'a> {
-        self.picked(picks, false, Some(first))
-    }
-
-    fn picked(&self, mut picks: Vec<usize>, mut ascending: bool, first: Option<i64>) -> Frame<'a> {
+    /// With `first`, the picked rows are numbered afresh from that ordinal.
+    pub fn picked(&self, mut picks: Vec<usize>, mut ascending: bool, first: Option<i64>) -> Self {
         let mut from = self.clone();
         if let (Origin::Picked { from: root, picks: own, ascending: in_order }, None) =
             (&self.0.origin, self.0.first)
@@ -89,9 +74,7 @@ impl<'a> Frame<'a> {
             picks.iter_mut().for_each(|row| *row = own.get(*row).copied().unwrap_or(MISSING));
             (from, ascending) = (root.clone(), ascending && *in_order);
         }
-        let rows = picks.len();
-        let origin = Origin::Picked { from, picks, ascending };
-        Frame::new(self.0.cx, origin, rows, first)
+        Frame::new(self.0.cx, first, Origin::Picked { from, picks, ascending })
     }
 
     /// Keeps the rows that pass each predicate in turn.
@@ -135,8 +118,7 @@ impl<'a> Frame<'a> {
                 (first..first + *rows as i64).collect::<Vec<i64>>().into()
             }
             (Origin::Memory(table, rows), _) => {
-                let column =
-                    table.column(name).ok_or_else(|| Error::undefined(name, "column", [""; 0]))?;
+                let column = table.column(name).ok_or_else(|| no_column(name))?;
                 if rows.len() == table.rows() { column.clone() } else { column.slice(rows.clone()) }
             }
             (Origin::Stored(spans), _) => spans.read(stored_name(name))?,

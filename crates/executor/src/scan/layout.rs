@@ -7,14 +7,14 @@ use tickwell_core::Symbols;
 use tickwell_core::stored::{
     Bounds, Part, RowOrder, Run, Section, StoredTable, SymbolRuns, read_times,
 };
+use tickwell_kernels::groups::End;
+use tickwell_kernels::interrupt::poll;
 
 use super::frame::passing;
 use super::reader::Reader;
 use super::span::Span;
 use crate::Result;
 use crate::plan::time_range::{Cover, TimeRange};
-use tickwell_kernels::groups::End;
-use tickwell_kernels::interrupt::poll;
 
 /// With fewer runs or parts than these, waking another thread costs more than it saves.
 const RUNS_PER_TASK: usize = 128;

@@ -7,8 +7,8 @@ use tickwell_core::stored::{RowOrder, StoredTable};
 
 use super::arrival::{order_of, parts_holding};
 use super::blocks::{Block, BlockRows};
-use super::by_symbol;
 use super::frame::Frame;
+use super::layout::by_symbol;
 use super::reader::Reader;
 use super::span::{ROW_BITS, Span, slice};
 use super::spans::Spans;
@@ -40,7 +40,7 @@ impl<'a> Reader<'a> {
             (BlockRows::Partition(sections), Source::Stored(table)) => {
                 self.partition(table, sections)?
             }
-            _ => self.no_rows(),
+            _ => self.in_memory(0),
         };
         frame.filter(self.filters)
     }
@@ -48,19 +48,19 @@ impl<'a> Reader<'a> {
     /// Shows the types of columns where no row is left, and the faults of predicates.
     pub fn open_empty(&self) -> Result<Frame<'a>> {
         let row_wise = self.filters.iter().filter(|filter| filter.is_row_wise());
-        self.no_rows().filter(self.scan.symbol_tests.iter().chain(row_wise))
+        self.in_memory(0).filter(self.scan.symbol_tests.iter().chain(row_wise))
     }
 
-    pub fn no_rows(&self) -> Frame<'a> {
+    /// The first rows of a table in memory, unfiltered. A stored table gives none.
+    pub fn in_memory(&self, rows: usize) -> Frame<'a> {
         match self.source {
-            Source::Memory(table) => Frame::in_memory(self.cx, table, 0..0),
+            Source::Memory(table) => Frame::in_memory(self.cx, table, 0..rows.min(table.rows())),
             Source::Stored(table) => self.frame(table, Vec::new(), Some(0)),
         }
     }
 
     fn frame(&self, table: &'a StoredTable, spans: Vec<Span>, first: Option<i64>) -> Frame<'a> {
-        let spans = Spans::new(self.cx, table, self.per_symbol.clone(), spans);
-        Frame::stored(self.cx, spans, first)
+        Frame::stored(Spans::new(self.cx, table, self.per_symbol.clone(), spans), first)
     }
 
     fn settled(&self, frame: Frame<'a>, spans: &[Span]) -> Result<Frame<'a>> {
@@ -101,6 +101,6 @@ impl<'a> Reader<'a> {
         }
         let first = ((sections.start as i64) << ROW_BITS) + wanted.start.min(passed) as i64;
         let frame = self.frame(table, spans.clone(), in_order.then_some(first));
-        self.settled(if in_order { frame } else { frame.renumbered(order, first) }, &spans)
+        self.settled(if in_order { frame } else { frame.picked(order, false, Some(first)) }, &spans)
     }
 }

@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 use tickwell_core::stored::{Part, RowOrder, StoredTable};
 use tickwell_core::{ColumnSchema, Symbols, Value, Vector};
-
-use super::per_symbol::PerSymbol;
-use super::span::{ROW_BITS, Span, place, slice};
-use crate::context::TaskContext;
-use crate::plan::{ORDINAL, per_symbol_index};
-use crate::{Error, Result};
 use tickwell_kernels::gallop::gallop;
 use tickwell_kernels::groups::Groups;
 use tickwell_kernels::sizes::sized;
+
+use super::per_symbol::PerSymbol;
+use super::span::{ROW_BITS, Span, place, slice};
+use crate::Result;
+use crate::context::TaskContext;
+use crate::plan::{ORDINAL, no_column, per_symbol_index};
 
 /// Picked rows this far apart are read separately, so that the blocks between are never touched.
 fn gap_rows() -> usize {
@@ -29,18 +29,18 @@ fn are_near(span: &Span, next: &Span) -> bool {
 
 /// Spans whose rows are numbered end to end.
 pub struct Spans<'a> {
-    cx: &'a TaskContext<'a>,
+    pub cx: &'a TaskContext<'a>,
     table: &'a StoredTable,
     per_symbol: Arc<[PerSymbol]>,
     spans: Vec<Span>,
     /// The spans again, with those that adjoin made one.
     extents: Vec<Span>,
-    rows: usize,
+    pub rows: usize,
 }
 
 /// Where a column's items come from.
 enum Supply<'a> {
-    /// It is the same for all of a span, and has these items for them.
+    /// The column has one value in each span, and these are those values.
     Constants(Value),
     Ordinals,
     Column(&'a ColumnSchema),
@@ -63,10 +63,6 @@ impl<'a> Spans<'a> {
     /// Only the rows in some ascending ranges.
     pub fn within(&self, ranges: &[Range<usize>]) -> Spans<'a> {
         Spans::new(self.cx, self.table, self.per_symbol.clone(), slice(&self.spans, ranges))
-    }
-
-    pub fn rows(&self) -> usize {
-        self.rows
     }
 
     pub fn placed(&self) -> impl Iterator<Item = (Range<usize>, &Span)> {
@@ -106,7 +102,7 @@ impl<'a> Spans<'a> {
         })
     }
 
-    /// Asks the part once, which takes longer than copying a short extent does.
+    /// Reads the part once for them all, since a read takes longer than copying a short extent.
     fn read_near(&self, column: &ColumnSchema, extents: &[Span]) -> Result<Value> {
         let (start, end) = (extents[0].run.rows().start, extents[extents.len() - 1].run.rows().end);
         let around = extents[0].part(self.table).read(column, start..end)?;
@@ -194,9 +190,7 @@ impl<'a> Spans<'a> {
             {
                 Supply::Constants(known.of(self.table, &self.spans))
             }
-            _ => Supply::Column(schema.column(name).ok_or_else(|| {
-                Error::undefined(name, "column", schema.columns.iter().map(|it| &it.name))
-            })?),
+            _ => Supply::Column(schema.column(name).ok_or_else(|| no_column(name))?),
         })
     }
 

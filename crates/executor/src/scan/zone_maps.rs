@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use tickwell_core::stored::{StoredTable, Zone};
 use tickwell_core::{ColumnSchema, simd};
+use tickwell_kernels::interrupt::poll;
+use tickwell_kernels::operand::Operand;
 
 use super::reader::Reader;
 use super::span::Span;
 use crate::Result;
 use crate::plan::Arithmetic;
 use crate::plan::formula::{Formula, Term, ZoneTest};
-use tickwell_kernels::interrupt::poll;
-use tickwell_kernels::operand::Operand;
 
 /// Up to here a float holds every integer, and longs are far from wrapping.
 const EXACT: f64 = (1u64 << 53) as f64;

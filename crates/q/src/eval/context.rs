@@ -9,7 +9,7 @@ use tickwell_core::{Function, List, Table, Value};
 use tickwell_executor::context::TaskContext;
 use tickwell_executor::operators::execute;
 use tickwell_executor::plan::{Plan, Source};
-use tickwell_executor::rules::{Optimizer, optimize};
+use tickwell_executor::rules::optimize;
 use tickwell_kernels::interrupt::shielded;
 
 use super::arguments::map_sides;
@@ -76,7 +76,7 @@ impl<'a> Context<'a> {
     /// Rewrites a plan and runs it. A dry run also notes what the plan has become.
     pub fn run(&self, mut plan: Plan) -> Result<Table> {
         const SHOWN_BYTES: usize = 60;
-        optimize(&Optimizer { cx: self, partitions: &|| self.partitions() }, &mut plan)?;
+        optimize(self, &mut plan, &|| self.partitions())?;
         if let (Some(notes), true) = (self.notes, self.is_dry_run) {
             let lines = plan.lines(&|constant| inline_within(constant, SHOWN_BYTES));
             notes.lock().extend(lines);

@@ -1,8 +1,10 @@
 //! The functions of a plan's expressions, which lead back into the interpreter.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 use tickwell_core::Value;
-use tickwell_executor::plan::{Callable, Class, Operation};
+use tickwell_executor::plan::{self, Callable, Class, Function, Operation};
 
 use super::bind::Binder;
 use crate::Result;
@@ -11,23 +13,37 @@ use crate::eval::{Builtin, Columns, Context};
 use crate::syntax::{Expr, ExprKind};
 
 /// A builtin, with the class that it has at one call.
-pub struct Direct<'a>(pub &'a Context<'a>, pub &'static Builtin, pub Class);
+struct Direct<'a> {
+    cx: &'a Context<'a>,
+    builtin: &'static Builtin,
+    class: Class,
+}
+
+pub fn direct<'a>(cx: &'a Context<'a>, builtin: &'static Builtin, class: Class) -> Function<'a> {
+    Arc::new(Direct { cx, builtin, class })
+}
+
+/// A builtin of one column, as in `last price`.
+pub fn of_column<'a>(cx: &'a Context<'a>, name: &str, column: &str) -> Result<plan::Expr<'a>> {
+    let (builtin, args) = (cx.builtin(name)?, vec![plan::Expr::column(column)]);
+    Ok(plan::Expr::call(direct(cx, builtin, builtin.class), args))
+}
 
 impl Callable for Direct<'_> {
     fn call(&self, args: Vec<Value>) -> Result<Value> {
-        self.1.call(self.0, args)
+        self.builtin.call(self.cx, args)
     }
 
     fn class(&self) -> Class {
-        self.2
+        self.class
     }
 
     fn operation(&self) -> Option<Operation> {
-        self.1.operation
+        self.builtin.operation
     }
 
     fn text(&self, args: &[String]) -> String {
-        call_text(self.1.name, self.1.infix, args)
+        call_text(self.builtin.name, self.builtin.infix, args)
     }
 }
 
@@ -95,13 +111,13 @@ impl Interpreted<'_> {
 
 fn call_text(name: &str, infix: bool, args: &[String]) -> String {
     let is_term = |text: &str| text.chars().all(|it| it.is_alphanumeric() || "`.:#_".contains(it));
-    let space = if name.contains(char::is_alphabetic) { " " } else { "" };
+    let spaced = if name.contains(char::is_alphabetic) { &format!(" {name} ") } else { name };
     match args {
         [only] => format!("{name} {only}"),
         [left, right] if infix && (is_term(left) || name == "fby") => {
-            format!("{left}{space}{name}{space}{right}")
+            format!("{left}{spaced}{right}")
         }
-        [left, right] if infix => format!("({left}){space}{name}{space}{right}"),
+        [left, right] if infix => format!("({left}){spaced}{right}"),
         _ => format!("{name}[{}]", args.join(";")),
     }
 }

@@ -1,6 +1,7 @@
 //! `?[t;c;b;a]` and `![t;c;b;a]`, which are turned into templates.
 
 use tickwell_core::{Atom, Type, Value};
+use tickwell_executor::plan::Source;
 
 use super::bind;
 use super::env::{Env, Planned};
@@ -8,7 +9,6 @@ use super::relation::run;
 use crate::eval::{Context, Scope};
 use crate::syntax::{Column, Expr, ExprKind, Order, Template, TemplateKind, TextSpan};
 use crate::{Error, Result};
-use tickwell_executor::plan::Source;
 
 pub fn functional_select(cx: &Context, args: Vec<Value>) -> Result<Value> {
     let (table, predicates, by, columns, rest) = match &args[..] {

@@ -1,38 +1,24 @@
 //! The plan of one join, given those of its tables.
 
-use tickwell_core::{Atom, Symbol, Value, quota};
+use tickwell_core::{Atom, Dict, Symbol, Value, quota};
 use tickwell_executor::plan::{Join, JoinKind, Measure, Plan};
 
 use super::bind::Binder;
+use super::callable::direct;
 use super::env::{Env, Planned, scan};
 use crate::{Error, Result};
 
-/// `aj`, `aj0`, `wj` and `wj1`. `kind` is given the right side.
-pub fn by_time<'a>(
-    env: Env<'a>,
-    name: &'static str,
-    on: &Value,
-    [left, right]: [Planned<'a>; 2],
-    kind: impl FnOnce(&Plan<'a>) -> Result<JoinKind<'a>>,
-) -> Result<Plan<'a>> {
-    let (right, on, left) = (env.table(right)?, column_names(name, on)?, left_side(name, left)?);
-    let kind = kind(&right)?;
-    Ok(left.join(right, Join { name, on, kind, prunes_right: false }))
-}
-
+/// What `wj` and `wj1` compute in each window.
 pub fn measures<'a>(
-    env: Env<'a>,
+    binder: &Binder<'a>,
     name: &str,
-    windows: &Value,
+    bounds: &Value,
     pairs: &[Value],
-    right: &Plan,
 ) -> Result<Vec<Measure<'a>>> {
-    if !windows.is_list() || windows.count() != 2 {
-        return Err(Error::length(format!(
-            "{name} wants a pair of lists: the windows' starts and ends"
-        )));
+    if !bounds.is_list() || bounds.count() != 2 {
+        let cause = format!("{name} wants a pair of lists: the windows' starts and ends");
+        return Err(Error::length(cause));
     }
-    let binder = Binder::new(env, right)?;
     let measure = |pair: &Value| match pair {
         Value::List(items) if items.len() > 1 => Ok(Measure {
             columns: column_names(name, &pair.slice(1..items.len()))?,
@@ -63,23 +49,19 @@ pub fn by_keys<'a>(
     if keeps_unmatched && right.as_list().is_some_and(|list| list.is_empty()) {
         return Ok(Planned::Plan(left));
     }
-    let Some((dict, (keys, _))) = right.as_dict().and_then(|it| Some((it, it.as_keyed_table()?)))
-    else {
-        return Err(Error::ty(format!(
-            "{name} wants a keyed table on its right, got {}",
-            right.describe()
-        )));
+    let Some((keys, _)) = right.as_dict().and_then(Dict::as_keyed_table) else {
+        let got = right.describe();
+        return Err(Error::ty(format!("{name} wants a keyed table on its right, got {got}")));
     };
     // A key that a step dictionary lacks finds the one before it.
-    let search = dict
-        .sorted
-        .then(|| Ok::<_, Error>(Binder::new(env, &left)?.direct(env.cx.builtin("bin")?)));
-    let kind = JoinKind::Keyed { keeps_unmatched, search: search.transpose()? };
+    let (bin, is_step) = (env.cx.builtin("bin")?, right.as_dict().is_some_and(|it| it.sorted));
+    let search = is_step.then(|| direct(env.cx, bin, bin.class));
+    let kind = JoinKind::Keyed { keeps_unmatched, search };
     let join = Join { name, on: keys.names().to_vec(), kind, prunes_right: false };
     Ok(Planned::Plan(left.join(env.table(Planned::Value(right))?, join)))
 }
 
-fn left_side<'a>(join: &str, left: Planned<'a>) -> Result<Plan<'a>> {
+pub fn left_side<'a>(join: &str, left: Planned<'a>) -> Result<Plan<'a>> {
     match left {
         Planned::Plan(plan) => Ok(plan),
         Planned::Value(value) => scan(&value).ok_or_else(|| not_a_table(join, &value)),

@@ -8,19 +8,12 @@ use tickwell_executor::plan::{self, Class, ORDINAL, Operation, ROW_NUMBER};
 use tickwell_kernels::aggregate::Aggregate;
 
 use super::bind::{Binder, I, map_operands};
-use super::callable::{Direct, Interpreted};
+use super::callable::{Interpreted, direct};
 use crate::Result;
 use crate::eval::{Builtin, PlanRole};
 use crate::syntax::{Adverb, Expr, ExprKind};
 
 impl<'a> Binder<'a> {
-    pub fn bind_all<'e>(
-        &self,
-        exprs: impl IntoIterator<Item = &'e Expr>,
-    ) -> Result<Vec<plan::Expr<'a>>> {
-        exprs.into_iter().map(|expr| self.bind(expr)).collect()
-    }
-
     pub fn bind(&self, expr: &Expr) -> Result<plan::Expr<'a>> {
         if !expr.has_effects() {
             return self.lower(&self.simplify(expr)?);
@@ -36,62 +29,53 @@ impl<'a> Binder<'a> {
             Some((builtin, args @ ([_] | [_, _])))
                 if args.iter().filter(|it| !stands_alone(it)).count() == 1 =>
             {
-                Ok(plan::Expr::call(self.direct(builtin), self.bind_all(args)?, expr.span))
+                let args = args.iter().map(|arg| self.bind(arg)).collect::<Result<_>>()?;
+                Ok(plan::Expr::call(direct(self.env.cx, builtin, builtin.class), args)
+                    .at(expr.span))
             }
             _ => Ok(self.opaque(expr)),
         }
     }
 
-    pub fn direct(&self, builtin: &'static Builtin) -> plan::Function<'a> {
-        Arc::new(Direct(self.env.cx, builtin, builtin.class))
-    }
-
     fn lower(&self, expr: &Expr) -> Result<plan::Expr<'a>> {
-        let kind = match &expr.kind {
-            ExprKind::Literal(_) | ExprKind::Keyword(_) => {
-                plan::ExprKind::Literal(self.env.constant(expr)?)
-            }
-            ExprKind::Name(name) => return Ok(plan::Expr { span: expr.span, ..self.column(name) }),
+        let lowered = match &expr.kind {
+            _ if expr.is_constant() => plan::Expr::literal(self.env.constant(expr)?),
+            ExprKind::Name(name) => self.column(name),
             ExprKind::Apply { .. } | ExprKind::List(_) | ExprKind::Derived(..) => {
-                return self.lower_call(expr);
+                self.call(expr)?
             }
-            ExprKind::Table { keys, .. } if keys.is_empty() => return self.lower_call(expr),
-            _ => return Ok(self.opaque(expr)),
+            ExprKind::Table { keys, .. } if keys.is_empty() => self.call(expr)?,
+            _ => self.opaque(expr),
         };
-        Ok(plan::Expr { kind, args: Vec::new(), span: expr.span })
+        Ok(lowered.at(expr.span))
     }
 
     fn column(&self, name: &str) -> plan::Expr<'a> {
         plan::Expr::column(if name == I && !self.source.holds(I) { ROW_NUMBER } else { name })
     }
 
-    fn lower_call(&self, expr: &Expr) -> Result<plan::Expr<'a>> {
+    fn call(&self, expr: &Expr) -> Result<plan::Expr<'a>> {
         let (call, shape) = (self.env.cx.library.as_call(expr), self.shape(expr));
         let shape = shape.filter(|(_, operands)| !operands.iter().any(|it| it.is_elided()));
         if let (Some((builtin, args)), None) = (call, &shape) {
             let class = class_at(builtin, args);
             let mut args = args.iter().map(|arg| self.lower(arg)).collect::<Result<Vec<_>>>()?;
             // Rows that are only counted need not be numbered.
-            if class == Class::Aggregate(Aggregate::Count)
-                && args[0].as_column() == Some(ROW_NUMBER)
-            {
+            if class == Class::Aggregate(Aggregate::Count) && args[0].is_column(Some(ROW_NUMBER)) {
                 args[0] = plan::Expr::column(ORDINAL);
             }
-            return Ok(plan::Expr::call(
-                Arc::new(Direct(self.env.cx, builtin, class)),
-                args,
-                expr.span,
-            ));
+            return Ok(plan::Expr::call(direct(self.env.cx, builtin, class), args));
         }
         let varying =
             || expr.children().into_iter().filter(|it| !it.is_constant() && !it.is_elided());
         let (class, operands) = shape.unwrap_or_else(|| (Class::Other, varying().collect()));
         let holes = HashMap::from_iter(operands.iter().map(|&it| std::ptr::from_ref(it)).zip(0..));
         let function =
-            self.interpreted(with_holes(expr, &holes)?, (0..operands.len()).map(hole), class);
+            self.interpreted(with_holes(expr, &holes)?, holes_for(operands.len()), class);
         let per_group = call.filter(|_| class == Class::Window).and_then(|(_, args)| {
             let ExprKind::Keyword(keyword) = args[0].children().first()?.kind else { return None };
-            Some(self.direct(self.env.cx.library.find(keyword.name).filter(|it| it.rank() == 1)?))
+            let builtin = self.env.cx.library.find(keyword.name).filter(|it| it.rank() == 1)?;
+            Some(direct(self.env.cx, builtin, builtin.class))
         });
         let args = operands.into_iter().map(|it| self.lower(it)).collect::<Result<_>>()?;
         Ok(plan::Expr { kind: plan::ExprKind::Call(function, per_group), args, span: expr.span })
@@ -105,30 +89,23 @@ impl<'a> Binder<'a> {
         };
         let class = if expr.contains(&is_aggregate) { Class::HoldsAggregate } else { Class::Other };
         let names = self.columns_in(expr);
-        let function = self.interpreted(expr.clone(), names.iter().map(|&it| it.into()), class);
-        plan::Expr::call(function, names.into_iter().map(|it| self.column(it)).collect(), expr.span)
+        let function =
+            self.interpreted(expr.clone(), names.iter().map(|&it| it.into()).collect(), class);
+        plan::Expr::call(function, names.into_iter().map(|it| self.column(it)).collect())
+            .at(expr.span)
     }
 
     /// Any value that can be applied, as a function of `rank` arguments.
     pub fn applied(&self, function: Value, rank: usize) -> plan::Function<'a> {
         let class = self.env.cx.library.of(&function).map_or(Class::Other, |builtin| builtin.class);
-        let (function, args) = (Expr::literal(function), (0..rank).map(|at| Expr::name(&hole(at))));
-        let span = function.span;
-        self.interpreted(Expr::apply(function, args.collect(), span), (0..rank).map(hole), class)
+        let args = holes_for(rank).iter().map(|name| Expr::name(name)).collect();
+        let body = Expr::apply(Expr::literal(function), args, Default::default());
+        self.interpreted(body, holes_for(rank), class)
     }
 
-    fn interpreted(
-        &self,
-        body: Expr,
-        parameters: impl Iterator<Item = String>,
-        class: Class,
-    ) -> plan::Function<'a> {
-        Arc::new(Interpreted {
-            binder: self.clone(),
-            body,
-            parameters: parameters.zip(0..).collect(),
-            class,
-        })
+    fn interpreted(&self, body: Expr, names: Vec<String>, class: Class) -> plan::Function<'a> {
+        let parameters = names.into_iter().zip(0..).collect();
+        Arc::new(Interpreted { binder: self.clone(), body, parameters, class })
     }
 
     /// The class of a form that is more than one call of a builtin, and the operands that it has that
@@ -195,16 +172,18 @@ impl<'a> Binder<'a> {
             _ => return None,
         };
         let (adverb, operand) = derived(function)?;
-        match (adverb, self.env.cx.library.of(operand)?.class, args) {
-            (Adverb::EachRight, Class::RowWiseIn(0), [x, many]) => {
-                is_constant_list(many).then(|| vec![x])
+        let (class, [left, right]) = (self.env.cx.library.of(operand)?.class, args) else {
+            return None;
+        };
+        let (column, many) = if adverb == Adverb::EachLeft { (right, left) } else { (left, right) };
+        let suits = match (adverb, class) {
+            (Adverb::EachRight, Class::RowWiseIn(0)) => true,
+            (Adverb::EachRight | Adverb::EachLeft, Class::Atomic) => {
+                many.as_literal()?.as_vector().is_some()
             }
-            (Adverb::EachRight, Class::Atomic, [x, many])
-            | (Adverb::EachLeft, Class::Atomic, [many, x]) => (is_constant_list(many)
-                && many.as_literal()?.as_vector().is_some())
-            .then(|| vec![x]),
-            _ => None,
-        }
+            _ => false,
+        };
+        (suits && is_constant_list(many)).then(|| vec![column])
     }
 }
 
@@ -221,15 +200,15 @@ fn class_at(builtin: &Builtin, args: &[Expr]) -> Class {
     }
 }
 
-/// A name that no text can spell.
-fn hole(index: usize) -> String {
-    format!("#{index}")
+/// Names that no text can spell.
+fn holes_for(count: usize) -> Vec<String> {
+    (0..count).map(|at| format!("#{at}")).collect()
 }
 
 /// A copy with a numbered name in the place of some of its parts, which are given by address.
 fn with_holes(expr: &Expr, holes: &HashMap<*const Expr, usize>) -> Result<Expr> {
     match holes.get(&std::ptr::from_ref(expr)) {
-        Some(&at) => Ok(Expr { span: expr.span, ..Expr::name(&hole(at)) }),
+        Some(&at) => Ok(Expr { span: expr.span, ..Expr::name(&format!("#{at}")) }),
         None => map_operands(expr, &mut |operand| with_holes(operand, holes)),
     }
 }

@@ -2,10 +2,11 @@
 
 use tickwell_core::{Atom, Type, Value};
 use tickwell_executor::context::with_stack;
-use tickwell_executor::plan::{self, Class, JoinKind, ORDINAL, Plan, Select};
+use tickwell_executor::plan::{Class, Join, JoinKind, ORDINAL, Select, Windows};
 use tickwell_kernels::aggregate::Aggregate;
 
 use super::bind::Binder;
+use super::callable::of_column;
 use super::env::{Env, Planned};
 use super::{joins, select};
 use crate::eval::{Builtin, Context, PlanRole, Scope};
@@ -31,14 +32,12 @@ pub fn run(env: Env, template: &Template) -> Result<Value> {
 
 /// Evaluates whatever cannot be planned.
 fn relation<'a>(env: Env<'a>, expr: &Expr) -> Result<Planned<'a>> {
-    match with_stack(|| try_plan(env, expr)).map_err(|error| error.at(expr.span))? {
-        Some(Planned::Plan(mut plan)) => {
-            plan.span = expr.span;
-            Ok(Planned::Plan(plan))
-        }
-        Some(value) => Ok(value),
-        None => env.constant(expr).map(Planned::Value),
+    let planned = with_stack(|| try_plan(env, expr)).map_err(|error| error.at(expr.span))?;
+    let mut planned = planned.map_or_else(|| env.constant(expr).map(Planned::Value), Ok)?;
+    if let Planned::Plan(plan) = &mut planned {
+        plan.span = expr.span;
     }
+    Ok(planned)
 }
 
 fn try_plan<'a>(env: Env<'a>, expr: &Expr) -> Result<Option<Planned<'a>>> {
@@ -51,7 +50,7 @@ fn try_plan<'a>(env: Env<'a>, expr: &Expr) -> Result<Option<Planned<'a>>> {
     let select = |rows| plain_select(rows).filter(|_| !expr.has_effects());
     let value = match (builtin.class, builtin.role, args) {
         (Class::Aggregate(Aggregate::Count), _, [rows]) => {
-            select(rows).map(|rows| count(env, builtin, rows))
+            select(rows).map(|rows| count(env, rows))
         }
         (_, Some(PlanRole::Take), [count, rows]) => match library.as_call(rows) {
             Some((sort @ Builtin { role: Some(PlanRole::Sort { .. }), .. }, [column, rows])) => {
@@ -91,30 +90,26 @@ fn of_template<'a>(env: Env<'a>, template: &Template) -> Result<Planned<'a>> {
 }
 
 fn join<'a>(env: Env<'a>, builtin: &Builtin, args: &[Expr]) -> Result<Option<Planned<'a>>> {
-    let name = builtin.name;
-    let plan = match (builtin.role, args) {
+    let (name, value) = (builtin.name, |expr| env.constant(expr));
+    let (on, left, right, kind) = match (builtin.role, args) {
         (Some(PlanRole::KeyedJoin { keeps_unmatched }), [left, right]) => {
-            let right = env.constant(right)?;
-            return joins::by_keys(env, name, keeps_unmatched, relation(env, left)?, right)
-                .map(Some);
+            let (right, left) = (value(right)?, relation(env, left)?);
+            return joins::by_keys(env, name, keeps_unmatched, left, right).map(Some);
         }
         (Some(PlanRole::AsOfJoin { takes_right_time }), [on, left, right]) => {
-            let (right, left) = (relation(env, right)?, relation(env, left)?);
-            let kind = |_: &Plan| Ok(JoinKind::AsOf { takes_right_time });
-            joins::by_time(env, name, &env.constant(on)?, [left, right], kind)
+            (on, left, env.table(relation(env, right)?)?, JoinKind::AsOf { takes_right_time })
         }
-        (Some(PlanRole::WindowJoin { prevailing }), [windows, on, left, right]) => {
-            let ((right, pairs), left) =
-                (table_and_measures(env, name, right)?, relation(env, left)?);
-            let (on, windows) = (env.constant(on)?, env.constant(windows)?);
-            joins::by_time(env, name, &on, [left, right], |right| {
-                let measures = joins::measures(env, name, &windows, &pairs, right)?;
-                Ok(JoinKind::Window { windows, prevailing, measures })
-            })
+        (Some(PlanRole::WindowJoin { prevailing }), [bounds, on, left, right]) => {
+            let (right, pairs) = table_and_measures(env, name, right)?;
+            let (right, bounds) = (env.table(right)?, value(bounds)?);
+            let measures = joins::measures(&Binder::new(env, &right)?, name, &bounds, &pairs)?;
+            (on, left, right, JoinKind::Window(Windows { bounds, prevailing, measures }))
         }
         _ => return Ok(None),
     };
-    Ok(Some(Planned::Plan(plan?)))
+    let (left, on) = (relation(env, left)?, joins::column_names(name, &value(on)?)?);
+    let join = Join { name, on, kind, prunes_right: false };
+    Ok(Some(Planned::Plan(joins::left_side(name, left)?.join(right, join))))
 }
 
 /// Takes a window join's last argument apart.
@@ -124,29 +119,24 @@ fn table_and_measures<'a>(
     list: &Expr,
 ) -> Result<(Planned<'a>, Vec<Value>)> {
     if let ExprKind::List(items) = &list.kind
-        && let [table, pairs @ ..] = &items[..]
+        && !items.is_empty()
     {
-        let pairs = pairs.iter().map(|pair| env.constant(pair)).collect::<Result<_>>()?;
-        return Ok((relation(env, table)?, pairs));
+        let pairs = items[1..].iter().map(|pair| env.constant(pair)).collect::<Result<_>>()?;
+        return Ok((relation(env, &items[0])?, pairs));
     }
-    match env.constant(list)? {
-        Value::List(list) if !list.is_empty() => {
-            Ok((Planned::Value(list.get(0)), list.iter().skip(1).collect()))
-        }
-        other => Err(Error::ty(format!(
-            "{name} wants (table;(function;column)…), got {}",
-            other.describe()
-        ))),
+    let list = env.constant(list)?;
+    if list.as_list().is_none_or(|items| items.is_empty()) {
+        let got = list.describe();
+        return Err(Error::ty(format!("{name} wants (table;(function;column)…), got {got}")));
     }
+    Ok((Planned::Value(list.item(0)), list.items().skip(1).collect()))
 }
 
-fn count(env: Env, count: &'static Builtin, select: &Template) -> Result<Value> {
+fn count(env: Env, select: &Template) -> Result<Value> {
+    let (names, columns) = (vec!["x".into()], vec![of_column(env.cx, "count", ORDINAL)?]);
     let rows = env.table(of_template(env, select)?)?;
-    let count = Binder::new(env, &rows)?.direct(count);
-    let columns =
-        vec![plan::Expr::call(count, vec![plan::Expr::column(ORDINAL)], Default::default())];
-    let select = Select { names: vec!["x".into()], columns, ..Select::default() };
-    Ok(env.cx.run(rows.select(Vec::new(), select))?.columns()[0].item(0))
+    let count = rows.select(Vec::new(), Select { names, columns, ..Select::default() });
+    Ok(env.cx.run(count)?.columns()[0].item(0))
 }
 
 /// Gives the select a limit, and then applies the builtins as written to the few rows that it leaves.

@@ -5,8 +5,9 @@ use tickwell_core::{Dict, Table, Value};
 use tickwell_executor::plan::{self, Limit, Order, Plan, Select, Update};
 
 use super::bind::Binder;
+use super::callable::of_column;
 use super::env::{Env, Planned};
-use crate::syntax::{Column, Template, TemplateKind};
+use crate::syntax::{Column, Expr, Template, TemplateKind};
 use crate::{Error, ErrorKind, Result};
 
 /// The name of a column that is there only to be sorted by.
@@ -14,8 +15,9 @@ const SORT_KEY: &str = "#key";
 
 pub fn template<'a>(env: Env<'a>, template: &Template, input: Plan<'a>) -> Result<Planned<'a>> {
     let binder = Binder::new(env, &input)?;
-    let phrase = |columns: &[Column]| binder.bind_all(columns.iter().map(|it| &it.expr));
-    let (predicates, by) = (binder.bind_all(&template.predicates)?, phrase(&template.by)?);
+    let phrase = |all: &[Column]| all.iter().map(|it| binder.bind(&it.expr)).collect::<Result<_>>();
+    let predicates = template.predicates.iter().map(|it| binder.bind(it)).collect::<Result<_>>()?;
+    let by: Vec<_> = phrase(&template.by)?;
     if template.kind == TemplateKind::Delete {
         let columns = deleted_columns(template, &input)?;
         return Ok(Planned::Plan(input.delete(columns, predicates)));
@@ -30,30 +32,22 @@ pub fn template<'a>(env: Env<'a>, template: &Template, input: Plan<'a>) -> Resul
     // No columns stand for them all, or for the last of each where a select has groups or it is an exec.
     if columns.is_empty() {
         names = binder.source.names().into_iter().filter(|name| !is_key.contains(name)).collect();
-        columns = names.iter().map(|name| plan::Expr::column(name)).collect();
-        if is_exec || !by.is_empty() {
-            let last = binder.direct(env.cx.builtin("last")?);
-            let last =
-                |it: plan::Expr<'a>| plan::Expr::call(last.clone(), vec![it], Default::default());
-            columns = columns.into_iter().map(last).collect();
-        }
+        let column = |name: &String| match is_exec || !by.is_empty() {
+            true => of_column(env.cx, "last", name),
+            false => Ok(plan::Expr::column(name)),
+        };
+        columns = names.iter().map(column).collect::<Result<_>>()?;
     }
     if let Some(name) = names.iter().find(|name| !is_exec && is_key.contains(name)) {
         let cause = format!("{name} names both a column and a group; rename one of them");
         return Err(Error::new(ErrorKind::Named("dup"), cause));
     }
-    let select = Select {
-        names: [keys, names].concat(),
-        by,
-        columns,
-        is_free_form: is_exec,
-        is_by_symbol: false,
-    };
-    match is_exec {
-        true => exec_result(template, &env.cx.run(input.select(predicates, select))?)
-            .map(Planned::Value),
-        false => select_plan(&binder, template, input, predicates, select).map(Planned::Plan),
+    let names = [keys, names].concat();
+    let select = Select { names, by, columns, is_free_form: is_exec, is_by_symbol: false };
+    if !is_exec {
+        return select_plan(&binder, template, input, predicates, select).map(Planned::Plan);
     }
+    exec_result(template, &env.cx.run(input.select(predicates, select))?).map(Planned::Value)
 }
 
 fn select_plan<'a>(
@@ -63,11 +57,8 @@ fn select_plan<'a>(
     predicates: Vec<plan::Expr<'a>>,
     mut select: Select<'a>,
 ) -> Result<Plan<'a>> {
-    let limit = template
-        .limit
-        .as_ref()
-        .map(|it| limit(&binder.env.constant(it)?).map_err(|error| error.at(it.span)));
-    let limit = limit.transpose()?.unwrap_or(Limit::NONE);
+    let given = |expr: &Expr| limit(&binder.env.constant(expr)?).map_err(|it| it.at(expr.span));
+    let limit = template.limit.as_ref().map_or(Ok(Limit::NONE), given)?;
     // The sort key may name the result's columns, or else the table's.
     let shown = HashSet::from_iter(select.names.iter().map(String::as_str));
     let mut keys = template.order.iter().map(|order| &order.key);
@@ -85,8 +76,8 @@ fn select_plan<'a>(
         Some(_) => plan::Expr::column(SORT_KEY),
         None => Binder::new(binder.env, &plan)?.bind(&order.key)?,
     };
-    Ok(plan
-        .limit(limit, Some(Order { key, descending: order.descending, is_extra: extra.is_some() })))
+    let (descending, is_extra) = (order.descending, extra.is_some());
+    Ok(plan.limit(limit, Some(Order { key, descending, is_extra })))
 }
 
 fn limit(value: &Value) -> Result<Limit> {
@@ -106,22 +97,21 @@ fn limit(value: &Value) -> Result<Limit> {
 /// An exec gives a bare value for a phrase of one unnamed column, and otherwise a dictionary.
 fn exec_result(template: &Template, result: &Table) -> Result<Value> {
     let is_bare = |phrase: &[Column]| matches!(phrase, [only] if only.name.is_none());
-    let side = |phrase: &[Column], at: std::ops::Range<usize>| match is_bare(phrase) {
-        true => Ok(result.columns()[at.start].clone()),
-        false => Table::new(result.names()[at.clone()].to_vec(), result.columns()[at].to_vec())
-            .map(Value::from),
+    if template.by.is_empty() {
+        let values = result.iter().map(|(name, row)| (name, row.item(0)));
+        let is_bare = is_bare(&template.columns);
+        return Ok(if is_bare {
+            result.columns()[0].item(0)
+        } else {
+            Dict::from_entries(values).into()
+        });
+    }
+    let keyed = result.keyed(template.by.len())?;
+    let side = |phrase: &[Column], side: &Value| match side.as_table() {
+        Some(table) if is_bare(phrase) => table.columns()[0].clone(),
+        _ => side.clone(),
     };
-    Ok(match (template.by.len(), is_bare(&template.columns)) {
-        (0, true) => result.columns()[0].item(0),
-        (0, false) => {
-            Dict::from_entries(result.iter().map(|(name, row)| (name, row.item(0)))).into()
-        }
-        (keys, _) => Dict::new(
-            side(&template.by, 0..keys)?,
-            side(&template.columns, keys..result.names().len())?,
-        )?
-        .into(),
-    })
+    Ok(Dict::new(side(&template.by, keyed.keys()), side(&template.columns, keyed.values()))?.into())
 }
 
 /// A column that is deleted is only named, and need not be there.

@@ -6,59 +6,48 @@ use tickwell_kernels::gallop::{gallop, stride};
 use tickwell_kernels::groups::Groups;
 
 use crate::Result;
-use crate::plan::{Boundaries, Expr, Grouping};
+use crate::plan::{Boundaries, Grouping};
 use crate::scan::Frame;
 
 /// The end of a bar of more rows than this is searched for, and not read up to.
 const LONG_BAR_ROWS: i64 = 1024;
 
-pub struct Grouper<'a> {
-    pub keys: &'a [Expr<'a>],
-    pub grouping: &'a Grouping,
-    pub time_column: &'a str,
-    /// Whether it matters which row of a group came first.
-    pub ordered: bool,
-}
-
-impl Grouper<'_> {
-    /// The groups, their keys, and whether the rows of each are in the table's order.
-    pub fn apply(&self, frame: &Frame) -> Result<(Groups, Vec<Value>, bool)> {
-        if let Some(starts) = self.starts(frame)? {
+impl Grouping<'_> {
+    /// The groups, their keys, and whether the rows of each are in the table's order. With
+    /// `ordered`, it matters which row of a group came first.
+    pub fn apply(&self, frame: &Frame, ordered: bool) -> Result<(Groups, Vec<Value>, bool)> {
+        if let Some(starts) = self.starts(frame, ordered)? {
             let of = |searched: bool, rows: &Frame| {
-                let own = self
-                    .keys
-                    .iter()
-                    .zip(&self.grouping.searched)
-                    .filter(|(_, is)| **is == searched);
+                let own = self.keys.iter().zip(&self.searched).filter(|(_, is)| **is == searched);
                 rows.eval_all(&Vec::from_iter(own.map(|(key, _)| key.clone())))
             };
             let heads = of(true, &frame.take(starts.clone()))?;
-            if self.grouping.finds_ranges() {
+            if self.finds_ranges() {
                 return Ok((Groups::from_starts(&starts, frame.rows()), heads, true));
             }
             let (groups, heads, others) =
                 Groups::roughly_within((&heads, &starts), &of(false, frame)?)?;
             let (mut heads, mut others) = (heads.into_iter(), others.into_iter());
             let next = |&searched: &bool| if searched { heads.next() } else { others.next() };
-            let keys = self.grouping.searched.iter().filter_map(next).collect();
+            let keys = self.searched.iter().filter_map(next).collect();
             return Ok((groups, keys, frame.is_in_order()));
         }
-        let (groups, keys) = match self.keys {
+        let (groups, keys) = match &self.keys[..] {
             [] => (Groups::one(frame.rows()), Vec::new()),
             keys => Groups::roughly(&frame.eval_all(keys)?)?,
         };
         Ok((groups, keys, frame.is_in_order() || frame.rows() == 0))
     }
 
-    fn starts(&self, frame: &Frame) -> Result<Option<Vec<usize>>> {
-        let spans = match self.grouping.boundaries {
+    fn starts(&self, frame: &Frame, ordered: bool) -> Result<Option<Vec<usize>>> {
+        let spans = match self.boundaries {
             _ if frame.rows() == 0 => None,
-            Boundaries::Blocks if !self.grouping.finds_ranges() => None,
-            Boundaries::Blocks if !self.ordered || frame.is_in_order() => return Ok(Some(vec![0])),
+            Boundaries::Blocks if !self.finds_ranges() => None,
+            Boundaries::Blocks if !ordered || frame.is_in_order() => return Ok(Some(vec![0])),
             _ => frame.spans(),
         };
         let Some(spans) = spans else { return Ok(None) };
-        let Boundaries::Bars { grain, ordinary } = self.grouping.boundaries else {
+        let Boundaries::Bars(ref time, grain, ordinary) = self.boundaries else {
             return Ok(Some(spans.into_iter().map(|(rows, _)| rows.start).collect()));
         };
         let searchable = spans.iter().map(|(_, span)| &span.run).all(|run| {
@@ -67,11 +56,7 @@ impl Grouper<'_> {
         if !searchable {
             return Ok(None);
         }
-        let times = frame
-            .fetch(self.time_column)?
-            .as_vector()
-            .and_then(|it| it.to_longs())
-            .unwrap_or_default();
+        let times = frame.fetch(time)?.as_vector().and_then(|it| it.to_longs()).unwrap_or_default();
         let mut starts = Vec::new();
         for (rows, _) in spans {
             let (times, mut row) = (&times[..rows.end], rows.start);

@@ -6,11 +6,10 @@ mod grouping;
 mod partials;
 mod zones;
 
-use tickwell_core::{Symbol, Table, Value};
+use tickwell_core::{Table, Value};
 use tickwell_kernels::groups::{End, Groups};
 use tickwell_kernels::sizes::sized;
 
-use self::grouping::Grouper;
 use self::partials::Merger;
 pub use self::partials::Partials;
 use super::answer::{Answer, each_group};
@@ -27,27 +26,28 @@ use crate::scan::{
 const ROUND_BLOCKS: usize = 64;
 
 /// Without keys, the answer has the expressions' own values, and not columns of one row.
-pub fn aggregate(reader: &Reader, keys: &[Expr], aggregation: &Aggregation) -> Result<Answer> {
-    let Aggregation { steps, grouping, .. } = aggregation;
-    let only_distinct =
-        !steps.is_empty() && steps.iter().all(|it| matches!(it, Step::Distinct(..)));
-    let mut answer = if only_distinct {
-        Answer::default()
-    } else {
-        partials(reader, keys, steps, grouping)?.finish()
-    };
-    for (at, step) in steps.iter().enumerate() {
-        if let Step::Distinct(expr, grouping) = step {
-            answer.values.insert(at, distinct_by(reader, keys, expr, grouping, &mut answer.keys)?);
-        }
+pub fn aggregate(reader: &Reader, aggregation: &Aggregation) -> Result<Answer> {
+    let (steps, mut totals) = (&aggregation.steps, Answer::default());
+    if steps.is_empty() || steps.iter().any(|step| !matches!(step, Step::Distinct(_))) {
+        totals = partials(reader, steps, &aggregation.grouping)?.finish();
     }
-    outputs(reader.cx, aggregation, answer, !keys.is_empty())
+    for (at, step) in steps.iter().enumerate() {
+        let Step::Distinct(grouping) = step else { continue };
+        let mut keys = distinct(reader, grouping)?;
+        let (items, mut groups) = (keys.pop().unwrap_or_default(), None);
+        if !keys.is_empty() {
+            (groups, totals.keys) =
+                Groups::by_keys(&keys).map(|(it, keys)| (Some(it.members()), keys))?;
+        }
+        let lists = groups.map(|members| members.nest(&members.arrange(&items)));
+        totals.values.insert(at, lists.unwrap_or_else(|| Value::list([items])));
+    }
+    outputs(reader.cx, aggregation, totals)
 }
 
-/// As [`aggregate`], from the partial results of `count` pieces; `None` if no piece has any.
-pub fn aggregate_pieces(
+/// Merges the partial results of `count` pieces of a table; `None` if no piece has any.
+pub fn merge_pieces(
     cx: &TaskContext,
-    aggregation: &Aggregation,
     count: usize,
     piece: impl Fn(usize) -> Result<Option<Partials>> + Sync,
 ) -> Result<Option<Answer>> {
@@ -55,93 +55,44 @@ pub fn aggregate_pieces(
     for round in Vec::from_iter(0..count).chunks(ROUND_BLOCKS / 4 * cx.threads()) {
         merger.add(cx, cx.parallel(round.len(), |at| piece(round[at]))?)?;
     }
-    let is_grouped = !aggregation.grouping.searched.is_empty();
-    merger.finish(cx)?.map(|all| outputs(cx, aggregation, all.finish(), is_grouped)).transpose()
-}
-
-/// An item of each expression for each of some groups, whose rows are in order.
-pub fn aggregate_groups(
-    cx: &TaskContext,
-    frame: &Frame,
-    aggregation: &Aggregation,
-    groups: &Groups,
-) -> Result<Vec<Value>> {
-    let totals = Partials::of(frame, &aggregation.steps, groups, Vec::new(), true)?.finish();
-    Ok(outputs(cx, aggregation, totals, true)?.values)
+    Ok(merger.finish(cx)?.map(Partials::finish))
 }
 
 /// Computes the expressions from the results of their steps.
-fn outputs(
-    cx: &TaskContext,
-    aggregation: &Aggregation,
-    totals: Answer,
-    is_grouped: bool,
-) -> Result<Answer> {
-    let table =
-        Table::from_columns((0..).map(|at| Symbol::from(&*hidden_name(at))).zip(totals.values))?;
+pub fn outputs(cx: &TaskContext, aggregation: &Aggregation, totals: Answer) -> Result<Answer> {
+    let names = (0..totals.values.len()).map(|at| hidden_name(at).as_str().into());
+    let table = Table::new(names.collect(), totals.values)?;
     let step = |name: &str| &table.columns()[hidden_index(name).unwrap_or_default()];
     let of_group = |output: &Expr, group: usize| output.eval(&|name| Ok(step(name).item(group)));
     // These would treat a column of totals otherwise than they treat one group's.
-    let is_awkward = |it: &Expr| {
-        it.class() == Class::Horizontal
-            || it.as_column().is_some_and(|it| step(it).as_vector().is_none())
-    };
-    let column = |output: &Expr| {
-        if !is_grouped {
-            of_group(output, 0)
-        } else if output.as_column().is_some()
-            || (output.is_row_wise() && !output.contains(&is_awkward))
-        {
+    let is_nested = |name: &str| step(name).as_vector().is_none();
+    let is_awkward =
+        |it: &Expr| it.class() == Class::Horizontal || it.as_column().is_some_and(is_nested);
+    let column = |output: &Expr| match output.as_column() {
+        _ if aggregation.grouping.keys.is_empty() => of_group(output, 0),
+        Some(name) => Ok(step(name).clone()),
+        _ if output.is_row_wise() && !output.contains(&is_awkward) => {
             fit(output.eval_on(&table)?, table.rows())
-        } else {
-            each_group(cx, table.rows(), 1, |group| of_group(output, group))
         }
+        _ => each_group(cx, table.rows(), 1, |group| of_group(output, group)),
     };
-    Ok(Answer {
-        keys: totals.keys,
-        values: aggregation.outputs.iter().map(column).collect::<Result<_>>()?,
-    })
+    let values = aggregation.outputs.iter().map(column).collect::<Result<_>>()?;
+    Ok(Answer { keys: totals.keys, values })
 }
 
-/// The distinct rows of row-wise expressions, in the order in which they first appear.
-pub fn distinct(reader: &Reader, exprs: &[Expr], grouping: &Grouping) -> Result<Vec<Value>> {
+/// The distinct rows of a grouping's keys, in the order in which they first appear.
+pub fn distinct(reader: &Reader, grouping: &Grouping) -> Result<Vec<Value>> {
     let first = Step::End(End::First, Expr::column(ORDINAL));
-    let Answer { keys, values } = partials(reader, exprs, &[first], grouping)?.finish();
+    let Answer { keys, values } = partials(reader, &[first], grouping)?.finish();
     in_order(reader.cx, [keys, values].concat())
 }
 
-/// The list of each group's distinct items. It sets `found` to the groups' keys.
-fn distinct_by<'a>(
-    reader: &Reader,
-    keys: &[Expr<'a>],
-    expr: &Expr<'a>,
-    grouping: &Grouping,
-    found: &mut Vec<Value>,
-) -> Result<Value> {
-    let mut columns = distinct(reader, &[keys, std::slice::from_ref(expr)].concat(), grouping)?;
-    let items = columns.pop().unwrap_or_default();
-    if keys.is_empty() {
-        return Ok(Value::list([items]));
-    }
-    let groups;
-    (groups, *found) = Groups::by_keys(&columns)?;
-    let members = groups.members();
-    Ok(members.nest(&members.arrange(&items)))
-}
-
 /// Maps every block, and merges the results. Steps that take a pass of their own are left out.
-pub fn partials(
-    reader: &Reader,
-    keys: &[Expr],
-    steps: &[Step],
-    grouping: &Grouping,
-) -> Result<Partials> {
+pub fn partials(reader: &Reader, steps: &[Step], grouping: &Grouping) -> Result<Partials> {
     let cx = reader.cx;
     let ordered = steps.iter().any(|step| matches!(step, Step::End(..)));
-    let time_column = reader.source.time_column().unwrap_or_default();
-    let grouper = Grouper { keys, grouping, time_column, ordered };
     let follows_runs =
-        grouping.finds_ranges() && !matches!(grouping.boundaries, Boundaries::Bars { .. });
+        grouping.finds_ranges() && !matches!(grouping.boundaries, Boundaries::Bars(..));
     let folds = steps.iter().any(|step| matches!(step, Step::Fold(..)));
     let reading = match Step::over_zones(steps) {
         _ if follows_runs && !folds => Reading::Nothing,
@@ -153,7 +104,7 @@ pub fn partials(
     let end = [End::First, End::Last].into_iter().find(is_only);
     let end = end.filter(|_| reading == Reading::Nothing);
     let map = |frame: &Frame| {
-        let (groups, keys, in_order) = grouper.apply(frame)?;
+        let (groups, keys, in_order) = grouping.apply(frame, ordered)?;
         Partials::of(frame, steps, &groups, keys, in_order)
     };
     let mut merger = Merger::default();

@@ -1,6 +1,9 @@
 //! What is known of each group after some of its rows.
 
 use tickwell_core::{Value, Vector};
+use tickwell_kernels::aggregate::Partial;
+use tickwell_kernels::groups::{End, Groups};
+use tickwell_kernels::sizes::{block_rows, sized};
 
 use super::zones::Division;
 use crate::context::TaskContext;
@@ -8,9 +11,6 @@ use crate::operators::answer::Answer;
 use crate::plan::{FoldStep, ORDINAL, Step};
 use crate::scan::Frame;
 use crate::{Error, Result};
-use tickwell_kernels::aggregate::Partial;
-use tickwell_kernels::groups::{End, Groups};
-use tickwell_kernels::sizes::{block_rows, sized};
 
 pub struct Partials {
     keys: Vec<Value>,

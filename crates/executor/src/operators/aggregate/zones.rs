@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use tickwell_core::stored::Part;
+use tickwell_kernels::aggregate::Subtotals;
+use tickwell_kernels::groups::Groups;
 
 use crate::Result;
 use crate::plan::zone_fold::ZoneFold;
 use crate::scan::Frame;
-use tickwell_kernels::aggregate::Subtotals;
-use tickwell_kernels::groups::Groups;
 
 /// The rows that are left must be copied together, which pays only if they are one in this many.
 const ROWS_PER_ROW_LEFT: usize = 3;
@@ -65,7 +65,7 @@ impl<'a> Division<'a> {
             zone_groups.push(zones.unwrap_or_default());
         }
         Ok((ROWS_PER_ROW_LEFT * rest_rows <= frame.rows()).then(|| Division {
-            rest: frame.with_spans(spans.within(&rest)),
+            rest: Frame::stored(spans.within(&rest), None),
             rest_groups: Groups::Ranges(rest_groups),
             subtotals: found.subtotals,
             zone_groups: Groups::Ranges(zone_groups),
@@ -127,11 +127,8 @@ impl WholeZones {
         let (mut start, mut next) = (start + whole.start * size - rows.start, before);
         for alike in unfit.chunk_by(bool::eq) {
             if !alike[0] {
-                self.stretches.push(Stretch {
-                    zones: next..next + alike.len(),
-                    zone_rows: size,
-                    start,
-                });
+                let zones = next..next + alike.len();
+                self.stretches.push(Stretch { zones, zone_rows: size, start });
                 next += alike.len();
             }
             start += alike.len() * size;

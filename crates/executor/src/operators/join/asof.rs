@@ -7,10 +7,11 @@ use tickwell_kernels::select::where_true;
 
 use super::batch::Batch;
 use super::joined::Joined;
-use super::pairing::{Left, Right, pair};
+use super::pairing::{Right, pair};
 use crate::Result;
 
-pub fn join(left: &mut Joined, right: Right, on: &[Symbol], takes_right_time: bool) -> Result<()> {
+pub fn join(left: &mut Joined, right: Right, takes_right_time: bool) -> Result<()> {
+    let on = right.on;
     let equal = HashSet::from_iter(&on[..on.len() - usize::from(takes_right_time)]);
     let mut wanted = Vec::from_iter(right.select.names.iter().map(|name| Symbol::from(&**name)));
     wanted.retain(|name| !equal.contains(name));
@@ -28,7 +29,7 @@ pub fn join(left: &mut Joined, right: Right, on: &[Symbol], takes_right_time: bo
     };
     let mut keys = left.select(on)?;
     let probes = Vec::from_iter(keys.pop());
-    let mut columns = pair(&Left { on, keys, probes }, right, &latest, &wanted)?;
+    let mut columns = pair(&keys, &probes, right, &latest, &wanted)?;
     let flags = is_shared.then(|| columns.pop()).flatten();
     let unmatched =
         where_true(flags.as_ref().and_then(Value::as_vector).map_or(&[], Vector::bytes));

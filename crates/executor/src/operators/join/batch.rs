@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use tickwell_core::Value;
 use tickwell_core::simd::wide;
-
 use tickwell_kernels::gallop::gallop;
 use tickwell_kernels::sizes::sized;
 

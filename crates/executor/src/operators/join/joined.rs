@@ -1,4 +1,4 @@
-//! The left side of a join, as it gains the right side's columns.
+//! A table that gains and changes columns, as the left side of a join does.
 
 use foldhash::HashMap;
 use tickwell_core::{Symbol, Table, Value, quota};

@@ -1,20 +1,20 @@
 //! Looking each row up in a table of keys and values.
 
-use tickwell_core::{MISSING, Symbol, Table, Vector};
+use tickwell_core::{MISSING, Table, Vector};
 
 use super::joined::{Joined, find_rows};
+use super::pairing::Right;
 use crate::Result;
 use crate::plan::{Function, Source};
-use crate::scan::Reader;
 
 pub fn join(
     left: &mut Joined,
-    right: &Reader,
-    on: &[Symbol],
+    right: Right,
     keeps_unmatched: bool,
     search: Option<&Function>,
 ) -> Result<()> {
-    let (cx, Source::Memory(right)) = (right.cx, right.source) else { return Ok(()) };
+    let (cx, on) = (right.reader.cx, right.on);
+    let Source::Memory(right) = right.reader.source else { return Ok(()) };
     let (sought, (keys, values)) = (left.select(on)?, right.columns().split_at(on.len()));
     cx.reserve_items(left.rows(), size_of::<usize>() * (1 + values.len()))?;
     let mut rows = match search {
@@ -34,9 +34,8 @@ pub fn join(
         rows.retain(|&row| row < right.rows());
     }
     let unmatched = those(&rows, false);
-    right
-        .iter()
-        .skip(on.len())
-        .for_each(|(name, column)| left.set(name, column.take(&rows), &unmatched));
+    for (name, column) in right.iter().skip(on.len()) {
+        left.set(name, column.take(&rows), &unmatched);
+    }
     Ok(())
 }

@@ -8,6 +8,11 @@ use std::ops::Range;
 use foldhash::HashSet;
 use tickwell_core::stored::StoredTable;
 use tickwell_core::{Buffer, Symbol, Type, Value};
+use tickwell_kernels::cast::cast;
+use tickwell_kernels::groups::Groups;
+use tickwell_kernels::interrupt::poll_at;
+use tickwell_kernels::sizes::block_rows;
+use tickwell_kernels::sort::order_keys;
 
 use super::batch::Batch;
 use super::joined::find_rows;
@@ -16,34 +21,16 @@ use crate::context::{Collector, TaskContext, restore};
 use crate::plan::{Expr, Scan, Select, Source};
 use crate::scan::{Block, Frame, Reader};
 use crate::{Error, Result};
-use tickwell_kernels::cast::cast;
-use tickwell_kernels::groups::Groups;
-use tickwell_kernels::interrupt::poll_at;
-use tickwell_kernels::sizes::block_rows;
-use tickwell_kernels::sort::order_keys;
 
 /// Gives columns with an item for each row of a batch.
 pub type Joiner<'j> = dyn Fn(&Batch) -> Result<Vec<Value>> + Sync + 'j;
 
-pub struct Left<'a> {
-    /// The columns that must be equal, then the time.
-    pub on: &'a [Symbol],
-    pub keys: Vec<Value>,
-    pub probes: Vec<Value>,
-}
-
 /// Rows that are still unread, and how the right side's columns are computed from them.
 pub struct Right<'a> {
     pub reader: Reader<'a>,
-    pub select: Select<'a>,
-}
-
-impl<'a> Right<'a> {
-    /// A table in memory has been computed already, so `select` applies only to a stored one.
-    pub fn new(reader: Reader<'a>, select: &Select<'a>) -> Right<'a> {
-        let all = || Select::of_columns(reader.source.names());
-        Right { select: reader.source.stored().map_or_else(all, |_| select.clone()), reader }
-    }
+    pub select: &'a Select<'a>,
+    /// The columns that must be equal, then any time.
+    pub on: &'a [Symbol],
 }
 
 struct Pairing<'a> {
@@ -57,32 +44,29 @@ struct Pairing<'a> {
     joiner: &'a Joiner<'a>,
 }
 
-/// The joiner's columns for every row of the left side, in its order. It may read the `wanted`
-/// columns of the right side.
-pub fn pair(left: &Left, right: Right, joiner: &Joiner, wanted: &[Symbol]) -> Result<Vec<Value>> {
-    let Right { mut reader, select } = right;
-    let (cx, source) = (reader.cx, reader.source);
-    let Some((time, names)) = left.on.split_last() else { return Ok(Vec::new()) };
-    let time = &exprs_of(&select, std::slice::from_ref(time))?[0];
+/// The joiner's columns for every row of the left side, whose `keys` and times are given. It may
+/// read the `wanted` columns of the right side.
+pub fn pair(
+    keys: &[Value],
+    probes: &[Value],
+    right: Right,
+    joiner: &Joiner,
+    wanted: &[Symbol],
+) -> Result<Vec<Value>> {
+    let Right { mut reader, select, on } = right;
+    let (cx, source, (names, time)) = (reader.cx, reader.source, on.split_at(on.len() - 1));
+    let time = &exprs_of(select, time)?[0];
     let own_type = source.sample(time)?.as_vector().map(|times| times.ty());
-    let time_type = common_type(own_type, &left.probes)?;
-    let (reads, keys) = (exprs_of(&select, wanted)?, exprs_of(&select, names)?);
-    let pairing = Pairing { cx, names, keys, time, time_type, wanted: reads, joiner };
-    let probes =
-        left.probes.iter().map(|it| pairing.integers(it.clone())).collect::<Result<Vec<_>>>()?;
-    let table = match source {
-        Source::Stored(table) => table,
-        Source::Memory(table) => {
-            return pairing.in_memory(
-                &left.keys,
-                &probes,
-                &Frame::in_memory(cx, table, 0..table.rows()),
-            );
-        }
+    let time_type = common_type(own_type, probes)?;
+    let (reads, own_keys) = (exprs_of(select, wanted)?, exprs_of(select, names)?);
+    let pairing = Pairing { cx, names, keys: own_keys, time, time_type, wanted: reads, joiner };
+    let times = probes.iter().map(|it| pairing.integers(it.clone())).collect::<Result<Vec<_>>>()?;
+    let Some(table) = source.stored() else {
+        return pairing.in_memory(keys, &times, &reader.in_memory(usize::MAX));
     };
     let key_on = |column: Option<&str>, ty: Option<Type>| {
         let at = pairing.keys.iter().position(|key| key.is_column(column))?;
-        Some((at, left.keys[at].as_vector().filter(|it| Some(it.ty()) == ty)?))
+        Some((at, keys[at].as_vector().filter(|it| Some(it.ty()) == ty)?))
     };
     let partitions = key_on(source.partition_column(), table.partition_column.map(|it| it.ty));
     if let Some(wanted) = partitions.and_then(|(_, key)| key.items()) {
@@ -91,12 +75,13 @@ pub fn pair(left: &Left, right: Right, joiner: &Joiner, wanted: &[Symbol]) -> Re
     }
     if let Some((at, _)) = key_on(source.parted_column(), Some(Type::Symbol)) {
         let in_own_time = time.is_column(source.time_column()) && own_type == Some(time_type);
-        return pairing.by_symbol(reader, table, (&left.keys, at), probes, in_own_time);
+        return pairing.by_symbol(reader, table, (keys, at), times, in_own_time);
     }
-    let whole = select.table(reader.collect(&reader.partitions, &select.columns)?)?;
-    reader.explain("read whole for a join that is not on its parted column");
-    let scan = Scan { source: Source::Memory(whole), ..Scan::default() };
-    pair(left, Right::new(Reader::new(cx, &scan, &[]), &select), joiner, wanted)
+    let method = "read whole for a join that is not on its parted column";
+    let source = Source::Memory(select.table(reader.project(&select.columns, method)?)?);
+    let (scan, select) =
+        (Scan { source, ..Scan::default() }, &Select::of_columns(select.names.clone()));
+    pair(keys, probes, Right { reader: Reader::new(cx, &scan, &[]), select, on }, joiner, wanted)
 }
 
 fn exprs_of<'a>(select: &Select<'a>, names: &[Symbol]) -> Result<Vec<Expr<'a>>> {
@@ -249,9 +234,10 @@ impl Pairing<'_> {
 }
 
 fn arrange(probes: &[Buffer<i64>], order: Option<&[usize]>) -> Vec<Buffer<i64>> {
-    let arranged = |probe: &[i64], order: &[usize]| order.iter().map(|&row| probe[row]).collect();
+    let Some(order) = order else { return probes.to_vec() };
     probes
         .iter()
-        .map(|probe| order.map_or_else(|| probe.clone(), |it| arranged(probe, it)))
+        .map(|it| &it[..])
+        .map(|probe| order.iter().map(|&row| probe[row]).collect())
         .collect()
 }

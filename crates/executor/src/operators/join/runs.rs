@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use tickwell_core::stored::{Bounds, StoredTable};
 use tickwell_core::{Buffer, Symbols, simd};
+use tickwell_kernels::gallop::gallop;
+use tickwell_kernels::sizes::block_rows;
 
 use crate::Result;
 use crate::scan::{Reader, Span, by_symbol, copied_rows};
-use tickwell_kernels::gallop::gallop;
-use tickwell_kernels::sizes::block_rows;
 
 /// The left side, with its rows arranged by symbol.
 pub struct Probes<'a> {

@@ -4,40 +4,33 @@ use std::ops::Range;
 
 use foldhash::HashSet;
 use tickwell_core::{Symbol, Value};
+use tickwell_kernels::groups::Groups;
 
 use super::batch::Batch;
 use super::joined::Joined;
-use super::pairing::{Left, Right, pair};
+use super::pairing::{Right, pair};
 use crate::Result;
 use crate::context::TaskContext;
-use crate::plan::{Class, Measure};
+use crate::plan::{Class, Measure, Windows};
 use crate::scan::fit;
-use tickwell_kernels::groups::Groups;
 
 /// Windows are taken a few at a time, so that long ones cannot outlast the time limit.
 const WINDOWS_PER_CHECK: usize = 1024;
 const ROWS_PER_CHECK: usize = 32 << 20;
 
-pub fn join(
-    joined: &mut Joined,
-    right: Right,
-    on: &[Symbol],
-    windows: &Value,
-    prevailing: bool,
-    measures: &[Measure],
-) -> Result<()> {
-    let cx = right.reader.cx;
-    let probes = windows.items().map(|ends| fit(ends, joined.rows())).collect::<Result<_>>()?;
+pub fn join(joined: &mut Joined, right: Right, windows: &Windows) -> Result<()> {
+    let (cx, on, Windows { bounds, prevailing, measures }) = (right.reader.cx, right.on, windows);
+    let probes: Vec<_> = bounds.items().map(|it| fit(it, joined.rows())).collect::<Result<_>>()?;
     let wanted: Vec<Symbol> = measures.iter().flat_map(|it| it.columns.clone()).collect();
     let keys = joined.select(&on[..on.len() - 1])?;
     let joiner = |batch: &Batch| {
-        let windows = rows_in_windows(batch, prevailing);
+        let windows = rows_in_windows(batch, *prevailing);
         let mut rest = batch.columns;
         let mut own =
             |measure: &Measure| rest.split_off(..measure.columns.len()).unwrap_or_default();
         measures.iter().map(|measure| measure.over(cx, own(measure), &windows)).collect()
     };
-    let columns = pair(&Left { on, keys, probes }, right, &joiner, &wanted)?;
+    let columns = pair(&keys, &probes, right, &joiner, &wanted)?;
     // Two measures of one column give two columns of one name.
     let mut added = HashSet::default();
     for (measure, column) in measures.iter().zip(columns) {
