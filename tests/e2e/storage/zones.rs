@@ -73,3 +73,20 @@ fn an_aggregate_reads_zones_whose_damage_is_named_and_repaired() {
     system.run(&["db", "check", "--repair"]).success();
     assert_eq!(system.query(Hdb, query), total);
 }
+
+#[test]
+fn a_plan_reads_no_row() {
+    let system = filled();
+    system.eod();
+    system.stop(Hdb);
+    for file in ["size", "size.zones"] {
+        system.write(&format!("data/hdb/2026.01.05/t/{file}"), "");
+    }
+    system.start(&[Hdb]);
+    let query = "select sum size by sym from t where size>5";
+    for daemon in [Hdb, Gateway] {
+        assert!(system.query_error(daemon, query).contains("size"));
+        let first = format!("first .tick.plan[\"{query}\"]");
+        system.expect(daemon, &first, "\"Aggregate size:sum size by sym; grouped by runs\"");
+    }
+}

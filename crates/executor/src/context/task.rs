@@ -197,6 +197,13 @@ impl TaskContext<'_> {
         }
     }
 
+    /// Records what a dry run would have done.
+    pub fn note_plan(&self, lines: impl FnOnce() -> Vec<String>) {
+        if let (Some(notes), true) = (self.notes, self.is_dry_run) {
+            notes.lock().extend(lines());
+        }
+    }
+
     /// A context in which a plan gives its result on no stored rows.
     pub fn dry_run(&self) -> Self {
         TaskContext { is_dry_run: true, ..self.without_notes() }

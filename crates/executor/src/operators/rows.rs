@@ -19,6 +19,7 @@ pub fn count_rows<'a>(sections: impl IntoIterator<Item = &'a Section>) -> Result
 pub fn rows_at(cx: &TaskContext, table: &Arc<StoredTable>, indexes: &[usize]) -> Result<Table> {
     let scan = Scan { source: Source::Stored(table.clone()), is_numbered: true, ..Scan::default() };
     let (all, mut reader) = (Select::of_columns(scan.source.names()), Reader::new(cx, &scan, &[]));
+    cx.note_plan(|| vec![format!("Scan {}; {} rows by number", table.schema.name, indexes.len())]);
     let mut wanted = indexes.to_vec();
     wanted.sort_unstable();
     wanted.dedup();

@@ -192,8 +192,13 @@ pub fn columns_in<'e, 'a: 'e>(exprs: impl IntoIterator<Item = &'e Expr<'a>>) -> 
     columns
 }
 
+/// Users know the virtual columns as `i`.
+pub(super) fn shown_name(column: &str) -> &str {
+    if [ROW_NUMBER, ORDINAL].contains(&column) { "i" } else { column }
+}
+
 pub fn no_column(name: &str) -> Error {
-    Error::undefined(name, "column", [""; 0])
+    Error::undefined(shown_name(name), "name", [""; 0])
 }
 
 /// The column under which an operator offers the `index`th value that it has made.

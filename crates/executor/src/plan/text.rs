@@ -3,7 +3,7 @@
 use tickwell_core::Value;
 
 use super::aggregation::Step;
-use super::expr::{Expr, ExprKind, ORDINAL, ROW_NUMBER};
+use super::expr::{Expr, ExprKind, shown_name};
 use super::operator::{Limit, Operator};
 use super::select::{Method, Scope, Select};
 use super::source::Source;
@@ -78,11 +78,11 @@ impl Line<'_> {
         self.0.extend(symbols.map(|symbols| format!("symbols {symbols}")));
         self.list("runs where", &scan.symbol_tests);
         self.list("search for", &scan.time_tests);
-        let others = scan.ranges.iter().filter(|it| Some(&*it.column) != scan.source.time_column());
-        self.0.extend(others.map(|range| format!("parts by bounds of {}", range.column)));
+        self.0
+            .extend(scan.ranges.iter().map(|range| format!("parts by bounds of {}", range.column)));
         self.0.extend(scan.lookup.iter().map(|(column, _)| format!("index of {}", column.name)));
         self.0.extend(scan.numbers.iter().map(|it| format!("row numbers {it:?}")));
-        self.flag(scan.is_numbered, "numbered");
+        self.flag(scan.is_numbered, "every row is numbered");
         self.flag(!scan.zone_tests.is_empty(), "zone maps");
     }
 
@@ -103,9 +103,9 @@ impl Line<'_> {
             }
             Method::Project => self.0.push(format!("Project {columns}")),
             Method::TopN(top) => {
-                let key = top.key.as_ref().map_or("place".into(), |key| self.expr(key));
+                let key = top.key.as_ref().map_or("i".into(), |key| self.expr(key));
                 let end = if top.greatest { "greatest" } else { "least" };
-                self.0.push(format!("TopN {columns}; {} of {end} {key}", top.depth));
+                self.0.push(format!("TopN {columns}; the {} of {end} {key}", top.depth));
                 self.flag(top.formula.is_some(), "zone maps");
             }
             Method::Distinct(it) => self.0.push(format!("Distinct {columns}; {}", it.describe())),
@@ -137,8 +137,7 @@ impl Line<'_> {
 
     fn expr(&self, expr: &Expr) -> String {
         match &expr.kind {
-            ExprKind::Column(name) if [ROW_NUMBER, ORDINAL].contains(&&**name) => "i".into(),
-            ExprKind::Column(name) => name.to_string(),
+            ExprKind::Column(name) => shown_name(name).into(),
             ExprKind::Literal(value) => self.1(value),
             ExprKind::Call(function, _) => {
                 function.text(&Vec::from_iter(expr.args.iter().map(|arg| self.expr(arg))))

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use crate::plan::{Expr, JoinKind, Method, Operator, Plan, columns_in};
+use crate::plan::{Class, Expr, JoinKind, Method, Operator, Plan, columns_in};
 
 /// A count or a `distinct` of a projection reads the projection's own input.
 pub fn merge_projection(plan: &mut Plan) -> Option<()> {
@@ -26,15 +26,20 @@ pub fn merge_projection(plan: &mut Plan) -> Option<()> {
 /// The projections below a select keep only the columns that something above them reads.
 pub fn prune_columns(plan: &mut Plan) -> Option<()> {
     let Operator::Select(select, _) = &plan.operator else { return None };
-    keep(&mut plan.inputs[0], names_in(select.exprs()).collect());
+    let is_aggregate = |it: &Expr| matches!(it.class(), Class::Aggregate(_));
+    let summarises =
+        !select.by.is_empty() || select.columns.iter().any(|it| it.contains(&is_aggregate));
+    keep(&mut plan.inputs[0], names_in(select.exprs()).collect(), summarises);
     Some(())
 }
 
-fn keep(plan: &mut Plan, mut read: HashSet<String>) {
+/// A computed column may raise an error, so only a summary of stored rows is spared one.
+fn keep(plan: &mut Plan, mut read: HashSet<String>, summarises: bool) {
     let source = plan.input_scan().map(|scan| scan.source.clone());
+    let source = source.filter(|it| summarises && it.stored().is_some());
     match &mut plan.operator {
         Operator::Select(select, Method::Project) => {
-            // A column that cannot be computed stays, so that its error is still raised.
+            // One that fails even on no rows stays.
             let is_sound = |expr: &Expr| {
                 expr.as_column().is_some()
                     || source.as_ref().is_some_and(|it| it.sample(expr).is_ok())
@@ -50,14 +55,19 @@ fn keep(plan: &mut Plan, mut read: HashSet<String>) {
         Operator::Filter(predicates) => read.extend(names_in(predicates.iter())),
         Operator::Update(it) => read.extend(names_in(it.exprs()).chain(it.names.clone())),
         Operator::Join(join) => {
-            read.extend(join.on.iter().map(ToString::to_string));
+            let on = HashSet::from_iter(join.on.iter().map(ToString::to_string));
+            // The error for a missing key suggests one of the other columns.
+            if plan.inputs.iter().any(|side| !on.is_subset(&side.names().into_iter().collect())) {
+                return;
+            }
+            read.extend(on);
             if let JoinKind::AsOf { .. } = join.kind {
-                keep(&mut plan.inputs[1], read.clone());
+                keep(&mut plan.inputs[1], read.clone(), summarises);
             }
         }
         _ => return,
     }
-    keep(&mut plan.inputs[0], read);
+    keep(&mut plan.inputs[0], read, summarises);
 }
 
 fn names_in<'e>(exprs: impl Iterator<Item = &'e Expr<'e>>) -> impl Iterator<Item = String> {

@@ -61,13 +61,17 @@ pub fn top_n(plan: &mut Plan) -> Option<()> {
 }
 
 /// A join by time reads only the partitions, symbols and times that its left side asks about, if
-/// its right side is a projection of stored rows that are each kept or dropped on their own.
+/// it joins on them, and its right side projects stored rows that are each kept or dropped alone.
 pub fn prune_join(plan: &mut Plan) -> Option<()> {
     let Operator::Join(join) = &mut plan.operator else { return None };
     let (right, scan) = (&plan.inputs[1], plan.inputs[1].input_scan()?);
-    join.prunes_right = matches!(right.operator, Operator::Select(_, Method::Project))
-        && scan.source.stored().is_some()
-        && scan.per_symbol.is_empty()
-        && scan.dependence(right.input().0, &[]) == Dependence::Row;
+    let Operator::Select(select, Method::Project) = &right.operator else { return None };
+    let (named, keys) =
+        (select.by_name(), [scan.source.parted_column(), scan.source.partition_column()]);
+    let is_key = |expr: &Expr| keys.iter().any(|&key| expr.is_column(key));
+    join.prunes_right =
+        join.on.iter().filter_map(|name| named.get(name.as_str()?)).any(|it| is_key(it))
+            && scan.per_symbol.is_empty()
+            && scan.dependence(right.input().0, &[]) == Dependence::Row;
     Some(())
 }

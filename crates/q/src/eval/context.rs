@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::RwLock;
 use tickwell_core::stored::{Catalog, StoredTable};
-use tickwell_core::{Function, List, Table, Value};
+use tickwell_core::{Function, List, Table, TableSchema, Value};
 use tickwell_executor::context::TaskContext;
 use tickwell_executor::operators::execute;
 use tickwell_executor::plan::{Plan, Source};
@@ -15,7 +15,7 @@ use tickwell_kernels::interrupt::shielded;
 use super::arguments::map_sides;
 use super::tables::with_columns;
 use super::{Builtin, Library, Request};
-use crate::display::inline_within;
+use crate::display::glimpse;
 use crate::syntax::{self, Expr, Name};
 use crate::{Error, ErrorKind, Result};
 
@@ -75,12 +75,8 @@ impl<'a> Context<'a> {
 
     /// Rewrites a plan and runs it. A dry run also notes what the plan has become.
     pub fn run(&self, mut plan: Plan) -> Result<Table> {
-        const SHOWN_BYTES: usize = 60;
         optimize(self, &mut plan, &|| self.partitions())?;
-        if let (Some(notes), true) = (self.notes, self.is_dry_run) {
-            let lines = plan.lines(&|constant| inline_within(constant, SHOWN_BYTES));
-            notes.lock().extend(lines);
-        }
+        self.note_plan(|| plan.lines(&glimpse));
         execute(self, &plan)
     }
 
@@ -92,6 +88,12 @@ impl<'a> Context<'a> {
 
     /// Returns a table of the catalog, within the connection's `.Q.view`.
     pub fn table(&self, name: &str) -> Result<Option<Value>> {
+        let is_reference = |table: &&Arc<TableSchema>| table.name == name && table.is_reference();
+        if self.is_dry_run
+            && let Some(table) = self.catalog.schema().tables.iter().find(is_reference)
+        {
+            return Ok(Some(table.empty_table().keyed(table.key.len())?.into()));
+        }
         // A reference table is cached for later queries, so an interrupt must not stop its loading.
         Ok(match (shielded(|| self.catalog.table(name))?, &*self.request.session.view.lock()) {
             (Some(Value::Stored(table)), Some((view, _))) if table.partition_column.is_some() => {

@@ -59,6 +59,9 @@ impl Context<'_> {
             cx.nested(|| cx.read_all(cx.eval(&expr, &mut Scope::default().child())?))
         });
         let mut lines = std::mem::take(&mut *notes.lock());
+        if is_dry_run && lines.iter().filter(|line| !line.starts_with(' ')).count() > 1 {
+            lines.push("Each plan was made as if those before it had found no rows".into());
+        }
         if let Err(error) = run.map_err(|error| error.leave(&text)) {
             // A dry run finds no rows, and the rest of the query may fail for that reason alone.
             let may_lack_rows =

@@ -3,7 +3,8 @@
 
 use foldhash::HashSet;
 use tickwell_core::{Dict, Link, Table, Value};
-use tickwell_executor::plan::{Plan, Source};
+use tickwell_executor::plan::{Class, Plan, Source};
+use tickwell_kernels::aggregate::Aggregate;
 use tickwell_kernels::interrupt::poll;
 use tickwell_kernels::temporal::Field;
 
@@ -20,6 +21,8 @@ pub struct Binder<'a> {
     pub env: Env<'a>,
     /// For a subquery, a table of no rows that has its columns.
     pub source: Source,
+    /// The phrases of an inner template see this table's columns too, as in a where or an update.
+    pub is_visible_within: bool,
 }
 
 /// A binder offers no column, but lets a misspelt one be recognised.
@@ -38,7 +41,7 @@ impl<'a> Binder<'a> {
         let outline =
             || Table::from_columns(input.names().iter().map(|it| (&**it, Value::list([]))));
         let source = input.source().cloned().map_or_else(|| outline().map(Source::Memory), Ok)?;
-        Ok(Binder { env, source })
+        Ok(Binder { env, source, is_visible_within: false })
     }
 
     /// The link that a dotted name starts with.
@@ -64,17 +67,30 @@ impl<'a> Binder<'a> {
         }
     }
 
-    /// The columns that are named anywhere in an expression, each once.
-    pub fn columns_in<'e>(&'e self, expr: &'e Expr) -> Vec<&'e str> {
+    /// The columns that an expression reads, each once; `count i` reads none. With `within`, they
+    /// include those that are named in the phrases of inner templates.
+    pub fn columns_in<'e>(&'e self, expr: &'e Expr, within: bool) -> Vec<&'e str> {
         let (mut columns, mut seen, mut pending) = (Vec::new(), HashSet::default(), vec![expr]);
         while let Some(expr) = pending.pop() {
             poll();
-            columns.extend(
-                expr.as_name().and_then(|it| self.column_of(it)).filter(|it| seen.insert(*it)),
-            );
-            pending.extend(expr.children());
+            match &expr.kind {
+                ExprKind::Name(it) => {
+                    columns.extend(self.column_of(it).filter(|it| seen.insert(*it)))
+                }
+                ExprKind::Template(inner) if !within => pending.push(&inner.from),
+                _ if self.counts_rows(expr) => {}
+                _ => pending.extend(expr.children()),
+            }
         }
         columns
+    }
+
+    /// Whether it is `count i`, for which the rows need not be numbered.
+    pub fn counts_rows(&self, expr: &Expr) -> bool {
+        let Some((builtin, [of])) = self.env.cx.library.as_call(expr) else { return false };
+        builtin.class == Class::Aggregate(Aggregate::Count)
+            && of.as_name() == Some(I)
+            && !self.source.holds(I)
     }
 
     /// The names of a phrase's columns.

@@ -8,9 +8,9 @@ use tickwell_executor::plan::{self, Callable, Class, Function, Operation};
 
 use super::bind::Binder;
 use crate::Result;
-use crate::display::inline_within;
+use crate::display::glimpse;
 use crate::eval::{Builtin, Columns, Context};
-use crate::syntax::{Expr, ExprKind};
+use crate::syntax::{Control, Expr, ExprKind};
 
 /// A builtin, with the class that it has at one call.
 struct Direct<'a> {
@@ -90,21 +90,22 @@ impl Callable for Interpreted<'_> {
 
 impl Interpreted<'_> {
     fn spell(&self, expr: &Expr, args: &[String]) -> String {
-        const SHOWN_BYTES: usize = 60;
         let parts = Vec::from_iter(expr.children().into_iter().map(|it| self.spell(it, args)));
         match (&expr.kind, expr.as_call()) {
             (_, Some((keyword, _))) => call_text(keyword.name, keyword.infix, &parts[1..]),
             (ExprKind::Name(name), _) => {
                 self.parameters.get(&**name).map_or(&**name, |&at| &args[at]).into()
             }
-            (ExprKind::Literal(value), _) => inline_within(value, SHOWN_BYTES),
+            (ExprKind::Literal(value), _) => glimpse(value),
             (ExprKind::Keyword(keyword), _) => keyword.name.into(),
             (ExprKind::Elided, _) => String::new(),
             (ExprKind::List(_), _) => format!("({})", parts.join(";")),
             (ExprKind::Table { .. }, _) => format!("([]{})", parts.join(";")),
             (ExprKind::Apply { .. }, _) => format!("{}[{}]", parts[0], parts[1..].join(";")),
             (ExprKind::Derived(adverb, _), _) => format!("{}{}", parts[0], adverb.glyph()),
-            _ => "...".into(),
+            (ExprKind::Assign(assign), _) => format!("{}:{}", assign.name, parts.join(";")),
+            (ExprKind::Control(Control::Cond, _), _) => format!("$[{}]", parts.join(";")),
+            _ => "(...)".into(),
         }
     }
 }

@@ -5,36 +5,45 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use tickwell_core::{Function, Value};
 use tickwell_executor::plan::{self, Class, ORDINAL, Operation, ROW_NUMBER};
-use tickwell_kernels::aggregate::Aggregate;
+use tickwell_kernels::interrupt::poll;
 
 use super::bind::{Binder, I, map_operands};
 use super::callable::{Interpreted, direct};
 use crate::Result;
 use crate::eval::{Builtin, PlanRole};
-use crate::syntax::{Adverb, Expr, ExprKind};
+use crate::syntax::{Adverb, Control, Expr, ExprKind};
 
 impl<'a> Binder<'a> {
     pub fn bind(&self, expr: &Expr) -> Result<plan::Expr<'a>> {
         if !expr.has_effects() {
             return self.lower(&self.simplify(expr)?);
         }
-        // What is assigned in one part of an expression may be read in another, so only a call whose
-        // other argument is a constant or a name that is left alone can be taken apart.
-        let is_assigned = |name: &str| {
-            expr.contains(&|it| matches!(&it.kind, ExprKind::Assign(it) if *it.name == *name))
+        // A part can be evaluated alone if no name passes between it and the rest by assignment.
+        let all = uses(expr);
+        let is_closed = |part: &Expr| {
+            let returns =
+                part.contains(&|it| matches!(it.kind, ExprKind::Control(Control::Return, _)));
+            !returns && uses(part).iter().all(|(name, own)| !all[name].1 || all[name] == *own)
         };
-        let stands_alone =
-            |arg: &Expr| arg.is_constant() || arg.as_name().is_some_and(|it| !is_assigned(it));
-        match self.env.cx.library.as_call(expr).filter(|_| self.horizontal(expr).is_none()) {
-            Some((builtin, args @ ([_] | [_, _])))
-                if args.iter().filter(|it| !stands_alone(it)).count() == 1 =>
-            {
-                let args = args.iter().map(|arg| self.bind(arg)).collect::<Result<_>>()?;
-                Ok(plan::Expr::call(direct(self.env.cx, builtin, builtin.class), args)
-                    .at(expr.span))
-            }
-            _ => Ok(self.opaque(expr)),
+        if let Some((builtin, args)) = self.env.cx.library.as_call(expr)
+            && args.iter().all(is_closed)
+            && self.horizontal(expr).is_none()
+        {
+            let args = args.iter().map(|arg| self.bind(arg)).collect::<Result<_>>()?;
+            return Ok(
+                plan::Expr::call(direct(self.env.cx, builtin, builtin.class), args).at(expr.span)
+            );
         }
+        // Its aggregates must be seen, so that their arguments are evaluated within each partition.
+        let (mut parts, mut pending) = (Vec::new(), vec![expr]);
+        while let Some(next) = pending.pop() {
+            if matches!(next.kind, ExprKind::Apply { .. } | ExprKind::List(_)) {
+                let holding = next.children().into_iter().filter(|it| self.holds_aggregate(it));
+                holding
+                    .for_each(|it| if is_closed(it) { &mut parts } else { &mut pending }.push(it));
+            }
+        }
+        Ok(self.opaque(expr, &parts)?.at(expr.span))
     }
 
     fn lower(&self, expr: &Expr) -> Result<plan::Expr<'a>> {
@@ -45,7 +54,7 @@ impl<'a> Binder<'a> {
                 self.call(expr)?
             }
             ExprKind::Table { keys, .. } if keys.is_empty() => self.call(expr)?,
-            _ => self.opaque(expr),
+            _ => self.opaque(expr, &[])?,
         };
         Ok(lowered.at(expr.span))
     }
@@ -60,8 +69,7 @@ impl<'a> Binder<'a> {
         if let (Some((builtin, args)), None) = (call, &shape) {
             let class = class_at(builtin, args);
             let mut args = args.iter().map(|arg| self.lower(arg)).collect::<Result<Vec<_>>>()?;
-            // Rows that are only counted need not be numbered.
-            if class == Class::Aggregate(Aggregate::Count) && args[0].is_column(Some(ROW_NUMBER)) {
+            if self.counts_rows(expr) {
                 args[0] = plan::Expr::column(ORDINAL);
             }
             return Ok(plan::Expr::call(direct(self.env.cx, builtin, class), args));
@@ -69,9 +77,8 @@ impl<'a> Binder<'a> {
         let varying =
             || expr.children().into_iter().filter(|it| !it.is_constant() && !it.is_elided());
         let (class, operands) = shape.unwrap_or_else(|| (Class::Other, varying().collect()));
-        let holes = HashMap::from_iter(operands.iter().map(|&it| std::ptr::from_ref(it)).zip(0..));
         let function =
-            self.interpreted(with_holes(expr, &holes)?, holes_for(operands.len()), class);
+            self.interpreted(with_holes(expr, &operands)?, holes_for(operands.len()), class);
         let per_group = call.filter(|_| class == Class::Window).and_then(|(_, args)| {
             let ExprKind::Keyword(keyword) = args[0].children().first()?.kind else { return None };
             let builtin = self.env.cx.library.find(keyword.name).filter(|it| it.rank() == 1)?;
@@ -81,18 +88,30 @@ impl<'a> Binder<'a> {
         Ok(plan::Expr { kind: plan::ExprKind::Call(function, per_group), args, span: expr.span })
     }
 
-    /// An expression that the interpreter must have whole, as a function of the columns that it names.
-    fn opaque(&self, expr: &Expr) -> plan::Expr<'a> {
-        let is_aggregate = |it: &Expr| {
+    /// An expression that the interpreter must have whole, as a function of some `parts` of it and of
+    /// the columns that it reads.
+    fn opaque(&self, expr: &Expr, parts: &[&Expr]) -> Result<plan::Expr<'a>> {
+        let mut read = self.columns_in(expr, false);
+        // A predicate on the partition column alone is given only the list of partitions.
+        if self.is_visible_within && read != self.source.partition_column().as_slice() {
+            read.extend(self.columns_in(expr, true).into_iter().filter(|it| self.source.holds(it)));
+        }
+        let mut args = parts.iter().map(|part| self.bind(part)).collect::<Result<Vec<_>>>()?;
+        args.extend(read.iter().map(|name| self.column(name)));
+        if !read.contains(&I) && expr.contains(&|it| self.counts_rows(it)) {
+            read.push(I);
+            args.push(plan::Expr::column(ORDINAL));
+        }
+        let names = [holes_for(parts.len()), read.into_iter().map(String::from).collect()].concat();
+        let class = if self.holds_aggregate(expr) { Class::HoldsAggregate } else { Class::Other };
+        Ok(plan::Expr::call(self.interpreted(with_holes(expr, parts)?, names, class), args))
+    }
+
+    fn holds_aggregate(&self, expr: &Expr) -> bool {
+        expr.contains(&|it| {
             let class = self.env.cx.library.as_call(it).map(|(builtin, _)| builtin.class);
             matches!(class, Some(Class::Aggregate(_))) && self.horizontal(it).is_none()
-        };
-        let class = if expr.contains(&is_aggregate) { Class::HoldsAggregate } else { Class::Other };
-        let names = self.columns_in(expr);
-        let function =
-            self.interpreted(expr.clone(), names.iter().map(|&it| it.into()).collect(), class);
-        plan::Expr::call(function, names.into_iter().map(|it| self.column(it)).collect())
-            .at(expr.span)
+        })
     }
 
     /// Any value that can be applied, as a function of `rank` arguments.
@@ -205,12 +224,33 @@ fn holes_for(count: usize) -> Vec<String> {
     (0..count).map(|at| format!("#{at}")).collect()
 }
 
-/// A copy with a numbered name in the place of some of its parts, which are given by address.
-fn with_holes(expr: &Expr, holes: &HashMap<*const Expr, usize>) -> Result<Expr> {
-    match holes.get(&std::ptr::from_ref(expr)) {
-        Some(&at) => Ok(Expr { span: expr.span, ..Expr::name(&format!("#{at}")) }),
-        None => map_operands(expr, &mut |operand| with_holes(operand, holes)),
+/// A copy with the names of [`holes_for`] in the place of some of its own parts.
+fn with_holes(expr: &Expr, parts: &[&Expr]) -> Result<Expr> {
+    fn copy(expr: &Expr, holes: &HashMap<*const Expr, String>) -> Result<Expr> {
+        match holes.get(&std::ptr::from_ref(expr)) {
+            Some(name) => Ok(Expr { span: expr.span, ..Expr::name(name) }),
+            None => map_operands(expr, &mut |operand| copy(operand, holes)),
+        }
     }
+    copy(
+        expr,
+        &parts.iter().map(|&it| std::ptr::from_ref(it)).zip(holes_for(parts.len())).collect(),
+    )
+}
+
+/// How often each name is used in an expression, and whether it is assigned there.
+fn uses(expr: &Expr) -> HashMap<&str, (usize, bool)> {
+    let (mut uses, mut pending) = (HashMap::<_, (usize, bool)>::default(), vec![expr]);
+    while let Some(expr) = pending.pop() {
+        poll();
+        let assigned = if let ExprKind::Assign(it) = &expr.kind { Some(&*it.name) } else { None };
+        if let Some(stem) = assigned.or(expr.as_name()).and_then(|name| name.split('.').next()) {
+            let own = uses.entry(stem).or_default();
+            *own = (own.0 + 1, own.1 || assigned.is_some());
+        }
+        pending.extend(expr.children());
+    }
+    uses
 }
 
 fn is_constant_list(expr: &Expr) -> bool {

@@ -50,7 +50,8 @@ fn try_plan<'a>(env: Env<'a>, expr: &Expr) -> Result<Option<Planned<'a>>> {
     let select = |rows| plain_select(rows).filter(|_| !expr.has_effects());
     let value = match (builtin.class, builtin.role, args) {
         (Class::Aggregate(Aggregate::Count), _, [rows]) => {
-            select(rows).map(|rows| count(env, rows))
+            let is_bare = |it: &&Template| it.columns.iter().all(|it| it.expr.as_name().is_some());
+            select(rows).filter(is_bare).map(|rows| count(env, rows))
         }
         (_, Some(PlanRole::Take), [count, rows]) => match library.as_call(rows) {
             Some((sort @ Builtin { role: Some(PlanRole::Sort { .. }), .. }, [column, rows])) => {
@@ -120,6 +121,7 @@ fn table_and_measures<'a>(
 ) -> Result<(Planned<'a>, Vec<Value>)> {
     if let ExprKind::List(items) = &list.kind
         && !items.is_empty()
+        && !items.iter().any(Expr::is_elided)
     {
         let pairs = items[1..].iter().map(|pair| env.constant(pair)).collect::<Result<_>>()?;
         return Ok((relation(env, &items[0])?, pairs));

@@ -14,9 +14,11 @@ use crate::{Error, ErrorKind, Result};
 const SORT_KEY: &str = "#key";
 
 pub fn template<'a>(env: Env<'a>, template: &Template, input: Plan<'a>) -> Result<Planned<'a>> {
-    let binder = Binder::new(env, &input)?;
+    let is_visible_within = template.kind == TemplateKind::Update;
+    let binder = Binder { is_visible_within, ..Binder::new(env, &input)? };
+    let filter = Binder { is_visible_within: true, ..binder.clone() };
     let phrase = |all: &[Column]| all.iter().map(|it| binder.bind(&it.expr)).collect::<Result<_>>();
-    let predicates = template.predicates.iter().map(|it| binder.bind(it)).collect::<Result<_>>()?;
+    let predicates = template.predicates.iter().map(|it| filter.bind(it)).collect::<Result<_>>()?;
     let by: Vec<_> = phrase(&template.by)?;
     if template.kind == TemplateKind::Delete {
         let columns = deleted_columns(template, &input)?;
@@ -62,7 +64,7 @@ fn select_plan<'a>(
     // The sort key may name the result's columns, or else the table's.
     let shown = HashSet::from_iter(select.names.iter().map(String::as_str));
     let mut keys = template.order.iter().map(|order| &order.key);
-    let extra = keys.find(|key| binder.columns_in(key).iter().any(|it| !shown.contains(it)));
+    let extra = keys.find(|key| binder.columns_in(key, false).iter().any(|it| !shown.contains(it)));
     if let Some(key) = extra {
         select.names.push(SORT_KEY.to_owned());
         select.columns.push(binder.bind(key)?);

@@ -370,7 +370,7 @@ fn joins_by_time_agree_with_a_search_for_each_row() {
             );
             let own = "m:{[r;on;row] r where (count[r]#1b)&all row[on]=r on};";
             let select = format!("select from t {filter}");
-            let by_runs = if on.contains("sym") { "joined run by run" } else { "read whole" };
+            let by_runs = if on.contains("sym") { "joined run by run" } else { "" };
             for (operator, right) in [(by_runs, select.clone()), ("", format!("({select}),()"))]
                 .into_iter()
                 .take(1 + usize::from(market.is_tiny))

@@ -11,7 +11,7 @@ use tickwell_core::stored::{
 use tickwell_core::{Attribute, Schema, SymbolDictionary, TableSchema, Type, Value};
 
 use super::pruning::Unreadable;
-use crate::{Cancel, Engine, Limits, Request, Session, constant};
+use crate::{Cancel, Engine, Limits, Request, Session};
 
 const DAYS: [i32; 3] = [9501, 9502, 9503];
 
@@ -24,7 +24,7 @@ impl Catalog for Tables {
 
     fn table(&self, name: &str) -> ReadResult<Option<Value>> {
         let Some(schema) = self.0.tables.iter().find(|it| it.name == name).cloned() else {
-            return Ok((name == "ref").then(|| constant("([sym:`A`B] sector:`oil`gas)").unwrap()));
+            return Ok(None);
         };
         let (domain, order) = (SymbolDictionary::new(), RowOrder::SymbolTime);
         let row = schema.columns.iter().map(|column| column.ty.nulls(1)).collect();
@@ -55,9 +55,10 @@ fn plans_are_as_written() {
     };
     let mut trade = table("trade", "id:long price:float size:long ex:symbol");
     trade.columns[2].attribute = Attribute::Grouped;
-    let catalog = &Tables(Schema {
-        tables: vec![trade.into(), table("quote", "bid:float ask:float").into()],
-    });
+    let mut reference = TableSchema::parse("ref", &["sym:symbol", "sector:symbol"]).unwrap();
+    reference.key = vec![0];
+    let tables = [trade, table("quote", "bid:float ask:float"), reference].map(Arc::new).into();
+    let catalog = &Tables(Schema { tables });
     let (engine, session, cancel) =
         (Engine::new(Limits::default()).unwrap(), &Session::default(), &Cancel::default());
     let (mut faults, mut cases) = (String::new(), 0);
