@@ -1,32 +1,26 @@
 //! Arithmetic on atoms and vectors, with q's result types. Two vectors must be of one length.
 
-use tickwell_core::{
-    Atom, Data, Element, Guid, SymbolDictionary, Symbols, Type, Value, Vector, simd,
-};
+use tickwell_core::{Atom, Data, Element, SymbolDictionary, Type, Value, Vector};
+use tickwell_core::{match_data, quota, simd};
 
 use super::cast::cast;
-use super::compare::{self, common_type};
-use super::operand::{
-    Number, Operand, has_numbers, in_strides, is_fractional, is_integral, item_type, match_number,
-};
+use super::compare::{common_type, guids};
+use super::operand::{Number, Operand, accepted_type, has_numbers, in_strides, is_fractional};
+use super::operand::{is_arithmetic, is_integral, item_type, map, match_number, transform, zip};
 use super::select;
 use super::temporal::{is_duration, is_instant, unit_nanos};
 use crate::{Error, Result};
 
-fn unfit(word: &str, left: &Value, right: &Value) -> Error {
-    Error::ty(format!("{word} cannot take {} and {}", left.describe(), right.describe()))
+fn unfit(name: &str, left: &Value, right: &Value) -> Error {
+    Error::ty(format!("{name} cannot take {} and {}", left.describe(), right.describe()))
 }
 
-fn is_arithmetic(ty: Type) -> bool {
-    has_numbers(ty) && ty != Type::Char
-}
-
-/// The arguments' types, if both hold numbers to reckon with.
-fn types(word: &str, left: &Value, right: &Value) -> Result<(Type, Type)> {
+/// Gives the arguments' types, or an error that names the builtin if either is not numeric.
+fn types(name: &str, left: &Value, right: &Value) -> Result<(Type, Type)> {
     let types = item_type(left).zip(item_type(right));
     types
         .filter(|&(a, b)| is_arithmetic(a) && is_arithmetic(b))
-        .ok_or_else(|| unfit(word, left, right))
+        .ok_or_else(|| unfit(name, left, right))
 }
 
 /// The type of a sum or product of which at most one side is temporal.
@@ -40,21 +34,17 @@ pub fn promoted(left: Type, right: Type) -> Type {
 
 pub fn add(left: &Value, right: &Value) -> Result<Value> {
     let (ty, result, left, right) = aligned("+", left, right)?;
-    Ok(match_number!(widened ty, N => {
-        Operand::<N>::of(&left).zip(&Operand::of(&right), N::plus).into_value(result)
-    }))
+    Ok(match_number!(widened ty, N => zip(&left, &right, result, N::plus)))
 }
 
 pub fn subtract(left: &Value, right: &Value) -> Result<Value> {
     let (ty, result, left, right) = aligned("-", left, right)?;
-    Ok(match_number!(widened ty, N => {
-        Operand::<N>::of(&left).zip(&Operand::of(&right), N::minus).into_value(result)
-    }))
+    Ok(match_number!(widened ty, N => zip(&left, &right, result, N::minus)))
 }
 
-/// The type to reckon in, the result's type, and the arguments in one unit.
-fn aligned(word: &str, left: &Value, right: &Value) -> Result<(Type, Type, Value, Value)> {
-    let (a, b) = types(word, left, right)?;
+/// Gives the type to add or subtract in, the result's type, and the arguments cast to one unit.
+fn aligned(name: &str, left: &Value, right: &Value) -> Result<(Type, Type, Value, Value)> {
+    let (a, b) = types(name, left, right)?;
     if !a.is_temporal() || !b.is_temporal() {
         return Ok((promoted(a, b), promoted(a, b), left.clone(), right.clone()));
     }
@@ -75,44 +65,12 @@ pub fn multiply(left: &Value, right: &Value) -> Result<Value> {
         return Err(unfit("*", left, right));
     }
     let ty = promoted(a, b);
-    Ok(match_number!(widened ty, N => {
-        Operand::<N>::of(left).zip(&Operand::of(right), N::times).into_value(ty)
-    }))
+    Ok(match_number!(widened ty, N => zip(left, right, ty, N::times)))
 }
 
 pub fn divide(left: &Value, right: &Value) -> Result<Value> {
     types("%", left, right)?;
-    Ok(Operand::<f64>::of(left)
-        .zip(&Operand::<f64>::of(right), |a, b| a / b)
-        .into_value(Type::Float))
-}
-
-/// `finish(item, floor(item / divisor))` of each item that is not null. The divisor is positive.
-pub(super) fn floor_divided(
-    items: &Operand<i64>,
-    divisor: i64,
-    finish: impl Fn(i64, i64) -> i64,
-) -> Operand<i64> {
-    /// Below this, a quotient in floating point is out by less than a half.
-    const EXACT: u64 = 1 << 50;
-    /// Adding this rounds a float to a whole number, which its low bits then hold.
-    const ROUNDER: f64 = (3u64 << 51) as f64;
-    let size = |item: i64| if item.is_null() { 0 } else { item.unsigned_abs() };
-    let bound = EXACT.saturating_mul(divisor.cast_unsigned());
-    if bound <= i64::MAX as u64
-        && simd::fold(items.items(), 0, |most, it| size(it).max(most)) >= bound
-    {
-        return items
-            .map_each(|it| if it.is_null() { it } else { finish(it, it.div_euclid(divisor)) });
-    }
-    let inverse = 1.0 / divisor as f64;
-    items.map(move |item| {
-        let near = (simd::to_float(item) * inverse + ROUNDER)
-            .to_bits()
-            .wrapping_sub(ROUNDER.to_bits()) as i64;
-        let quotient = near - i64::from(item.wrapping_sub(near.wrapping_mul(divisor)) < 0);
-        if item.is_null() { item } else { finish(item, quotient) }
-    })
+    Ok(zip(left, right, Type::Float, |a: f64, b| a / b))
 }
 
 /// What `div`, `mod` and `xbar` make of a dividend, a divisor and their floored quotient.
@@ -135,14 +93,13 @@ impl Floored {
 
     fn apply(self, items: &Value, divisor: &Value, ty: Type) -> Value {
         if [items, divisor].into_iter().filter_map(item_type).any(is_fractional) {
-            let floored = move |a: f64, b: f64| self.of(a, b, (a / b).floor());
-            return Operand::of(items).zip(&Operand::of(divisor), floored).into_value(ty);
+            return zip(items, divisor, ty, move |a: f64, b| self.of(a, b, (a / b).floor()));
         }
         let items = Operand::<i64>::of(items);
         match Operand::<i64>::of(divisor) {
-            Operand::One(divisor @ 1..) => floor_divided(&items, divisor, move |item, quotient| {
-                self.of(item, divisor, quotient)
-            }),
+            Operand::One(by @ 1..) => {
+                items.floor_divided(by, move |it, floor| self.of(it, by, floor))
+            }
             divisors => items.zip_each(&divisors, |a, b| match (a, b) {
                 (i64::NULL, _) | (_, i64::NULL) => i64::NULL,
                 (_, 0) if self == Floored::Quotient && a != 0 => a.signum() * i64::MAX,
@@ -185,7 +142,7 @@ pub fn xbar(width: &Value, items: &Value) -> Result<Value> {
     Ok(Floored::Multiple.apply(items, &in_units_of(b, width)?, ty))
 }
 
-/// A duration as a count of another temporal type's units. Anything else is left as it is.
+/// Restates a duration as a count of a temporal type's units. Anything else is left as it is.
 fn in_units_of(ty: Type, width: &Value) -> Result<Value> {
     let Some(own) = item_type(width).filter(|&own| is_duration(own) && ty.is_temporal()) else {
         return Ok(width.clone());
@@ -200,53 +157,49 @@ fn in_units_of(ty: Type, width: &Value) -> Result<Value> {
     }
 }
 
-/// A function of two floats.
+/// Applies a function of two floats to each pair of items. A null on either side gives a null.
 pub fn float_pair(
-    word: &str,
+    name: &str,
     left: &Value,
     right: &Value,
     f: fn(f64, f64) -> f64,
 ) -> Result<Value> {
-    types(word, left, right)?;
+    types(name, left, right)?;
     let keeping_nulls = |a: f64, b: f64| if a.is_nan() || b.is_nan() { f64::NULL } else { f(a, b) };
     Ok(Operand::of(left).zip_each(&Operand::of(right), keeping_nulls).into_value(Type::Float))
 }
 
-/// The type that can stand for either argument, and both in it.
-fn unified(word: &str, left: &Value, right: &Value) -> Result<(Type, Value, Value)> {
+/// Casts both arguments to the type that can stand for either, and gives that type too.
+fn unified(name: &str, left: &Value, right: &Value) -> Result<(Type, Value, Value)> {
     let ty = item_type(left).zip(item_type(right)).and_then(|(a, b)| match common_type(a, b)? {
         _ if !a.is_temporal() || !b.is_temporal() => Some(a.max(b)),
         common => (is_instant(a) == is_instant(b)).then_some(common),
     });
-    let ty = ty.ok_or_else(|| unfit(word, left, right))?;
+    let ty = ty.ok_or_else(|| unfit(name, left, right))?;
     Ok((ty, cast(ty, left.clone())?, cast(ty, right.clone())?))
 }
 
 pub fn lesser(left: &Value, right: &Value) -> Result<Value> {
-    let (ty, a, b) = unified("&", left, right)?;
-    if !has_numbers(ty) {
-        return Err(unfit("&", left, right));
+    match unified("&", left, right)? {
+        (Type::Guid | Type::Symbol, ..) => Err(unfit("&", left, right)),
+        (ty, a, b) => Ok(match_number!(ty, N => zip(&a, &b, ty, N::lesser))),
     }
-    Ok(match_number!(ty, N => Operand::<N>::of(&a).zip(&Operand::of(&b), N::lesser).into_value(ty)))
 }
 
 pub fn greater(left: &Value, right: &Value) -> Result<Value> {
-    let (ty, a, b) = unified("|", left, right)?;
-    if !has_numbers(ty) {
-        return Err(unfit("|", left, right));
+    match unified("|", left, right)? {
+        (Type::Guid | Type::Symbol, ..) => Err(unfit("|", left, right)),
+        (ty, a, b) => Ok(match_number!(ty, N => zip(&a, &b, ty, N::greater))),
     }
-    Ok(
-        match_number!(ty, N => Operand::<N>::of(&a).zip(&Operand::of(&b), N::greater).into_value(ty)),
-    )
 }
 
-/// `left^right`
+/// Computes `left^right`, which replaces the nulls of `right`.
 pub fn fill(left: &Value, right: &Value) -> Result<Value> {
     let (_, left, right) = unified("^", left, right)?;
     choose(&null(&right)?, &left, &right)
 }
 
-/// `?[flags;yes;no]`
+/// Computes `?[flags;yes;no]`, which picks each item from one side or the other.
 pub fn choose(flags: &Value, yes: &Value, no: &Value) -> Result<Value> {
     let (ty, yes, no) = unified("?", yes, no)?;
     let flags = match Operand::<u8>::of(flags) {
@@ -257,32 +210,23 @@ pub fn choose(flags: &Value, yes: &Value, no: &Value) -> Result<Value> {
         },
     };
     Ok(match ty {
-        Type::Guid => {
-            Vector::new(ty, select::choose(&flags, &compare::guids(&yes), &compare::guids(&no)))
-                .into()
-        }
+        Type::Guid => Vector::new(ty, select::choose(&flags, &guids(&yes), &guids(&no))).into(),
         Type::Symbol => {
-            tickwell_core::quota::request::<u32>(4 * flags.len());
-            let lists = [&yes, &no].map(|side| Value::from_items(vec![side.clone()]));
-            let [yes_list, no_list] = [(&yes, &lists[0]), (&no, &lists[1])]
-                .map(|(side, enlisted)| if side.is_list() { side } else { enlisted });
-            let place = |side: &Value, at: usize| if side.is_list() { at } else { 0 };
+            quota::request::<u32>(4 * flags.len());
+            // The sides are put end to end, so that they share a symbol dictionary.
+            let [yes, no] = [yes, no].map(|it| if it.is_list() { it } else { it.take(&[0]) });
+            let (yeses, noes) = (yes.count(), no.count());
             let pick = |(at, &flag): (usize, &u8)| match flag {
-                0 => yes_list.count() + place(&no, at),
-                _ => place(&yes, at),
+                0 => yeses + at.min(noes - 1),
+                _ => at.min(yeses - 1),
             };
-            Value::concat([yes_list, no_list])
-                .take(&flags.iter().enumerate().map(pick).collect::<Vec<_>>())
+            Value::concat([&yes, &no]).take(&Vec::from_iter(flags.iter().enumerate().map(pick)))
         }
         _ => match_number!(ty, N => {
-            Vector::new(ty, select::choose::<N>(&flags, &Operand::of(&yes), &Operand::of(&no))).into()
+            let (yes, no) = (Operand::<N>::of(&yes), Operand::of(&no));
+            Vector::new(ty, select::choose(&flags, &yes, &no)).into()
         }),
     })
-}
-
-fn own_type(word: &str, value: &Value) -> Result<Type> {
-    let ty = item_type(value).filter(|&ty| is_arithmetic(ty));
-    ty.ok_or_else(|| Error::ty(format!("{word} cannot take {}", value.describe())))
 }
 
 pub fn null(value: &Value) -> Result<Value> {
@@ -291,66 +235,51 @@ pub fn null(value: &Value) -> Result<Value> {
     };
     let flags = match (vector.ty(), vector.data()) {
         (Type::Char, Data::U8(text)) => simd::map(text, |letter| u8::from(letter == b' ')),
-        (_, Data::Symbols(Symbols { codes, .. })) => {
-            simd::map(codes, |it| u8::from(it == SymbolDictionary::NULL))
-        }
-        (_, Data::Guid(items)) => items.iter().map(|&it| u8::from(it == Guid::NULL)).collect(),
-        (ty, _) => match_number!(ty, N => {
-            simd::map(Operand::<N>::of(value).items(), |item| u8::from(item.is_null()))
-        }),
+        (_, data) => match_data!(data,
+            items => simd::map(items, |item| u8::from(item.is_null())),
+            symbols => simd::map(&symbols.codes, |code| u8::from(code == SymbolDictionary::NULL)),
+        ),
     };
     Ok(Vector::new(Type::Boolean, flags).into())
 }
 
 pub fn not(value: &Value) -> Result<Value> {
-    if !item_type(value).is_some_and(has_numbers) {
-        return Err(Error::ty(format!("not cannot take {}", value.describe())));
-    }
-    let truths = Operand::<u8>::of(&cast(Type::Boolean, value.clone())?);
-    Ok(truths.map(|truth| u8::from(truth == 0)).into_value(Type::Boolean))
+    accepted_type("not", value, has_numbers)?;
+    Ok(map(&cast(Type::Boolean, value.clone())?, Type::Boolean, |it: u8| u8::from(it == 0)))
 }
 
-/// Booleans and bytes have no sign, so they become ints.
-fn signed(ty: Type) -> Type {
-    if ty.width() == 1 { Type::Int } else { ty }
+/// Gives the argument's type, except that booleans and bytes, which have no sign, become ints.
+fn signed_type(name: &str, value: &Value) -> Result<Type> {
+    accepted_type(name, value, is_arithmetic).map(|ty| if ty.width() == 1 { Type::Int } else { ty })
 }
 
 pub fn negate(value: &Value) -> Result<Value> {
-    let ty = signed(own_type("neg", value)?);
-    Ok(
-        match_number!(widened ty, N => Operand::<N>::of(value).map(|it| N::default().minus(it)).into_value(ty)),
-    )
+    let ty = signed_type("neg", value)?;
+    Ok(match_number!(widened ty, N => map(value, ty, |it| N::default().minus(it))))
 }
 
 pub fn abs(value: &Value) -> Result<Value> {
-    let ty = signed(own_type("abs", value)?);
-    Ok(match_number!(widened ty, N => {
-        Operand::<N>::of(value).map(|it| it.greater(N::default().minus(it))).into_value(ty)
-    }))
+    let ty = signed_type("abs", value)?;
+    Ok(match_number!(widened ty, N => map(value, ty, |it: N| it.greater(N::default().minus(it)))))
 }
 
 pub fn signum(value: &Value) -> Result<Value> {
-    own_type("signum", value)?;
-    let sign = |it: f64| i32::from(it > 0.0) - i32::from(it.below(0.0));
-    Ok(Operand::of(value).map(sign).into_value(Type::Int))
+    accepted_type("signum", value, is_arithmetic)?;
+    Ok(map(value, Type::Int, |it: f64| i32::from(it > 0.0) - i32::from(it.below(0.0))))
 }
 
-/// `floor` or `ceiling`.
-pub fn whole(word: &str, value: &Value, round: impl Fn(f64) -> f64) -> Result<Value> {
-    match own_type(word, value)? {
-        ty if is_integral(ty) => Ok(value.clone()),
-        Type::Real | Type::Float => {
-            Ok(Operand::of(value).map(move |it| round(it).long()).into_value(Type::Long))
-        }
-        _ => Err(Error::ty(format!("{word} cannot take {}", value.describe()))),
-    }
+/// Rounds floats to longs, for `floor` and `ceiling`. Integers are left as they are.
+pub fn whole(name: &str, value: &Value, round: impl Fn(f64) -> f64) -> Result<Value> {
+    let ty = accepted_type(name, value, |ty| is_arithmetic(ty) && !ty.is_temporal())?;
+    Ok(if is_integral(ty) {
+        value.clone()
+    } else {
+        map(value, Type::Long, move |it| round(it).long())
+    })
 }
 
-/// A function of one float.
-pub fn float(word: &str, value: &Value, f: impl Fn(f64) -> f64 + Copy) -> Result<Value> {
-    own_type(word, value)?;
-    let floats = Operand::of(value);
-    let items = floats.items();
-    let results = in_strides(items.len(), |rows| simd::map(&items[rows], f));
-    Ok(floats.with_items(results).into_value(Type::Float))
+/// Applies a function of one float to each item.
+pub fn float(name: &str, value: &Value, f: impl Fn(f64) -> f64 + Copy) -> Result<Value> {
+    accepted_type(name, value, is_arithmetic)?;
+    Ok(transform(value, Type::Float, |all| in_strides(all.len(), |rows| simd::map(&all[rows], f))))
 }

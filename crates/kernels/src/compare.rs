@@ -2,15 +2,15 @@
 
 use std::cmp::Ordering;
 
-use tickwell_core::{Atom, Buffer, Element, Function, Guid, Symbols, Type, Value, simd};
+use tickwell_core::{Atom, Buffer, Data, Element, Function, Guid, Symbols, Type, Value, simd};
 
-use super::cast;
-use super::operand::{Number, Operand, has_numbers, is_fractional, item_type, match_number};
+use super::cast::cast;
+use super::operand::{Number, Operand, has_numbers, is_fractional, item_type, map, match_number};
 use super::temporal::{is_duration, is_instant};
 use crate::interrupt::{poll, poll_at};
 use crate::{Error, Result};
 
-/// Floats this close, as a part of the larger, are equal: two to the power of -43.
+/// Two floats are equal if they differ by less than this fraction of the larger.
 const TOLERANCE: f64 = 1.0 / (1u64 << 43) as f64;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -55,31 +55,30 @@ pub fn common_type(left: Type, right: Type) -> Option<Type> {
     }
 }
 
-/// Two atoms or vectors, cast to the type in which they are compared.
-pub fn comparable(left: &Value, right: &Value) -> Result<(Value, Value)> {
+/// Casts two atoms or vectors to the type in which they are compared.
+pub(crate) fn comparable(left: &Value, right: &Value) -> Result<(Value, Value)> {
     poll();
     let types = item_type(left).zip(item_type(right));
     let common = types.and_then(|(a, b)| common_type(a, b)).ok_or_else(|| {
         Error::ty(format!("{} cannot be compared with {}", left.describe(), right.describe()))
     })?;
     let ty = match (left, right) {
-        (Value::Vector(many), Value::Atom(one)) | (Value::Atom(one), Value::Vector(many))
-            if common == Type::Long && fits(one, many.ty()) =>
-        {
-            many.ty()
+        (Value::Vector(many), Value::Atom(one)) | (Value::Atom(one), Value::Vector(many)) => {
+            narrowed(common, many.ty(), &[one])
         }
         _ => common,
     };
-    Ok((cast::cast(ty, left.clone())?, cast::cast(ty, right.clone())?))
+    Ok((cast(ty, left.clone())?, cast(ty, right.clone())?))
 }
 
-/// Whether a long can be narrowed to meet a vector, which saves widening the vector.
-fn fits(atom: &Atom, ty: Type) -> bool {
-    let most = i64::MAX >> (64 - 8 * ty.width().min(8));
-    ty.width() > 1 && atom.as_long().is_some_and(|long| long.is_null() || long.abs() <= most)
+/// Gives a vector's `own` type in place of long if the atoms fit it, which saves widening it.
+fn narrowed(common: Type, own: Type, atoms: &[&Atom]) -> Type {
+    let most = i64::MAX >> (64 - 8 * own.width().min(8));
+    let fits = |atom: &&Atom| atom.as_long().is_some_and(|it| it.is_null() || it.abs() <= most);
+    if common == Type::Long && own.width() > 1 && atoms.iter().all(fits) { own } else { common }
 }
 
-/// Two vectors must be of one length.
+/// Compares atoms or vectors item by item. Two vectors must be of one length.
 pub fn compare(comparison: Comparison, left: &Value, right: &Value) -> Result<Value> {
     use Comparison::*;
     let (mut left, mut right) = comparable(left, right)?;
@@ -105,25 +104,17 @@ pub fn compare(comparison: Comparison, left: &Value, right: &Value) -> Result<Va
     Ok(flags.into_value(Type::Boolean))
 }
 
-/// `value within (low;high)` in one pass, if the bounds are atoms of one type.
+/// Computes `value within (low;high)` in one pass, if the bounds are numbers of one type.
 pub fn between(value: &Value, low: &Atom, high: &Atom) -> Result<Option<Value>> {
-    let Some(ty) = item_type(value).and_then(|ty| common_type(ty, low.ty())) else {
-        return Ok(None);
-    };
-    if low.ty() != high.ty() || !has_numbers(ty) {
-        return Ok(None);
-    }
-    let narrow =
-        item_type(value).filter(|&own| ty == Type::Long && fits(low, own) && fits(high, own));
-    let ty = narrow.unwrap_or(ty);
-    let [value, low, high] =
-        [value.clone(), low.clone().into(), high.clone().into()].map(|it| cast::cast(ty, it));
-    let (value, low, high) = (value?, low?, high?);
-    let flags = match_number!(ty, N => {
+    let own = item_type(value).filter(|&own| has_numbers(own) && low.ty() == high.ty());
+    let ty = own.and_then(|own| Some(narrowed(common_type(own, low.ty())?, own, &[low, high])));
+    let Some(ty) = ty else { return Ok(None) };
+    let value = cast(ty, value.clone())?;
+    let (low, high) = (cast(ty, low.clone().into())?, cast(ty, high.clone().into())?);
+    Ok(Some(match_number!(ty, N => {
         let (low, high) = (Operand::<N>::of(&low).items()[0], Operand::<N>::of(&high).items()[0]);
-        Operand::<N>::of(&value).map(move |item| u8::from(!less(item, low) & !less(high, item)))
-    });
-    Ok(Some(flags.into_value(Type::Boolean)))
+        map(&value, Type::Boolean, move |item| u8::from(!less(item, low) & !less(high, item)))
+    })))
 }
 
 #[inline(always)]
@@ -148,10 +139,10 @@ pub(super) fn guids(value: &Value) -> Operand<Guid> {
     }
 }
 
-/// Codes that are equal where the names are. The shorter side is translated.
-pub fn shared_codes(left: &Symbols, right: &Symbols) -> (Buffer<u32>, Buffer<u32>) {
-    let domain = if left.codes.len() >= right.codes.len() { &left.domain } else { &right.domain };
-    (left.codes_in(domain), right.codes_in(domain))
+/// Recodes the shorter side in the longer's symbol dictionary, so that codes can be compared.
+pub(crate) fn shared_codes(left: &Symbols, right: &Symbols) -> (Buffer<u32>, Buffer<u32>) {
+    let longer = if left.codes.len() >= right.codes.len() { left } else { right };
+    (left.codes_in(&longer.domain), right.codes_in(&longer.domain))
 }
 
 fn symbols(value: &Value) -> Option<&Symbols> {
@@ -189,12 +180,12 @@ fn by_name(left: &Value, right: &Value, test: impl Fn(&[u8], &[u8]) -> u8) -> Op
     }
 }
 
-/// q's `~`.
+/// Computes q's `~`, under which floats that are very close match.
 pub fn matches(left: &Value, right: &Value) -> bool {
     alike(left, right, true)
 }
 
-/// As `==`, but it can be interrupted. Lists share their items, so a small one can take long to walk.
+/// Works as `==` does, but can be interrupted: lists that share items can take long to walk.
 pub fn identical(left: &Value, right: &Value) -> bool {
     alike(left, right, false)
 }
@@ -234,7 +225,7 @@ fn alike(left: &Value, right: &Value, tolerant: bool) -> bool {
     }
 }
 
-/// How a general list sorts: atoms first, by type and then by value; lists item by item.
+/// Orders a general list's items: atoms first, by type and then by value; lists item by item.
 pub fn order(left: &Value, right: &Value) -> Ordering {
     poll();
     let kind = |value: &Value| match value {
@@ -260,4 +251,26 @@ pub fn order(left: &Value, right: &Value) -> Ordering {
         }
         _ => Ordering::Equal,
     })
+}
+
+/// Gives integers that compare exactly as a numeric or temporal vector's items do.
+pub fn order_keys(column: &Value) -> Option<Buffer<i64>> {
+    let vector = column.as_vector()?;
+    match vector.data() {
+        Data::F64(items) => Some(simd::map(items, float_key).into()),
+        Data::F32(items) => Some(simd::map(items, |item| float_key(item.into())).into()),
+        _ => vector.to_longs(),
+    }
+}
+
+#[inline(always)]
+pub(crate) fn float_key(float: f64) -> i64 {
+    // Adding zero turns a negative zero into a positive one.
+    if float.is_nan() { i64::MIN } else { flip_negative((float + 0.0).to_bits().cast_signed()) }
+}
+
+/// Makes a float's bits order as the float does. Applied again, it restores them.
+#[inline(always)]
+pub fn flip_negative(bits: i64) -> i64 {
+    bits ^ ((bits >> 63) & i64::MAX)
 }

@@ -1,4 +1,4 @@
-//! Why a query gave no answer.
+//! The error that a failed query returns.
 
 use std::fmt;
 use std::str::Utf8Chunk;
@@ -32,13 +32,13 @@ pub enum ErrorKind {
     Domain,
     /// A name that stands for nothing. As in q, the error is called by that name.
     Undefined(String),
-    /// Any other of q's short names, such as `mismatch` or `s-fail`.
+    /// An error with any other of q's short names, such as `mismatch` or `s-fail`.
     Named(&'static str),
-    /// Good q, but outside the subset.
+    /// The query is valid q, but outside the supported subset.
     Unsupported,
     /// An attempt to change a global or a stored table.
     ReadOnly,
-    /// Raised by the query or by its host, whose text is the whole error.
+    /// The query or its host raised the error, and supplied its whole text.
     Signal,
     Timeout,
     Memory,
@@ -53,7 +53,7 @@ pub enum ErrorKind {
     Internal,
 }
 
-/// Shows as q's short name, the cause and the place: `type: … (at position 7)`.
+/// An error prints as q's short name, the cause and the place: `type: … (at position 7)`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Error(Box<Details>);
 
@@ -62,7 +62,7 @@ struct Details {
     kind: ErrorKind,
     cause: String,
     span: Option<TextSpan>,
-    /// Counts characters from 1. Known once the error has met the text that its span is of.
+    /// The span's start in characters, counted from 1. [`Error::locate`] sets it.
     position: Option<usize>,
 }
 
@@ -108,7 +108,7 @@ impl Error {
         Error::new(ErrorKind::Signal, text)
     }
 
-    /// `name` is not a `what` (a column, say); the nearest of `known` is suggested.
+    /// Reports that there is no `what` (a column, say) called `name`, and suggests one of `known`.
     pub fn undefined(
         name: &str,
         what: &str,
@@ -131,7 +131,7 @@ impl Error {
         Error::new(ErrorKind::Undefined(name.to_owned()), cause)
     }
 
-    /// Says where it happened, unless that is known already.
+    /// Records where the error happened, unless that is known already.
     pub fn at(mut self, span: TextSpan) -> Error {
         if self.0.span.is_none() && span != TextSpan::NOWHERE {
             self.0.span = Some(span);
@@ -143,7 +143,7 @@ impl Error {
         &self.0.kind
     }
 
-    /// What a q program that traps the error is given.
+    /// Gives the text that a q program receives when it traps the error.
     pub fn name(&self) -> &str {
         match &self.0.kind {
             ErrorKind::Parse => "parse",
@@ -174,14 +174,14 @@ impl Error {
         text.rsplit_once(POSITION_PREFIX)?.1.strip_suffix(')')?.parse().ok()
     }
 
-    /// A query may catch its own faults, but not a limit, nor the lack of a word or of rows: its
-    /// handler's answer would then stand in for the true one.
+    /// A query may catch its own faults, but not a limit, an unsupported builtin or unreadable
+    /// rows: its handler's answer would then stand in for the true one.
     pub fn can_be_trapped(&self) -> bool {
         use ErrorKind::*;
         matches!(self.0.kind, Type | Length | Rank | Domain | Undefined(_) | Named(_) | Signal)
     }
 
-    /// Turns the span into a position in `text`, which it is a span of.
+    /// Turns the span into a position in `text`, the query that the span refers to.
     pub fn locate(mut self, text: &[u8]) -> Error {
         let before = self.0.span.and_then(|span| text.get(..span.start));
         let letters = |chunk: Utf8Chunk| {
@@ -192,8 +192,8 @@ impl Error {
         self
     }
 
-    /// Leaves a function that was not written in the query. The place in its own `text` is quoted,
-    /// and the caller's place can then be recorded.
+    /// Passes the error out of a function whose `text` is not part of the query. The place in that
+    /// text is quoted in the cause, and the span is cleared so that the caller's can be recorded.
     pub fn leave(mut self, text: &[u8]) -> Error {
         const QUOTED_BYTES: usize = 40;
         let span = self.0.span.take().filter(|_| self.0.position.is_none());

@@ -1,7 +1,7 @@
-//! Searching ascending items, at a cost that depends on how well the place can be guessed.
+//! Searches ascending items, at a cost that depends on how well the place can be guessed.
 
-/// The first index from `start` on whose item fails `holds`, which holds for a prefix. The cost
-/// grows with the logarithm of the distance.
+/// Finds the first index from `start` on whose item fails `holds`, which is true of a prefix. The
+/// cost grows with the logarithm of the distance.
 #[inline(always)]
 pub fn gallop<T: Copy>(items: &[T], start: usize, holds: impl Fn(T) -> bool) -> usize {
     const NEAR: usize = 16;
@@ -19,8 +19,8 @@ pub fn gallop<T: Copy>(items: &[T], start: usize, holds: impl Fn(T) -> bool) -> 
     low + items[low..items.len().min(low + step - 1)].partition_point(|&item| holds(item))
 }
 
-/// As [`gallop`], for a place some hundreds of items away. It reads at a steady stride, which the
-/// processor fetches ahead of.
+/// Finds the first index from `start` on whose item is `target` or more, when that is some hundreds
+/// of items away. It reads at a steady stride, which the processor fetches ahead of.
 #[inline(always)]
 pub fn stride(items: &[i64], mut start: usize, target: i64) -> usize {
     const STRIDE: usize = 32;
@@ -43,7 +43,7 @@ fn count_holding<T: Copy, const N: usize>(items: &[T; N], holds: impl Fn(T) -> b
     held
 }
 
-/// The first index whose time is `target` or later, of times that run from `first` to `last`.
+/// Finds the first index whose time is `target` or later, in times that run from `first` to `last`.
 ///
 /// Times are spread evenly enough that a few guesses by proportion come close, which touches far
 /// fewer pages than halving does.

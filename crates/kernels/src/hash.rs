@@ -1,21 +1,20 @@
-//! Finds equal items: the ground of `?`, `in`, `distinct`, `group` and the joins.
+//! Finds equal items, for `?`, `in`, `distinct`, `group` and the joins.
 //!
 //! Equality here is exact, as in q, except that all nulls of a type are one value.
 
 use std::hash::{Hash, Hasher};
 
 use foldhash::fast::RandomState;
-use tickwell_core::{Atom, Buffer, Data, List, Table, Value, Vector, quota, simd};
+use tickwell_core::{Atom, Data, List, Table, Value, Vector, quota, simd};
 
-use super::compare;
-use super::operand::Operand;
+use super::compare::{self, float_key, order_keys};
 use crate::interrupt::{poll, poll_at};
 use crate::{Error, ErrorKind, Result};
 
 type Map<K> = hashbrown::HashMap<K, u32, RandomState>;
 
 const UNSEEN: u32 = u32::MAX;
-/// This many needles are each sought by a scan.
+/// Up to this many needles are each sought by a scan, without a table.
 const FEW: usize = 4;
 
 /// A list's items, sorted into classes of equal ones.
@@ -33,21 +32,27 @@ impl Classes {
         let mut offsets = vec![0; self.firsts.len() + 1];
         self.ids.iter().for_each(|&id| offsets[id as usize + 1] += 1);
         (1..offsets.len()).for_each(|at| offsets[at] += offsets[at - 1]);
-        let (mut next, mut positions) = (offsets.clone(), vec![0; self.ids.len()]);
-        for (position, &id) in self.ids.iter().enumerate() {
-            let place = &mut next[id as usize];
-            positions[*place] = position;
-            *place += 1;
-        }
+        let positions = rows_by_id(&self.ids, offsets.clone());
         (offsets, positions)
     }
 
-    /// The classes of pairs of this list's items and another's.
+    /// Splits the classes, so that two rows share one only if they also share one in `other`.
     fn refine(&self, other: &Classes) -> Classes {
         let width = other.firsts.len() as i64;
         let pair = move |a: u32, b: u32| i64::from(a).wrapping_mul(width).wrapping_add(b.into());
         classify_integers(&simd::zip(&self.ids, &other.ids, pair))
     }
+}
+
+/// Lists the rows in order of their ids, given the place at which each id's rows start.
+pub(crate) fn rows_by_id(ids: &[u32], mut places: Vec<usize>) -> Vec<usize> {
+    let mut rows = vec![0; ids.len()];
+    for (row, &id) in ids.iter().enumerate() {
+        let place = &mut places[id as usize];
+        rows[*place] = row;
+        *place += 1;
+    }
+    rows
 }
 
 /// Classifies the items of a list, or the rows of a table.
@@ -60,7 +65,7 @@ pub fn classify(list: &Value) -> Result<Classes> {
             Data::I32(items) => classify_integers(items),
             Data::Symbols(symbols) => classify_integers(&symbols.codes),
             Data::Guid(items) => classify_keys(items.iter().copied()),
-            _ => classify_integers(&integer_keys(list)),
+            _ => classify_integers(&order_keys(list).unwrap_or_default()),
         },
         Value::List(items) => match byte_rows(items) {
             Some(rows) => classify_keys(rows),
@@ -75,8 +80,8 @@ pub fn classify(list: &Value) -> Result<Classes> {
     })
 }
 
-/// The first position in `haystack` of each item of `needles`, or the haystack's count if it has
-/// none. Both are lists, or both are tables with the same columns.
+/// Finds the first position in `haystack` of each item of `needles`, or the haystack's count if it
+/// has none. Both are lists, or both are tables with the same columns.
 pub fn find(haystack: &Value, needles: &Value) -> Result<Vec<usize>> {
     poll();
     within_limit(haystack)?;
@@ -113,7 +118,10 @@ fn find_in_vector(hay: &Value, sought: &Value) -> Result<Vec<usize>> {
             let (hay, sought) = compare::shared_codes(hay, sought);
             find_integers(&hay, &sought)
         }
-        _ => find_integers(&integer_keys(&hay), &integer_keys(&sought)),
+        _ => find_integers(
+            &order_keys(&hay).unwrap_or_default(),
+            &order_keys(&sought).unwrap_or_default(),
+        ),
     })
 }
 
@@ -133,28 +141,22 @@ fn find_rows(hay: &Table, sought: &Table) -> Result<Vec<usize>> {
     find(&own, &other)
 }
 
-/// Integers that are equal where the vector's items are.
-fn integer_keys(vector: &Value) -> Buffer<i64> {
-    let longs = vector.as_vector().and_then(Vector::to_longs);
-    longs.unwrap_or_else(|| simd::map(Operand::<f64>::of(vector).items(), float_key).into())
-}
-
-#[inline(always)]
-fn float_key(float: f64) -> i64 {
-    if float.is_nan() { i64::MIN } else { (float + 0.0).to_bits().cast_signed() }
-}
-
-/// The least item and the size of a table with a slot for each value up to the greatest, if
-/// filling such a table would cost less than hashing `work` items.
-fn dense_range<T: Copy + Ord + Into<i64>>(items: &[T], work: usize) -> Option<(i64, usize)> {
+/// Gives the least item and the size of a table with a slot for each value up to the greatest,
+/// unless that table would have more than `most` slots.
+pub fn dense_range<T: Copy + Ord + Into<i64>>(items: &[T], most: usize) -> Option<(i64, usize)> {
     let first = *items.first()?;
-    let (least, most) = simd::fold(items, (first, first), |(a, b), it| (a.min(it), b.max(it)));
-    let span = most.into().abs_diff(least.into());
-    (span <= 2 * work as u64 + 256).then(|| (least.into(), span as usize + 1))
+    let (low, high) = simd::fold(items, (first, first), |(a, b), it| (a.min(it), b.max(it)));
+    let span = high.into().abs_diff(low.into());
+    (span < most as u64).then(|| (low.into(), span as usize + 1))
+}
+
+/// Filling a table of this many slots costs less than hashing `work` items.
+fn affordable_slots(work: usize) -> usize {
+    2 * work + 257
 }
 
 fn classify_integers<T: Copy + Ord + Hash + Into<i64>>(items: &[T]) -> Classes {
-    let Some((least, span)) = dense_range(items, items.len()) else {
+    let Some((least, span)) = dense_range(items, affordable_slots(items.len())) else {
         return classify_keys(items.iter().copied());
     };
     quota::request::<u32>(span);
@@ -190,7 +192,7 @@ fn classify_keys<K: Hash + Eq + Clone>(items: impl Iterator<Item = K>) -> Classe
     Classes { ids: quota::collect(ids), firsts }
 }
 
-/// A full table is about to make one of twice its size.
+/// Asks for the memory that a full table needs to double, before an insertion makes it do so.
 #[inline]
 fn make_room<K: Hash + Eq>(known: &Map<K>) {
     if known.len() == known.capacity() {
@@ -204,7 +206,7 @@ fn find_integers<T: Copy + Ord + Hash + Into<i64>>(hay: &[T], sought: &[T]) -> V
         let position = |item: &T| hay.iter().position(|own| own == item).unwrap_or(absent);
         return sought.iter().map(position).collect();
     }
-    let Some((least, span)) = dense_range(hay, hay.len() + sought.len()) else {
+    let Some((least, span)) = dense_range(hay, affordable_slots(hay.len() + sought.len())) else {
         return find_keys(hay.iter().copied(), sought.iter().copied());
     };
     quota::request::<u32>(span);
@@ -226,21 +228,21 @@ fn find_keys<K: Hash + Eq>(
         make_room(&known);
         known.entry(item).or_insert(position);
     }
-    let place = |(turn, item)| {
-        poll_at(turn);
+    let place = |(at, item)| {
+        poll_at(at);
         known.get::<K>(&item).map_or(absent, |&position| position as usize)
     };
     quota::collect(sought.enumerate().map(place))
 }
 
-/// The rows of a packed list, if they are equal exactly when their bytes are.
+/// Yields the rows of a packed list, if they are equal exactly when their bytes are.
 fn byte_rows(list: &List) -> Option<impl ExactSizeIterator<Item = &[u8]>> {
     let ragged = list.ragged().filter(|ragged| ragged.ty().width() == 1)?;
     let bytes = ragged.items().bytes();
     Some(ragged.offsets().windows(2).map(move |ends| &bytes[ends[0] as usize..ends[1] as usize]))
 }
 
-/// Any value as a key.
+/// Lets any value be the key of a hash table.
 #[derive(Clone)]
 struct Key(Value);
 

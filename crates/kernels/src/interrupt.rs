@@ -1,4 +1,4 @@
-//! Stopping a query from within loops that know nothing of it.
+//! Stops a query from within loops that know nothing of it.
 //!
 //! One thread watches every deadline, so [`poll`] reads no clock and fits in any loop. It stops the
 //! query by unwinding to the engine, which also gets it out of a hash table or a sort. So it must
@@ -28,49 +28,38 @@ impl Cancel {
 }
 
 thread_local! {
-    /// That of the query which this thread is working on.
-    static CURRENT: RefCell<Option<Arc<Signals>>> = const { RefCell::new(None) };
+    /// The alarm of the query that this thread is working on.
+    static CURRENT: RefCell<Option<Arc<Alarm>>> = const { RefCell::new(None) };
 }
 
 static PENDING: Mutex<Pending> = Mutex::new(Pending { alarms: BTreeMap::new(), wakes_at: None });
+/// Wakes the watcher when a deadline is added that comes before it would wake.
 static SOONER: Condvar = Condvar::new();
 
 struct Pending {
-    /// By deadline, and then by address.
-    alarms: BTreeMap<(Instant, usize), Arc<Signals>>,
+    /// The flags to raise, by deadline. The address of each tells equal deadlines apart.
+    alarms: BTreeMap<(Instant, usize), Cancel>,
     wakes_at: Option<Instant>,
-}
-
-struct Signals {
-    is_late: AtomicBool,
-    cancel: Cancel,
-}
-
-impl Signals {
-    #[inline]
-    fn are_raised(&self) -> bool {
-        self.is_late.load(Relaxed) || self.cancel.is_cancelled()
-    }
 }
 
 /// Rings at a query's deadline, or when it is cancelled.
 pub struct Alarm {
     deadline: Option<Instant>,
-    signals: Arc<Signals>,
+    late: Cancel,
+    cancel: Cancel,
 }
 
 impl Alarm {
     pub fn new(deadline: Option<Instant>, cancel: &Cancel) -> Alarm {
         static WATCHER: Once = Once::new();
-        let signals = Arc::new(Signals { is_late: AtomicBool::new(false), cancel: cancel.clone() });
-        let alarm = Alarm { deadline, signals };
+        let alarm = Alarm { deadline, late: Cancel::default(), cancel: cancel.clone() };
         if let Some(key) = alarm.key() {
-            // If no thread can be had, the guard's own readings of the clock still end the query.
+            // If no thread can be started, the executor's own checks of the clock end the query.
             WATCHER.call_once(|| {
                 _ = std::thread::Builder::new().name("deadlines".into()).spawn(watch)
             });
             let mut pending = PENDING.lock();
-            pending.alarms.insert(key, alarm.signals.clone());
+            pending.alarms.insert(key, alarm.late.clone());
             if pending.wakes_at.is_none_or(|time| key.0 < time) {
                 pending.wakes_at = Some(key.0);
                 SOONER.notify_one();
@@ -81,16 +70,16 @@ impl Alarm {
 
     #[inline]
     pub fn has_rung(&self) -> bool {
-        self.signals.are_raised()
+        self.late.is_cancelled() || self.cancel.is_cancelled()
     }
 
     /// Runs `work`, in which [`poll`] heeds this alarm.
-    pub fn over<T>(&self, work: impl FnOnce() -> T) -> T {
-        heeding(Some(self.signals.clone()), work)
+    pub fn over<T>(self: &Arc<Self>, work: impl FnOnce() -> T) -> T {
+        heeding(Some(self.clone()), work)
     }
 
     fn key(&self) -> Option<(Instant, usize)> {
-        Some((self.deadline?, Arc::as_ptr(&self.signals).addr()))
+        Some((self.deadline?, Arc::as_ptr(&self.late.0).addr()))
     }
 }
 
@@ -105,9 +94,9 @@ fn watch() {
     loop {
         let now = Instant::now();
         while let Some(due) = pending.alarms.first_entry().filter(|first| first.key().0 < now) {
-            due.remove().is_late.store(true, Relaxed);
+            due.remove().cancel();
         }
-        // A query that has ended leaves its time behind, which spares the next ones a wake-up.
+        // An ended query's deadline is still waited for, so later ones need not wake this thread.
         let next = pending.alarms.first_key_value().map(|(key, _)| key.0);
         pending.wakes_at =
             next.into_iter().chain(pending.wakes_at.filter(|&time| time >= now)).min();
@@ -123,32 +112,26 @@ pub fn shielded<T>(work: impl FnOnce() -> T) -> T {
     heeding(None, work)
 }
 
-fn heeding<T>(signals: Option<Arc<Signals>>, work: impl FnOnce() -> T) -> T {
-    struct Outer(Option<Arc<Signals>>);
-    impl Drop for Outer {
-        fn drop(&mut self) {
-            CURRENT.set(self.0.take());
-        }
-    }
-    let _outer = Outer(CURRENT.replace(signals));
+fn heeding<T>(alarm: Option<Arc<Alarm>>, work: impl FnOnce() -> T) -> T {
+    let _restore = scopeguard::guard(CURRENT.replace(alarm), |outer| CURRENT.set(outer));
     work()
 }
 
-/// What a stopped query unwinds with.
+/// The panic payload with which a stopped query unwinds.
 pub struct Interrupted;
 
-/// Does not return if this thread's query is out of time, or was cancelled.
+/// Unwinds if this thread's query is out of time or was cancelled.
 #[inline]
 pub fn poll() {
-    if CURRENT.with_borrow(|current| current.as_ref().is_some_and(|it| it.are_raised())) {
+    if CURRENT.with_borrow(|current| current.as_ref().is_some_and(|it| it.has_rung())) {
         std::panic::resume_unwind(Box::new(Interrupted));
     }
 }
 
-/// As [`poll`], but only now and then, for a loop whose turns take nanoseconds.
+/// Calls [`poll`] only now and then, for a loop whose iterations take nanoseconds.
 #[inline]
-pub fn poll_at(turn: usize) {
-    if turn.is_multiple_of(4096) {
+pub fn poll_at(iteration: usize) {
+    if iteration.is_multiple_of(4096) {
         poll();
     }
 }

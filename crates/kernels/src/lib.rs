@@ -1,7 +1,8 @@
 //! Typed loops over vectors: arithmetic, comparison, sorting, searching, grouping and aggregates.
 //!
 //! Nothing here knows of syntax, plans or storage. A loop that can take more than one quick pass
-//! over its input polls for an [`interrupt`].
+//! over its input polls for an [`interrupt`]. The single files work on plain vectors; `groups`
+//! builds on them, and `aggregate` on `groups`.
 
 pub mod aggregate;
 pub mod arithmetic;

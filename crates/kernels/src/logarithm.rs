@@ -1,9 +1,9 @@
-//! The natural logarithm, with no branch or table, so that a loop of them is vectorised. Log returns
-//! spend most of their time here.
+//! The natural logarithm, with no branch or table, so that a loop of them is vectorised. Log
+//! returns spend most of their time here.
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-/// ln 2 in two pieces, the first so short that its product with any exponent is exact.
+/// ln 2 is held in two pieces, the first so short that its product with any exponent is exact.
 const LN_2_HIGH: f64 = 2_977_044_471.0 / (1u64 << 32) as f64;
 const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 const MANTISSA_BITS: u32 = f64::MANTISSA_DIGITS - 1;
@@ -11,7 +11,7 @@ const EXPONENT_BIAS: f64 = 1023.0;
 /// The low bits of a float of this size hold a whole number.
 const WHOLE: f64 = (1u64 << MANTISSA_BITS) as f64;
 
-/// Within a unit in the last place.
+/// Gives the natural logarithm, correct to within a unit in the last place.
 #[inline(always)]
 pub fn ln(x: f64) -> f64 {
     let (normal, raised) =

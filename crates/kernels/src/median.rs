@@ -9,7 +9,7 @@ use crate::interrupt::poll;
 /// With fewer items, a sample narrows too little to repay taking it.
 const LEAST_SAMPLED: usize = 1024;
 
-/// The mean of the middle one or two in sorted order, where nulls come first.
+/// Gives the mean of the middle one or two items in sorted order, where nulls come first.
 pub fn median(items: &[f64]) -> f64 {
     poll();
     let (below, mut middle) = around_middle(items).unwrap_or_else(|| {
@@ -25,8 +25,8 @@ pub fn median(items: &[f64]) -> f64 {
     lower.filter(|_| items.len().is_multiple_of(2)).map_or(upper, |lower| (lower + upper) / 2.0)
 }
 
-/// The items between two bounds that a sample suggests, and how many sort before those; `None` if
-/// the middle two are not among them after all.
+/// Guesses two bounds around the median from a sample. Gives how many items sort before them and
+/// the items between them, or `None` if the middle two are not among those.
 fn around_middle(items: &[f64]) -> Option<(usize, Vec<f64>)> {
     if items.len() < LEAST_SAMPLED {
         return None;
@@ -34,7 +34,7 @@ fn around_middle(items: &[f64]) -> Option<(usize, Vec<f64>)> {
     let step = (items.len() as f64).cbrt() as usize | 1;
     let null_first = |item: &f64| item.or(f64::NEG_INFINITY);
     let mut sample: Vec<f64> = items.iter().step_by(step).map(null_first).collect();
-    // Three standard deviations of the median's place in the sample.
+    // The margin is three standard deviations of the median's place in the sample.
     let (half, margin) = (sample.len() / 2, sample.len().isqrt() * 3 / 2);
     let (before, &mut high, _) = sample.select_nth_unstable_by(half + margin, f64::total_cmp);
     let low = *before.select_nth_unstable_by(half - margin, f64::total_cmp).1;

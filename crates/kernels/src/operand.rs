@@ -1,4 +1,4 @@
-//! An atom or a vector as plain numbers, so that one loop serves both.
+//! Presents an atom or a vector as plain numbers, so that one loop serves both.
 
 use std::ops::Range;
 
@@ -7,11 +7,15 @@ use tickwell_core::{Atom, Buffer, Data, Element, Type, Value, Vector, quota, sim
 
 use crate::interrupt::poll;
 use crate::sizes::sized;
+use crate::{Error, Result};
 
 /// The machine types that hold q's numbers. Conversions keep nulls, round, and saturate at the
 /// infinities. Arithmetic keeps nulls, and wraps.
 pub trait Number: Element + Default {
     const IS_FLOAT: bool = false;
+    /// The infinities, which are what `max` and `min` make of no items.
+    const LEAST: Self;
+    const GREATEST: Self;
 
     fn long(self) -> i64;
     fn float(self) -> f64;
@@ -30,7 +34,7 @@ pub trait Number: Element + Default {
         if Self::IS_FLOAT { T::from_float(self.float()) } else { T::from_long(self.long()) }
     }
 
-    /// Null is the least of all.
+    /// Compares as `<` does, with null below every other number.
     #[inline(always)]
     fn below(self, other: Self) -> bool {
         (self < other) | (Self::IS_FLOAT & self.is_null() & !other.is_null())
@@ -59,8 +63,11 @@ macro_rules! integer {
             if self.is_null() | other.is_null() { Self::NULL } else { self.$wrapping(other) }
         }
     };
-    ($($integer:ty => $from_long:expr),* $(,)?) => {$(
+    ($($integer:ty: $least:expr),*) => {$(
         impl Number for $integer {
+            const LEAST: Self = $least;
+            const GREATEST: Self = Self::MAX;
+
             #[inline(always)]
             fn long(self) -> i64 {
                 if self.is_null() { i64::NULL } else { self.into() }
@@ -74,7 +81,10 @@ macro_rules! integer {
 
             #[inline(always)]
             fn from_long(long: i64) -> Self {
-                if long.is_null() { Self::NULL } else { $from_long(long) as Self }
+                // A byte has no infinities, so it wraps, and a long always fits.
+                let clamped = long.clamp(Self::LEAST.into(), Self::GREATEST.into());
+                let fitted = if matches!(Self::BITS, 16 | 32) { clamped } else { long };
+                if long.is_null() { Self::NULL } else { fitted as Self }
             }
 
             integer!(@keeping_nulls plus wrapping_add);
@@ -94,6 +104,8 @@ macro_rules! float {
     ($($float:ty),*) => {$(
         impl Number for $float {
             const IS_FLOAT: bool = true;
+            const LEAST: Self = Self::NEG_INFINITY;
+            const GREATEST: Self = Self::INFINITY;
 
             #[inline(always)]
             fn long(self) -> i64 {
@@ -122,12 +134,7 @@ macro_rules! float {
     )*};
 }
 
-integer! {
-    u8 => std::convert::identity,
-    i16 => |long: i64| long.clamp(-0x7fff, 0x7fff),
-    i32 => |long: i64| long.clamp(-0x7fff_ffff, 0x7fff_ffff),
-    i64 => std::convert::identity,
-}
+integer!(u8: 0, i16: -i16::MAX, i32: -i32::MAX, i64: -i64::MAX);
 float!(f32, f64);
 
 /// Runs `$body` with `$number` standing for the [`Number`] that a type is made of. The type must be
@@ -155,15 +162,15 @@ macro_rules! match_number {
 }
 pub(crate) use match_number;
 
-#[derive(Clone)]
+/// The number in an atom, or the numbers in a vector.
 pub enum Operand<T> {
     One(T),
     Many(Buffer<T>),
 }
 
 impl<T: Number> Operand<T> {
-    /// The underlying numbers of an atom or a vector, copied only if they are of another machine
-    /// type. What has no numbers counts as null.
+    /// Takes the underlying numbers of an atom or a vector, and copies them only if they are of
+    /// another machine type. A value that holds no numbers gives nulls.
     pub fn of(value: &Value) -> Operand<T> {
         match value {
             Value::Vector(vector) => Operand::Many(numbers(vector.data())),
@@ -176,7 +183,7 @@ impl<T: Number> Operand<T> {
         }
     }
 
-    /// The numbers as a value of `ty`, converted if it is made of others.
+    /// Makes a value of type `ty`, converting the numbers if it needs another machine type.
     pub fn into_value(self, ty: Type) -> Value {
         match (self, ty) {
             (Operand::Many(items), _) => {
@@ -201,7 +208,7 @@ impl<T: Pod> Operand<T> {
         }
     }
 
-    /// An atom or a vector, as this is, of as many other items.
+    /// Wraps as many other items in the same shape: an atom for an atom, a vector for a vector.
     pub fn with_items<U: Copy>(&self, items: Vec<U>) -> Operand<U> {
         match (self, &items[..]) {
             (Operand::One(_), &[only]) => Operand::One(only),
@@ -216,7 +223,7 @@ impl<T: Pod> Operand<T> {
         }
     }
 
-    /// Two vectors must be of one length.
+    /// Applies `f` to pairs of items. An atom pairs with every item; vectors must be of one length.
     pub fn zip<B: Pod, U>(&self, other: &Operand<B>, f: impl Fn(T, B) -> U) -> Operand<U> {
         match (self, other) {
             (_, &Operand::One(right)) => self.map(move |left| f(left, right)),
@@ -227,7 +234,7 @@ impl<T: Pod> Operand<T> {
         }
     }
 
-    /// [`Operand::map`] for work that would gain nothing from wider instructions.
+    /// Like [`Operand::map`], but interruptible, for work that would not vectorise.
     pub fn map_each<U: Copy>(&self, mut f: impl FnMut(T) -> U) -> Operand<U> {
         let items = self.items();
         self.with_items(in_strides(items.len(), |rows| {
@@ -235,8 +242,8 @@ impl<T: Pod> Operand<T> {
         }))
     }
 
-    /// [`Operand::zip`], likewise.
-    pub fn zip_each<U: Copy>(&self, other: &Operand<T>, f: impl Fn(T, T) -> U) -> Operand<U> {
+    /// Like [`Operand::zip`], but interruptible, for work that would not vectorise.
+    pub fn zip_each<U: Copy>(&self, other: &Self, f: impl Fn(T, T) -> U) -> Operand<U> {
         let shape = if matches!(self, Operand::One(_)) { other } else { self };
         shape.with_items(in_strides(shape.items().len(), |rows| {
             quota::request::<U>(rows.len());
@@ -245,14 +252,56 @@ impl<T: Pod> Operand<T> {
         }))
     }
 
-    /// Some of a vector's items, or an atom for each of them.
-    pub fn cycled(&self, rows: Range<usize>) -> impl Iterator<Item = &T> {
+    /// Yields a vector's items at `rows`, or an atom over and over.
+    pub(crate) fn cycled(&self, rows: Range<usize>) -> impl Iterator<Item = &T> {
         self.items().get(rows).unwrap_or(self.items()).iter().cycle()
     }
 }
 
-/// What `make` gives for the rows below `count`. Very many are made a few at a time, so that slow work
-/// can be interrupted.
+impl Operand<i64> {
+    /// Maps each item but a null to `finish(item, floor(item / divisor))`. The divisor is positive.
+    pub fn floor_divided(&self, divisor: i64, finish: impl Fn(i64, i64) -> i64) -> Self {
+        /// Below this, a quotient in floating point is out by less than a half.
+        const EXACT: u64 = 1 << 50;
+        /// Adding this rounds a float to a whole number, which its low bits then hold.
+        const ROUNDER: f64 = (3u64 << 51) as f64;
+        let size = |item: i64| if item.is_null() { 0 } else { item.unsigned_abs() };
+        let bound = EXACT.saturating_mul(divisor.cast_unsigned());
+        if bound <= i64::MAX as u64
+            && simd::fold(self.items(), 0, |most, it| size(it).max(most)) >= bound
+        {
+            return self
+                .map_each(|it| if it.is_null() { it } else { finish(it, it.div_euclid(divisor)) });
+        }
+        let inverse = 1.0 / divisor as f64;
+        self.map(move |item| {
+            let near = (simd::to_float(item) * inverse + ROUNDER)
+                .to_bits()
+                .wrapping_sub(ROUNDER.to_bits()) as i64;
+            let quotient = near - i64::from(item.wrapping_sub(near.wrapping_mul(divisor)) < 0);
+            if item.is_null() { item } else { finish(item, quotient) }
+        })
+    }
+}
+
+/// Applies `f` to each number of an atom or a vector, and gives a value of type `ty`.
+pub fn map<T: Number, U: Number>(value: &Value, ty: Type, f: impl Fn(T) -> U) -> Value {
+    Operand::of(value).map(f).into_value(ty)
+}
+
+/// Applies `f` to each pair of numbers of two atoms or vectors, and gives a value of type `ty`.
+pub fn zip<T: Number>(left: &Value, right: &Value, ty: Type, f: impl Fn(T, T) -> T) -> Value {
+    Operand::of(left).zip(&Operand::of(right), f).into_value(ty)
+}
+
+/// Like [`map`], but `f` is given all of the numbers at once.
+pub fn transform<T: Number, U: Number>(x: &Value, ty: Type, f: impl Fn(&[T]) -> Vec<U>) -> Value {
+    let numbers = Operand::of(x);
+    numbers.with_items(f(numbers.items())).into_value(ty)
+}
+
+/// Calls `make` on the rows below `count`. If they are very many, it is given a few at a time, so
+/// that slow work can be interrupted.
 pub fn in_strides<U>(count: usize, mut make: impl FnMut(Range<usize>) -> Vec<U>) -> Vec<U> {
     let stride = sized(16 << 10);
     if count <= sized(4 << 20) {
@@ -267,7 +316,8 @@ pub fn in_strides<U>(count: usize, mut make: impl FnMut(Range<usize>) -> Vec<U>)
     all
 }
 
-fn numbers<T: Number>(data: &Data) -> Buffer<T> {
+/// Gives a vector's items as numbers of type `T`, copied only if they are of another.
+pub fn numbers<T: Number>(data: &Data) -> Buffer<T> {
     match (T::items(data), data) {
         (Some(items), _) => return items.clone(),
         (_, Data::U8(items)) => simd::map(items, u8::convert),
@@ -291,9 +341,19 @@ pub fn item_type(value: &Value) -> Option<Type> {
     }
 }
 
+/// Gives the argument's item type if `accepts` it, and otherwise an error that names the builtin.
+pub fn accepted_type(name: &str, value: &Value, accepts: fn(Type) -> bool) -> Result<Type> {
+    let ty = item_type(value).filter(|&ty| accepts(ty));
+    ty.ok_or_else(|| Error::ty(format!("{name} cannot take {}", value.describe())))
+}
+
 /// Whether atoms of the type are held as numbers.
 pub fn has_numbers(ty: Type) -> bool {
     !matches!(ty, Type::Guid | Type::Symbol)
+}
+
+pub fn is_arithmetic(ty: Type) -> bool {
+    has_numbers(ty) && ty != Type::Char
 }
 
 pub fn is_integral(ty: Type) -> bool {

@@ -1,34 +1,34 @@
 //! The patterns of `like` and `ss`.
 
-use memchr::memmem::Finder;
+use memchr::{memchr, memmem::Finder};
 
 use crate::interrupt::{poll, poll_at};
 use crate::{Error, Result};
 
-/// Stretches that each match a fixed number of bytes, with a `*` between one and the next.
+/// A pattern, cut at each `*` into fragments that each match a fixed number of bytes.
 pub struct Pattern {
-    stretches: Vec<Stretch>,
+    fragments: Vec<Fragment>,
 }
 
-struct Stretch {
+struct Fragment {
     sets: Vec<ByteSet>,
-    /// Present if each set is one byte.
+    /// A quick searcher, if each set holds just one byte.
     plain: Option<Finder<'static>>,
 }
 
-impl Stretch {
-    /// Bounds the work of a search, which for any but a plain stretch grows with its length.
+impl Fragment {
+    /// Bounds the work of a search, which for any but a plain fragment grows with its length.
     const LONGEST: usize = 64;
 
-    fn new(sets: Vec<ByteSet>) -> Result<Stretch> {
-        let bytes: Option<Vec<u8>> = sets.iter().map(ByteSet::only).collect();
-        if bytes.is_none() && sets.len() > Stretch::LONGEST {
+    fn new(sets: Vec<ByteSet>) -> Result<Fragment> {
+        let bytes: Option<Vec<u8>> = sets.iter().map(only_member).collect();
+        if bytes.is_none() && sets.len() > Fragment::LONGEST {
             return Err(Error::length(format!(
                 "a pattern with ? or [] may match {} bytes between one * and the next",
-                Stretch::LONGEST
+                Fragment::LONGEST
             )));
         }
-        Ok(Stretch { sets, plain: bytes.map(|bytes| Finder::new(&bytes).into_owned()) })
+        Ok(Fragment { sets, plain: bytes.map(|bytes| Finder::new(&bytes).into_owned()) })
     }
 
     fn len(&self) -> usize {
@@ -36,7 +36,7 @@ impl Stretch {
     }
 
     fn starts(&self, text: &[u8]) -> bool {
-        self.sets.iter().zip(text).all(|(set, &byte)| set.has(byte))
+        self.sets.iter().zip(text).all(|(set, &byte)| set[usize::from(byte)])
     }
 
     fn find(&self, text: &[u8]) -> Option<usize> {
@@ -51,41 +51,25 @@ impl Stretch {
     }
 }
 
-#[derive(Clone, Copy, Default)]
-struct ByteSet([u64; 4]);
+/// Says of each byte whether it may stand at one place in the text.
+type ByteSet = [bool; 256];
 
-impl ByteSet {
-    const ALL: ByteSet = ByteSet([u64::MAX; 4]);
+fn only_member(set: &ByteSet) -> Option<u8> {
+    let count: u16 = set.iter().map(|&member| u16::from(member)).sum();
+    memchr(1, bytemuck::cast_slice(set)).filter(|_| count == 1).map(|byte| byte as u8)
+}
 
-    fn with(mut self, byte: u8) -> ByteSet {
-        self.0[usize::from(byte / 64)] |= 1 << (byte % 64);
-        self
+/// Reads the set that follows a `[`, and gives the rest of the pattern too.
+fn bracketed(text: &[u8]) -> Option<(ByteSet, &[u8])> {
+    let (negated, text) = text.strip_prefix(b"^").map_or((false, text), |rest| (true, rest));
+    // A bracket that comes first stands for itself.
+    let end = 1 + memchr(b']', text.get(1..)?)?;
+    let (mut set, mut members) = ([negated; 256], &text[..end]);
+    while let [low, b'-', high, rest @ ..] | [low @ high, rest @ ..] = members {
+        (*low..=*high).for_each(|byte| set[usize::from(byte)] = !negated);
+        members = rest;
     }
-
-    fn has(&self, byte: u8) -> bool {
-        self.0[usize::from(byte / 64)] >> (byte % 64) & 1 == 1
-    }
-
-    fn only(&self) -> Option<u8> {
-        let mut members = (0..=u8::MAX).filter(|&byte| self.has(byte));
-        members.next().filter(|_| self.0.iter().map(|bits| bits.count_ones()).sum::<u32>() == 1)
-    }
-
-    /// Reads what follows `[`, and gives the rest of the pattern too.
-    fn bracketed(text: &[u8]) -> Option<(ByteSet, &[u8])> {
-        let (negated, text) = text.strip_prefix(b"^").map_or((false, text), |rest| (true, rest));
-        // A bracket that comes first stands for itself.
-        let end = 1 + text.iter().skip(1).position(|&byte| byte == b']')?;
-        let (mut set, mut members) = (ByteSet::default(), &text[..end]);
-        loop {
-            (set, members) = match members {
-                [low, b'-', high, rest @ ..] => ((*low..=*high).fold(set, ByteSet::with), rest),
-                [only, rest @ ..] => (set.with(*only), rest),
-                [] => break,
-            };
-        }
-        Some((if negated { ByteSet(set.0.map(|bits| !bits)) } else { set }, &text[end + 1..]))
-    }
+    Some((set, &text[end + 1..]))
 }
 
 impl Pattern {
@@ -95,50 +79,50 @@ impl Pattern {
         if text.len() > Pattern::LONGEST {
             return Err(Error::length(format!("a pattern has {} bytes at most", Pattern::LONGEST)));
         }
-        let (mut stretches, mut stretch) = (Vec::new(), Vec::new());
+        let (mut fragments, mut fragment) = (Vec::new(), Vec::new());
         while let Some((&first, rest)) = text.split_first() {
             text = rest;
             match first {
-                b'*' => stretches.push(Stretch::new(std::mem::take(&mut stretch))?),
-                b'?' => stretch.push(ByteSet::ALL),
+                b'*' => fragments.push(Fragment::new(std::mem::take(&mut fragment))?),
+                b'?' => fragment.push([true; 256]),
                 b'[' => {
                     let unclosed = || Error::domain("the pattern has a [ with no ]");
-                    let (set, rest) = ByteSet::bracketed(text).ok_or_else(unclosed)?;
-                    stretch.push(set);
+                    let (set, rest) = bracketed(text).ok_or_else(unclosed)?;
+                    fragment.push(set);
                     text = rest;
                 }
-                _ => stretch.push(ByteSet::default().with(first)),
+                _ => fragment.push(std::array::from_fn(|byte| byte as u8 == first)),
             }
         }
-        stretches.push(Stretch::new(stretch)?);
-        Ok(Pattern { stretches })
+        fragments.push(Fragment::new(fragment)?);
+        Ok(Pattern { fragments })
     }
 
     /// Whether the whole of `text` matches.
     pub fn matches(&self, text: &[u8]) -> bool {
-        let [first, middle @ .., last] = &self.stretches[..] else {
-            return self.width() == Some(text.len()) && self.stretches[0].starts(text);
+        let [first, middle @ .., last] = &self.fragments[..] else {
+            return self.width() == Some(text.len()) && self.fragments[0].starts(text);
         };
         let Some(end) = text.len().checked_sub(last.len()).filter(|&end| end >= first.len()) else {
             return false;
         };
-        let after = |from: usize, stretch: &Stretch| {
-            Some(from + stretch.find(&text[from..end])? + stretch.len())
+        let after = |from: usize, fragment: &Fragment| {
+            Some(from + fragment.find(&text[from..end])? + fragment.len())
         };
         first.starts(text)
             && last.starts(&text[end..])
             && middle.iter().try_fold(first.len(), after).is_some()
     }
 
-    /// How many bytes it matches, if it has no `*`.
+    /// Gives the number of bytes that the pattern matches, if it has no `*`.
     pub fn width(&self) -> Option<usize> {
-        if let [only] = &self.stretches[..] { Some(only.len()) } else { None }
+        if let [only] = &self.fragments[..] { Some(only.len()) } else { None }
     }
 
-    /// Where it occurs in `text`, with no overlaps. It must have a [`Pattern::width`] above zero.
+    /// Finds where the pattern occurs in `text`, with no overlaps. Its width must be above zero.
     pub fn occurrences(&self, text: &[u8]) -> Vec<usize> {
-        let stretch = &self.stretches[0];
-        let from = |start: usize| Some(start + stretch.find(text.get(start..)?)?);
-        std::iter::successors(from(0), |&last| from(last + stretch.len().max(1))).collect()
+        let fragment = &self.fragments[0];
+        let from = |start: usize| Some(start + fragment.find(text.get(start..)?)?);
+        std::iter::successors(from(0), |&last| from(last + fragment.len().max(1))).collect()
     }
 }

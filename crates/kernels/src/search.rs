@@ -2,15 +2,14 @@
 
 use std::cmp::Ordering;
 
-use tickwell_core::{Data, Type, Value, Vector, quota, simd};
+use tickwell_core::{Data, Type, Value, quota, simd};
 
 use super::operand::{Number, Operand, has_numbers, item_type, match_number};
 use super::{compare, hash};
 use crate::Result;
-use crate::groups::End;
 use crate::interrupt::poll_at;
 
-/// Up to this many candidates are each compared with, which is quicker than any lookup.
+/// With up to this many items in the haystack, comparing with each is quicker than any lookup.
 const FEW: usize = 8;
 
 /// Whether each item of `needles` is in `haystack`. Both are lists, or both are tables.
@@ -18,18 +17,13 @@ pub fn contains(haystack: &Value, needles: &Value) -> Result<Vec<u8>> {
     let absent = haystack.count();
     if let (Value::Vector(_), Value::Vector(_), 1..) = (haystack, needles, absent) {
         let (hay, sought) = compare::comparable(haystack, needles)?;
-        match (hay.as_vector().map(Vector::data), sought.as_vector().map(Vector::data)) {
-            (Some(Data::Symbols(hay)), Some(Data::Symbols(sought))) if absent <= FEW => {
+        let sides = hay.as_vector().zip(sought.as_vector()).filter(|_| absent <= FEW);
+        match sides.map(|(hay, sought)| (hay.data(), sought.data())) {
+            Some((Data::U8(hay), Data::U8(sought))) => return Ok(among_few(hay, sought)),
+            Some((Data::I32(hay), Data::I32(sought))) => return Ok(among_few(hay, sought)),
+            Some((Data::I64(hay), Data::I64(sought))) => return Ok(among_few(hay, sought)),
+            Some((Data::Symbols(hay), Data::Symbols(sought))) => {
                 return Ok(among_few(&hay.codes_in(&sought.domain), &sought.codes));
-            }
-            (Some(Data::U8(hay)), Some(Data::U8(sought))) if absent <= FEW => {
-                return Ok(among_few(hay, sought));
-            }
-            (Some(Data::I32(hay)), Some(Data::I32(sought))) if absent <= FEW => {
-                return Ok(among_few(hay, sought));
-            }
-            (Some(Data::I64(hay)), Some(Data::I64(sought))) if absent <= FEW => {
-                return Ok(among_few(hay, sought));
             }
             _ => {}
         }
@@ -42,6 +36,13 @@ fn among_few<T: Copy + PartialEq>(hay: &[T], sought: &[T]) -> Vec<u8> {
     simd::map(sought, move |item| few.iter().fold(0, |found, &own| found | u8::from(own == item)))
 }
 
+/// One end of a group, or of a run of equal items.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum End {
+    First,
+    Last,
+}
+
 /// Finds where each item of `needles` falls in `sorted`. With [`End::Last`] this is `bin`: the last
 /// item that is not above, or -1. Otherwise it is `binr`: the first not below, or the count.
 pub fn bin(sorted: &Value, needles: &Value, end: End) -> Result<Vec<i64>> {
@@ -52,8 +53,8 @@ pub fn bin(sorted: &Value, needles: &Value, end: End) -> Result<Vec<i64>> {
             return Ok(match_number!(ty, N => {
                 let (sorted, needles) = (Operand::<N>::of(&sorted), Operand::<N>::of(&needles));
                 let sorted = sorted.items();
-                let place = |(turn, &needle): (usize, &N)| {
-                    poll_at(turn);
+                let place = |(at, &needle): (usize, &N)| {
+                    poll_at(at);
                     match last {
                         true => sorted.partition_point(|&it| !needle.below(it)) as i64 - 1,
                         false => sorted.partition_point(|&it| it.below(needle)) as i64,

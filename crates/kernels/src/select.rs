@@ -1,11 +1,11 @@
-//! From booleans to positions, and choices between two lists.
+//! Turns booleans into positions, and chooses between two lists by them.
 
 use bytemuck::Pod;
 use tickwell_core::{quota, simd};
 
 use super::operand::Operand;
 
-/// The positions of the items that are not zero.
+/// Finds the positions of the items that are not zero.
 pub fn where_true(flags: &[u8]) -> Vec<usize> {
     let (blocks, rest) = flags.as_chunks();
     let last = std::array::from_fn(|at| rest.get(at).copied().unwrap_or(0));
@@ -43,19 +43,13 @@ fn positions_of_bits(words: &[u64]) -> Vec<usize> {
     positions
 }
 
-/// `?[flags;yes;no]`. Vectors must be as long as the flags.
+/// Picks each item from `yes` or `no` by its flag. Vectors must be as long as the flags.
 pub fn choose<T: Pod>(flags: &[u8], yes: &Operand<T>, no: &Operand<T>) -> Vec<T> {
     let pick = |flag: u8, yes: T, no: T| if flag != 0 { yes } else { no };
     match (yes, no) {
-        (&Operand::One(yes), &Operand::One(no)) => {
-            simd::map(flags, move |flag| pick(flag, yes, no))
-        }
-        (&Operand::One(yes), no) => {
-            simd::zip(flags, no.items(), move |flag, no| pick(flag, yes, no))
-        }
-        (yes, &Operand::One(no)) => {
-            simd::zip(flags, yes.items(), move |flag, yes| pick(flag, yes, no))
-        }
+        (&Operand::One(yes), &Operand::One(no)) => simd::map(flags, move |it| pick(it, yes, no)),
+        (&Operand::One(yes), no) => simd::zip(flags, no.items(), move |it, no| pick(it, yes, no)),
+        (yes, &Operand::One(no)) => simd::zip(flags, yes.items(), move |it, yes| pick(it, yes, no)),
         (yes, no) => {
             let rows = flags.iter().zip(yes.items()).zip(no.items());
             simd::wide(

@@ -8,6 +8,7 @@ thread_local! {
     pub static SHRINKAGE: Cell<u32> = const { Cell::new(0) };
 }
 
+/// Gives `rows`, or fewer if a test has shrunk the sizes.
 #[inline]
 pub fn sized(rows: usize) -> usize {
     (rows >> SHRINKAGE.get()).max(1)

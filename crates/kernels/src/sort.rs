@@ -1,6 +1,6 @@
 //! Stable sorting, by radix on integer keys that order as the items do.
 
-use tickwell_core::{Buffer, Data, Symbols, Value, quota, simd};
+use tickwell_core::{Data, Symbols, Value, quota, simd};
 
 use super::operand::Operand;
 use super::{compare, hash};
@@ -11,8 +11,8 @@ use crate::interrupt::{poll, poll_at};
 const SMALL: usize = 256;
 const DIGIT_BITS: u32 = 11;
 
-/// The positions that put rows in order of the first list, then of the second, and so on. Each
-/// list comes with whether it descends. Equal rows keep their order.
+/// Finds the positions that put rows in order of the first list, then of the second, and so on.
+/// Each list comes with whether it descends. Equal rows keep their order.
 pub fn grade(lists: &[(Value, bool)]) -> Result<Vec<usize>> {
     let mut columns = Vec::new();
     lists.iter().try_for_each(|(list, descending)| push_keys(list, *descending, &mut columns))?;
@@ -42,7 +42,7 @@ pub fn grade(lists: &[(Value, bool)]) -> Result<Vec<usize>> {
     Ok(order.unwrap_or_else(|| quota::collect(0..count)))
 }
 
-/// Numbers below two to the power of `bits`.
+/// One sort key for each row. Every key fits in `bits` bits.
 struct Keys {
     items: Vec<u64>,
     bits: u32,
@@ -54,16 +54,19 @@ fn bits(greatest: u64) -> u32 {
 
 fn push_keys(list: &Value, descending: bool, columns: &mut Vec<Keys>) -> Result<()> {
     poll();
+    let unsigned = |long: i64| long.cast_unsigned() ^ 1 << 63;
     let mut items = match (list, list.as_vector().map(|vector| vector.data())) {
         (Value::Table(table), _) => {
             return table.columns().iter().try_for_each(|it| push_keys(it, descending, columns));
         }
-        (_, Some(Data::F32(_) | Data::F64(_))) => simd::map(Operand::of(list).items(), float_key),
+        (_, Some(Data::F32(_) | Data::F64(_))) => {
+            simd::map(Operand::of(list).items(), |float| unsigned(compare::float_key(float)))
+        }
         (_, Some(Data::Symbols(symbols))) if symbols.domain.code_limit() <= symbols.codes.len() => {
             symbol_ranks(symbols)
         }
         (_, Some(Data::Symbols(_) | Data::Guid(_)) | None) => ranks(list)?,
-        _ => simd::map(Operand::of(list).items(), |long: i64| long.cast_unsigned() ^ 1 << 63),
+        _ => simd::map(Operand::of(list).items(), unsigned),
     };
     // Nulls are zero. Moving them next to the least other key keeps the range narrow.
     let extremes =
@@ -78,13 +81,6 @@ fn push_keys(list: &Value, descending: bool, columns: &mut Vec<Keys>) -> Result<
     Ok(())
 }
 
-#[inline(always)]
-fn float_key(float: f64) -> u64 {
-    let bits = (float + 0.0).to_bits();
-    let ordered = if bits >> 63 == 1 { !bits } else { bits | 1 << 63 };
-    if float.is_nan() { 0 } else { ordered }
-}
-
 fn symbol_ranks(symbols: &Symbols) -> Vec<u64> {
     let mut codes: Vec<u32> = (0..symbols.domain.code_limit() as u32).collect();
     symbols.domain.sort(&mut codes);
@@ -93,7 +89,7 @@ fn symbol_ranks(symbols: &Symbols) -> Vec<u64> {
     symbols.codes.iter().map(|&code| ranks[code as usize].into()).collect()
 }
 
-/// Sorts only the distinct items, by comparison.
+/// Ranks the items of any list, by a comparison sort of only its distinct items.
 fn ranks(list: &Value) -> Result<Vec<u64>> {
     let classes = hash::classify(list)?;
     let mut distinct: Vec<(Value, usize)> =
@@ -163,26 +159,4 @@ fn radix_sort(words: &mut [u64], spare: &mut [u64], sorted_bits: u32) {
         }
         start = end;
     }
-}
-
-/// Integers that order as a numeric or temporal column does.
-pub fn order_keys(column: &Value) -> Option<Buffer<i64>> {
-    #[inline(always)]
-    fn of_float(float: f64) -> i64 {
-        // Adding zero makes the two zeros one.
-        let bits = (float + 0.0).to_bits() as i64;
-        if float.is_nan() { i64::MIN } else { flip_negative(bits) }
-    }
-    let vector = column.as_vector()?;
-    match vector.data() {
-        Data::F64(items) => Some(simd::map(items, of_float).into()),
-        Data::F32(items) => Some(items.iter().map(|&it| of_float(it.into())).collect()),
-        _ => vector.to_longs(),
-    }
-}
-
-/// Makes a float's bits order as the float does, and turns them back.
-#[inline(always)]
-pub fn flip_negative(bits: i64) -> i64 {
-    bits ^ ((bits >> 63) & i64::MAX)
 }

@@ -5,7 +5,6 @@ use tickwell_core::temporal::{
 };
 use tickwell_core::{Date, Element, Type, Value};
 
-use super::arithmetic::floor_divided;
 use super::operand::{Number, Operand, item_type};
 use crate::{Error, Result};
 
@@ -20,7 +19,7 @@ pub fn is_duration(ty: Type) -> bool {
     ty.is_temporal() && !is_instant(ty)
 }
 
-/// What one of the type's units lasts. Months are counted in days.
+/// Gives the length of the type's unit in nanoseconds. Months are counted in days.
 pub fn unit_nanos(ty: Type) -> i64 {
     match ty {
         Type::Month | Type::Date | Type::Datetime => NANOS_PER_DAY,
@@ -31,7 +30,7 @@ pub fn unit_nanos(ty: Type) -> i64 {
     }
 }
 
-/// Both types are temporal. An instant becomes its time of day in a type that is a duration.
+/// Converts between two temporal types. An instant cast to a duration becomes its time of day.
 pub(super) fn convert(from: Type, to: Type, value: &Value) -> Value {
     let (mut counts, unit) = counts(from, value);
     if to == Type::Datetime {
@@ -48,7 +47,7 @@ pub(super) fn convert(from: Type, to: Type, value: &Value) -> Value {
     }
 }
 
-/// Whole counts of some unit, and that unit in nanoseconds.
+/// Gives temporal items as whole counts of some unit, and that unit's length in nanoseconds.
 fn counts(ty: Type, value: &Value) -> (Operand<i64>, i64) {
     match ty {
         Type::Datetime => {
@@ -69,7 +68,7 @@ fn counts(ty: Type, value: &Value) -> (Operand<i64>, i64) {
 
 fn rescale(counts: &Operand<i64>, from_unit: i64, to_unit: i64) -> Operand<i64> {
     if from_unit <= to_unit {
-        return floor_divided(counts, to_unit / from_unit, |_, quotient| quotient);
+        return counts.floor_divided(to_unit / from_unit, |_, quotient| quotient);
     }
     let factor = from_unit / to_unit;
     let most = i64::MAX / factor;
@@ -81,9 +80,7 @@ fn rescale(counts: &Operand<i64>, from_unit: i64, to_unit: i64) -> Operand<i64> 
 }
 
 fn remainder(counts: &Operand<i64>, modulus: i64) -> Operand<i64> {
-    floor_divided(counts, modulus, move |count, quotient| {
-        count.wrapping_sub(quotient.wrapping_mul(modulus))
-    })
+    counts.floor_divided(modulus, move |it, floor| it.wrapping_sub(floor.wrapping_mul(modulus)))
 }
 
 /// Works out a function of the date once for each stretch of equal days.
@@ -97,13 +94,13 @@ fn by_day(days: &Operand<i64>, of_date: impl Fn(Date) -> i64) -> Operand<i64> {
     })
 }
 
-/// What may follow a temporal name and a dot, or stand before `$`.
+/// A part of a date or time, or a cast, as named in `time.minute` or before `$`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Field {
     Year,
     MonthOfYear,
     DayOfMonth,
-    /// The date of its Monday.
+    /// The date of the week's Monday.
     Week,
     Hour,
     MinuteOfHour,
@@ -128,7 +125,7 @@ impl Field {
         })
     }
 
-    /// Of an atom or a vector.
+    /// Extracts this field from each item of an atom or a vector.
     pub fn of(self, value: Value) -> Result<Value> {
         let ty = match (self, item_type(&value)) {
             (Field::Cast(to), _) => return super::cast::cast(to, value),

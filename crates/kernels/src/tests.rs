@@ -1,11 +1,12 @@
-//! Each quick kernel against the plain definition of what it computes.
+//! Checks each quick kernel against the plain definition of what it computes.
 
 use fastrand::Rng;
 use tickwell_core::{Atom, Element, Table, Type, Value};
 
+use super::{aggregate::Fold, groups::Groups, running, sizes::SHRINKAGE};
 use super::{arithmetic, cast, compare, hash, logarithm, median, search, select, sort, windows};
 
-/// Longs with ties and nulls, spread narrowly, widely or over the whole range.
+/// Makes longs with ties and nulls, spread narrowly, widely or over the whole range.
 fn longs(rng: &mut Rng, count: usize) -> Vec<i64> {
     let (most, offset) =
         ([3, 1000, 1 << 40, i64::MAX / 2][rng.usize(..4)], rng.i64(0..1 << 61) * rng.i64(0..2));
@@ -73,6 +74,25 @@ fn hashing_agrees_with_a_scan() {
 }
 
 #[test]
+fn groups_and_running_sums_are_right_across_blocks_lanes_and_strides() {
+    SHRINKAGE.set(11);
+    for mut rng in seeds(24) {
+        let (count, run, modulus) =
+            (rng.usize(2100..2200), [1, 3, 40][rng.usize(..3)], rng.i64(2..999));
+        let keys = Vec::from_iter((0..count as i64).map(|row| row / run % modulus));
+        let (groups, heads) = Groups::by_keys(&[keys.clone().into()]).unwrap();
+        let mut totals = vec![0; *keys.iter().max().unwrap() as usize + 1];
+        keys.iter().zip(0..).for_each(|(&key, row)| totals[key as usize] += row);
+        assert_eq!(heads, [Vec::from_iter(0..totals.len() as i64).into()]);
+        let rows = Value::from(Vec::from_iter(0..count as i64));
+        let sums = Fold::Sum.map(&[rows.as_vector().unwrap()], &groups).unwrap().finish();
+        assert_eq!(sums.items::<i64>().unwrap(), totals);
+        let triangular = Vec::from_iter((0..count as i64).map(|row| row * (row + 1) / 2));
+        assert_eq!(running::sums(&rows).unwrap(), triangular.into());
+    }
+}
+
+#[test]
 fn where_finds_every_flag() {
     for mut rng in seeds(100) {
         let odds = rng.u8(..=4) * 25;
@@ -134,10 +154,10 @@ fn moving_windows_agree_with_each_window_alone() {
 #[test]
 fn a_median_is_the_middle_of_the_sorted_items() {
     let mut rng = Rng::with_seed(7);
-    for turn in 0..200 {
-        let (count, null_share) = (rng.usize(1..4000), [0, 10, 50, 90][turn % 4]);
+    for case in 0..200 {
+        let (count, null_share) = (rng.usize(1..4000), [0, 10, 50, 90][case % 4]);
         // A short period can mislead a sample that is taken at a stride.
-        let period = [3, 11, 13, 15, 5000][turn % 5];
+        let period = [3, 11, 13, 15, 5000][case % 5];
         let item =
             |at: usize| if rng.u8(..100) < null_share { f64::NAN } else { (at % period) as f64 };
         let items: Vec<f64> = (0..count).map(item).collect();
@@ -146,7 +166,7 @@ fn a_median_is_the_middle_of_the_sorted_items() {
         sorted.sort_unstable();
         let (lower, upper) = (sorted[(count - 1) / 2], sorted[count / 2]);
         let wanted = upper.map_or(f64::NAN, |upper| (lower.unwrap_or(upper) + upper) as f64 / 2.0);
-        assert!(median::median(&items).same(wanted), "turn {turn}");
+        assert!(median::median(&items).same(wanted), "case {case}");
     }
 }
 

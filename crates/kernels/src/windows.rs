@@ -2,8 +2,8 @@
 
 use tickwell_core::{Element, Type, Value, quota, simd};
 
-use super::operand::{Number, Operand, is_fractional, match_number};
-use super::running::{number_type, total_type};
+use super::operand::{Number, accepted_type, has_numbers, is_fractional, match_number, transform};
+use super::running::total_type;
 use crate::Result;
 use crate::interrupt::poll;
 
@@ -39,7 +39,7 @@ fn fold_windows<A: Copy, T: Copy>(
     out
 }
 
-/// Integers can be added on entering and subtracted on leaving.
+/// Sums windows of integers, each of which is added as it enters and subtracted as it leaves.
 fn slide<A: Copy>(items: &[A], width: usize, lift: impl Fn(A) -> i64) -> Vec<i64> {
     let (first, later) = items.split_at(width.min(items.len()));
     quota::request::<i64>(items.len());
@@ -55,20 +55,16 @@ fn slide<A: Copy>(items: &[A], width: usize, lift: impl Fn(A) -> i64) -> Vec<i64
     out
 }
 
-fn float_sums(items: &[f64], width: usize, lift: impl Fn(f64) -> f64) -> Vec<f64> {
+fn float_sums(items: &[f64], width: usize) -> Vec<f64> {
     match width {
         0 => vec![0.0; items.len()],
-        _ => fold_windows(
-            items,
-            width,
-            |item| if item.is_null() { 0.0 } else { lift(item) },
-            |a, b| a + b,
-        ),
+        _ => fold_windows(items, width, |item| item.or(0.0), |a, b| a + b),
     }
 }
 
 /// Divides each window's total by how many of its items are not null.
-fn average(mut totals: Vec<f64>, items: &[f64], width: usize) -> Vec<f64> {
+fn averages(items: &[f64], width: usize) -> Vec<f64> {
+    let mut totals = float_sums(items, width);
     if simd::fold(items, false, |any, item| any | item.is_null()) {
         let counts = slide(items, width, |item| i64::from(!item.is_null()));
         return simd::zip(&totals, &counts, |total, count| total / count as f64);
@@ -83,30 +79,24 @@ fn average(mut totals: Vec<f64>, items: &[f64], width: usize) -> Vec<f64> {
 }
 
 pub fn msum(width: usize, value: &Value) -> Result<Value> {
-    let ty = total_type("msum", value)?;
-    if is_fractional(ty) {
-        let items = Operand::<f64>::of(value);
-        return Ok(items.with_items(float_sums(items.items(), width, |it| it)).into_value(ty));
-    }
-    let items = Operand::<i64>::of(value);
-    Ok(items.with_items(slide(items.items(), width, |item| item.or(0))).into_value(ty))
+    Ok(match total_type("msum", value)? {
+        ty if is_fractional(ty) => transform(value, ty, |items| float_sums(items, width)),
+        ty => transform(value, ty, |items| slide(items, width, |item: i64| item.or(0))),
+    })
 }
 
 pub fn mcount(width: usize, value: &Value) -> Result<Value> {
-    let nulls = Operand::<u8>::of(&super::arithmetic::null(value)?);
-    let counts = slide(nulls.items(), width, |null| i64::from(null == 0));
-    Ok(nulls.with_items(counts).into_value(Type::Int))
+    let nulls = super::arithmetic::null(value)?;
+    Ok(transform(&nulls, Type::Int, |nulls| slide(nulls, width, |null: u8| i64::from(null == 0))))
 }
 
 pub fn mavg(width: usize, value: &Value) -> Result<Value> {
-    number_type("mavg", value)?;
-    let floats = Operand::<f64>::of(value);
-    let averages = average(float_sums(floats.items(), width, |it| it), floats.items(), width);
-    Ok(floats.with_items(averages).into_value(Type::Float))
+    accepted_type("mavg", value, has_numbers)?;
+    Ok(transform(value, Type::Float, |items| averages(items, width)))
 }
 
-/// How many numbers there are, one of them, and the sums of their distances from it and of the
-/// squares of those. Measuring from a number in the window keeps a small spread of large prices.
+/// Describes some numbers by the sums of their distances from `origin`, and of those squared.
+/// The origin is one of the numbers, so that a small spread of large prices keeps its digits.
 #[derive(Clone, Copy, Default)]
 struct Spread {
     count: f64,
@@ -137,40 +127,34 @@ impl Spread {
 }
 
 pub fn mdev(width: usize, value: &Value) -> Result<Value> {
-    /// Windows are folded this many at a time, so that their partial results stay in the cache.
-    const STRIDE: usize = 4096;
-    number_type("mdev", value)?;
-    let floats = Operand::<f64>::of(value);
+    accepted_type("mdev", value, has_numbers)?;
     let lift = |item: f64| match item.is_null() || width == 0 {
         true => Spread::default(),
         false => Spread { count: 1.0, origin: item, ..Spread::default() },
     };
-    let (items, stride) = (floats.items(), STRIDE.max(width.saturating_mul(8)));
-    quota::request::<f64>(items.len());
-    let mut deviations = Vec::with_capacity(items.len());
-    for start in (0..items.len()).step_by(stride) {
-        poll();
-        let from = start.saturating_sub(width);
-        let stretch = &items[from..items.len().min(start.saturating_add(stride))];
-        let spreads = fold_windows(stretch, width, lift, Spread::join);
-        deviations.extend(spreads[start - from..].iter().map(|spread| spread.deviation()));
-    }
-    Ok(floats.with_items(deviations).into_value(Type::Float))
+    // Windows are folded this many at a time, so that their partial results stay in the cache.
+    let stride = width.saturating_mul(8).max(4096);
+    Ok(transform(value, Type::Float, |items| {
+        quota::request::<f64>(items.len());
+        let mut deviations = Vec::with_capacity(items.len());
+        for start in (0..items.len()).step_by(stride) {
+            poll();
+            let from = start.saturating_sub(width);
+            let stretch = &items[from..items.len().min(start.saturating_add(stride))];
+            let spreads = fold_windows(stretch, width, lift, Spread::join);
+            deviations.extend(spreads[start - from..].iter().map(|spread| spread.deviation()));
+        }
+        deviations
+    }))
 }
 
 /// A null is the least of all, so it is the `mmin` of every window that holds it.
-pub fn mmin(width: usize, value: &Value) -> Result<Value> {
-    let ty = number_type("mmin", value)?;
-    Ok(match_number!(ty, N => {
-        let items = Operand::<N>::of(value);
-        items.with_items(fold_windows(items.items(), width, |it| it, N::lesser)).into_value(ty)
-    }))
+pub fn mmin(width: usize, x: &Value) -> Result<Value> {
+    let ty = accepted_type("mmin", x, has_numbers)?;
+    Ok(match_number!(ty, N => transform(x, ty, |x| fold_windows(x, width, |it| it, N::lesser))))
 }
 
-pub fn mmax(width: usize, value: &Value) -> Result<Value> {
-    let ty = number_type("mmax", value)?;
-    Ok(match_number!(ty, N => {
-        let items = Operand::<N>::of(value);
-        items.with_items(fold_windows(items.items(), width, |it| it, N::greater)).into_value(ty)
-    }))
+pub fn mmax(width: usize, x: &Value) -> Result<Value> {
+    let ty = accepted_type("mmax", x, has_numbers)?;
+    Ok(match_number!(ty, N => transform(x, ty, |x| fold_windows(x, width, |it| it, N::greater))))
 }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use tickwell_core::{Type, Value, simd};
-use tickwell_kernels::sort::{flip_negative, order_keys};
+use tickwell_kernels::compare::{flip_negative, order_keys};
 
 use crate::Result;
 use crate::context::concat;

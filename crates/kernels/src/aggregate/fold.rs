@@ -8,30 +8,6 @@ use crate::operand::Number;
 
 const LANES: usize = 16;
 
-/// The infinities, which are what `max` and `min` make of no items.
-pub trait Bounded: Number {
-    const LEAST: Self;
-    const GREATEST: Self;
-}
-
-macro_rules! bounded {
-    ($($ty:ty: $least:expr, $greatest:expr;)*) => {$(
-        impl Bounded for $ty {
-            const LEAST: Self = $least;
-            const GREATEST: Self = $greatest;
-        }
-    )*};
-}
-
-bounded! {
-    u8: u8::MIN, u8::MAX;
-    i16: -i16::MAX, i16::MAX;
-    i32: -i32::MAX, i32::MAX;
-    i64: -i64::MAX, i64::MAX;
-    f32: f32::NEG_INFINITY, f32::INFINITY;
-    f64: f64::NEG_INFINITY, f64::INFINITY;
-}
-
 /// Joins what `term` makes of each item, for each group, starting from `neutral`.
 #[inline]
 pub fn fold<T: Copy, S: Number>(
@@ -76,7 +52,7 @@ pub fn fold<T: Copy, S: Number>(
     states
 }
 
-/// For each group, the totals of the `N` terms that a row gives.
+/// Adds up, for each group, the `N` terms that each of its rows gives.
 #[inline]
 pub fn fold_pairs<X: Copy, Y: Copy, const N: usize>(
     groups: &Groups,
@@ -87,7 +63,7 @@ pub fn fold_pairs<X: Copy, Y: Copy, const N: usize>(
     fold_about(groups, &vec![(); groups.count()], x, y, |(), x, y| terms(x, y))
 }
 
-/// Likewise, where `terms` is also given the group's item of `centres`.
+/// Like [`fold_pairs`], but `terms` is also given the group's item of `centres`.
 #[inline]
 pub fn fold_about<C: Copy, X: Copy, Y: Copy, const N: usize>(
     groups: &Groups,

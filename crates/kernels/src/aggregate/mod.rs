@@ -5,15 +5,16 @@ mod fold;
 mod moments;
 mod partial;
 
-use tickwell_core::{Buffer, Data, Element, Type, Value, Vector};
+use tickwell_core::{Element, Type, Value, Vector, simd};
 
-use self::fold::{Bounded, fold, fold_pairs};
+use self::fold::{fold, fold_pairs};
 use self::moments::Moments;
 use self::partial::States;
 pub use self::partial::{Partial, Subtotals};
+use crate::cast::cast;
 use crate::groups::{End, Groups};
 use crate::interrupt::poll;
-use crate::operand::{Number, Operand, has_numbers};
+use crate::operand::{Number, Operand, has_numbers, match_number, numbers};
 use crate::{Error, Result};
 
 /// How an aggregate of many rows is made from partial results over some of them.
@@ -31,7 +32,7 @@ pub enum Aggregate {
 }
 
 impl Aggregate {
-    /// An item for each group; `None` if the groups must be taken one at a time.
+    /// Gives the aggregate of each group, or `None` if the groups must be taken one at a time.
     pub fn of_groups(self, args: &[Value], groups: &Groups) -> Result<Option<Value>> {
         let vectors: Option<Vec<&Vector>> = args.iter().map(Value::as_vector).collect();
         Ok(match (self, args, vectors) {
@@ -45,7 +46,7 @@ impl Aggregate {
     }
 }
 
-/// An aggregate whose partial result is a few numbers. Each is called as in q.
+/// An aggregate whose partial result is a few numbers. Each has the name of its q builtin.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Fold {
     Sum,
@@ -90,7 +91,7 @@ impl Fold {
         }
     }
 
-    /// Applies it to whole vectors, as one group.
+    /// Applies the aggregate to whole vectors, as one group.
     pub fn of(self, args: &[&Vector]) -> Result<Value> {
         let groups = Groups::one(args.first().map_or(0, |arg| arg.len()));
         Ok(self.map(args, &groups)?.finish().get(0).into())
@@ -101,6 +102,7 @@ impl Fold {
         if matches!(self, Wavg | Wsum | Cov | Scov | Cor) { 2 } else { 1 }
     }
 
+    /// Makes the partial result of each group of rows.
     pub fn map(self, args: &[&Vector], groups: &Groups) -> Result<Partial> {
         poll();
         use Fold::*;
@@ -114,11 +116,19 @@ impl Fold {
             return Err(Error::ty(format!("{self} wants numbers, got {}", arg.ty())));
         }
         let ty = self.result_type(x.ty(), y.ty());
+        let floats = |side: &Vector| numbers::<f64>(side.data());
         let states = match self {
-            Sum | Prd | Min | Max => self.simple(x, groups),
-            All | Any => self.simple(&truths(x), groups),
+            Sum | Prd | Min | Max => {
+                match_number!(x.ty(), N => self.simple::<N>(x.items().unwrap_or_default(), groups))
+            }
+            All | Any => {
+                self.simple(Operand::<u8>::of(&cast(ty, x.clone().into())?).items(), groups)
+            }
             Avg => States::Ratios(mean_parts(x, groups)),
-            Wsum if ty == Type::Long => Sum.simple(&long_products(x, y), groups),
+            Wsum if ty == Type::Long => {
+                let products = simd::zip(&numbers(x.data()), &numbers(y.data()), i64::wrapping_mul);
+                Sum.simple(&products, groups)
+            }
             Wavg | Wsum => States::Ratios(weighted_parts(x, &floats(y), groups)),
             Var | Dev | Svar | Sdev => States::Moments(Moments::of_one(&floats(x), groups)),
             Cov | Scov | Cor => States::Moments(Moments::of(&floats(x), &floats(y), groups)),
@@ -137,37 +147,25 @@ impl Fold {
         }
     }
 
-    /// The aggregates whose state is one number, widened to 64 bits.
-    fn simple(self, x: &Vector, groups: &Groups) -> States {
-        fn longs<T: Bounded + Into<i64>>(kind: Fold, x: &[T], groups: &Groups) -> States {
-            let or = |item: T, neutral: i64| if item.is_null() { neutral } else { item.into() };
-            States::Longs(match kind {
-                Fold::Sum => fold(groups, x, 0, |item| or(item, 0), i64::wrapping_add),
-                Fold::Prd => fold(groups, x, 1, |item| or(item, 1), i64::wrapping_mul),
-                _ => extremes(kind, x, groups).into_iter().map(Into::into).collect(),
-            })
+    /// Computes an aggregate whose state is one number, which is widened to 64 bits.
+    fn simple<T: Number>(self, x: &[T], groups: &Groups) -> States {
+        if T::IS_FLOAT {
+            return States::Floats(match self {
+                Fold::Sum => fold(groups, x, 0.0, |item| item.float().or(0.0), |a, b| a + b),
+                Fold::Prd => fold(groups, x, 1.0, |item| item.float().or(1.0), |a, b| a * b),
+                _ => extremes(self, x, groups).into_iter().map(T::float).collect(),
+            });
         }
-        fn floats<T: Bounded>(kind: Fold, x: &[T], groups: &Groups) -> States {
-            let or = |item: T, neutral: f64| if item.is_null() { neutral } else { item.float() };
-            States::Floats(match kind {
-                Fold::Sum => fold(groups, x, 0.0, |item| or(item, 0.0), |a, b| a + b),
-                Fold::Prd => fold(groups, x, 1.0, |item| or(item, 1.0), |a, b| a * b),
-                _ => extremes(kind, x, groups).into_iter().map(Number::float).collect(),
-            })
-        }
-        match x.data() {
-            Data::U8(items) => longs(self, items, groups),
-            Data::I16(items) => longs(self, items, groups),
-            Data::I32(items) => longs(self, items, groups),
-            Data::I64(items) => longs(self, items, groups),
-            Data::F32(items) => floats(self, items, groups),
-            Data::F64(items) => floats(self, items, groups),
-            Data::Guid(_) | Data::Symbols(_) => States::Longs(vec![i64::NULL; groups.count()]),
-        }
+        let or = |item: T, neutral: i64| if item.is_null() { neutral } else { item.long() };
+        States::Longs(match self {
+            Fold::Sum => fold(groups, x, 0, |item| or(item, 0), i64::wrapping_add),
+            Fold::Prd => fold(groups, x, 1, |item| or(item, 1), i64::wrapping_mul),
+            _ => extremes(self, x, groups).into_iter().map(T::long).collect(),
+        })
     }
 }
 
-fn extremes<T: Bounded>(kind: Fold, x: &[T], groups: &Groups) -> Vec<T> {
+fn extremes<T: Number>(kind: Fold, x: &[T], groups: &Groups) -> Vec<T> {
     if matches!(kind, Fold::Min | Fold::All) {
         fold(groups, x, T::GREATEST, |item| item.or(T::GREATEST), |a, b| if b < a { b } else { a })
     } else {
@@ -175,43 +173,22 @@ fn extremes<T: Bounded>(kind: Fold, x: &[T], groups: &Groups) -> Vec<T> {
     }
 }
 
-fn floats(x: &Vector) -> Buffer<f64> {
-    match Operand::of(&x.clone().into()) {
-        Operand::Many(items) => items,
-        Operand::One(item) => vec![item].into(),
-    }
-}
-
-fn truths(x: &Vector) -> Vector {
-    if x.ty() == Type::Boolean {
-        return x.clone();
-    }
-    let flags: Vec<u8> = floats(x).iter().map(|&item| u8::from(item != 0.0)).collect();
-    Vector::new(Type::Boolean, flags)
-}
-
-fn long_products(x: &Vector, y: &Vector) -> Vector {
-    let [x, y] = [x, y].map(|side| side.to_longs().unwrap_or_default());
-    let products: Vec<i64> = x.iter().zip(&y[..]).map(|(a, b)| a.wrapping_mul(*b)).collect();
-    Vector::new(Type::Long, products)
-}
-
-/// Each group's total and count.
+/// Gives each group's total and count of the items that are not null.
 fn mean_parts(x: &Vector, groups: &Groups) -> Vec<[f64; 2]> {
-    fn parts<T: Number>(x: &[T], groups: &Groups) -> Vec<[f64; 2]> {
-        fold_pairs(groups, x, x, |x, _| if x.is_null() { [0.0; 2] } else { [x.float(), 1.0] })
-    }
-    // A scattered row costs a store for each term, so it pays to learn that the counts are the sizes.
+    // A scattered row costs a store for each term. Without nulls, the counts are the groups' sizes.
     if let (Groups::Scattered { sizes, .. }, Some(items)) = (groups, x.items::<f64>()) {
         let totals = fold(groups, items, 0.0, |item| item, |a, b| a + b);
         if !totals.iter().any(|total| total.is_nan()) {
             return totals.iter().zip(sizes).map(|(&total, &size)| [total, size as f64]).collect();
         }
     }
-    x.items::<i64>().map_or_else(|| parts(&floats(x), groups), |longs| parts(longs, groups))
+    match_number!(x.ty(), N => {
+        let x = &numbers::<N>(x.data())[..];
+        fold_pairs(groups, x, x, |x, _| if x.is_null() { [0.0; 2] } else { [x.float(), 1.0] })
+    })
 }
 
-/// Each group's total of products and of weights, over the rows where neither is null.
+/// Gives each group's total of products and of weights, over the rows where neither is null.
 fn weighted_parts(weights: &Vector, y: &[f64], groups: &Groups) -> Vec<[f64; 2]> {
     fn parts<T: Number>(weights: &[T], y: &[f64], groups: &Groups) -> Vec<[f64; 2]> {
         fold_pairs(groups, weights, y, |weight, y| {
@@ -221,6 +198,6 @@ fn weighted_parts(weights: &Vector, y: &[f64], groups: &Groups) -> Vec<[f64; 2]>
     }
     match weights.items::<i64>() {
         Some(longs) => parts(longs, y, groups),
-        None => parts(&floats(weights), y, groups),
+        None => parts(&numbers::<f64>(weights.data()), y, groups),
     }
 }

@@ -16,7 +16,7 @@ pub struct Moments {
 }
 
 impl Moments {
-    /// Leaves out the rows where either side is null.
+    /// Gives each group's moments, leaving out the rows where either side is null.
     pub fn of(x: &[f64], y: &[f64], groups: &Groups) -> Vec<Moments> {
         let absent = |x: f64, y: f64| x.is_nan() | y.is_nan();
         let totals =
@@ -27,35 +27,26 @@ impl Moments {
             let (dx, dy) = (x - mean_x, y - mean_y);
             if absent(x, y) { [0.0; 3] } else { [dx * dx, dy * dy, dx * dy] }
         });
-        let groups = totals.iter().zip(&means).zip(squares);
-        groups
-            .map(|((&[count, ..], &[mean_x, mean_y]), [xx, yy, xy])| Moments {
-                count,
-                mean_x,
-                mean_y,
-                xx,
-                yy,
-                xy,
-            })
-            .collect()
+        let of_group = |at: usize| {
+            let ([count, ..], [mean_x, mean_y], [xx, yy, xy]) =
+                (totals[at], means[at], squares[at]);
+            Moments { count, mean_x, mean_y, xx, yy, xy }
+        };
+        (0..groups.count()).map(of_group).collect()
     }
 
-    /// As [`Moments::of`] a list and itself, in half the work.
+    /// Gives what [`Moments::of`] does for a list and itself, in half the work.
     pub fn of_one(x: &[f64], groups: &Groups) -> Vec<Moments> {
         let totals = fold_pairs(groups, x, x, |x, _| if x.is_nan() { [0.0; 2] } else { [1.0, x] });
         let means: Vec<f64> = totals.iter().map(|[count, total]| total / count).collect();
         let squares = fold_about(groups, &means, x, x, |mean, x, _| {
             [if x.is_nan() { 0.0 } else { (x - mean) * (x - mean) }]
         });
-        let of_group = |((&[count, _], &mean), [xx]): ((&[f64; 2], &f64), [f64; 1])| Moments {
-            count,
-            mean_x: mean,
-            mean_y: mean,
-            xx,
-            yy: xx,
-            xy: xx,
+        let of_group = |at: usize| {
+            let ([count, _], mean, [xx]) = (totals[at], means[at], squares[at]);
+            Moments { count, mean_x: mean, mean_y: mean, xx, yy: xx, xy: xx }
         };
-        totals.iter().zip(&means).zip(squares).map(of_group).collect()
+        (0..groups.count()).map(of_group).collect()
     }
 
     pub fn join(self, other: Moments) -> Moments {

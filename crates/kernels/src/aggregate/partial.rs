@@ -1,4 +1,4 @@
-//! What an aggregate has made of some rows, and how that is added to, merged and finished.
+//! Partial results of aggregates, and how they are added to, merged and finished.
 
 use tickwell_core::{Element, Type, Vector};
 
@@ -6,10 +6,10 @@ use super::fold::{fold, fold_pairs};
 use super::moments::Moments;
 use super::{Fold, extremes};
 use crate::groups::Groups;
-use crate::operand::is_fractional;
+use crate::operand::{is_fractional, match_number};
 use crate::{Error, Result};
 
-/// What an aggregate knows of some rows of each group.
+/// An aggregate's unfinished state for each group, over some of the rows.
 pub struct Partial {
     pub(super) aggregate: Fold,
     /// The type of the finished result.
@@ -25,16 +25,16 @@ pub(super) enum States {
     Moments(Vec<Moments>),
 }
 
-/// What an aggregate comes to over each of some stretches of rows, where `avg` gives their sum.
+/// An aggregate's value over each of some zones, as a zone map gives it. For `avg` it is the sum.
 #[derive(Default, Clone)]
 pub struct Subtotals {
     pub values: Vec<f64>,
-    /// Of the items that are not null.
+    /// How many of each zone's items are not null.
     pub counts: Vec<f64>,
 }
 
 impl Partial {
-    /// The state of `count`, which is the sum of its partial counts.
+    /// Makes the partial result of `count`, which merges as a sum does.
     pub fn of_counts(counts: Vec<i64>) -> Partial {
         Partial { aggregate: Fold::Sum, ty: Type::Long, states: States::Longs(counts) }
     }
@@ -103,11 +103,9 @@ impl Partial {
         let Partial { aggregate, ty, states } = self;
         match states {
             States::Longs(longs) => match ty.width() {
-                1 if ty == Type::Boolean => convert(ty, longs, |long| u8::from(long != 0)),
-                1 => convert(ty, longs, |long| long as u8),
-                2 => convert(ty, longs, |long| long as i16),
-                4 => convert(ty, longs, |long| long as i32),
-                _ => Vector::new(ty, longs),
+                8 => Vector::new(ty, longs),
+                _ if ty == Type::Boolean => convert(ty, longs, |long| u8::from(long != 0)),
+                _ => match_number!(ty, N => convert(ty, longs, |long| long as N)),
             },
             States::Floats(floats) if ty == Type::Real => convert(ty, floats, |float| float as f32),
             States::Floats(floats) => Vector::new(ty, floats),

@@ -1,15 +1,15 @@
-//! Where keys change from one row to the next. Ticks often come grouped or in order, and then
-//! need no numbering.
+//! Finds where keys change from one row to the next. Ticks often come grouped or in order, and
+//! then need no numbering.
 
 use tickwell_core::simd::wide;
 use tickwell_core::{Value, Vector};
 
+use crate::compare::order_keys;
 use crate::interrupt::poll;
 use crate::select::where_true;
 use crate::sizes::block_rows;
-use crate::sort::order_keys;
 
-/// Where the keys change, if they come in runs long enough to be worth following.
+/// Finds where the keys change, if they come in runs long enough to be worth following.
 pub fn run_starts(keys: &[Value]) -> Option<Vec<usize>> {
     const SHORTEST_MEAN_RUN: usize = 4;
     starts(keys, SHORTEST_MEAN_RUN, |key, changes| {
@@ -24,7 +24,7 @@ pub fn run_starts(keys: &[Value]) -> Option<Vec<usize>> {
     })
 }
 
-/// Where the keys change, if they ascend.
+/// Finds where the keys change, if they ascend.
 pub fn ascending_starts(keys: &[Value]) -> Option<Vec<usize>> {
     starts(keys, 1, |key, risen| {
         let mut fell = false;
@@ -44,8 +44,8 @@ pub fn ascending_starts(keys: &[Value]) -> Option<Vec<usize>> {
     })
 }
 
-/// `mark` flags each item of some of a key that differs from the next, or gives up. The first rows
-/// are tried alone, so giving up is cheap.
+/// Finds where any key changes, a block at a time. `mark` flags each item of one key's block that
+/// differs from the next, or gives up with `None`. The first block is small, so giving up is cheap.
 fn starts(
     keys: &[Value],
     shortest_mean_run: usize,

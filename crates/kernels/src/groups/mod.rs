@@ -1,4 +1,4 @@
-//! Which rows belong together.
+//! Divides rows into groups by their keys.
 
 mod changes;
 mod numbering;
@@ -10,25 +10,20 @@ use tickwell_core::{MISSING, Ragged, Type, Value, Vector, match_data};
 use self::changes::{ascending_starts, run_starts};
 use self::numbering::Numbering;
 use crate::Result;
+use crate::hash::rows_by_id;
 use crate::interrupt::poll;
+pub use crate::search::End;
 
 pub enum Groups {
-    /// Each group is some neighbouring rows. Only a window join's overlap or leave gaps.
+    /// Each group is some neighbouring rows. The ranges can overlap or leave gaps in a window join.
     Ranges(Vec<Range<usize>>),
-    /// The group of each row, and how many rows each has, which is never none.
+    /// `ids` holds each row's group, and `sizes` each group's number of rows, which is never zero.
     Scattered { ids: Vec<u32>, sizes: Vec<i64> },
-}
-
-/// One end of a group.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum End {
-    First,
-    Last,
 }
 
 /// Rows listed group by group.
 pub struct Members {
-    /// `None` if they stand that way already.
+    /// The rows in order of their groups, or `None` if they are in that order already.
     pub order: Option<Vec<usize>>,
     /// Each group's places in that order.
     pub ranges: Vec<Range<usize>>,
@@ -44,7 +39,7 @@ impl Groups {
         Groups::Ranges(starts.iter().zip(ends).map(|(&start, end)| start..end).collect())
     }
 
-    /// One group for each distinct row of `keys`, in ascending order, and those rows.
+    /// Makes a group for each distinct row of `keys`, in ascending order, and gives those rows too.
     pub fn by_keys(keys: &[Value]) -> Result<(Groups, Vec<Value>)> {
         let rows = keys.first().map_or(0, Value::count);
         let ranges = |starts: &[usize]| (Groups::from_starts(starts, rows), take_all(keys, starts));
@@ -61,7 +56,7 @@ impl Groups {
         Ok(Numbering::of(&heads, true)?.repeated(&starts, rows).into_groups(keys))
     }
 
-    /// Whatever groups are quickest to find: in any order, and perhaps several for one key.
+    /// Makes whatever groups are quickest to find: in any order, and perhaps several for one key.
     pub fn roughly(keys: &[Value]) -> Result<(Groups, Vec<Value>)> {
         let rows = keys.first().map_or(0, Value::count);
         match run_starts(keys) {
@@ -70,8 +65,8 @@ impl Groups {
         }
     }
 
-    /// Likewise, if other keys are known to be the same from each of `starts` to the next, where
-    /// they are `heads`.
+    /// Like [`Groups::roughly`], with more keys that change only at `starts`, where their values
+    /// are `heads`. Gives the groups, and each group's values of `heads` and of `keys`.
     pub fn roughly_within(
         (heads, starts): (&[Value], &[usize]),
         keys: &[Value],
@@ -99,7 +94,7 @@ impl Groups {
         }
     }
 
-    /// The row at one end of each group, or [`MISSING`] if it has none.
+    /// Finds the row at one end of each group, or [`MISSING`] if the group is empty.
     pub fn ends(&self, end: End) -> Vec<usize> {
         let mut rows = vec![MISSING; self.count()];
         match (self, end) {
@@ -118,7 +113,7 @@ impl Groups {
         rows
     }
 
-    /// Likewise, if rows are in the order of `ordinals` and not as they stand.
+    /// Like [`Groups::ends`], but the rows are ordered by `ordinals` and not by position.
     pub fn ends_by(&self, end: End, ordinals: &[i64]) -> Vec<usize> {
         let mut rows = self.ends(end);
         let mut consider = |group: usize, row: usize| {
@@ -158,27 +153,18 @@ impl Groups {
     }
 
     pub fn members(&self) -> Members {
-        let ids = match self {
+        let (ids, sizes) = match self {
             Groups::Ranges(ranges) => return Members { order: None, ranges: ranges.clone() },
-            Groups::Scattered { ids, .. } => ids,
+            Groups::Scattered { ids, sizes } => (ids, sizes),
         };
-        let mut next = 0;
-        let reserve = |size: i64| {
-            next += size as usize;
-            next - size as usize..next
+        let mut end = 0;
+        let mut reserve = |size: usize| {
+            end += size;
+            end - size..end
         };
-        let ranges: Vec<Range<usize>> = self.sizes().into_iter().map(reserve).collect();
-        if ids.is_sorted() {
-            return Members { order: None, ranges };
-        }
-        let mut places: Vec<usize> = ranges.iter().map(|range| range.start).collect();
-        let mut order = vec![0; ids.len()];
-        for (row, &id) in ids.iter().enumerate() {
-            let place = &mut places[id as usize];
-            order[*place] = row;
-            *place += 1;
-        }
-        Members { order: Some(order), ranges }
+        let ranges = Vec::from_iter(sizes.iter().map(|&size| reserve(size as usize)));
+        let starts = || ranges.iter().map(|range| range.start).collect();
+        Members { order: (!ids.is_sorted()).then(|| rows_by_id(ids, starts())), ranges }
     }
 
     /// Gives each row its group's item.
@@ -206,13 +192,13 @@ impl Groups {
 }
 
 impl Members {
-    /// A column's items, group by group.
+    /// Reorders a column so that each group's items are together.
     pub fn arrange(&self, column: &Value) -> Value {
         poll();
         self.order.as_ref().map_or_else(|| column.clone(), |order| column.take(order))
     }
 
-    /// A list for each group, of an arranged column's items.
+    /// Cuts an arranged column into one list for each group.
     pub fn nest(&self, arranged: &Value) -> Value {
         let packed = arranged.as_vector().filter(|it| it.ty() != Type::Symbol).and_then(|items| {
             let ends = self.ranges.iter().map(|range| range.end as u64);
@@ -226,8 +212,8 @@ impl Members {
 
 /// Folds each row's items into the state of its group, of which there are `count`.
 ///
-/// With few groups, rows take turns among several states for each. Otherwise a row would often wait
-/// for the store that the row before it made.
+/// With few groups, each has several states, which neighbouring rows use in rotation. Otherwise a
+/// row would often wait for the store that the row before it made.
 #[inline(always)]
 pub fn scatter<X: Copy, Y: Copy, S: Copy>(
     (ids, count): (&[u32], usize),
@@ -236,22 +222,22 @@ pub fn scatter<X: Copy, Y: Copy, S: Copy>(
     add: impl Fn(S, usize, X, Y) -> S,
     join: impl Fn(S, S) -> S,
 ) -> Vec<S> {
-    const TURNS: usize = 8;
-    /// So many that a byte needs no check as an index.
+    const LANES: usize = 8;
+    /// With a slot for every byte, indexing by a byte needs no bounds check.
     const FEW: usize = 256;
     let (mut states, mut done) = (vec![neutral; count], 0);
-    if count <= FEW && ids.len() >= crate::sizes::sized(FEW * TURNS * 2) {
-        let mut turns = [[neutral; TURNS]; FEW];
-        let rows = x.as_chunks::<TURNS>().0.iter().zip(y.as_chunks::<TURNS>().0);
-        for (ids, (x, y)) in ids.as_chunks::<TURNS>().0.iter().zip(rows) {
-            for turn in 0..TURNS {
-                let group = usize::from(ids[turn] as u8);
-                turns[group][turn] = add(turns[group][turn], group, x[turn], y[turn]);
+    if count <= FEW && ids.len() >= crate::sizes::sized(FEW * LANES * 2) {
+        let mut lanes = [[neutral; LANES]; FEW];
+        let rows = x.as_chunks::<LANES>().0.iter().zip(y.as_chunks::<LANES>().0);
+        for (ids, (x, y)) in ids.as_chunks::<LANES>().0.iter().zip(rows) {
+            for lane in 0..LANES {
+                let group = usize::from(ids[lane] as u8);
+                lanes[group][lane] = add(lanes[group][lane], group, x[lane], y[lane]);
             }
         }
-        let pairs = states.iter_mut().zip(&turns);
-        pairs.for_each(|(state, turns)| *state = turns.iter().copied().fold(neutral, &join));
-        done = ids.len() - ids.len() % TURNS;
+        let pairs = states.iter_mut().zip(&lanes);
+        pairs.for_each(|(state, lanes)| *state = lanes.iter().copied().fold(neutral, &join));
+        done = ids.len() - ids.len() % LANES;
     }
     for (&id, (&x, &y)) in ids[done..].iter().zip(x[done..].iter().zip(&y[done..])) {
         let state = &mut states[id as usize];

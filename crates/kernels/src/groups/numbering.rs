@@ -1,40 +1,35 @@
-//! Numbering rows by their keys. Keys that span a small range need no hash table.
+//! Numbers rows by their keys. Keys that span a small range need no hash table.
 
 use tickwell_core::{Buffer, Data, Symbols, Type, Value, Vector, simd};
 
 use super::{End, Groups, run_starts, scatter, take_all};
 use crate::Result;
-use crate::hash::classify;
+use crate::hash::{classify, dense_range};
 use crate::interrupt::poll;
 use crate::sort::grade;
 
+#[derive(Default)]
 pub struct Numbering {
-    /// Equal for equal keys.
+    /// Each row's id. Two rows have the same id exactly when their keys are equal.
     ids: Vec<u32>,
-    /// Above every id.
+    /// Every id is less than this.
     limit: usize,
 }
 
-/// How large a table indexed by key may be for this many rows.
+/// Gives the most slots that a table indexed by key may have, for this many rows.
 fn room(rows: usize) -> usize {
     (rows * 4 + 1024).min(u32::MAX as usize)
 }
 
 impl Numbering {
-    /// With `ordered`, ids ascend as their keys do.
+    /// Numbers the rows of `keys`. With `ordered`, ids ascend as their keys do.
     pub fn of(keys: &[Value], ordered: bool) -> Result<Numbering> {
-        let mut all: Option<Numbering> = None;
-        for key in keys {
-            let next = Numbering::of_column(key, ordered)?;
-            all = Some(match all {
-                Some(major) => major.then(next, ordered)?,
-                None => next,
-            });
-        }
-        Ok(all.unwrap_or(Numbering { ids: Vec::new(), limit: 0 }))
+        let mut columns = keys.iter().map(|key| Numbering::of_column(key, ordered));
+        let first = columns.next().transpose()?.unwrap_or_default();
+        columns.try_fold(first, |major, minor| major.then(minor?, ordered))
     }
 
-    /// The groups, and the keys of each.
+    /// Gives the groups, and the keys of each.
     pub fn into_groups(mut self, keys: &[Value]) -> (Groups, Vec<Value>) {
         let sizes = self.close_gaps();
         let groups = Groups::Scattered { ids: self.ids, sizes };
@@ -43,7 +38,7 @@ impl Numbering {
         (groups, keys)
     }
 
-    /// From the numbering of the rows at `starts` to that of all the rows of their runs.
+    /// Extends a numbering of the rows at `starts` to all the rows of the runs that start there.
     pub fn repeated(self, starts: &[usize], rows: usize) -> Numbering {
         let mut ids = Vec::with_capacity(rows);
         for (&id, end) in self.ids.iter().zip(starts.iter().skip(1).chain([&rows])) {
@@ -54,12 +49,9 @@ impl Numbering {
 
     fn of_column(key: &Value, ordered: bool) -> Result<Numbering> {
         poll();
-        if let Some(starts) =
-            run_starts(std::slice::from_ref(key)).filter(|it| it.len() < key.count())
-        {
-            return Ok(
-                Numbering::of_column(&key.take(&starts), ordered)?.repeated(&starts, key.count())
-            );
+        let (rows, starts) = (key.count(), run_starts(std::slice::from_ref(key)));
+        if let Some(starts) = starts.filter(|starts| starts.len() < rows) {
+            return Ok(Numbering::of_column(&key.take(&starts), ordered)?.repeated(&starts, rows));
         }
         let direct = key.as_vector().and_then(|vector| match vector.data() {
             Data::U8(items) => Numbering::of_offsets(items),
@@ -74,14 +66,8 @@ impl Numbering {
     }
 
     fn of_offsets<T: Copy + Ord + Into<i64>>(items: &[T]) -> Option<Numbering> {
-        let widen = |(low, high): (T, T), item: T| (low.min(item), high.max(item));
-        let (low, high) = simd::fold(items, (*items.first()?, items[0]), widen);
-        let (low, high): (i64, i64) = (low.into(), high.into());
-        let span = usize::try_from(high.checked_sub(low)?).ok()?;
-        (span < room(items.len())).then(|| Numbering {
-            ids: simd::map(items, move |item| (item.into() - low) as u32),
-            limit: span + 1,
-        })
+        let (low, limit) = dense_range(items, room(items.len()))?;
+        Some(Numbering { ids: simd::map(items, move |item| (item.into() - low) as u32), limit })
     }
 
     fn of_names(symbols: &Symbols) -> Option<Numbering> {
@@ -111,7 +97,7 @@ impl Numbering {
         Ok(numbering)
     }
 
-    /// Orders by `self`, and within that by `minor`.
+    /// Combines two numberings into one that orders by `self`, and within that by `minor`.
     pub fn then(mut self, mut minor: Numbering, ordered: bool) -> Result<Numbering> {
         let room = room(self.ids.len());
         if self.limit.saturating_mul(minor.limit) > room {

@@ -9,10 +9,10 @@ use foldhash::HashSet;
 use tickwell_core::stored::StoredTable;
 use tickwell_core::{Buffer, Symbol, Type, Value};
 use tickwell_kernels::cast::cast;
+use tickwell_kernels::compare::order_keys;
 use tickwell_kernels::groups::Groups;
 use tickwell_kernels::interrupt::poll_at;
 use tickwell_kernels::sizes::block_rows;
-use tickwell_kernels::sort::order_keys;
 
 use super::batch::Batch;
 use super::joined::find_rows;
