@@ -14,20 +14,20 @@ const UNBOOKED_BYTES: isize = 128 << 10;
 const PROMISED_BYTES: usize = 16 << 10;
 
 thread_local! {
-    /// That of the query which this thread is working on.
+    /// The account of the query that this thread is working on.
     static CURRENT: RefCell<Option<Arc<Account>>> = const { RefCell::new(None) };
 }
 
 /// The memory that a daemon's queries share.
-pub struct Shared {
+pub struct MemoryPool {
     pub budget: Arc<Budget>,
     running: AtomicUsize,
 }
 
-impl Shared {
-    pub fn new(bytes: usize) -> Arc<Shared> {
-        tickwell_core::quota::set_hook(judge);
-        Arc::new(Shared { budget: Budget::new(bytes), running: AtomicUsize::new(0) })
+impl MemoryPool {
+    pub fn new(bytes: usize) -> Arc<MemoryPool> {
+        tickwell_core::quota::set_hook(enforce_quota);
+        Arc::new(MemoryPool { budget: Budget::new(bytes), running: AtomicUsize::new(0) })
     }
 }
 
@@ -36,30 +36,30 @@ pub struct Overdrawn(pub usize);
 
 pub(super) struct Account {
     bytes: AtomicIsize,
-    shared: Arc<Shared>,
+    pool: Arc<MemoryPool>,
 }
 
 impl Account {
-    pub fn open(shared: &Arc<Shared>) -> Arc<Account> {
-        shared.running.fetch_add(1, Relaxed);
-        Arc::new(Account { bytes: AtomicIsize::new(0), shared: shared.clone() })
+    pub fn open(pool: &Arc<MemoryPool>) -> Arc<Account> {
+        pool.running.fetch_add(1, Relaxed);
+        Arc::new(Account { bytes: AtomicIsize::new(0), pool: pool.clone() })
     }
 
     /// Runs `work`, and charges what this thread allocates meanwhile.
     pub fn charge<T>(self: &Arc<Self>, work: impl FnOnce() -> T) -> T {
-        struct Outer(Option<Arc<Account>>);
-        impl Drop for Outer {
+        struct Restore(Option<Arc<Account>>);
+        impl Drop for Restore {
             fn drop(&mut self) {
                 CURRENT.replace(self.0.take()).map(|own| own.settle());
             }
         }
         allocator::take_balance();
-        let _outer = Outer(CURRENT.replace(Some(self.clone())));
+        let _outer = Restore(CURRENT.replace(Some(self.clone())));
         work()
     }
 
     #[inline]
-    pub fn is_behind() -> bool {
+    pub fn has_unbooked() -> bool {
         allocator::balance() > UNBOOKED_BYTES
     }
 
@@ -68,7 +68,7 @@ impl Account {
     /// together may overdraw the budget by about a sixteenth.
     pub fn reserve(&self, bytes: usize) -> Result<(), Overdrawn> {
         let wanted = self.settle().saturating_add(bytes);
-        let Shared { budget, running } = &*self.shared;
+        let MemoryPool { budget, running } = &*self.pool;
         let is_small = || wanted <= budget.limit() / 16 / running.load(Relaxed).max(16);
         let mut fits = budget.used().saturating_add(bytes) <= budget.limit();
         if fits && bytes >= PROMISED_BYTES {
@@ -86,24 +86,25 @@ impl Account {
         if change == 0 {
             return self.bytes.load(Relaxed).max(0) as usize;
         }
-        self.shared.budget.add(change);
+        self.pool.budget.add(change);
         (self.bytes.fetch_add(change, Relaxed) + change).max(0) as usize
     }
 }
 
 impl Drop for Account {
     fn drop(&mut self) {
-        self.shared.budget.add(-*self.bytes.get_mut());
-        self.shared.running.fetch_sub(1, Relaxed);
+        self.pool.budget.add(-*self.bytes.get_mut());
+        self.pool.running.fetch_sub(1, Relaxed);
     }
 }
 
-fn judge(bytes: usize) {
+/// The quota hook: it unwinds with [`Overdrawn`] if the current query may not have `bytes` more.
+fn enforce_quota(bytes: usize) {
     if std::thread::panicking() {
         return;
     }
     tickwell_kernels::interrupt::poll();
-    if bytes == 0 && !Account::is_behind() {
+    if bytes == 0 && !Account::has_unbooked() {
         return;
     }
     let verdict = CURRENT.with_borrow(|account| Some(account.as_ref()?.reserve(bytes)));

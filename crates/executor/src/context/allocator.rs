@@ -18,7 +18,7 @@ pub(super) fn take_balance() -> isize {
     BALANCE.replace(0)
 }
 
-/// The same, without starting again.
+/// Reads the balance without resetting it.
 pub(super) fn balance() -> isize {
     BALANCE.get()
 }

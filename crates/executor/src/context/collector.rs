@@ -19,23 +19,23 @@ pub struct Collector<'a> {
     cx: &'a TaskContext<'a>,
     /// How many rows there will be, as far as is known.
     expected: usize,
-    columns: Vec<Growing>,
+    columns: Vec<Collected>,
 }
 
-/// Pieces as they came, and then the vectors of one kind that came after them, already joined.
+/// A column so far: its separate pieces, then a buffer that holds the latest vectors of one type.
 #[derive(Default)]
-struct Growing {
+struct Collected {
     pieces: Vec<Value>,
-    joined: Option<Box<dyn Joined>>,
+    joined: Option<Box<dyn Appender>>,
 }
 
-trait Joined: Send {
-    /// Refuses a vector of another type or domain.
+trait Appender: Send {
+    /// Appends a vector, or returns false if it has another type or symbol dictionary.
     fn push(&mut self, piece: &Vector) -> bool;
     fn finish(self: Box<Self>) -> Value;
 }
 
-struct Items<T> {
+struct TypedAppender<T> {
     like: Vector,
     items: Vec<T>,
     wrap: fn(&Vector, Vec<T>) -> Value,
@@ -51,7 +51,7 @@ impl<'a> Collector<'a> {
     }
 
     pub fn push(&mut self, piece: Vec<Value>) -> Result<()> {
-        self.columns.resize_with(piece.len(), Growing::default);
+        self.columns.resize_with(piece.len(), Collected::default);
         let mut pairs = self.columns.iter_mut().zip(piece);
         pairs.try_for_each(|(column, piece)| column.push(self.cx, piece, self.expected))
     }
@@ -64,7 +64,7 @@ impl<'a> Collector<'a> {
         make: impl Fn(usize) -> Result<Vec<Value>> + Sync,
     ) -> Result<()> {
         let (cx, early) = (self.cx, Mutex::new(BTreeMap::new()));
-        let turn = Mutex::new((0, self));
+        let output = Mutex::new((0, self));
         let drain = |(next, collector): &mut (usize, &mut Collector)| {
             while let Some(piece) = { early.lock().remove(next) } {
                 collector.push(piece)?;
@@ -75,22 +75,22 @@ impl<'a> Collector<'a> {
         cx.parallel_on(threads, count, |at| {
             let piece = make(at)?;
             early.lock().insert(at, piece);
-            turn.try_lock().map_or(Ok(()), |mut turn| drain(&mut turn))
+            output.try_lock().map_or(Ok(()), |mut output| drain(&mut output))
         })?;
-        drain(&mut turn.lock())
+        drain(&mut output.lock())
     }
 
     pub fn finish(self) -> Vec<Value> {
-        let finish = |mut column: Growing| {
+        let finish = |mut column: Collected| {
             poll();
-            column.pieces.extend(column.joined.map(Joined::finish));
+            column.pieces.extend(column.joined.map(Appender::finish));
             Value::concat(&column.pieces)
         };
         self.columns.into_iter().map(finish).collect()
     }
 }
 
-impl Growing {
+impl Collected {
     fn push(&mut self, cx: &TaskContext, piece: Value, expected: usize) -> Result<()> {
         poll();
         if piece.count() == 0 && (self.joined.is_some() || !self.pieces.is_empty()) {
@@ -108,22 +108,22 @@ impl Growing {
                 return Ok(());
             }
         }
-        self.pieces.extend(self.joined.take().map(Joined::finish));
+        self.pieces.extend(self.joined.take().map(Appender::finish));
         self.pieces.push(piece);
         Ok(())
     }
 }
 
-fn start(first: &Vector, expected: usize) -> Box<dyn Joined> {
+fn start(first: &Vector, expected: usize) -> Box<dyn Appender> {
     fn of<T: Pod + Send>(
         like: &Vector,
         first: &[T],
         expected: usize,
         wrap: fn(&Vector, Vec<T>) -> Value,
-    ) -> Box<dyn Joined> {
+    ) -> Box<dyn Appender> {
         let mut items = Vec::with_capacity(expected);
         items.extend_from_slice(first);
-        Box::new(Items { like: like.take(&[]), items, wrap })
+        Box::new(TypedAppender { like: like.take(&[]), items, wrap })
     }
     match_data!(first.data(),
         items => of(first, items, expected, |like, items| Vector::new(like.ty(), items).into()),
@@ -133,7 +133,7 @@ fn start(first: &Vector, expected: usize) -> Box<dyn Joined> {
     )
 }
 
-impl<T: Pod + Send> Joined for Items<T> {
+impl<T: Pod + Send> Appender for TypedAppender<T> {
     fn push(&mut self, piece: &Vector) -> bool {
         let fits = match (self.like.data(), piece.data()) {
             (Data::Symbols(own), Data::Symbols(other)) => {

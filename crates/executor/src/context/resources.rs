@@ -6,7 +6,7 @@ use std::time::Duration;
 use tickwell_core::budget::Budget;
 use tickwell_kernels::Result;
 
-use super::account::Shared;
+use super::account::MemoryPool;
 use super::workers::Workers;
 
 #[derive(Debug, Clone)]
@@ -15,9 +15,9 @@ pub struct Limits {
     /// Bytes that all running queries may hold between them.
     pub max_memory: usize,
     pub max_result_bytes: usize,
-    /// Of functions calling functions.
+    /// How deeply function calls may nest.
     pub max_depth: usize,
-    /// That one query may use, its caller's included. 0 means one for each core.
+    /// The threads that one query may use, its caller's included. 0 means one for each core.
     pub threads: usize,
 }
 
@@ -36,13 +36,13 @@ impl Default for Limits {
 pub struct Resources {
     pub limits: Limits,
     pub(super) workers: Workers,
-    pub(super) memory: Arc<Shared>,
+    pub(super) memory: Arc<MemoryPool>,
 }
 
 impl Resources {
     pub fn new(limits: Limits) -> Result<Resources> {
         super::pages::keep_freed_memory();
-        let (workers, memory) = (Workers::new(limits.threads)?, Shared::new(limits.max_memory));
+        let (workers, memory) = (Workers::new(limits.threads)?, MemoryPool::new(limits.max_memory));
         Ok(Resources { limits, workers, memory })
     }
 

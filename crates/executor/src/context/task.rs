@@ -28,7 +28,7 @@ thread_local! {
     static STEPS: Cell<u32> = const { Cell::new(0) };
 }
 
-/// Any number of threads may use it at once.
+/// A query's deadline, memory account and threads. Any number of threads may use it at once.
 #[derive(Clone)]
 pub struct TaskContext<'a> {
     pub resources: &'a Resources,
@@ -89,7 +89,7 @@ impl TaskContext<'_> {
     pub fn step(&self) -> Result<()> {
         let steps = STEPS.get().wrapping_add(1);
         STEPS.set(steps);
-        let due = steps.is_multiple_of(STEPS_PER_CHECK) || Account::is_behind();
+        let due = steps.is_multiple_of(STEPS_PER_CHECK) || Account::has_unbooked();
         if due || self.alarm.has_rung() { self.check() } else { Ok(()) }
     }
 
@@ -151,7 +151,7 @@ impl TaskContext<'_> {
         self.resources.workers.threads()
     }
 
-    /// `task` of each number below `count`, in order, worked out on all free threads.
+    /// Runs `task` for each number below `count` on all free threads. The results are in order.
     pub fn parallel<T: Send>(
         &self,
         count: usize,
@@ -160,7 +160,7 @@ impl TaskContext<'_> {
         self.parallel_on(count, count, task)
     }
 
-    /// Likewise, on no more than `threads`, for work too small to repay waking them all.
+    /// As [`TaskContext::parallel`] on at most `threads`, for work too small to repay waking all.
     pub fn parallel_on<T: Send>(
         &self,
         threads: usize,

@@ -1,6 +1,6 @@
-//! Spare threads that queries borrow.
+//! The pool of worker threads that a daemon's queries share.
 //!
-//! A query runs on its caller's thread and takes only helpers that are idle, so a short one never
+//! A query runs on its caller's thread and takes only workers that are idle, so a short one never
 //! waits behind a long one.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -14,7 +14,7 @@ pub struct Workers {
     idle: AtomicUsize,
 }
 
-/// A helper that is spoken for until this is dropped.
+/// A worker that is spoken for until this is dropped.
 struct Claim<'a>(&'a AtomicUsize);
 
 impl Drop for Claim<'_> {
@@ -26,20 +26,20 @@ impl Drop for Claim<'_> {
 impl Workers {
     pub fn new(threads: usize) -> Result<Workers> {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        let helpers = if threads == 0 { cores() } else { threads } - 1;
+        let workers = if threads == 0 { cores() } else { threads } - 1;
         let builder = ThreadPoolBuilder::new().thread_name(|number| format!("query-{number}"));
-        let pool = (helpers > 0).then(|| builder.num_threads(helpers).build()).transpose();
+        let pool = (workers > 0).then(|| builder.num_threads(workers).build()).transpose();
         let pool = pool.map_err(|error| {
             Error::new(ErrorKind::Internal, format!("cannot start the query threads: {error}"))
         })?;
-        Ok(Workers { pool, idle: AtomicUsize::new(helpers) })
+        Ok(Workers { pool, idle: AtomicUsize::new(workers) })
     }
 
     pub fn threads(&self) -> usize {
         1 + self.pool.as_ref().map_or(0, ThreadPool::current_num_threads)
     }
 
-    /// Calls `work` here, and at the same time on idle helpers, `most` times in all. A helper does
+    /// Calls `work` here, and at the same time on idle workers, `most` times in all. A worker does
     /// its share within `enter`.
     pub fn run<T: Send>(
         &self,

@@ -84,7 +84,7 @@ impl Answer {
     }
 }
 
-/// Whether a list that it gives is one item of a nested column, as the last of a column of lists is.
+/// Whether a list that `expr` gives is one item and not a column, like `last` of a nested column.
 fn is_one_item(expr: &Expr) -> bool {
     let mut varying = expr.args.iter().filter(|arg| arg.reads_columns()).peekable();
     match expr.class() {
@@ -94,7 +94,7 @@ fn is_one_item(expr: &Expr) -> bool {
     }
 }
 
-/// The list of what `work` gives for each of `count` groups of about `size` rows.
+/// Calls `work` for each of `count` groups of about `size` rows, and lists the results.
 pub fn each_group(
     cx: &TaskContext,
     count: usize,

@@ -11,13 +11,13 @@ use tickwell_kernels::sizes::block_rows;
 use super::answer::{Answer, each_group};
 use crate::context::each_column;
 use crate::plan::{
-    Dependence, Expr, ORDINAL, Scope, Select, columns_in, hidden_index, hidden_name,
+    Dependence, EvalScope, Expr, ORDINAL, Select, columns_in, hidden_index, hidden_name,
 };
 use crate::scan::{Block, Frame, Reader, fit, whole_symbols};
 use crate::{Error, ErrorKind, Result};
 
-pub fn evaluate(reader: &Reader, select: &Select, scope: Scope) -> Result<Answer> {
-    if scope != Scope::AllPartitions
+pub fn evaluate(reader: &Reader, select: &Select, scope: EvalScope) -> Result<Answer> {
+    if scope != EvalScope::AllPartitions
         && reader.partitions.len() > 1
         && let Some(all) = within_partitions(reader, select, scope)?
     {
@@ -33,8 +33,8 @@ pub fn evaluate(reader: &Reader, select: &Select, scope: Scope) -> Result<Answer
     answer.shaped(select)
 }
 
-/// `None` if the scope goes by the result, and that is a total.
-fn within_partitions(reader: &Reader, select: &Select, scope: Scope) -> Result<Option<Answer>> {
+/// Returns `None` if the scope is `ByResult` and a partition gave a total.
+fn within_partitions(reader: &Reader, select: &Select, scope: EvalScope) -> Result<Option<Answer>> {
     let is_total = |(value, expr): (&Value, &Expr)| match select.by[..] {
         [] => expr.reads_columns() && !value.is_list(),
         _ => expr.reads_columns() && value.count() > 0 && value.as_list().is_none(),
@@ -42,7 +42,7 @@ fn within_partitions(reader: &Reader, select: &Select, scope: Scope) -> Result<O
     let (general, mut answers) = (General::new(reader, select, false), Vec::new());
     for partition in reader.partitions.chunks(1) {
         let answer = general.run(partition)?;
-        if scope == Scope::ByResult && answer.values.iter().zip(&select.columns).any(is_total) {
+        if scope == EvalScope::ByResult && answer.values.iter().zip(&select.columns).any(is_total) {
             return Ok(None);
         }
         answers.push(answer.shaped(select)?);
@@ -50,7 +50,7 @@ fn within_partitions(reader: &Reader, select: &Select, scope: Scope) -> Result<O
     Answer::concat(reader.cx, answers)
 }
 
-/// Expressions, with those parts set aside that are evaluated within each partition.
+/// A select's expressions, split into the parts evaluated in each partition and the rest.
 struct General<'a> {
     reader: &'a Reader<'a>,
     keys: Vec<Expr<'a>>,
@@ -95,7 +95,7 @@ impl<'a> General<'a> {
         General { reader, keys, exprs, by_partition, gathered, read }
     }
 
-    /// The expressions' values, if there are no keys, and otherwise an item of each for each group.
+    /// Evaluates each expression once for each group, or once in all if there are no keys.
     fn run(&self, partitions: &[Range<usize>]) -> Result<Answer> {
         let (reader, all) = (self.reader, &self.gathered.columns);
         let Some(stored) = reader.source.stored().filter(|_| self.divides_by_symbol(partitions))
@@ -213,7 +213,7 @@ fn within_calls<'a>(
     Expr { kind: expr.kind.clone(), args: expr.args.iter().map(arg).collect(), span: expr.span }
 }
 
-/// Neighbouring rows of a gathered column. One that was not gathered is only counted.
+/// Slices a gathered column. For one that was not gathered, only the number of rows matters.
 pub fn column_rows(table: &Table, name: &str, rows: Range<usize>) -> Value {
     match table.column(name) {
         Some(column) if rows.len() == table.rows() => column.clone(),
@@ -222,7 +222,7 @@ pub fn column_rows(table: &Table, name: &str, rows: Range<usize>) -> Value {
     }
 }
 
-/// An expression is tried on no rows only to learn its type, so it is forgiven for failing there.
+/// An expression is tried on no rows only to learn its type, so a failure there is ignored.
 pub fn no_value(error: Error) -> Result<Value> {
     let misspelt = matches!(error.kind(), ErrorKind::Undefined(_));
     if error.can_be_trapped() && !misspelt { Ok(Value::Null) } else { Err(error) }

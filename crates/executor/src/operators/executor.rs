@@ -2,6 +2,7 @@
 
 use tickwell_core::Table;
 use tickwell_kernels::groups::take_all;
+use tickwell_kernels::hash::classify;
 use tickwell_kernels::sizes::block_rows;
 use tickwell_kernels::sort::grade;
 
@@ -13,15 +14,15 @@ use super::top_n::top_n;
 use super::update::{delete, update};
 use crate::Result;
 use crate::context::{TaskContext, with_stack};
-use crate::plan::{Limit, Method, Operator, Order, Plan, Scan, Scope, Select, Source};
+use crate::plan::{EvalScope, Limit, Method, Operator, Plan, Scan, Select, SortKey, Source};
 use crate::scan::{Block, PerSymbol, Reader, fit, whole_symbols};
 
-/// Enough rows to repay starting every operator of a subquery on them.
+/// The rows in a piece of a subquery: enough to repay starting all its operators on them.
 pub fn piece_rows() -> usize {
     4 * block_rows()
 }
 
-/// The plan's result, with any keys as its first columns.
+/// Runs a plan. Any keys are the first columns of the result.
 pub fn execute(cx: &TaskContext, plan: &Plan) -> Result<Table> {
     Executor { cx, given: None, per_symbol: &[] }.run(plan)
 }
@@ -29,9 +30,9 @@ pub fn execute(cx: &TaskContext, plan: &Plan) -> Result<Table> {
 #[derive(Clone, Copy)]
 struct Executor<'a> {
     cx: &'a TaskContext<'a>,
-    /// Rows that stand for the operator's first input.
+    /// If set, these rows are used in place of the operator's first input.
     given: Option<&'a Table>,
-    /// What the earlier inputs of the scan above have worked out.
+    /// The values for each symbol that the scan's earlier inputs have computed.
     per_symbol: &'a [PerSymbol],
 }
 
@@ -150,17 +151,22 @@ fn answer(reader: &Reader, select: &Select, method: &Method) -> Result<Answer> {
             return aggregate(reader, it)?.shaped(select);
         }
         // A subquery has made a column of mixed types, or of lists.
-        Method::Aggregate(_) => return evaluate(reader, select, Scope::AllPartitions),
+        Method::Aggregate(_) => return evaluate(reader, select, EvalScope::AllPartitions),
+        Method::Project if select.is_implied => reader.project(&select.columns, "read whole")?,
         Method::Project => reader.project(&select.columns, "row by row")?,
         Method::TopN(top) => top_n(reader, &select.columns, top)?,
-        Method::Distinct(grouping) => distinct(reader, grouping)?,
+        Method::Distinct(Some(grouping)) => distinct(reader, grouping)?,
+        Method::Distinct(None) => {
+            let rows = select.table(reader.project(&select.columns, "read whole")?)?;
+            take_all(rows.columns(), &classify(&rows.clone().into())?.firsts)
+        }
     };
     Ok(Answer { keys: Vec::new(), values })
 }
 
-fn limit(table: &Table, limit: Limit, order: Option<&Order>) -> Result<Table> {
+fn limit(table: &Table, limit: Limit, order: Option<&SortKey>) -> Result<Table> {
     let rows = limit.rows(table.rows());
-    let Some(Order { key, descending, is_extra }) = order else {
+    let Some(SortKey { key, descending, is_extra }) = order else {
         return Ok(if rows.len() < table.rows() { table.slice(rows) } else { table.clone() });
     };
     let order = grade(&[(fit(key.eval_on(table)?, table.rows())?, *descending)])?;

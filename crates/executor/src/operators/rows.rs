@@ -15,7 +15,7 @@ pub fn count_rows<'a>(sections: impl IntoIterator<Item = &'a Section>) -> Result
     Ok(parts.map(|part| part.rows()).sum::<Result<usize, _>>()?)
 }
 
-/// The rows at `indexes`, counted through all the partitions; nulls for those past the end.
+/// Reads the rows at `indexes`, counted through all the partitions. Those past the end are null.
 pub fn rows_at(cx: &TaskContext, table: &Arc<StoredTable>, indexes: &[usize]) -> Result<Table> {
     let scan = Scan { source: Source::Stored(table.clone()), is_numbered: true, ..Scan::default() };
     let (all, mut reader) = (Select::of_columns(scan.source.names()), Reader::new(cx, &scan, &[]));

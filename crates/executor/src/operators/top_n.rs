@@ -24,7 +24,7 @@ struct Leaders {
 }
 
 impl Leaders {
-    /// What a zone must pass to hold a row that may be among the best.
+    /// Makes the test that a zone must pass to hold a row that may be among the best.
     fn test(&self, key: &Formula, flip: i64) -> Option<ZoneTest> {
         let edge = Some(self.floor.load(Relaxed)).filter(|&floor| floor > i64::MIN)? ^ flip;
         let edge = Formula::constant(&match key.ty {
@@ -36,7 +36,7 @@ impl Leaders {
         Some(if flip == 0 { key.above(&edge, false) } else { edge.above(key, false) })
     }
 
-    /// The rows that may be among the best. Ties are all kept, for the final sort to settle.
+    /// Picks the rows that may be among the best. Ties are all kept, for the final sort to settle.
     fn contenders(&self, scores: &[i64], flip: i64) -> Vec<usize> {
         const STRIDE: usize = 256;
         let mut floor = self.floor.load(Relaxed);
@@ -63,7 +63,7 @@ impl Leaders {
     }
 }
 
-/// The columns that row-wise `exprs` give for a few rows, in the table's order, among which are all
+/// Evaluates row-wise `exprs` on a few rows, in the table's order. Those rows include all
 /// of the `top` ones.
 pub fn top_n(reader: &Reader, exprs: &[Expr], top: &Top) -> Result<Vec<Value>> {
     let (cx, key, &Top { greatest, depth, ref formula, .. }) = (reader.cx, top.key.as_ref(), top);
@@ -120,7 +120,7 @@ fn leading_rows<'a>(
     flip: i64,
 ) -> Result<Frame<'a>> {
     let Some(key) = key else {
-        // Only the ends of stretches that are in order can lead.
+        // In a stretch of rows that is in order, only those at one end can be among the best.
         let whole = frame.is_in_order().then(|| std::iter::once(0..frame.rows()).collect());
         let by_span = || Some(frame.spans()?.into_iter().map(|(rows, _)| rows).collect());
         let stretches: Vec<Range<usize>> = whole.or_else(by_span).unwrap_or_default();

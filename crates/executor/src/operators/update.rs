@@ -78,7 +78,7 @@ fn by_groups(cx: &TaskContext, rows: &Table, frame: &Frame, update: &Update) -> 
     Ok(values.into_iter().flatten().collect())
 }
 
-/// A column from what `work` gives for the arranged rows of each group: an item for each of them,
+/// Makes a column by calling `work` on each group's rows. It must give an item for each of them,
 /// or one for them all.
 pub fn per_row(
     cx: &TaskContext,

@@ -54,7 +54,7 @@ pub enum Boundaries {
 }
 
 impl<'a> Aggregation<'a> {
-    /// `None` if a column is read other than by a step or a row-wise key, or if there is no step.
+    /// Returns `None` unless there is an aggregate, and only aggregates and keys read columns.
     pub fn of(exprs: &[Expr<'a>], keys: &[Expr<'a>]) -> Option<Aggregation<'a>> {
         let (mut steps, mut reads_rows) = (Vec::new(), false);
         let mut extract = |expr: &Expr<'a>| {
@@ -106,7 +106,7 @@ impl<'a> Step<'a> {
         steps.iter().filter_map(|step| if let Step::Fold(fold) = step { Some(fold) } else { None })
     }
 
-    /// The folds among some steps, if there are any and zone maps serve them all.
+    /// Returns the folds among some steps, if there are any and zone maps can answer them all.
     pub fn over_zones<'s>(steps: &'s [Step<'a>]) -> Option<Vec<&'s ZoneFold>> {
         let all: Option<Vec<_>> = Step::folds(steps).map(|it| it.over_zones.as_ref()).collect();
         all.filter(|all| !all.is_empty())

@@ -22,7 +22,7 @@ pub const ORDINAL: &str = "#ordinal";
 #[derive(Clone)]
 pub struct Expr<'a> {
     pub kind: ExprKind<'a>,
-    /// Empty unless it is a call.
+    /// These are empty unless it is a call.
     pub args: Vec<Expr<'a>>,
     pub span: TextSpan,
 }
@@ -31,18 +31,18 @@ pub struct Expr<'a> {
 pub enum ExprKind<'a> {
     Column(Arc<str>),
     Literal(Value),
-    /// A function; and if it is a window, the one that it applies to each group, where that is known.
+    /// A call. A window also has the function that it applies to each group, if that is known.
     Call(Function<'a>, Option<Function<'a>>),
 }
 
 /// Which other rows an expression needs in order to give the value of one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Dependence {
-    /// None, so it can be evaluated on any rows, in any order.
+    /// It needs no other row, so it can be evaluated on any rows, in any order.
     Row,
-    /// Those that have the same symbol.
+    /// It needs the rows that have the same symbol.
     Symbol,
-    /// All those of the partition, in order.
+    /// It needs all the rows of the partition, in order.
     Partition,
     /// It may not give one value for each row at all.
     Unknown,
@@ -89,7 +89,7 @@ impl<'a> Expr<'a> {
         if let ExprKind::Column(name) = &self.kind { Some(name) } else { None }
     }
 
-    /// Whether it is that column, if there is one.
+    /// Whether it is the column of this name. It never is if the name is `None`.
     pub fn is_column(&self, name: Option<&str>) -> bool {
         name.is_some() && self.as_column() == name
     }
@@ -107,14 +107,14 @@ impl<'a> Expr<'a> {
         Some((function.operation()?, &self.args))
     }
 
-    /// The type or field that it makes, and the column that it makes that of.
+    /// If it is a cast of a column, returns the type or field that it makes, and the column.
     pub fn as_cast(&self) -> Option<(Field, &str)> {
         let (Operation::Cast, [field, operand]) = self.as_operation()? else { return None };
         let Atom::Symbol(field) = field.as_atom()? else { return None };
         Some((Field::named(field.as_str()?)?, operand.as_column()?))
     }
 
-    /// The aggregate that it applies to each group, if it is such a window.
+    /// If it is a window that aggregates each group, returns that aggregate.
     pub fn as_window(&self) -> Option<(Aggregate, &Function<'a>)> {
         let ExprKind::Call(_, Some(per_group)) = &self.kind else { return None };
         let Class::Aggregate(aggregate) = per_group.class() else { return None };
@@ -139,7 +139,7 @@ impl<'a> Expr<'a> {
         self.contains(&|it| it.as_column() == Some(ROW_NUMBER))
     }
 
-    /// A copy in which each outermost part that `change` gives something for is replaced by that.
+    /// Copies it, replacing each outermost subexpression for which `change` gives a replacement.
     pub fn replace(&self, change: &mut impl FnMut(&Expr<'a>) -> Option<Expr<'a>>) -> Expr<'a> {
         poll();
         change(self).unwrap_or_else(|| {
@@ -180,7 +180,7 @@ impl<'a> Expr<'a> {
     }
 }
 
-/// The columns that some expressions read, each once. Rows that are only counted read none.
+/// Lists the columns that some expressions read, each once. Counting rows reads no column.
 pub fn columns_in<'e, 'a: 'e>(exprs: impl IntoIterator<Item = &'e Expr<'a>>) -> Vec<&'e str> {
     let (mut columns, mut seen) = (Vec::new(), HashSet::from_iter([ORDINAL]));
     let mut pending = Vec::from_iter(exprs);

@@ -19,7 +19,7 @@ pub trait Callable: Send + Sync {
 
     fn operation(&self) -> Option<Operation>;
 
-    /// The call as its language would write it.
+    /// Writes the call as its language would.
     fn text(&self, args: &[String]) -> String;
 }
 

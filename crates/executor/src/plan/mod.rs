@@ -20,9 +20,9 @@ pub(crate) use expr::{
 };
 pub use function::{Arithmetic, Callable, Class, Function, Operation};
 pub(crate) use operator::Operator;
-pub use operator::{Join, JoinKind, Limit, Measure, Order, Update, Windows};
+pub use operator::{Join, JoinKind, Limit, Measure, SortKey, Update, Windows};
 pub use select::Select;
-pub(crate) use select::{Method, Scope, Top};
+pub(crate) use select::{EvalScope, Method, Top};
 pub use source::Source;
 pub(crate) use table_scan::Scan;
 pub use tree::Plan;

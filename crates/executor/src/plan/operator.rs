@@ -18,7 +18,7 @@ pub enum Operator<'a> {
     Filter(Vec<Expr<'a>>),
     Select(Select<'a>, Method<'a>),
     /// Keeps some of the rows, after any sort.
-    Limit(Limit, Option<Order<'a>>),
+    Limit(Limit, Option<SortKey<'a>>),
     Update(Update<'a>),
     /// Drops these columns; or if none is named, the rows that pass the predicates.
     Delete(Vec<String>, Vec<Expr<'a>>),
@@ -44,7 +44,7 @@ impl Limit {
 }
 
 #[derive(Clone)]
-pub struct Order<'a> {
+pub struct SortKey<'a> {
     pub key: Expr<'a>,
     pub descending: bool,
     /// The input's last column is there only to be the key, and is dropped.
@@ -70,7 +70,7 @@ impl<'a> Update<'a> {
 
 #[derive(Clone)]
 pub struct Join<'a> {
-    /// What the query called it.
+    /// The join's name in the query, such as `aj`.
     pub name: &'static str,
     /// The columns that must be equal. A join by time has the time last.
     pub on: Vec<Symbol>,

@@ -20,28 +20,31 @@ pub struct Select<'a> {
     pub is_free_form: bool,
     /// The operators below it work on a few symbols at a time, so its input is never made whole.
     pub is_by_symbol: bool,
+    /// The query has no such select: it stands for a stored table that is used whole.
+    pub is_implied: bool,
 }
 
 #[derive(Clone)]
 pub enum Method<'a> {
     /// Gathers the rows, and evaluates each expression on each group. It suits any expression.
-    Evaluate(Scope),
+    Evaluate(EvalScope),
     /// Evaluates row-wise expressions a block at a time.
     Project,
     /// Projects a few rows, among which are all that a limit will keep.
-    TopN(Top<'a>),
-    /// Projects the distinct rows, in the order in which they first appear.
-    Distinct(Grouping<'a>),
-    Aggregate(Aggregation<'a>),
+    TopN(Box<Top<'a>>),
+    /// Projects the distinct rows, in the order in which they first appear. With a grouping it
+    /// works a block at a time, and without one it hashes its whole input.
+    Distinct(Option<Grouping<'a>>),
+    Aggregate(Box<Aggregation<'a>>),
 }
 
 /// Which rows of a partitioned table an expression is given at once.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Scope {
+pub enum EvalScope {
     EachPartition,
     AllPartitions,
-    /// Each partition's, unless that gives a total. Only its result shows that a function of the
-    /// user's own is an aggregate, and it is then given all the rows.
+    /// One partition's rows, unless that gives a total. Only its result shows that a function of
+    /// the user's own is an aggregate, and it is then given all the rows.
     ByResult,
 }
 
@@ -65,7 +68,7 @@ impl<'a> Select<'a> {
         self.by.iter().chain(&self.columns)
     }
 
-    /// The expression of each name; the first, if two have one name.
+    /// Maps each name to its expression. If two share a name, the first is taken.
     pub fn by_name(&self) -> HashMap<&str, &Expr<'a>> {
         let named = Vec::from_iter(self.names.iter().map(String::as_str).zip(self.exprs()));
         named.into_iter().rev().collect()
@@ -84,19 +87,19 @@ impl<'a> Select<'a> {
     }
 
     /// Aggregates combine across partitions, and anything else works within each.
-    pub(super) fn scope(&self, partition_column: Option<&str>) -> Scope {
+    pub(super) fn scope(&self, partition_column: Option<&str>) -> EvalScope {
         let spans = |expr: &Expr| expr.contains(&|it| self.spans_partitions(it));
         let is_unknown = |expr: &&Expr| expr.dependence(None) == Dependence::Unknown;
         let mut unknown = self.columns.iter().filter(is_unknown);
         if self.by.iter().any(|key| key.is_column(partition_column)) {
-            Scope::EachPartition
+            EvalScope::EachPartition
         } else if self.columns.iter().any(spans) || (self.is_free_form && unknown.next().is_some())
         {
-            Scope::AllPartitions
+            EvalScope::AllPartitions
         } else if unknown.any(Expr::reads_columns) {
-            Scope::ByResult
+            EvalScope::ByResult
         } else {
-            Scope::EachPartition
+            EvalScope::EachPartition
         }
     }
 }

@@ -25,7 +25,7 @@ impl Source {
         if let Source::Stored(table) = self { Some(table) } else { None }
     }
 
-    /// Its columns. A partitioned table leads with the partition and the parted column.
+    /// Names its columns. A partitioned table begins with the partition and the parted column.
     pub fn names(&self) -> Vec<String> {
         let table = match self {
             Source::Memory(it) => return it.names().iter().map(ToString::to_string).collect(),
@@ -60,7 +60,7 @@ impl Source {
         }
     }
 
-    /// What an expression gives on none of the rows, which shows its type.
+    /// Evaluates an expression on no rows, to learn its type.
     pub fn sample(&self, expr: &Expr) -> Result<Value> {
         let column = |name: &str| match self {
             _ if name.starts_with('#') && !self.holds(name) => {

@@ -35,11 +35,11 @@ pub struct Scan<'a> {
 }
 
 impl Scan<'_> {
-    /// The sections of each partition that is left. A table in memory has one of each.
+    /// Lists the sections of each partition that is left. A table in memory counts as one section.
     pub fn sections(&self) -> Vec<Range<usize>> {
         let Some(table) = self.source.stored() else { return std::iter::once(0..1).collect() };
         let (sections, kept) = (&table.sections, self.partitions.as_deref());
-        // Few are quicker to search for than all are to walk.
+        // Searching for a few partitions is quicker than walking them all.
         if let Some(kept) = kept.filter(|kept| kept.len() < sections.len() / 8) {
             let found = kept.iter().map(|&partition| sections.of_partition(partition));
             return found.filter(|own| !own.is_empty()).collect();
@@ -57,7 +57,7 @@ impl Scan<'_> {
         found
     }
 
-    /// What a block of these partitions must hold for some filters to be applied to it.
+    /// Says which rows must be together in a block for some filters to be applied to it.
     pub fn dependence(&self, filters: &[Expr], partitions: &[Range<usize>]) -> Dependence {
         let widest = filters.iter().map(|it| it.dependence(self.source.parted_column())).max();
         let is_divided = || partitions.iter().any(|sections| sections.len() > 1);

@@ -5,17 +5,17 @@ use tickwell_core::Value;
 use super::aggregation::Step;
 use super::expr::{Expr, ExprKind, shown_name};
 use super::operator::{Limit, Operator};
-use super::select::{Method, Scope, Select};
+use super::select::{EvalScope, Method, Select};
 use super::source::Source;
 use super::table_scan::Scan;
 use super::tree::Plan;
 
 /// The clauses of one operator's line, and how to write a constant.
-struct Line<'p>(Vec<String>, &'p dyn Fn(&Value) -> String);
+struct Clauses<'p>(Vec<String>, &'p dyn Fn(&Value) -> String);
 
 impl Plan<'_> {
     pub fn lines(&self, constant: &dyn Fn(&Value) -> String) -> Vec<String> {
-        let mut own = Line(Vec::new(), constant);
+        let mut own = Clauses(Vec::new(), constant);
         own.operator(self);
         let inputs = self.inputs.iter().flat_map(|input| input.lines(constant));
         match own.0.is_empty() {
@@ -28,7 +28,7 @@ impl Plan<'_> {
     }
 }
 
-impl Line<'_> {
+impl Clauses<'_> {
     fn operator(&mut self, plan: &Plan) {
         match &plan.operator {
             Operator::Scan(scan) => self.scan(scan),
@@ -94,9 +94,11 @@ impl Line<'_> {
             Method::Evaluate(scope) => {
                 self.0.push(format!("Evaluate {columns}"));
                 let scope = match scope {
-                    Scope::EachPartition => "within each partition",
-                    Scope::AllPartitions => "across partitions",
-                    Scope::ByResult => "within each partition, or across them if it gives a total",
+                    EvalScope::EachPartition => "within each partition",
+                    EvalScope::AllPartitions => "across partitions",
+                    EvalScope::ByResult => {
+                        "within each partition, or across them if it gives a total"
+                    }
                 };
                 let partitions = plan.input_scan().and_then(|it| it.source.partition_column());
                 self.flag(partitions.is_some(), scope);
@@ -108,7 +110,10 @@ impl Line<'_> {
                 self.0.push(format!("TopN {columns}; the {} of {end} {key}", top.depth));
                 self.flag(top.formula.is_some(), "zone maps");
             }
-            Method::Distinct(it) => self.0.push(format!("Distinct {columns}; {}", it.describe())),
+            Method::Distinct(None) => self.0.push(format!("Distinct {columns}")),
+            Method::Distinct(Some(it)) => {
+                self.0.push(format!("Distinct {columns}; {}", it.describe()))
+            }
             Method::Aggregate(it) => {
                 self.0.push(format!("Aggregate {columns}; {}", it.grouping.describe()));
                 let has_ranges = it.grouping.finds_ranges() && plan.input().0.is_empty();

@@ -189,7 +189,7 @@ impl TimeRange {
         }
     }
 
-    /// The rows that it keeps, of ascending times that it knows about, which lie between `ends`.
+    /// Finds the rows that it keeps. The times must ascend, be ordinary, and lie between `ends`.
     pub fn search(&self, times: &[i64], ends: (i64, i64), mut found: impl FnMut(Range<usize>)) {
         let from = |time: Option<i64>| time.map_or(times.len(), |it| interpolate(times, ends, it));
         let mut next = Some(ends.0);
@@ -205,8 +205,8 @@ impl TimeRange {
     }
 }
 
-/// The least of `values` for which `test` gives `wanted`, or one past them all. Each round tries
-/// evenly spaced values as one vector.
+/// Finds the least of `values` for which `test` gives `wanted`, or one past them all. Each round
+/// tries evenly spaced values as one vector.
 fn first_flip(
     test: &dyn Fn(Value) -> Option<Value>,
     ty: Type,

@@ -5,10 +5,9 @@ use tickwell_kernels::TextSpan;
 use tickwell_kernels::aggregate::Aggregate;
 use tickwell_kernels::compare::Comparison;
 
-use super::aggregation::Grouping;
 use super::expr::{Expr, ROW_NUMBER};
 use super::function::Operation;
-use super::operator::{Join, JoinKind, Limit, Operator, Order, Update, Windows};
+use super::operator::{Join, JoinKind, Limit, Operator, SortKey, Update, Windows};
 use super::select::{Method, Select};
 use super::source::Source;
 use super::table_scan::Scan;
@@ -50,12 +49,11 @@ impl<'a> Plan<'a> {
     }
 
     pub fn distinct(self) -> Plan<'a> {
-        let select = Select::of_columns(self.names());
-        let method = Method::Distinct(Grouping::of(&select.columns));
+        let (select, method) = (Select::of_columns(self.names()), Method::Distinct(None));
         if select.names.is_empty() { self } else { self.then(Operator::Select(select, method)) }
     }
 
-    pub fn limit(self, limit: Limit, order: Option<Order<'a>>) -> Plan<'a> {
+    pub fn limit(self, limit: Limit, order: Option<SortKey<'a>>) -> Plan<'a> {
         let keeps_all = limit == Limit::NONE && order.is_none();
         if keeps_all { self } else { self.then(Operator::Limit(limit, order)) }
     }
@@ -77,39 +75,39 @@ impl<'a> Plan<'a> {
     /// Gives a bare stored table a select of every column, which rules can then narrow.
     fn projected(self) -> Plan<'a> {
         let Some(Source::Stored(_)) = self.source() else { return self };
-        let select = Select::of_columns(self.names());
+        let select = Select { is_implied: true, ..Select::of_columns(self.names()) };
         self.select(Vec::new(), select)
     }
 
-    /// Its table, if it is only a scan.
+    /// Returns its table, if it is only a scan.
     pub fn source(&self) -> Option<&Source> {
         if let Operator::Scan(scan) = &self.operator { Some(&scan.source) } else { None }
     }
 
-    /// Its predicates if it is a filter, and what lies under them.
+    /// Returns its predicates if it is a filter, and the plan under them.
     pub(crate) fn unfiltered(&self) -> (&[Expr<'a>], &Plan<'a>) {
         let Operator::Filter(filters) = &self.operator else { return (&[], self) };
         (filters, &self.inputs[0])
     }
 
-    /// The filters on its first input, and what lies under them.
+    /// Returns the filters on its first input, and the plan under them.
     pub(crate) fn input(&self) -> (&[Expr<'a>], &Plan<'a>) {
         self.inputs[0].unfiltered()
     }
 
-    /// The scan that it reads, if only filters lie between them.
+    /// Returns the scan that it reads, if only filters lie between them.
     pub(crate) fn input_scan(&self) -> Option<&Scan<'a>> {
         let (_, input) = self.inputs.first()?.unfiltered();
         if let Operator::Scan(scan) = &input.operator { Some(scan) } else { None }
     }
 
-    /// The operators between it and its leftmost scan, from the bottom up, without the filters.
+    /// Lists the operators between it and its leftmost scan, from the bottom up, without filters.
     pub(crate) fn stages(&self) -> Vec<&Plan<'a>> {
         let (_, input) = self.input();
         if input.source().is_some() { Vec::new() } else { [input.stages(), vec![input]].concat() }
     }
 
-    /// The columns of its result.
+    /// Names the columns of its result.
     pub fn names(&self) -> Vec<String> {
         let mut names = match &self.operator {
             Operator::Scan(scan) => return scan.source.names(),
@@ -118,7 +116,7 @@ impl<'a> Plan<'a> {
         };
         let (mut added, mut repeats) = (Vec::new(), false);
         match &self.operator {
-            Operator::Limit(_, Some(Order { is_extra: true, .. })) => _ = names.pop(),
+            Operator::Limit(_, Some(SortKey { is_extra: true, .. })) => _ = names.pop(),
             Operator::Delete(columns, _) => {
                 let columns = HashSet::from_iter(columns);
                 names.retain(|name| !columns.contains(name));

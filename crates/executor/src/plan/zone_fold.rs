@@ -35,7 +35,7 @@ impl ZoneFold {
         Ok(self.columns.iter().map(read).collect::<Result<_, _>>()?)
     }
 
-    /// What each of some full zones comes to. Those that cannot stand for their rows are flagged.
+    /// Aggregates each of some full zones, and flags those whose rows must be read after all.
     pub fn push(&self, zones: &[Zones], rows: usize, to: &mut Subtotals, unfit: &mut [bool]) {
         // A null in one column takes the other columns' items of that row out of the sum.
         let least = if zones.len() == 1 { 0 } else { rows as u32 };
@@ -93,7 +93,7 @@ fn as_multiple(formula: &Formula) -> Option<(f64, &Formula)> {
     }
 }
 
-/// Each zone's sum, and its rest. The steps are those that a row would take, so that large sums
+/// Computes each zone's sum and its rounding error. It takes the steps of a row, so that large sums
 /// cancel before anything rounds them.
 fn sums<'z>(
     formula: &Formula,

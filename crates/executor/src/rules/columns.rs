@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use crate::plan::{Class, Expr, JoinKind, Method, Operator, Plan, columns_in};
+use crate::plan::{Class, Expr, Grouping, JoinKind, Method, Operator, Plan, columns_in};
 
 /// A count or a `distinct` of a projection reads the projection's own input.
 pub fn merge_projection(plan: &mut Plan) -> Option<()> {
@@ -13,7 +13,7 @@ pub fn merge_projection(plan: &mut Plan) -> Option<()> {
     match method {
         Method::Distinct(grouping) => {
             select.columns = std::mem::take(&mut projection.columns);
-            grouping.keys.clone_from(&select.columns);
+            *grouping = Some(Grouping::of(&select.columns));
         }
         Method::Aggregate(it)
             if is_bare && it.ignores_order() && columns_in(select.exprs()).is_empty() => {}
@@ -33,13 +33,13 @@ pub fn prune_columns(plan: &mut Plan) -> Option<()> {
     Some(())
 }
 
-/// A computed column may raise an error, so only a summary of stored rows is spared one.
+/// Drops unread columns. A computed one may raise an error, so it goes only under an aggregate.
 fn keep(plan: &mut Plan, mut read: HashSet<String>, summarises: bool) {
     let source = plan.input_scan().map(|scan| scan.source.clone());
     let source = source.filter(|it| summarises && it.stored().is_some());
     match &mut plan.operator {
         Operator::Select(select, Method::Project) => {
-            // One that fails even on no rows stays.
+            // A column that fails even on no rows stays, so that its error is reported.
             let is_sound = |expr: &Expr| {
                 expr.as_column().is_some()
                     || source.as_ref().is_some_and(|it| it.sample(expr).is_ok())

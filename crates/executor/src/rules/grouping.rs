@@ -13,7 +13,7 @@ use crate::plan::{
 pub fn follow_runs(plan: &mut Plan) -> Option<()> {
     let source = plan.input_scan()?.source.clone();
     match &mut plan.operator {
-        Operator::Select(_, Method::Distinct(grouping)) => search_keys(&source, grouping),
+        Operator::Select(_, Method::Distinct(Some(grouping))) => search_keys(&source, grouping),
         Operator::Select(_, Method::Aggregate(aggregation)) => {
             search_keys(&source, &mut aggregation.grouping);
             for step in &mut aggregation.steps {
@@ -60,7 +60,7 @@ fn bars<'e>(source: &Source, keys: impl IntoIterator<Item = &'e Expr<'e>>) -> Op
     (nanos > unit && nanos % unit == 0).then_some(bars)
 }
 
-/// A number of nanoseconds at whose multiples alone the expression can change; 0 if it never does.
+/// The expression can change only at multiples of this many nanoseconds; 0 if it never does.
 fn grain(expr: &Expr, time: &str, ty: Type) -> i64 {
     let field = |cast: &Expr| cast.as_cast().filter(|it| it.1 == time).map(|it| it.0);
     let coarser = || match expr.as_operation() {

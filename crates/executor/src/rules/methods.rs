@@ -27,7 +27,7 @@ pub fn map_reduce(plan: &mut Plan) -> Option<()> {
         Operator::Select(select, method @ Method::Evaluate(_)) => {
             let aggregation = Aggregation::of(&select.columns, &select.by)?;
             let suits = source.is_none_or(|source| aggregation.suits(&source));
-            *method = suits.then_some(Method::Aggregate(aggregation))?;
+            *method = suits.then_some(Method::Aggregate(aggregation.into()))?;
         }
         Operator::Update(update) if !update.by.is_empty() => {
             // The operator finds the groups itself, so any key will stand for them.
@@ -55,7 +55,7 @@ pub fn top_n(plan: &mut Plan) -> Option<()> {
     let key = order.as_ref().map(|order| order.key.replace(unfold));
     if depth <= MOST_KEPT && !named.is_empty() && key.as_ref().is_none_or(Expr::is_row_wise) {
         let greatest = order.as_ref().is_some_and(|order| order.descending) != from_end;
-        *method = Method::TopN(Top { key, greatest, depth: depth.max(1), formula: None });
+        *method = Method::TopN(Top { key, greatest, depth: depth.max(1), formula: None }.into());
     }
     Some(())
 }

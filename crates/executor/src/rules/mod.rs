@@ -12,8 +12,10 @@ use crate::Result;
 use crate::context::{TaskContext, with_stack};
 use crate::plan::Plan;
 
-/// Applies each rule to every operator, from the top down, before the next. A rule gives `None`
-/// for an operator that it is not about.
+/// Rewrites one operator in place, or gives `None` if it does not apply to it.
+type Rule<'r> = &'r dyn Fn(&mut Plan) -> Option<()>;
+
+/// Applies each rule to every operator, from the top down, before the next.
 ///
 /// `partitions` lists the whole database's, including those in which a table has no rows.
 pub fn optimize(
@@ -21,7 +23,7 @@ pub fn optimize(
     plan: &mut Plan,
     partitions: &dyn Fn() -> Result<Vec<i32>>,
 ) -> Result<()> {
-    let rules: [&dyn Fn(&mut Plan) -> Option<()>; _] = [
+    let rules: [Rule; _] = [
         &pruning::prune_symbols,
         &pruning::use_index,
         &pruning::prune_times,

@@ -145,7 +145,7 @@ fn reads_only(expr: &Expr, column: Option<&str>) -> bool {
     column.is_some_and(|column| columns_in([expr]) == [column])
 }
 
-/// The column and the values, if a predicate tests for one value or for any of a list.
+/// Returns the column and the values, if a predicate tests for one value or for any of a list.
 fn equality<'e>(predicate: &'e Expr) -> Option<(&'e str, Vector)> {
     const EQUAL: Operation = Operation::Compare(Comparison::Equal);
     let (operation, [left, right]) = predicate.as_operation()? else { return None };

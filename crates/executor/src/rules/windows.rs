@@ -38,7 +38,7 @@ pub fn aggregate_ahead(plan: &mut Plan) -> Option<()> {
     Some(())
 }
 
-/// The call that a window makes on each group, if that is an aggregate and its groups are symbols.
+/// Returns the aggregate that a window applies to each group, if its groups are the symbols.
 fn aggregate_by_symbol<'a>(scan: &Scan, window: &Expr<'a>) -> Option<Expr<'a>> {
     let ((aggregate, function), [data, key]) = (window.as_window()?, &window.args[..]) else {
         return None;

@@ -6,7 +6,7 @@ use tickwell_core::stored::Section;
 
 use crate::Result;
 
-/// The rows in ascending order of their distinct ordinals; `None` if they stand so already.
+/// Sorts row indexes by their distinct ordinals. Returns `None` if they are in order already.
 ///
 /// A row's place is the number of ordinals below its own, which a bitmap gives without sorting.
 pub fn order_of(ordinals: &[i64]) -> Option<Vec<usize>> {
@@ -56,7 +56,7 @@ pub fn stretches(spans: &[Range<i64>]) -> Vec<Range<usize>> {
     found.into_iter().map(|(items, _)| items).collect()
 }
 
-/// The parts that hold the given rows of a section, and how many rows come before all of theirs.
+/// Finds the parts that hold some rows of a section, and counts the rows before all of theirs.
 /// Parts whose arrivals overlap are taken together or not at all.
 pub fn parts_holding(section: &Section, rows: &Range<usize>) -> Result<(Vec<usize>, usize)> {
     let span = |at: usize| section.parts[at].arrival_span();

@@ -72,7 +72,7 @@ impl Block {
         Block { rows: BlockRows::Spans(spans), section, first: Some(0) }
     }
 
-    /// Before any filter. A partition is taken to be large.
+    /// Counts its rows before any filter. A whole partition is assumed to be large.
     pub fn rows(&self) -> usize {
         match &self.rows {
             BlockRows::Memory(rows) => rows.len(),
@@ -85,7 +85,7 @@ impl Block {
         self.first.is_some()
     }
 
-    /// Spans the ordinals of its rows, at no I/O.
+    /// Returns a range that covers its rows' ordinals, without reading any.
     pub fn ordinals(&self, source: &Source) -> Range<i64> {
         let section = (self.section as i64) << ROW_BITS;
         match (&self.rows, self.first, source) {
@@ -103,7 +103,7 @@ impl Block {
 }
 
 impl Reader<'_> {
-    /// The blocks of some partitions, in order of section.
+    /// Divides some partitions into blocks, in order of section.
     pub fn blocks(&self, partitions: &[Range<usize>], shape: Shape) -> Result<Vec<Block>> {
         let whole = self.dependence > Dependence::Symbol;
         let reading = if self.is_unfiltered() { shape.reading } else { Reading::Rows };
@@ -158,7 +158,7 @@ impl Reader<'_> {
     }
 }
 
-/// Groups of spans that each hold all the rows of some symbols, in order, and no more than `rows`
+/// Groups spans so that each group has all the rows of some symbols, in order, and at most `rows`
 /// unless one symbol has more.
 pub fn whole_symbols(table: &StoredTable, spans: Vec<Span>, rows: usize) -> Result<Vec<Vec<Span>>> {
     let mut packer = Packer::default();

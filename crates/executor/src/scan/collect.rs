@@ -17,7 +17,7 @@ impl<'a> Reader<'a> {
         self.collect(&self.partitions, exprs).inspect(|_| self.explain(method))
     }
 
-    /// The columns that `exprs` give, for all the rows of some partitions that pass, in order.
+    /// Evaluates `exprs` on all the rows of some partitions that pass the filters, in order.
     pub fn collect(&self, partitions: &[Range<usize>], exprs: &[Expr]) -> Result<Vec<Value>> {
         let as_they_are = exprs.iter().all(|it| it.as_column().is_some());
         let reading = if as_they_are { Reading::Nothing } else { Reading::Rows };

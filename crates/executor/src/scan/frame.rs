@@ -19,14 +19,14 @@ pub struct Frame<'a>(Arc<Inner<'a>>);
 
 struct Inner<'a> {
     cx: &'a TaskContext<'a>,
-    origin: Origin<'a>,
+    backing: Backing<'a>,
     rows: usize,
     /// The first row's ordinal, if the others count on from it.
     first: Option<i64>,
     fetched: Mutex<HashMap<String, Value>>,
 }
 
-enum Origin<'a> {
+enum Backing<'a> {
     Memory(&'a Table, Range<usize>),
     Stored(Spans<'a>),
     Picked { from: Frame<'a>, picks: Vec<usize>, ascending: bool },
@@ -34,32 +34,32 @@ enum Origin<'a> {
 
 impl<'a> Frame<'a> {
     pub fn in_memory(cx: &'a TaskContext<'a>, table: &'a Table, rows: Range<usize>) -> Frame<'a> {
-        Frame::new(cx, Some(rows.start as i64), Origin::Memory(table, rows))
+        Frame::new(cx, Some(rows.start as i64), Backing::Memory(table, rows))
     }
 
     pub fn stored(spans: Spans<'a>, first: Option<i64>) -> Frame<'a> {
-        Frame::new(spans.cx, first, Origin::Stored(spans))
+        Frame::new(spans.cx, first, Backing::Stored(spans))
     }
 
-    fn new(cx: &'a TaskContext<'a>, first: Option<i64>, origin: Origin<'a>) -> Frame<'a> {
-        let rows = match &origin {
-            Origin::Memory(_, rows) => rows.len(),
-            Origin::Stored(spans) => spans.rows,
-            Origin::Picked { picks, .. } => picks.len(),
+    fn new(cx: &'a TaskContext<'a>, first: Option<i64>, backing: Backing<'a>) -> Frame<'a> {
+        let rows = match &backing {
+            Backing::Memory(_, rows) => rows.len(),
+            Backing::Stored(spans) => spans.rows,
+            Backing::Picked { picks, .. } => picks.len(),
         };
-        Frame(Arc::new(Inner { cx, origin, rows, first, fetched: Mutex::default() }))
+        Frame(Arc::new(Inner { cx, backing, rows, first, fetched: Mutex::default() }))
     }
 
     pub fn rows(&self) -> usize {
         self.0.rows
     }
 
-    /// Its rows, if they are all those of some spans.
+    /// Returns its stored spans, if it has all of their rows.
     pub fn stored_spans(&self) -> Option<&Spans<'a>> {
-        if let Origin::Stored(spans) = &self.0.origin { Some(spans) } else { None }
+        if let Backing::Stored(spans) = &self.0.backing { Some(spans) } else { None }
     }
 
-    /// The rows at `picks`. [`MISSING`] gives a row of nulls.
+    /// Takes the rows at `picks`. [`MISSING`] gives a row of nulls.
     pub fn take(&self, picks: Vec<usize>) -> Frame<'a> {
         let ascending = picks.is_sorted() && picks.last() != Some(&MISSING);
         self.picked(picks, ascending, None)
@@ -68,13 +68,13 @@ impl<'a> Frame<'a> {
     /// With `first`, the picked rows are numbered afresh from that ordinal.
     pub fn picked(&self, mut picks: Vec<usize>, mut ascending: bool, first: Option<i64>) -> Self {
         let mut from = self.clone();
-        if let (Origin::Picked { from: root, picks: own, ascending: in_order }, None) =
-            (&self.0.origin, self.0.first)
+        if let (Backing::Picked { from: root, picks: own, ascending: in_order }, None) =
+            (&self.0.backing, self.0.first)
         {
             picks.iter_mut().for_each(|row| *row = own.get(*row).copied().unwrap_or(MISSING));
             (from, ascending) = (root.clone(), ascending && *in_order);
         }
-        Frame::new(self.0.cx, first, Origin::Picked { from, picks, ascending })
+        Frame::new(self.0.cx, first, Backing::Picked { from, picks, ascending })
     }
 
     /// Keeps the rows that pass each predicate in turn.
@@ -110,19 +110,19 @@ impl<'a> Frame<'a> {
         if let Some(column) = self.already(name) {
             return Ok(column);
         }
-        let Inner { origin, rows, first, .. } = &*self.0;
-        let column = match (origin, first) {
+        let Inner { backing, rows, first, .. } = &*self.0;
+        let column = match (backing, first) {
             (_, Some(first)) if is_virtual(name) => {
                 let first = numbered(name, *first);
                 self.0.cx.reserve(rows * size_of::<i64>())?;
                 (first..first + *rows as i64).collect::<Vec<i64>>().into()
             }
-            (Origin::Memory(table, rows), _) => {
+            (Backing::Memory(table, rows), _) => {
                 let column = table.column(name).ok_or_else(|| no_column(name))?;
                 if rows.len() == table.rows() { column.clone() } else { column.slice(rows.clone()) }
             }
-            (Origin::Stored(spans), _) => spans.read(stored_name(name))?,
-            (Origin::Picked { from, picks, ascending }, _) => {
+            (Backing::Stored(spans), _) => spans.read(stored_name(name))?,
+            (Backing::Picked { from, picks, ascending }, _) => {
                 from.gather(name, picks, *ascending)?
             }
         };
@@ -131,7 +131,7 @@ impl<'a> Frame<'a> {
     }
 
     fn gather(&self, name: &str, picks: &[usize], ascending: bool) -> Result<Value> {
-        match (self.already(name), &self.0.origin, self.0.first) {
+        match (self.already(name), &self.0.backing, self.0.first) {
             (Some(column), ..) => Ok(column.take(picks)),
             (_, _, Some(first)) if is_virtual(name) => {
                 let first = numbered(name, first);
@@ -139,7 +139,7 @@ impl<'a> Frame<'a> {
                     |&row: &usize| if row == MISSING { i64::MIN } else { first + row as i64 };
                 Ok(picks.iter().map(number).collect::<Vec<i64>>().into())
             }
-            (_, Origin::Stored(spans), _) if ascending => spans.gather(stored_name(name), picks),
+            (_, Backing::Stored(spans), _) if ascending => spans.gather(stored_name(name), picks),
             _ => Ok(self.fetch(name)?.take(picks)),
         }
     }
@@ -150,17 +150,17 @@ impl<'a> Frame<'a> {
 
     /// Whether the rows stand in the table's order.
     pub fn is_in_order(&self) -> bool {
-        match (&self.0.origin, self.0.first) {
-            (Origin::Picked { from, ascending, .. }, None) => *ascending && from.is_in_order(),
+        match (&self.0.backing, self.0.first) {
+            (Backing::Picked { from, ascending, .. }, None) => *ascending && from.is_in_order(),
             (_, first) => first.is_some(),
         }
     }
 
     /// Where the rows of each span lie among its own, if they are kept together.
     pub fn spans(&self) -> Option<Vec<(Range<usize>, &Span)>> {
-        match &self.0.origin {
-            Origin::Stored(spans) => Some(spans.placed().collect()),
-            Origin::Picked { from, picks, ascending: true } => {
+        match &self.0.backing {
+            Backing::Stored(spans) => Some(spans.placed().collect()),
+            Backing::Picked { from, picks, ascending: true } => {
                 let (mut spans, mut start) = (from.spans()?, 0);
                 for (rows, _) in &mut spans {
                     let end = start + picks[start..].partition_point(|&row| row < rows.end);
@@ -173,9 +173,9 @@ impl<'a> Frame<'a> {
         }
     }
 
-    /// The row of the frame that they were picked from, for each of its own.
+    /// If its rows were picked from another frame, returns their places there.
     pub fn picks(&self) -> Option<&[usize]> {
-        if let Origin::Picked { picks, .. } = &self.0.origin { Some(picks) } else { None }
+        if let Backing::Picked { picks, .. } = &self.0.backing { Some(picks) } else { None }
     }
 }
 
@@ -192,7 +192,7 @@ fn numbered(name: &str, ordinal: i64) -> i64 {
     if name == ORDINAL { ordinal } else { ordinal & ((1 << ROW_BITS) - 1) }
 }
 
-/// The rows that a predicate's value lets through.
+/// Lists the rows that a predicate's value lets through.
 pub fn passing(verdict: &Value, rows: usize) -> Result<Vec<usize>> {
     match verdict {
         Value::Atom(Atom::Boolean(all)) => Ok((0..if *all { rows } else { 0 }).collect()),

@@ -24,7 +24,7 @@ const PARTS_PER_THREAD: usize = 64;
 const ROWS_PER_LOOKUP_HIT: usize = 128;
 
 impl Reader<'_> {
-    /// The spans of some sections, part by part.
+    /// Finds the spans that pruning leaves in some sections, part by part.
     pub fn spans(&self, table: &StoredTable, sections: &[Range<usize>]) -> Result<Vec<Span>> {
         let mut parts = Vec::new();
         for section in sections.iter().flat_map(Range::clone) {
@@ -48,7 +48,7 @@ impl Reader<'_> {
         Ok(spans)
     }
 
-    /// As [`Reader::spans`], less those that cannot hold the row at one end of their symbol's.
+    /// As [`Reader::spans`], without those that cannot hold their symbol's first (or last) row.
     pub fn end_spans(
         &self,
         table: &StoredTable,
@@ -56,7 +56,7 @@ impl Reader<'_> {
         end: End,
     ) -> Result<Vec<Span>> {
         let mut spans = self.spans(table, sections)?;
-        let in_turn = |section: &Section| {
+        let is_sequential = |section: &Section| {
             let parts = section.parts.iter().map(|part| part.arrival_span());
             let parts = parts.filter(|span| !span.is_empty());
             section.order == RowOrder::Arrival && parts.is_sorted_by(|a, b| a.end <= b.start)
@@ -67,8 +67,8 @@ impl Reader<'_> {
         let (mut current, mut seen) = (None, Vec::new());
         spans.retain(|span| {
             if current.replace(span.section) != Some(span.section) {
-                let is_in_turn = in_turn(&table.sections[span.section as usize]);
-                seen = vec![false; if is_in_turn { table.domain.code_limit() } else { 0 }];
+                let can_skip = is_sequential(&table.sections[span.section as usize]);
+                seen = vec![false; if can_skip { table.domain.code_limit() } else { 0 }];
             }
             let slot = seen.get_mut(span.run.symbol as usize);
             slot.is_none_or(|seen| !std::mem::replace(seen, *seen || !span.unsettled))

@@ -18,12 +18,12 @@ use crate::plan::formula::ZoneTest;
 use crate::plan::{ORDINAL, Source};
 
 impl<'a> Reader<'a> {
-    /// The rows of a block that pass.
+    /// Opens the rows of a block that pass the filters.
     pub fn open(&self, block: &Block) -> Result<Frame<'a>> {
         self.open_zones(block, &self.scan.zone_tests)
     }
 
-    /// The rows of a block that pass, and whose zones pass `tests`.
+    /// Opens the rows of a block that pass the filters, and whose zones pass `tests`.
     pub fn open_zones(&self, block: &Block, tests: &[ZoneTest]) -> Result<Frame<'a>> {
         self.cx.check()?;
         let frame = match (&block.rows, self.source) {
@@ -51,7 +51,7 @@ impl<'a> Reader<'a> {
         self.in_memory(0).filter(self.scan.symbol_tests.iter().chain(row_wise))
     }
 
-    /// The first rows of a table in memory, unfiltered. A stored table gives none.
+    /// Opens the first rows of a table in memory, unfiltered. A stored table gives none.
     pub fn in_memory(&self, rows: usize) -> Frame<'a> {
         match self.source {
             Source::Memory(table) => Frame::in_memory(self.cx, table, 0..rows.min(table.rows())),
@@ -68,7 +68,7 @@ impl<'a> Reader<'a> {
         frame.filter(self.scan.time_tests.iter().filter(|_| unsettled))
     }
 
-    /// A whole partition in order, or the rows of it that the predicates on row numbers allow.
+    /// Opens a whole partition in order, or those of its rows whose numbers are wanted.
     fn partition(&self, table: &'a StoredTable, sections: &Range<usize>) -> Result<Frame<'a>> {
         let wanted = self.numbers.clone().unwrap_or(0..usize::MAX);
         let (mut spans, mut order, mut in_order, mut passed) = (Vec::new(), Vec::new(), true, 0);

@@ -30,7 +30,7 @@ impl PerSymbol {
             .collect()
     }
 
-    /// An item for each span; null if its symbol has none.
+    /// Gives an item for each span, which is null if its symbol has none.
     pub fn of(&self, table: &StoredTable, spans: &[Span]) -> Value {
         let place = |span: &Span| {
             let partition = table.sections[span.section as usize].partition;

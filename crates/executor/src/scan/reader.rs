@@ -19,7 +19,7 @@ pub struct Reader<'a> {
     pub source: &'a Source,
     pub scan: &'a Scan<'a>,
     pub filters: &'a [Expr<'a>],
-    /// What the filters need a block to hold.
+    /// Which rows the filters need to have together in a block.
     pub dependence: Dependence,
     /// The sections of each partition. A join may narrow these, and the symbols, further than the plan.
     pub partitions: Vec<Range<usize>>,

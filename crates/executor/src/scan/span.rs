@@ -12,7 +12,7 @@ pub const ROW_BITS: u32 = 40;
 pub struct Span {
     pub section: u32,
     pub part: u32,
-    /// Its times may span more than its rows do.
+    /// Its least and greatest times may be those of the whole run, which has more rows.
     pub run: Run,
     /// The predicates on time could not be settled by search, so each row must be tested.
     pub unsettled: bool,
@@ -41,7 +41,7 @@ impl Span {
     }
 }
 
-/// Each span, with its rows when they are all laid end to end.
+/// Pairs each span with the rows that it takes up when they are all laid end to end.
 pub fn place(spans: &[Span]) -> impl Iterator<Item = (Range<usize>, &Span)> {
     spans.iter().scan(0, |end, span| {
         *end += span.len();
@@ -49,7 +49,7 @@ pub fn place(spans: &[Span]) -> impl Iterator<Item = (Range<usize>, &Span)> {
     })
 }
 
-/// The parts of `spans`, laid end to end, that lie within some ascending ranges.
+/// Cuts `spans`, laid end to end, down to some ascending ranges of rows.
 pub fn slice(spans: &[Span], mut ranges: &[Range<usize>]) -> Vec<Span> {
     let mut within = Vec::with_capacity(ranges.len());
     for (rows, span) in place(spans) {

@@ -39,7 +39,7 @@ pub struct Spans<'a> {
 }
 
 /// Where a column's items come from.
-enum Supply<'a> {
+enum ColumnOrigin<'a> {
     /// The column has one value in each span, and these are those values.
     Constants(Value),
     Ordinals,
@@ -60,7 +60,7 @@ impl<'a> Spans<'a> {
         Spans { cx, table, per_symbol, rows: extents.iter().map(Span::len).sum(), spans, extents }
     }
 
-    /// Only the rows in some ascending ranges.
+    /// Keeps only the rows in some ascending ranges.
     pub fn within(&self, ranges: &[Range<usize>]) -> Spans<'a> {
         Spans::new(self.cx, self.table, self.per_symbol.clone(), slice(&self.spans, ranges))
     }
@@ -75,26 +75,26 @@ impl<'a> Spans<'a> {
     }
 
     pub fn read(&self, name: &str) -> Result<Value> {
-        let supply = self.supply(name)?;
-        let width = match &supply {
-            Supply::Column(_) if self.extents.len() == 1 => 0,
-            Supply::Column(column) => column.ty.item().width(),
-            Supply::Constants(items) => items.as_vector().map_or(0, |it| it.ty().width()),
-            Supply::Ordinals => size_of::<i64>(),
+        let origin = self.origin(name)?;
+        let width = match &origin {
+            ColumnOrigin::Column(_) if self.extents.len() == 1 => 0,
+            ColumnOrigin::Column(column) => column.ty.item().width(),
+            ColumnOrigin::Constants(items) => items.as_vector().map_or(0, |it| it.ty().width()),
+            ColumnOrigin::Ordinals => size_of::<i64>(),
         };
         self.cx.reserve(self.rows * width)?;
-        Ok(match supply {
-            Supply::Constants(items) => {
+        Ok(match origin {
+            ColumnOrigin::Constants(items) => {
                 Groups::Ranges(self.placed().map(|(rows, _)| rows).collect()).spread(&items)
             }
-            Supply::Ordinals => {
+            ColumnOrigin::Ordinals => {
                 let mut ordinals = Vec::with_capacity(self.rows);
                 for extent in &self.extents {
                     self.push_ordinals(extent, 0..extent.len(), &mut ordinals)?;
                 }
                 ordinals.into()
             }
-            Supply::Column(column) => {
+            ColumnOrigin::Column(column) => {
                 let pieces = self.extents.chunk_by(are_near).map(|it| self.read_near(column, it));
                 let pieces = pieces.collect::<Result<Vec<_>>>()?;
                 if pieces.is_empty() { column.ty.nulls(0) } else { Value::concat(&pieces) }
@@ -115,10 +115,10 @@ impl<'a> Spans<'a> {
         })
     }
 
-    /// The items at ascending `picks`.
+    /// Reads the items at ascending `picks`.
     pub fn gather(&self, name: &str, picks: &[usize]) -> Result<Value> {
-        Ok(match self.supply(name)? {
-            Supply::Constants(items) => {
+        Ok(match self.origin(name)? {
+            ColumnOrigin::Constants(items) => {
                 let mut end = 0;
                 let ranges = self.placed().map(|(rows, _)| {
                     let start = end;
@@ -127,14 +127,14 @@ impl<'a> Spans<'a> {
                 });
                 Groups::Ranges(ranges.collect()).spread(&items)
             }
-            Supply::Ordinals => {
+            ColumnOrigin::Ordinals => {
                 let mut ordinals = Vec::with_capacity(picks.len());
                 for (start, extent, picks) in holding(&self.extents, picks) {
                     self.push_ordinals(extent, picks.iter().map(|row| row - start), &mut ordinals)?;
                 }
                 ordinals.into()
             }
-            Supply::Column(column) => {
+            ColumnOrigin::Column(column) => {
                 let mut pieces = Vec::new();
                 let picked: Vec<Picked> = holding(&self.extents, picks).collect();
                 for near in picked.chunk_by(|a, b| are_near(a.1, b.1)) {
@@ -172,29 +172,29 @@ impl<'a> Spans<'a> {
         Ok(())
     }
 
-    fn supply(&self, name: &str) -> Result<Supply<'a>> {
+    fn origin(&self, name: &str) -> Result<ColumnOrigin<'a>> {
         let StoredTable { schema, partition_column, domain, sections } = self.table;
         let spans = self.spans.iter();
         Ok(match name {
-            ORDINAL => Supply::Ordinals,
+            ORDINAL => ColumnOrigin::Ordinals,
             _ if let Some(column) = partition_column.filter(|it| it.name == name) => {
                 let items = spans.map(|span| sections[span.section as usize].partition);
-                Supply::Constants(Vector::new(column.ty, Vec::from_iter(items)).into())
+                ColumnOrigin::Constants(Vector::new(column.ty, Vec::from_iter(items)).into())
             }
             _ if schema.parted().is_some_and(|parted| parted.name == name) => {
                 let codes = spans.map(|span| span.run.symbol).collect();
-                Supply::Constants(Symbols { codes, domain: domain.clone() }.into())
+                ColumnOrigin::Constants(Symbols { codes, domain: domain.clone() }.into())
             }
             _ if let Some(known) =
                 per_symbol_index(name).and_then(|at| self.per_symbol.get(at)) =>
             {
-                Supply::Constants(known.of(self.table, &self.spans))
+                ColumnOrigin::Constants(known.of(self.table, &self.spans))
             }
-            _ => Supply::Column(schema.column(name).ok_or_else(|| no_column(name))?),
+            _ => ColumnOrigin::Column(schema.column(name).ok_or_else(|| no_column(name))?),
         })
     }
 
-    /// History's rows are read in order, so their places in the part serve.
+    /// Rows in the HDB are read in order, so their places in the part serve as their ordinals.
     fn push_ordinals(
         &self,
         extent: &Span,

@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use tickwell_core::stored::Run;
 use tickwell_core::{Symbol, SymbolDictionary, Symbols};
 
-/// The distinct names of some symbols, ascending, less any that are not among the `earlier` ones.
+/// Lists the distinct names of some symbols, ascending. With `earlier`, only those among them stay.
 pub fn distinct_names(symbols: &Symbols, earlier: Option<&[Symbol]>) -> Vec<Symbol> {
     let mut names: Vec<Symbol> = Vec::new();
     // The closure is called once for each distinct name, however long the list.
@@ -21,9 +21,9 @@ pub fn distinct_names(symbols: &Symbols, earlier: Option<&[Symbol]>) -> Vec<Symb
 }
 
 pub struct NamedSymbols {
-    /// Ascending and distinct.
+    /// These are distinct and ascending.
     pub names: Vec<Symbol>,
-    /// Whether each code is one of them. It is made again when the domain has grown.
+    /// Whether each code is one of them. It is made again when the dictionary has grown.
     codes: Mutex<Arc<[bool]>>,
 }
 

@@ -19,7 +19,7 @@ const EXACT: f64 = (1u64 << 53) as f64;
 /// The rows that are kept must be copied together, which pays only if they are one in this many.
 const ROWS_PER_ROW_KEPT: usize = 3;
 
-/// The rows of `spans`, laid end to end, whose zones pass all the tests; `None` if so many do that
+/// Finds the rows of `spans` whose zones pass all the tests. Returns `None` if so many do that
 /// copying them together would cost more than it saves.
 pub fn rows_in_passing_zones(
     reader: &Reader,

@@ -25,7 +25,7 @@ pub struct Binder<'a> {
     pub is_visible_within: bool,
 }
 
-/// A binder offers no column, but lets a misspelt one be recognised.
+/// As a scope, a binder resolves no name. It only lists the columns, for "did you mean" errors.
 impl Columns for Binder<'_> {
     fn column(&self, _: &str) -> Result<Option<Value>> {
         Ok(None)
@@ -67,8 +67,8 @@ impl<'a> Binder<'a> {
         }
     }
 
-    /// The columns that an expression reads, each once; `count i` reads none. With `within`, they
-    /// include those that are named in the phrases of inner templates.
+    /// Lists the columns that an expression reads, each once; `count i` reads none. With `within`,
+    /// they include those that are named in the phrases of inner templates.
     pub fn columns_in<'e>(&'e self, expr: &'e Expr, within: bool) -> Vec<&'e str> {
         let (mut columns, mut seen, mut pending) = (Vec::new(), HashSet::default(), vec![expr]);
         while let Some(expr) = pending.pop() {
@@ -149,7 +149,7 @@ impl<'a> Binder<'a> {
     }
 }
 
-/// A value as an expression. A builtin becomes its keyword, so that calls of it are recognised.
+/// Makes an expression of a value. A builtin becomes its keyword, so that its calls are recognised.
 pub fn constant(cx: &Context, value: Value, span: TextSpan) -> Expr {
     let keyword = cx.library.of(&value).map(|builtin| cx.library.keywords[builtin.name]);
     Expr::new(keyword.map_or(ExprKind::Literal(value), ExprKind::Keyword), span)
@@ -165,7 +165,7 @@ fn without_at(expr: Expr) -> Expr {
     }
 }
 
-/// A copy with each operand changed. Forms that have their own rules of evaluation stay whole.
+/// Copies an expression, changing each operand. A form with its own order of evaluation stays whole.
 pub fn map_operands(expr: &Expr, change: &mut impl FnMut(&Expr) -> Result<Expr>) -> Result<Expr> {
     poll();
     let kind = match &expr.kind {

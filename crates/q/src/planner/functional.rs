@@ -48,7 +48,7 @@ pub fn functional_update(cx: &Context, args: Vec<Value>) -> Result<Value> {
     run(Env { cx, scope: &Scope::default() }, &template)
 }
 
-/// `?[t;i;p]`
+/// Evaluates `?[t;i;p]`, which applies a parse tree to the rows at some indexes.
 fn exec_at(cx: &Context, table: &Value, rows: &Value, tree: &Value) -> Result<Value> {
     let picked = cx.apply(&cx.read(table.clone())?, vec![rows.clone()])?;
     let env = Env { cx, scope: &Scope::default() };

@@ -8,7 +8,7 @@ use super::callable::direct;
 use super::env::{Env, Planned, scan};
 use crate::{Error, Result};
 
-/// What `wj` and `wj1` compute in each window.
+/// Binds the measures that `wj` and `wj1` compute in each window.
 pub fn measures<'a>(
     binder: &Binder<'a>,
     name: &str,
@@ -29,7 +29,7 @@ pub fn measures<'a>(
     pairs.iter().map(measure).collect()
 }
 
-/// `lj` and `ij`.
+/// Plans `lj` and `ij`.
 pub fn by_keys<'a>(
     env: Env<'a>,
     name: &'static str,

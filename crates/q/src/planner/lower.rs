@@ -88,7 +88,7 @@ impl<'a> Binder<'a> {
         Ok(plan::Expr { kind: plan::ExprKind::Call(function, per_group), args, span: expr.span })
     }
 
-    /// An expression that the interpreter must have whole, as a function of some `parts` of it and of
+    /// Wraps what only the interpreter can evaluate, as a function of some `parts` of it and of
     /// the columns that it reads.
     fn opaque(&self, expr: &Expr, parts: &[&Expr]) -> Result<plan::Expr<'a>> {
         let mut read = self.columns_in(expr, false);
@@ -114,7 +114,7 @@ impl<'a> Binder<'a> {
         })
     }
 
-    /// Any value that can be applied, as a function of `rank` arguments.
+    /// Wraps any value that can be applied, as a function of `rank` arguments.
     pub fn applied(&self, function: Value, rank: usize) -> plan::Function<'a> {
         let class = self.env.cx.library.of(&function).map_or(Class::Other, |builtin| builtin.class);
         let args = holes_for(rank).iter().map(|name| Expr::name(name)).collect();
@@ -127,8 +127,8 @@ impl<'a> Binder<'a> {
         Arc::new(Interpreted { binder: self.clone(), body, parameters, class })
     }
 
-    /// The class of a form that is more than one call of a builtin, and the operands that it has that
-    /// class in.
+    /// Classifies a form that is more than one call of a builtin, and returns the operands that the
+    /// class applies to.
     fn shape<'e>(&self, expr: &'e Expr) -> Option<(Class, Vec<&'e Expr>)> {
         let row_wise = |operands| Some((Class::RowWise, operands));
         if let Some(columns) = self.horizontal(expr) {
@@ -160,7 +160,7 @@ impl<'a> Binder<'a> {
             }
             (Some(Value::Vector(_)), _, [index]) => row_wise(vec![index]),
             (Some(Value::Dict(dict)), _, [key]) => dict.keys().as_vector().and(row_wise(vec![key])),
-            // One level of a book: `bids[;0]`.
+            // Taking one level of a book, as `bids[;0]` does, is row-wise.
             (None, _, [rows, level]) if rows.is_elided() => {
                 level.as_literal().and(row_wise(vec![function]))
             }
@@ -183,7 +183,7 @@ impl<'a> Binder<'a> {
         }
     }
 
-    /// What the items of a list of columns are computed from, row by row.
+    /// Finds the operands from which a list of columns is computed row by row.
     fn listed_columns<'e>(&self, list: &'e Expr) -> Option<Vec<&'e Expr>> {
         let (function, args) = match &list.kind {
             ExprKind::List(items) => return Some(items.iter().collect()),
@@ -206,7 +206,7 @@ impl<'a> Binder<'a> {
     }
 }
 
-/// A builtin's class, where that depends on its arguments.
+/// Gives a builtin's class at one call, since for some it depends on the arguments.
 fn class_at(builtin: &Builtin, args: &[Expr]) -> Class {
     let holds_lists = |it: &Value| it.items().take(2).any(|end| end.is_list());
     match (builtin.role, builtin.operation, args) {
@@ -219,12 +219,12 @@ fn class_at(builtin: &Builtin, args: &[Expr]) -> Class {
     }
 }
 
-/// Names that no text can spell.
+/// Makes placeholder names that no query can spell.
 fn holes_for(count: usize) -> Vec<String> {
     (0..count).map(|at| format!("#{at}")).collect()
 }
 
-/// A copy with the names of [`holes_for`] in the place of some of its own parts.
+/// Copies an expression, with the placeholders of [`holes_for`] in place of some of its parts.
 fn with_holes(expr: &Expr, parts: &[&Expr]) -> Result<Expr> {
     fn copy(expr: &Expr, holes: &HashMap<*const Expr, String>) -> Result<Expr> {
         match holes.get(&std::ptr::from_ref(expr)) {
@@ -238,7 +238,7 @@ fn with_holes(expr: &Expr, parts: &[&Expr]) -> Result<Expr> {
     )
 }
 
-/// How often each name is used in an expression, and whether it is assigned there.
+/// Counts the uses of each name in an expression, and says whether it is assigned there.
 fn uses(expr: &Expr) -> HashMap<&str, (usize, bool)> {
     let (mut uses, mut pending) = (HashMap::<_, (usize, bool)>::default(), vec![expr]);
     while let Some(expr) = pending.pop() {
@@ -257,7 +257,7 @@ fn is_constant_list(expr: &Expr) -> bool {
     expr.as_literal().is_some_and(|it| it.is_list() && it.count() > 0)
 }
 
-/// The iterator and its operand, if this is a constant such as `f'`.
+/// Returns the iterator and its operand, if this is a constant such as `f'`.
 fn derived(function: &Expr) -> Option<(Adverb, &Value)> {
     let Value::Function(function) = function.as_literal()? else { return None };
     let Function::Derived(adverb, operand) = &**function else { return None };

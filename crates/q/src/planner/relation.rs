@@ -13,7 +13,7 @@ use crate::eval::{Builtin, Context, PlanRole, Scope};
 use crate::syntax::{Expr, ExprKind, Order, Template, TemplateKind};
 use crate::{Error, ErrorKind, Result};
 
-/// The value of a template, or of a call that gains by a plan; `None` for any other expression.
+/// Plans and runs a template, or a call that gains by a plan. Any other expression gives `None`.
 pub fn evaluate(cx: &Context, expr: &Expr, scope: &Scope) -> Result<Option<Value>> {
     let env = Env { cx, scope };
     try_plan(env, expr)?.map(|planned| env.value(planned)).transpose()

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 use tickwell_core::{Dict, Table, Value};
-use tickwell_executor::plan::{self, Limit, Order, Plan, Select, Update};
+use tickwell_executor::plan::{self, Limit, Plan, Select, SortKey, Update};
 
 use super::bind::Binder;
 use super::callable::of_column;
@@ -31,7 +31,7 @@ pub fn template<'a>(env: Env<'a>, template: &Template, input: Plan<'a>) -> Resul
     }
     let (keys, is_exec) = (binder.names_of(&template.by), template.kind == TemplateKind::Exec);
     let is_key = HashSet::from_iter(&keys);
-    // No columns stand for them all, or for the last of each where a select has groups or it is an exec.
+    // An empty phrase means every column; with `by` or in an exec, it means the last item of each.
     if columns.is_empty() {
         names = binder.source.names().into_iter().filter(|name| !is_key.contains(name)).collect();
         let column = |name: &String| match is_exec || !by.is_empty() {
@@ -45,7 +45,7 @@ pub fn template<'a>(env: Env<'a>, template: &Template, input: Plan<'a>) -> Resul
         return Err(Error::new(ErrorKind::Named("dup"), cause));
     }
     let names = [keys, names].concat();
-    let select = Select { names, by, columns, is_free_form: is_exec, is_by_symbol: false };
+    let select = Select { names, by, columns, is_free_form: is_exec, ..Select::default() };
     if !is_exec {
         return select_plan(&binder, template, input, predicates, select).map(Planned::Plan);
     }
@@ -79,7 +79,7 @@ fn select_plan<'a>(
         None => Binder::new(binder.env, &plan)?.bind(&order.key)?,
     };
     let (descending, is_extra) = (order.descending, extra.is_some());
-    Ok(plan.limit(limit, Some(Order { key, descending, is_extra })))
+    Ok(plan.limit(limit, Some(SortKey { key, descending, is_extra })))
 }
 
 fn limit(value: &Value) -> Result<Limit> {

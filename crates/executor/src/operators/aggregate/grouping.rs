@@ -13,7 +13,7 @@ use crate::scan::Frame;
 const LONG_BAR_ROWS: i64 = 1024;
 
 impl Grouping<'_> {
-    /// The groups, their keys, and whether the rows of each are in the table's order. With
+    /// Returns the groups, their keys, and whether each group's rows are in the table's order. With
     /// `ordered`, it matters which row of a group came first.
     pub fn apply(&self, frame: &Frame, ordered: bool) -> Result<(Groups, Vec<Value>, bool)> {
         if let Some(starts) = self.starts(frame, ordered)? {

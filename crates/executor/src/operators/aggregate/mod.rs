@@ -64,7 +64,7 @@ pub fn outputs(cx: &TaskContext, aggregation: &Aggregation, totals: Answer) -> R
     let table = Table::new(names.collect(), totals.values)?;
     let step = |name: &str| &table.columns()[hidden_index(name).unwrap_or_default()];
     let of_group = |output: &Expr, group: usize| output.eval(&|name| Ok(step(name).item(group)));
-    // These would treat a column of totals otherwise than they treat one group's.
+    // These work differently on a whole column of totals, so they are applied group by group.
     let is_nested = |name: &str| step(name).as_vector().is_none();
     let is_awkward =
         |it: &Expr| it.class() == Class::Horizontal || it.as_column().is_some_and(is_nested);
@@ -80,7 +80,7 @@ pub fn outputs(cx: &TaskContext, aggregation: &Aggregation, totals: Answer) -> R
     Ok(Answer { keys: totals.keys, values })
 }
 
-/// The distinct rows of a grouping's keys, in the order in which they first appear.
+/// Finds the distinct rows of a grouping's keys, in the order in which they first appear.
 pub fn distinct(reader: &Reader, grouping: &Grouping) -> Result<Vec<Value>> {
     let first = Step::End(End::First, Expr::column(ORDINAL));
     let Answer { keys, values } = partials(reader, &[first], grouping)?.finish();

@@ -1,4 +1,4 @@
-//! What is known of each group after some of its rows.
+//! Partial aggregates: what is known of each group after some of its rows have been read.
 
 use tickwell_core::{Value, Vector};
 use tickwell_kernels::aggregate::Partial;
@@ -15,7 +15,7 @@ use crate::{Error, Result};
 pub struct Partials {
     keys: Vec<Value>,
     states: Vec<State>,
-    /// For each end that is wanted, the ordinal of each group's row there.
+    /// For `first` and for `last`, if wanted: the ordinal of the row that each group has chosen.
     ordinals: Vec<(End, Vec<i64>)>,
     rows: usize,
 }
@@ -101,7 +101,7 @@ impl Partials {
         Ok(Partials { keys, states, ordinals, rows: groups.count() })
     }
 
-    /// One group for each distinct key, in ascending order; `None` if there is nothing to merge.
+    /// Merges groups with equal keys and sorts them. Returns `None` if there is nothing to merge.
     pub fn merge(cx: &TaskContext, pieces: &[Partials]) -> Result<Option<Partials>> {
         let Some(first) = pieces.first() else { return Ok(None) };
         let rows: usize = pieces.iter().map(|piece| piece.rows).sum();
@@ -146,7 +146,7 @@ impl Partials {
     }
 }
 
-/// The partial result of each of the steps that is a fold.
+/// Computes the partial result of each step that is a fold.
 fn fold_all(frame: &Frame, steps: &[Step], groups: &Groups) -> Result<Vec<Partial>> {
     let folds = Step::folds(steps);
     let division = Step::over_zones(steps).map(|all| Division::of(frame, groups, &all));

@@ -17,13 +17,13 @@ const ROWS_PER_ROW_LEFT: usize = 3;
 pub struct Division<'a> {
     pub rest: Frame<'a>,
     pub rest_groups: Groups,
-    /// For each aggregate.
+    /// There is one for each aggregate.
     pub subtotals: Vec<Subtotals>,
     pub zone_groups: Groups,
 }
 
 impl<'a> Division<'a> {
-    /// `None` if zones would spare too few of the rows.
+    /// Returns `None` if using the zones would save reading too few rows.
     pub fn of(
         frame: &Frame<'a>,
         groups: &Groups,
@@ -76,27 +76,27 @@ impl<'a> Division<'a> {
 /// The zones of a block that serve every aggregate.
 struct WholeZones {
     subtotals: Vec<Subtotals>,
-    stretches: Vec<Stretch>,
+    stretches: Vec<ZoneRun>,
 }
 
 /// Neighbouring zones, by their places among the subtotals.
-struct Stretch {
+struct ZoneRun {
     zones: Range<usize>,
     zone_rows: usize,
-    /// The first row, in the block.
+    /// The position of its first row in the block.
     start: usize,
 }
 
-impl Stretch {
+impl ZoneRun {
     fn end(&self) -> usize {
         self.start + self.zones.len() * self.zone_rows
     }
 
-    /// Those of its zones that lie wholly in some rows, if any do.
-    fn within(&self, rows: &Range<usize>) -> Option<Stretch> {
+    /// Returns those of its zones that lie wholly within some rows, if any do.
+    fn within(&self, rows: &Range<usize>) -> Option<ZoneRun> {
         let low = rows.start.saturating_sub(self.start).div_ceil(self.zone_rows);
         let high = ((rows.end - self.start) / self.zone_rows).min(self.zones.len());
-        (low < high).then(|| Stretch {
+        (low < high).then(|| ZoneRun {
             zones: self.zones.start + low..self.zones.start + high,
             zone_rows: self.zone_rows,
             start: self.start + low * self.zone_rows,
@@ -128,7 +128,7 @@ impl WholeZones {
         for alike in unfit.chunk_by(bool::eq) {
             if !alike[0] {
                 let zones = next..next + alike.len();
-                self.stretches.push(Stretch { zones, zone_rows: size, start });
+                self.stretches.push(ZoneRun { zones, zone_rows: size, start });
                 next += alike.len();
             }
             start += alike.len() * size;

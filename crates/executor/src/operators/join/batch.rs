@@ -15,12 +15,12 @@ pub struct Batch<'a> {
     pub pairs: Vec<(Range<usize>, Range<usize>)>,
     /// The right side's times, ascending within each pair.
     pub times: &'a [i64],
-    /// Those of the right side that were asked for.
+    /// The right side's columns that were asked for.
     pub columns: &'a [Value],
 }
 
 impl Batch<'_> {
-    /// For each row, the first of the rows on the right with its keys whose time is not `before`
+    /// For each left row, finds the first right row with its keys whose time is not `before`
     /// the row's probe.
     pub fn search(&self, probe: usize, before: impl Fn(i64, i64) -> bool + Copy) -> Vec<usize> {
         /// A search must wait for the one before it, so several stretches are walked at once.

@@ -68,7 +68,7 @@ impl Joined {
     }
 }
 
-/// For each row of `needles`, the first equal row of `haystack`, or the number of its rows.
+/// Finds each row of `needles` in `haystack`. A row that is not there gives `haystack`'s row count.
 pub fn find_rows(
     names: &[Symbol],
     haystack: Vec<Value>,

@@ -38,13 +38,13 @@ struct Pairing<'a> {
     names: &'a [Symbol],
     keys: Vec<Expr<'a>>,
     time: &'a Expr<'a>,
-    /// What both sides' times are compared as.
+    /// The type in which both sides' times are compared.
     time_type: Type,
     wanted: Vec<Expr<'a>>,
     joiner: &'a Joiner<'a>,
 }
 
-/// The joiner's columns for every row of the left side, whose `keys` and times are given. It may
+/// Runs the joiner on every row of the left side, whose `keys` and times are given. It may
 /// read the `wanted` columns of the right side.
 pub fn pair(
     keys: &[Value],

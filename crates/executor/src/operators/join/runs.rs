@@ -12,7 +12,7 @@ use crate::scan::{Reader, Span, by_symbol, copied_rows};
 
 /// The left side, with its rows arranged by symbol.
 pub struct Probes<'a> {
-    /// Distinct and ascending.
+    /// These are distinct and ascending.
     pub symbols: &'a Symbols,
     pub groups: &'a [Range<usize>],
     pub times: &'a [Buffer<i64>],
@@ -32,7 +32,7 @@ pub struct Task {
     pub unsorted: bool,
 }
 
-/// The work of a join, in the order of the left side's rows.
+/// Divides a join into tasks, in the order of the left side's rows.
 pub fn tasks(reader: &Reader, table: &StoredTable, probes: &Probes) -> Result<Vec<Task>> {
     let demands = reader.cx.parallel_on(threads(probes), probes.groups.len(), |group| {
         Ok(Demand::of(probes.times, &probes.groups[group]))
@@ -127,15 +127,15 @@ impl Demand {
 }
 
 /// Maps a stored symbol's code to its place among `symbols`. Make it after the runs have been read,
-/// since reading them can add to the table's domain.
+/// since reading them can add to the table's symbol dictionary.
 fn group_finder(symbols: &Symbols, table: &StoredTable) -> impl Fn(u32) -> usize + use<> {
     let codes = symbols.codes_in(&table.domain);
     let places: foldhash::HashMap<u32, usize> = codes.iter().copied().zip(0..).collect();
     move |code| places.get(&code).copied().unwrap_or_default()
 }
 
-/// The spans, part by part, that are neither after all of their symbol's probes nor hidden from all
-/// of them by a later row.
+/// Finds, part by part, the spans that are neither after all their symbol's probes nor hidden from
+/// all of them by a later row.
 ///
 /// Partitions are visited from the latest, so that those before what is needed are never opened.
 fn needed(

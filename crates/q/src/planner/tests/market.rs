@@ -21,7 +21,7 @@ const FIRST_DAY: Date = Date(9501);
 const DATE: PartitionColumn = PartitionColumn { name: "date", ty: Type::Date };
 
 /// `t` is stored. `days` is a list of plain tables, one for each of its partitions.
-pub struct Market {
+pub struct Fixture {
     seed: u64,
     schema: Schema,
     pub stored: StoredTable,
@@ -41,8 +41,8 @@ struct Row {
     expiry: i32,
 }
 
-impl Market {
-    pub fn random(seed: u64, rng: &mut Rng, is_tiny: bool) -> Market {
+impl Fixture {
+    pub fn random(seed: u64, rng: &mut Rng, is_tiny: bool) -> Fixture {
         let columns = [
             "time:timestamp",
             "sym:symbol",
@@ -84,7 +84,7 @@ impl Market {
             let table = schema.table(columns_of(&model)).unwrap();
             days.push(if partitioned { with_date(&table, day) } else { table }.into());
         }
-        Market {
+        Fixture {
             seed,
             schema: Schema { tables: vec![schema] },
             stored,
@@ -225,7 +225,7 @@ impl Part for Numbered {
     }
 }
 
-impl Catalog for Market {
+impl Catalog for Fixture {
     fn schema(&self) -> &Schema {
         &self.schema
     }
@@ -247,7 +247,7 @@ impl Catalog for Market {
     }
 }
 
-impl fmt::Display for Market {
+impl fmt::Display for Fixture {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let sections =
             self.stored.sections.iter().map(|it| (it.partition, it.order, it.parts.len()));

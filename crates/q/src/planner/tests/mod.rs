@@ -11,7 +11,7 @@ mod pruning;
 use fastrand::Rng;
 use tickwell_core::{Atom, Value};
 
-use self::market::Market;
+use self::market::Fixture;
 use crate::display::{inline, inline_within};
 
 const SEEDS: u64 = 60;
@@ -19,13 +19,13 @@ const SEEDS: u64 = 60;
 /// Checks many tiny markets, with blocks to match, and two that fill several real blocks. Each of
 /// the `operators` must have run for markets of both sizes, as `.tick.explain` tells.
 #[track_caller]
-fn for_each_market(operators: &[&str], mut check: impl FnMut(&Market, &mut Rng)) {
+fn for_each_market(operators: &[&str], mut check: impl FnMut(&Fixture, &mut Rng)) {
     let seeds = std::env::var("TICKWELL_TEST_SEEDS").map_or(SEEDS, |text| text.parse().unwrap());
     for (is_tiny, seeds) in [(true, 0..seeds), (false, 2..4)] {
         let mut ran = String::new();
         for seed in seeds {
             let mut rng = Rng::with_seed(seed);
-            let market = Market::random(seed, &mut rng, is_tiny);
+            let market = Fixture::random(seed, &mut rng, is_tiny);
             check(&market, &mut rng);
             ran.push_str(&market.ran.lock());
         }
@@ -37,7 +37,7 @@ fn for_each_market(operators: &[&str], mut check: impl FnMut(&Market, &mut Rng))
 
 /// The two queries must agree, and if an `operator` is named, the first must have run it.
 #[track_caller]
-fn assert_agree(market: &Market, operator: &str, fast: &str, general: &str) {
+fn assert_agree(market: &Fixture, operator: &str, fast: &str, general: &str) {
     let answer =
         |text: &str| market.run(text).unwrap_or_else(|it| panic!("{market}\n{text}\n{it}"));
     let (got, wanted) = (answer(fast), answer(general));

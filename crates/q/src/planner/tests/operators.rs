@@ -1,6 +1,6 @@
 use fastrand::Rng;
 
-use super::market::Market;
+use super::market::Fixture;
 use super::{assert_agree, for_each_market};
 
 const ROW_WISE: &[&str] = &[
@@ -121,7 +121,7 @@ fn phrase(name: &str, items: impl IntoIterator<Item = String>) -> String {
 }
 
 /// A where phrase, and the list of each partition's rows that pass it, with their numbers as `n`.
-fn predicates(market: &Market, rng: &mut Rng, ordered: bool) -> (String, String) {
+fn predicates(market: &Fixture, rng: &mut Rng, ordered: bool) -> (String, String) {
     let mut picked = some(rng, ROW_WISE, 0..3);
     picked.extend(some(rng, ORDERED, 0..if ordered { 2 } else { 1 }));
     picked.extend(some(rng, ON_DATE, 0..1 + usize::from(market.is_partitioned())));
@@ -131,7 +131,7 @@ fn predicates(market: &Market, rng: &mut Rng, ordered: bool) -> (String, String)
     (plain, format!("({{select from (update n:i from x) {hidden}}} each days)"))
 }
 
-fn keys(market: &Market, rng: &mut Rng, count: std::ops::Range<usize>) -> (String, String) {
+fn keys(market: &Fixture, rng: &mut Rng, count: std::ops::Range<usize>) -> (String, String) {
     let mut picked = some(rng, KEYS, count);
     picked.extend(some(rng, &["date"], 0..1 + usize::from(market.is_partitioned())));
     let named = |wrap: &str| {

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use tickwell_core::stored::{Bounds, Part, ReadError, ReadResult, Run};
 use tickwell_core::{Buffer, ColumnSchema, Value};
 
-use super::market::Market;
+use super::market::Fixture;
 use crate::ErrorKind;
 
 /// Knows the bounds of the part that it stands for, and fails if asked for more.
@@ -32,13 +32,13 @@ impl Part for Unreadable {
 }
 
 /// Two tidy days, of which the first cannot be read.
-fn market() -> Market {
-    let suits = |market: &Market| {
+fn market() -> Fixture {
+    let suits = |market: &Fixture| {
         let test = "(2=count days)&all {(30<count x)&all (x[`date]=`date$x`time)&not null x`expiry} each days";
         market.is_partitioned() && market.run(test).unwrap() == true.into()
     };
     let mut market = (0..)
-        .map(|seed| Market::random(seed, &mut Rng::with_seed(seed), true))
+        .map(|seed| Fixture::random(seed, &mut Rng::with_seed(seed), true))
         .find(suits)
         .unwrap();
     let first = market.stored.sections[0].partition;
