@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use tickwell_core::temporal::NANOS_PER_HOUR;
 use tickwell_core::{Date, Schema, TableSchema, Value};
 use tickwell_market::{Interleaver, Market};
-use tickwell_wire::{HEADER_BYTES, Kind, Reader, put};
+use tickwell_wire::{HEADER_BYTES, Kind, NodeReader, put};
 
 pub(crate) const DAY: &str = "2026-01-05";
 pub(crate) const TABLES: [(&str, &[&str]); 2] = [
@@ -56,7 +56,7 @@ fn put_update(kind: Kind, table: &str, data: Value, bytes: &mut Vec<u8>) -> Resu
     let start = bytes.len();
     let call = Value::list([Value::string(".u.upd"), Value::symbol(table), data]);
     tickwell_wire::message(bytes, kind, &call)?;
-    let mut reader = Reader::new(&bytes[start + HEADER_BYTES..]);
+    let mut reader = NodeReader::new(&bytes[start + HEADER_BYTES..]);
     // Skip the call's list header, the function, the table and the data's list header.
     (0..4).try_for_each(|_| reader.node().map(drop))?;
     let time = reader.skip()?;

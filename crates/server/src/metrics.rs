@@ -32,15 +32,15 @@ pub struct Metrics {
 impl Metrics {
     /// Counts a connection until the returned guard is dropped.
     pub(crate) fn count_connection(&self) -> impl Drop + Send {
-        struct Counted<'a>(&'a Gauge);
+        struct OpenConnection<'a>(&'a Gauge);
 
-        impl Drop for Counted<'_> {
+        impl Drop for OpenConnection<'_> {
             fn drop(&mut self) {
                 self.0.dec();
             }
         }
 
         self.connections.inc();
-        Counted(&self.connections)
+        OpenConnection(&self.connections)
     }
 }

@@ -2,7 +2,7 @@
 
 use tickwell_core::Type;
 
-use crate::{Error, Node, Reader, Result, code};
+use crate::{Error, Node, NodeReader, Result, code};
 
 pub fn to_little_endian(body: &mut [u8]) -> Result<()> {
     let (mut at, mut owed) = (0, 1usize);
@@ -16,7 +16,7 @@ pub fn to_little_endian(body: &mut [u8]) -> Result<()> {
         if let Some(count_at) = count_at {
             rest.get_mut(count_at..count_at + 4).ok_or(Error::Truncated)?.reverse();
         }
-        let mut reader = Reader::new(rest);
+        let mut reader = NodeReader::new(rest);
         let node = reader.node()?;
         let len = rest.len() - reader.rest().len();
         owed = (owed - 1).saturating_add(node.children());

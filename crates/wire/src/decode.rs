@@ -7,7 +7,7 @@ use tickwell_core::{Symbol, Symbols, Table, Type, Value, Vector};
 
 use crate::allowance::Allowance;
 use crate::frame::LONGEST_ERROR_BYTES;
-use crate::{Error, Grant, Items, Limits, Node, Reader, Result};
+use crate::{Error, Grant, Items, Limits, Node, NodeReader, Result};
 
 /// The most that a value takes besides its place in a list and its bytes on the wire.
 const BOXED_BYTES: usize = 192;
@@ -23,13 +23,13 @@ pub fn decode(body: &[u8], limits: &Limits) -> Result<Value> {
 
 /// Like [`decode`], but asks `grant` before it allocates.
 pub fn decode_granted(body: &[u8], limits: &Limits, grant: Grant) -> Result<Value> {
-    let mut reader = Reader::new(body);
+    let mut reader = NodeReader::new(body);
     let value = reader.value_granted(limits, grant)?;
     reader.finish()?;
     Ok(value)
 }
 
-impl Reader<'_> {
+impl NodeReader<'_> {
     /// Decodes the next value. Its symbols share a new domain.
     pub fn value(&mut self, limits: &Limits) -> Result<Value> {
         self.value_granted(limits, &mut |_| true)
@@ -61,7 +61,7 @@ impl Items<'_> {
 }
 
 struct Decoder<'r, 'a, 'g> {
-    reader: &'r mut Reader<'a>,
+    reader: &'r mut NodeReader<'a>,
     limits: &'r Limits,
     memory: Allowance<'g>,
     /// The bytes of memory that the value has taken so far.

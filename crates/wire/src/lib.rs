@@ -2,7 +2,7 @@
 //!
 //! A message is a [`Header`] and a payload. [`Header::open`] turns any payload into a plain
 //! little-endian *body*, which is the only form that the rest of the crate knows. A body becomes a
-//! [`Value`](tickwell_core::Value) through [`decode`], or is walked in place by a [`Reader`];
+//! [`Value`](tickwell_core::Value) through [`decode`], or is walked in place by a [`NodeReader`];
 //! it is made by [`encode`], or piece by piece with [`put`].
 
 mod allowance;
@@ -26,7 +26,7 @@ pub use frame::{
     HEADER_BYTES, Header, Kind, MAX_MESSAGE_BYTES, begin_message, compress_message, end_message,
     error_message, gather, message, put_header, zero_copy_message,
 };
-pub use reader::{Items, Node, Reader};
+pub use reader::{Items, Node, NodeReader};
 
 /// The type bytes of everything that is not an atom or a vector.
 mod code {

@@ -90,14 +90,14 @@ impl<'a> Node<'a> {
 
 /// A position in a little-endian body. Clone it to look ahead.
 #[derive(Debug, Clone)]
-pub struct Reader<'a> {
+pub struct NodeReader<'a> {
     rest: &'a [u8],
 }
 
-impl<'a> Reader<'a> {
+impl<'a> NodeReader<'a> {
     #[inline]
-    pub fn new(body: &'a [u8]) -> Reader<'a> {
-        Reader { rest: body }
+    pub fn new(body: &'a [u8]) -> NodeReader<'a> {
+        NodeReader { rest: body }
     }
 
     /// The bytes that have not been read.

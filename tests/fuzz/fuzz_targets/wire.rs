@@ -2,7 +2,7 @@
 #![no_main]
 
 use tickwell_wire::handshake::Greeting;
-use tickwell_wire::{HEADER_BYTES, Header, Kind, Limits, Reader, compression};
+use tickwell_wire::{HEADER_BYTES, Header, Kind, Limits, NodeReader, compression};
 
 const LIMITS: Limits =
     Limits { message_bytes: 1 << 20, decompressed_bytes: 1 << 20, depth: 64, loose_items: 1 << 16 };
@@ -23,7 +23,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let (mut payload, mut scratch) = (payload.to_vec(), Vec::new());
     let Ok(body) = header.open(&mut payload, &mut scratch, &LIMITS) else { return };
     let Ok(value) = tickwell_wire::decode(body, &LIMITS) else { return };
-    assert_eq!(Reader::new(body).skip(), Ok(body));
+    assert_eq!(NodeReader::new(body).skip(), Ok(body));
     let mut again = Vec::new();
     tickwell_wire::encode(&mut again, &value).unwrap();
     assert_eq!(tickwell_wire::decode(&again, &Limits::WIDEST), Ok(value));

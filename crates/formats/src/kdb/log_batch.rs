@@ -1,7 +1,7 @@
 //! Gathering one table's messages, while their columns keep the same names and types.
 
 use tickwell_core::{ColumnBuilder, ColumnType, Type, Value};
-use tickwell_wire::{Node, Reader};
+use tickwell_wire::{Node, NodeReader};
 
 use super::object;
 use crate::{ListError, tabular};
@@ -44,7 +44,7 @@ impl LogBatch {
 
     /// Adds a message's data. If its columns differ from those of the rows so far, this returns
     /// those rows and starts again.
-    pub fn add(&mut self, mut data: Reader) -> Result<Option<KdbUpdate>, MessageError> {
+    pub fn add(&mut self, mut data: NodeReader) -> Result<Option<KdbUpdate>, MessageError> {
         if self.copy_undecoded(&data).is_some() {
             return Ok(None);
         }
@@ -82,7 +82,7 @@ impl LogBatch {
 
     /// Copies a message's bytes without decoding them, if it has the same columns as the last, as
     /// nearly all do.
-    fn copy_undecoded(&mut self, data: &Reader) -> Option<()> {
+    fn copy_undecoded(&mut self, data: &NodeReader) -> Option<()> {
         let mut items = data.clone();
         if self.names.is_some() || items.node().ok()? != Node::List(self.columns.len()) {
             return None;

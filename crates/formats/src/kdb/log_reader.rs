@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
 
 use tickwell_core::Date;
-use tickwell_wire::{Error as WireError, Node, Reader};
+use tickwell_wire::{Error as WireError, Node, NodeReader};
 
 use super::file::{KdbFile, LARGEST_READ};
 use super::log_batch::{KdbUpdate, LogBatch, MessageError};
@@ -113,17 +113,17 @@ impl KdbLogReader {
     }
 
     fn take_messages(&mut self, bytes: &[u8]) -> Result<(), WireError> {
-        let mut reader = Reader::new(bytes);
+        let mut reader = NodeReader::new(bytes);
         while !reader.rest().is_empty() {
             let message = reader.skip()?;
-            self.take_message(Reader::new(message))?;
+            self.take_message(NodeReader::new(message))?;
             self.summary.messages += 1;
             self.summary.offset += message.len() as u64;
         }
         Ok(())
     }
 
-    fn take_message(&mut self, mut message: Reader) -> Result<(), WireError> {
+    fn take_message(&mut self, mut message: NodeReader) -> Result<(), WireError> {
         let not_a_call = || WireError::Malformed("the bytes there are not a call".into());
         let (items, function) = match message.node()? {
             Node::List(items @ 1..) => (items, message.node()?.text().unwrap_or(b"a function")),

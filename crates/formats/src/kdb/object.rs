@@ -27,7 +27,7 @@ pub(super) fn read(file: &mut KdbFile) -> Result<Value> {
             Ok(Value::symbols(whole.filter_map(|name| name.strip_suffix(&[0]))))
         }
         [0, _, _, _, _, _, items @ ..] => {
-            let (mut reader, mut values) = (tickwell_wire::Reader::new(items), Vec::new());
+            let (mut reader, mut values) = (tickwell_wire::NodeReader::new(items), Vec::new());
             while !reader.rest().is_empty() {
                 values.push(reader.value(&LIMITS).map_err(damaged)?);
             }

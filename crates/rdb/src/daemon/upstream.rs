@@ -77,7 +77,7 @@ pub fn rows_through(
 
 /// The log records in a message that the tickerplant has pushed.
 pub fn records_in(body: &[u8]) -> Result<&[u8], ClientError> {
-    match tickwell_wire::Reader::new(body).node() {
+    match tickwell_wire::NodeReader::new(body).node() {
         Ok(tickwell_wire::Node::Vector(records)) => Ok(records.bytes),
         _ => Err(match tickwell_wire::decode(body, &tickwell_wire::Limits::default()) {
             Err(tickwell_wire::Error::Remote(text)) => ClientError::Refused(text),

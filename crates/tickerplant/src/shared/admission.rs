@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tickwell_config::calls::{FOLLOW, MERGED, STATUS, SUBSCRIBERS};
-use tickwell_wire::{Node, Reader};
+use tickwell_wire::{Node, NodeReader};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::error::{Cause, Error};
@@ -93,7 +93,7 @@ impl CallAdmission {
 
 fn names_a_daemon_call(body: &[u8]) -> bool {
     const LONGEST_BYTES: usize = 256;
-    let mut reader = Reader::new(body);
+    let mut reader = NodeReader::new(body);
     let name = match reader.node() {
         Ok(Node::List(_)) => reader.node().ok().and_then(|function| function.text()),
         text => text.ok().and_then(|text| text.text()?.trim_ascii().strip_suffix(b"[]")),

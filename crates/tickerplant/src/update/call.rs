@@ -3,7 +3,7 @@
 
 use tickwell_core::Type;
 use tickwell_log::Origin;
-use tickwell_wire::{Node, Reader};
+use tickwell_wire::{Node, NodeReader};
 
 pub(crate) const UPD: &str = ".u.upd";
 pub(crate) const BARE_UPD: &str = "upd";
@@ -25,7 +25,7 @@ pub(crate) enum PublisherCall<'a> {
 impl<'a> PublisherCall<'a> {
     #[inline]
     pub fn recognise(body: &'a [u8]) -> Option<PublisherCall<'a>> {
-        let mut reader = Reader::new(body);
+        let mut reader = NodeReader::new(body);
         let Node::List(count) = reader.node().ok()? else { return None };
         let mut text = || reader.node().ok()?.text();
         let function = text()?;

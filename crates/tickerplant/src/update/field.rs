@@ -1,7 +1,7 @@
 //! What a message gives for one column, and how that is written in the column's type.
 
 use tickwell_core::{ColumnType, Type};
-use tickwell_wire::{self as wire, Items, Node, Reader, put};
+use tickwell_wire::{self as wire, Items, Node, NodeReader, put};
 
 use super::convert::{ConversionError, put_item, put_null, put_text};
 use super::sink::ColumnSink;
@@ -24,7 +24,7 @@ type Result<T = ()> = std::result::Result<T, Box<FieldError>>;
 
 impl<'a> WireField<'a> {
     #[inline]
-    pub fn read(reader: &mut Reader<'a>) -> wire::Result<WireField<'a>> {
+    pub fn read(reader: &mut NodeReader<'a>) -> wire::Result<WireField<'a>> {
         let node = reader.node()?;
         let rest = reader.rest();
         for _ in 0..node.children() {
@@ -45,7 +45,7 @@ impl<'a> WireField<'a> {
 
     /// The items of a list or a vector.
     pub fn items(&self) -> impl Iterator<Item = WireField<'a>> + use<'a> {
-        let (node, mut inside) = (self.node, Reader::new(self.inside));
+        let (node, mut inside) = (self.node, NodeReader::new(self.inside));
         let mut packed = if let Node::Vector(items) = node { items.bytes } else { &[] };
         (0..self.count().unwrap_or(0)).map_while(move |_| match node {
             Node::Vector(items) => {

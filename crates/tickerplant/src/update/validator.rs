@@ -6,7 +6,7 @@ use tickwell_config::Day;
 use tickwell_core::temporal::NANOS_PER_MILLI;
 use tickwell_core::{ColumnSchema, ColumnType, TableSchema, Type};
 use tickwell_log::Drain;
-use tickwell_wire::{Node, Reader, put};
+use tickwell_wire::{Node, NodeReader, put};
 
 use super::convert::{ConversionError, put_null};
 use super::field::{FieldError, WireField};
@@ -40,7 +40,7 @@ impl Validator<'_> {
     #[inline]
     pub fn encode_in_pieces(&self, data: &[u8], out: &mut Vec<u8>, drain: Drain) -> Result<u32> {
         let out = &mut ColumnSink::new(out, self.max_bytes, drain);
-        let (mut reader, mut fields) = (Reader::new(data), Fields::new());
+        let (mut reader, mut fields) = (NodeReader::new(data), Fields::new());
         let mut inside = reader.clone();
         let rows = match inside.node()? {
             Node::List(count) if count == 0 || is_dictionary(&inside) => {
@@ -167,8 +167,12 @@ impl Validator<'_> {
     }
 
     /// Reads a table, a keyed table or a dictionary into `fields`.
-    fn named<'a>(&self, reader: &mut Reader<'a>, fields: &mut Fields<'a>) -> Result<UpdateShape> {
-        let is_table = |reader: &Reader| reader.clone().node() == Ok(Node::Table);
+    fn named<'a>(
+        &self,
+        reader: &mut NodeReader<'a>,
+        fields: &mut Fields<'a>,
+    ) -> Result<UpdateShape> {
+        let is_table = |reader: &NodeReader| reader.clone().node() == Ok(Node::Table);
         let tables = if is_table(reader) { 1 } else { reader.node().map(|_dictionary| 2)? };
         if !is_table(reader) {
             self.entries(reader, fields)?;
@@ -191,7 +195,7 @@ impl Validator<'_> {
     }
 
     /// Reads a dictionary's keys and values into `fields`.
-    fn entries<'a>(&self, reader: &mut Reader<'a>, fields: &mut Fields<'a>) -> Result<()> {
+    fn entries<'a>(&self, reader: &mut NodeReader<'a>, fields: &mut Fields<'a>) -> Result<()> {
         let keys = WireField::read(reader)?;
         let values = WireField::read(reader)?;
         let table = &self.table.name;
@@ -216,7 +220,7 @@ impl Validator<'_> {
     /// Encodes a list of dictionaries, a row from each. Their keys may differ.
     fn dictionaries(
         &self,
-        reader: &mut Reader,
+        reader: &mut NodeReader,
         rows: usize,
         out: &mut ColumnSink,
     ) -> Result<usize> {
@@ -235,7 +239,7 @@ impl Validator<'_> {
     fn dictionaries_from(
         &self,
         first: usize,
-        reader: &mut Reader,
+        reader: &mut NodeReader,
         rows: usize,
         out: &mut ColumnSink,
     ) -> Result<usize> {
@@ -376,6 +380,6 @@ pub(crate) fn put_head(ty: ColumnType, rows: usize, out: &mut Vec<u8>) {
 }
 
 #[inline]
-fn is_dictionary(reader: &Reader) -> bool {
+fn is_dictionary(reader: &NodeReader) -> bool {
     matches!(reader.rest().first(), Some(99 | 127))
 }

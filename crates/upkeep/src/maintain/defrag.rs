@@ -14,14 +14,14 @@ use crate::rewrite::{bytes_of, in_batches, rows_of};
 use crate::{Database, Error, Progress, Result};
 
 /// Parts of one table that become one.
-pub struct Join {
+pub struct PartGroup {
     table: Arc<TableSchema>,
     partition: i32,
     partition_name: String,
     parts: Vec<PartEntry>,
 }
 
-impl fmt::Display for Join {
+impl fmt::Display for PartGroup {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (parts, bytes) = (self.parts.len(), HumanBytes(bytes_of(&self.parts)));
         write!(f, "{parts} parts of {} into {} ({bytes})", self.table.name, self.partition_name)
@@ -34,7 +34,7 @@ pub fn small_parts(
     table: Option<&str>,
     small_bytes: u64,
     dry_run: bool,
-) -> Result<Vec<Join>> {
+) -> Result<Vec<PartGroup>> {
     let store = (!dry_run).then(|| db.writer()).transpose()?;
     let manifest = db.history.manifest()?;
     if let Some(table) = table {
@@ -58,7 +58,11 @@ pub fn small_parts(
 }
 
 /// Joins the int partitions within `range` into the lowest of them, in one commit.
-pub fn partitions(db: &Database, range: RangeInclusive<i32>, dry_run: bool) -> Result<Vec<Join>> {
+pub fn partitions(
+    db: &Database,
+    range: RangeInclusive<i32>,
+    dry_run: bool,
+) -> Result<Vec<PartGroup>> {
     let scheme = db.history.settings().scheme;
     if !scheme.is_intraday() {
         let why = "only hour and sequence partitions can be joined";
@@ -103,7 +107,7 @@ fn plan<'a>(
     manifest: &Manifest<HistoryState>,
     parts: impl Iterator<Item = (i32, &'a PartEntry)>,
     small_bytes: u64,
-) -> Vec<Join> {
+) -> Vec<PartGroup> {
     let mut groups: BTreeMap<(i32, &str), Vec<PartEntry>> = BTreeMap::new();
     for (partition, part) in parts {
         groups.entry((partition, &part.table)).or_default().push(part.clone());
@@ -119,7 +123,7 @@ fn plan<'a>(
         let Some(table) = schema.table(table).filter(|table| !table.is_reference()) else {
             continue;
         };
-        joins.extend(parts.chunk_by(joinable).map(|parts| Join {
+        joins.extend(parts.chunk_by(joinable).map(|parts| PartGroup {
             table: table.clone(),
             partition,
             partition_name: db.history.partition_name(partition),
@@ -129,7 +133,11 @@ fn plan<'a>(
     joins
 }
 
-fn write(db: &Database, transaction: &mut Transaction<HistoryState>, join: &Join) -> Result<()> {
+fn write(
+    db: &Database,
+    transaction: &mut Transaction<HistoryState>,
+    join: &PartGroup,
+) -> Result<()> {
     let open = |part: &PartEntry| StoredPart::new(db.history.root(), part.clone()) as AnyPart;
     let inputs: Vec<AnyPart> = join.parts.iter().map(open).collect();
     join.parts.iter().for_each(|part| transaction.retire(part.id));

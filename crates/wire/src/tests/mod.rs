@@ -50,7 +50,7 @@ fn a_big_endian_message_gives_the_same_value() {
 fn a_reader_finds_a_tables_columns_in_place() {
     let columns = [("sym", Value::symbols(["A", "", "BC"])), ("size", vec![1i64, 2, 3].into())];
     let body = body_of(&Table::from_columns(columns).unwrap().into());
-    let mut reader = Reader::new(&body);
+    let mut reader = NodeReader::new(&body);
     assert_eq!(reader.node(), Ok(Node::Table));
     assert!(reader.table_names().unwrap().names().eq([&b"sym"[..], b"size"]));
     let Ok(Node::Vector(syms)) = reader.node() else { panic!("not a vector") };
@@ -73,7 +73,7 @@ fn each_limit_refuses() {
     let deep = [b"\0\0\x01\0\0\0".repeat(1_000_000), body_of(&Value::Null)].concat();
     assert!(over(decode(&deep, &limits).unwrap_err(), 8));
     assert!(over(decode(&deep, &Limits::WIDEST).unwrap_err(), Limits::WIDEST.depth));
-    assert_eq!(Reader::new(&deep).skip().unwrap().len(), deep.len());
+    assert_eq!(NodeReader::new(&deep).skip().unwrap().len(), deep.len());
     assert!(over(decode(&body_of(&Value::list(vec![Value::Null; 10])), &limits).unwrap_err(), 9));
 
     let mut out = vec![7];

@@ -44,7 +44,7 @@ proptest! {
     #[test]
     fn values_come_back_unchanged(value in values()) {
         let body = body_of(&value);
-        prop_assert_eq!(Reader::new(&body).skip(), Ok(&body[..]));
+        prop_assert_eq!(NodeReader::new(&body).skip(), Ok(&body[..]));
         let decoded = decode(&body, &Limits::default()).unwrap();
         prop_assert_eq!(body_of(&decoded), body);
         prop_assert_eq!(decoded, value);
