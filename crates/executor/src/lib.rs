@@ -8,6 +8,9 @@
 //! - [`operators`]: running a plan;
 //! - [`rules`]: rewriting a plan so that it runs faster.
 
+#[macro_use]
+extern crate tickwell_kernels;
+
 pub mod context;
 pub mod operators;
 pub mod plan;

@@ -61,9 +61,7 @@ fn aligned(name: &str, left: &Value, right: &Value) -> Result<(Type, Type, Value
 
 pub fn multiply(left: &Value, right: &Value) -> Result<Value> {
     let (a, b) = types("*", left, right)?;
-    if a.is_temporal() && b.is_temporal() {
-        return Err(unfit("*", left, right));
-    }
+    ensure!(!a.is_temporal() || !b.is_temporal(), unfit("*", left, right));
     let ty = promoted(a, b);
     Ok(match_number!(widened ty, N => zip(left, right, ty, N::times)))
 }

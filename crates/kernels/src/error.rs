@@ -7,6 +7,20 @@ use tickwell_core::stored::ReadError;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+/// Returns early unless a condition holds. The error is made only then: it is an expression, or an
+/// [`ErrorKind`] and the arguments of `format!`.
+#[macro_export]
+macro_rules! ensure {
+    ($holds:expr, $error:expr) => {
+        if !$holds {
+            return Err($error);
+        }
+    };
+    ($holds:expr, $kind:ident, $($cause:tt)+) => {
+        $crate::ensure!($holds, $crate::Error::new($crate::ErrorKind::$kind, format!($($cause)+)))
+    };
+}
+
 /// The bytes of a query that an expression was read from.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct TextSpan {
@@ -75,6 +89,15 @@ fn cut(text: &str) -> &str {
     &text[..text.floor_char_boundary(LONGEST_TEXT_BYTES)]
 }
 
+/// Defines a shorthand for [`Error::new`] with each of some kinds.
+macro_rules! constructors {
+    ($($name:ident: $kind:ident),+) => {$(
+        pub fn $name(cause: impl Into<String>) -> Error {
+            Error::new(ErrorKind::$kind, cause)
+        }
+    )+};
+}
+
 impl Error {
     pub fn new(kind: ErrorKind, cause: impl Into<String>) -> Error {
         let mut cause = cause.into();
@@ -84,29 +107,8 @@ impl Error {
         Error(Box::new(Details { kind, cause, span: None, position: None }))
     }
 
-    pub fn ty(cause: impl Into<String>) -> Error {
-        Error::new(ErrorKind::Type, cause)
-    }
-
-    pub fn length(cause: impl Into<String>) -> Error {
-        Error::new(ErrorKind::Length, cause)
-    }
-
-    pub fn rank(cause: impl Into<String>) -> Error {
-        Error::new(ErrorKind::Rank, cause)
-    }
-
-    pub fn domain(cause: impl Into<String>) -> Error {
-        Error::new(ErrorKind::Domain, cause)
-    }
-
-    pub fn unsupported(cause: impl Into<String>) -> Error {
-        Error::new(ErrorKind::Unsupported, cause)
-    }
-
-    pub fn signal(text: impl Into<String>) -> Error {
-        Error::new(ErrorKind::Signal, text)
-    }
+    constructors!(ty: Type, length: Length, rank: Rank, domain: Domain);
+    constructors!(unsupported: Unsupported, signal: Signal);
 
     /// Reports that there is no `what` (a column, say) called `name`, and suggests one of `known`.
     pub fn undefined(

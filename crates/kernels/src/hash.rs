@@ -102,9 +102,7 @@ pub fn find(haystack: &Value, needles: &Value) -> Result<Vec<usize>> {
 }
 
 fn within_limit(list: &Value) -> Result<()> {
-    if list.count() >= UNSEEN as usize {
-        return Err(Error::domain(format!("at most {} items can be hashed", UNSEEN - 1)));
-    }
+    ensure!(list.count() < UNSEEN as usize, Domain, "at most {} items can be hashed", UNSEEN - 1);
     Ok(())
 }
 

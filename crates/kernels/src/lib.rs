@@ -4,11 +4,13 @@
 //! over its input polls for an [`interrupt`]. The single files work on plain vectors; `groups`
 //! builds on them, and `aggregate` on `groups`.
 
+#[macro_use]
+mod error;
+
 pub mod aggregate;
 pub mod arithmetic;
 pub mod cast;
 pub mod compare;
-mod error;
 pub mod gallop;
 pub mod groups;
 pub mod hash;
@@ -27,4 +29,12 @@ pub mod temporal;
 mod tests;
 pub mod windows;
 
+pub use aggregate::{Aggregate, Fold, Partial, Subtotals};
+pub use compare::{Comparison, order_keys};
 pub use error::{Error, ErrorKind, LONGEST_TEXT_BYTES, Result, TextSpan};
+pub use gallop::{gallop, stride};
+pub use groups::{End, Groups, Members, take_all};
+pub use interrupt::{Cancel, poll, poll_at};
+pub use operand::Operand;
+pub use sizes::{block_rows, sized};
+pub use temporal::Field;

@@ -76,9 +76,12 @@ impl Pattern {
     const LONGEST: usize = 1024;
 
     pub fn new(mut text: &[u8]) -> Result<Pattern> {
-        if text.len() > Pattern::LONGEST {
-            return Err(Error::length(format!("a pattern has {} bytes at most", Pattern::LONGEST)));
-        }
+        ensure!(
+            text.len() <= Self::LONGEST,
+            Length,
+            "a pattern has {} bytes at most",
+            Self::LONGEST
+        );
         let (mut fragments, mut fragment) = (Vec::new(), Vec::new());
         while let Some((&first, rest)) = text.split_first() {
             text = rest;

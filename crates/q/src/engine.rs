@@ -8,7 +8,7 @@ use tickwell_core::budget::{Budget, Reservation};
 use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
 use tickwell_core::{Schema, Value};
 use tickwell_executor::context::{Limits, Resources, TaskContext};
-use tickwell_kernels::interrupt::Cancel;
+use tickwell_kernels::Cancel;
 
 use crate::builtins::{self, environment};
 use crate::eval::{Context, Globals, Library, Request, Session};

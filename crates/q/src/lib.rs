@@ -10,18 +10,8 @@
 //!
 //! An [`Engine`] hands the builtins and the planner to the interpreter, and runs requests.
 
-/// Returns early unless a condition holds. The error is made only then: it is an expression, or an
-/// [`ErrorKind`] and the arguments of `format!`.
-macro_rules! ensure {
-    ($holds:expr, $error:expr) => {
-        if !$holds {
-            return Err($error);
-        }
-    };
-    ($holds:expr, $kind:ident, $($cause:tt)+) => {
-        ensure!($holds, $crate::Error::new($crate::ErrorKind::$kind, format!($($cause)+)))
-    };
-}
+#[macro_use]
+extern crate tickwell_kernels;
 
 mod builtins;
 pub mod display;

@@ -1,4 +1,4 @@
-//! No word takes much more than the budget before it is stopped. What is measured includes the
+//! No builtin takes much more than the budget before it is stopped. What is measured includes the
 //! spare capacity of growing vectors, which is never touched.
 #![allow(unsafe_code, clippy::unwrap_used)]
 
@@ -71,7 +71,7 @@ const ITERATED: &str =
 
 /// It tries one pair of arguments in 23. With `TICKWELL_TEST_TURNS` set, it tries them all.
 #[test]
-fn no_word_takes_much_more_than_the_budget() {
+fn no_builtin_takes_much_more_than_the_budget() {
     let stride = if std::env::var("TICKWELL_TEST_TURNS").is_ok() { 1 } else { 23 };
     let timeout = Some(Duration::from_millis(100));
     let limits = Limits { max_memory: BUDGET_BYTES, threads: 1, timeout, ..Limits::default() };
@@ -80,21 +80,16 @@ fn no_word_takes_much_more_than_the_budget() {
     let (session, cancel) = (&Session::default(), &Cancel::default());
     let request = Request { catalog: &NoTables, session, host: &(), cancel };
 
-    let call = |word: &str| {
+    let call = |builtin: &str| {
         let lacks =
-            |given: &str| matches!(constant(format!("{word}[{given}]")), Ok(Value::Function(_)));
-        let given = if lacks("1;1") {
-            "x;y;x"
-        } else if lacks("1") {
-            "x;y"
-        } else {
-            "x"
-        };
-        format!("{word}[{given}]")
+            |given: &str| matches!(constant(format!("{builtin}[{given}]")), Ok(Value::Function(_)));
+        let ranks = [("1;1", "x;y;x"), ("1", "x;y")];
+        let given = ranks.into_iter().find(|(few, _)| lacks(few)).map_or("x", |(_, all)| all);
+        format!("{builtin}[{given}]")
     };
-    let words = keywords().filter(|&word| word != "while").chain(OPERATORS.split(' '));
+    let builtins = keywords().filter(|&builtin| builtin != "while").chain(OPERATORS.split(' '));
     let (mut turn, mut answered, mut greedy) = (0, 0, Vec::new());
-    for call in words.map(call).chain(ITERATED.split(' ').map(String::from)) {
+    for call in builtins.map(call).chain(ITERATED.split(' ').map(String::from)) {
         let function = Value::string(format!("{{[x;y]{call}}}"));
         let seconds = &arguments[..if call.ends_with("[x]") { 1 } else { arguments.len() }];
         let mut worst = (0, "", "");

@@ -47,14 +47,10 @@ impl Account {
 
     /// Runs `work`, and charges what this thread allocates meanwhile.
     pub fn charge<T>(self: &Arc<Self>, work: impl FnOnce() -> T) -> T {
-        struct Restore(Option<Arc<Account>>);
-        impl Drop for Restore {
-            fn drop(&mut self) {
-                CURRENT.replace(self.0.take()).map(|own| own.settle());
-            }
-        }
         allocator::take_balance();
-        let _outer = Restore(CURRENT.replace(Some(self.clone())));
+        let _restore = scopeguard::guard(CURRENT.replace(Some(self.clone())), |outer| {
+            CURRENT.replace(outer).map(|own| own.settle());
+        });
         work()
     }
 

@@ -8,10 +8,7 @@ use std::collections::BTreeMap;
 use bytemuck::Pod;
 use parking_lot::Mutex;
 use tickwell_core::{Data, Value, Vector, match_data};
-use tickwell_kernels::Result;
-use tickwell_kernels::groups::Members;
-use tickwell_kernels::interrupt::poll;
-use tickwell_kernels::sizes::block_rows;
+use tickwell_kernels::{Members, Result, block_rows, poll};
 
 use super::task::TaskContext;
 

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
 use parking_lot::Mutex;
-use tickwell_core::Value;
+use tickwell_core::{Extent, Value};
 use tickwell_kernels::interrupt::{Alarm, Cancel, Interrupted};
 use tickwell_kernels::sizes::SHRINKAGE;
 use tickwell_kernels::{Error, ErrorKind, Result};
@@ -74,11 +74,8 @@ impl TaskContext<'_> {
 
     /// Runs `work` one call deeper, with room on the stack.
     pub fn nested<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        let depth = CALL_DEPTH.get();
-        if depth >= self.resources.limits.max_depth {
-            let cause = format!("calls nest more than {depth} deep (query.max_depth)");
-            return Err(Error::new(ErrorKind::Depth, cause));
-        }
+        let (depth, most) = (CALL_DEPTH.get(), self.resources.limits.max_depth);
+        ensure!(depth < most, Depth, "calls nest more than {depth} deep (query.max_depth)");
         CALL_DEPTH.set(depth + 1);
         let result = self.step().and_then(|()| stack::with_stack(work));
         CALL_DEPTH.set(depth);
@@ -95,9 +92,7 @@ impl TaskContext<'_> {
 
     /// Fails if the query is out of time or memory, or was cancelled.
     pub fn check(&self) -> Result<()> {
-        if self.cancel.is_cancelled() {
-            return Err(Error::new(ErrorKind::Cancelled, "the query was cancelled"));
-        }
+        ensure!(!self.cancel.is_cancelled(), Cancelled, "the query was cancelled");
         if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
             let limit = self.resources.limits.timeout.unwrap_or_default();
             let cause = format!("the query ran past its time limit of {limit:?} (query.timeout)");
@@ -126,15 +121,10 @@ impl TaskContext<'_> {
     /// Refuses a value that would be too large or too deep if it were written out in full. Lists
     /// share their items, so such a value can take almost no memory, and yet for ever to walk.
     pub fn admit(&self, value: &Value) -> Result<()> {
-        let extent = value.extent();
-        if extent.depth > DEEPEST_VALUE {
-            let cause = format!("a value may nest {DEEPEST_VALUE} deep at most");
-            return Err(Error::new(ErrorKind::Depth, cause));
-        }
-        if extent.bytes > self.resources.limits.max_memory {
-            return Err(self.out_of_memory(extent.bytes));
-        }
-        if extent.bytes >= LARGE_BYTES { self.check() } else { self.step() }
+        let Extent { bytes, depth, .. } = value.extent();
+        ensure!(depth <= DEEPEST_VALUE, Depth, "a value may nest {DEEPEST_VALUE} deep at most");
+        ensure!(bytes <= self.resources.limits.max_memory, self.out_of_memory(bytes));
+        if bytes >= LARGE_BYTES { self.check() } else { self.step() }
     }
 
     fn out_of_memory(&self, wanted: usize) -> Error {

@@ -14,15 +14,6 @@ pub struct Workers {
     idle: AtomicUsize,
 }
 
-/// A worker that is spoken for until this is dropped.
-struct Claim<'a>(&'a AtomicUsize);
-
-impl Drop for Claim<'_> {
-    fn drop(&mut self) {
-        self.0.fetch_add(1, Relaxed);
-    }
-}
-
 impl Workers {
     pub fn new(threads: usize) -> Result<Workers> {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
@@ -47,11 +38,12 @@ impl Workers {
         enter: impl Fn(&dyn Fn()) + Sync,
         work: impl Fn() -> T + Sync,
     ) -> Vec<T> {
+        // A worker is spoken for until its claim is dropped.
         let claim = |_| {
             let taken = self.idle.fetch_update(Relaxed, Relaxed, |idle| idle.checked_sub(1));
-            taken.ok().map(|_| Claim(&self.idle))
+            taken.ok().map(|_| scopeguard::guard((), |()| _ = self.idle.fetch_add(1, Relaxed)))
         };
-        let claims: Vec<Claim> = (1..most).map_while(claim).collect();
+        let claims: Vec<_> = (1..most).map_while(claim).collect();
         let Some(pool) = self.pool.as_ref().filter(|_| !claims.is_empty()) else {
             return vec![work()];
         };

@@ -1,9 +1,7 @@
 //! What a select makes, before it is a table.
 
 use tickwell_core::{Attribute, Table, Value};
-use tickwell_kernels::aggregate::Aggregate;
-use tickwell_kernels::groups::{End, Groups, take_all};
-use tickwell_kernels::sizes::block_rows;
+use tickwell_kernels::{Aggregate, End, Groups, block_rows, take_all};
 
 use crate::context::{TaskContext, concat};
 use crate::plan::{Class, Expr, Select};

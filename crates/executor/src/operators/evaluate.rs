@@ -5,8 +5,7 @@ use std::ops::Range;
 
 use foldhash::HashSet;
 use tickwell_core::{Table, Value};
-use tickwell_kernels::groups::Groups;
-use tickwell_kernels::sizes::block_rows;
+use tickwell_kernels::{Groups, block_rows};
 
 use super::answer::{Answer, each_group};
 use crate::context::each_column;

@@ -1,10 +1,9 @@
 //! Walks a plan, and hands each operator its input.
 
 use tickwell_core::Table;
-use tickwell_kernels::groups::take_all;
 use tickwell_kernels::hash::classify;
-use tickwell_kernels::sizes::block_rows;
 use tickwell_kernels::sort::grade;
+use tickwell_kernels::{block_rows, take_all};
 
 use super::aggregate::{aggregate, distinct, merge_pieces, outputs, partials};
 use super::answer::Answer;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use foldhash::HashSet;
 use tickwell_core::{MISSING, Table, Value};
-use tickwell_kernels::groups::{Groups, Members, take_all};
+use tickwell_kernels::{Groups, Members, take_all};
 
 use super::aggregate::{Partials, outputs};
 use super::answer::groups_per_task;

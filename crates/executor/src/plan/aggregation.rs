@@ -2,8 +2,7 @@
 
 use tickwell_core::Value;
 use tickwell_core::stored::Bounds;
-use tickwell_kernels::aggregate::{Aggregate, Fold};
-use tickwell_kernels::groups::End;
+use tickwell_kernels::{Aggregate, End, Fold};
 
 use super::expr::{Expr, hidden_name};
 use super::function::Class;
@@ -117,12 +116,8 @@ impl<'a> Grouping<'a> {
     /// Reads every key row by row.
     pub fn of(keys: &[Expr<'a>]) -> Grouping<'a> {
         let (searched, boundaries) = (vec![false; keys.len()], Boundaries::Blocks);
-        Grouping {
-            keys: keys.to_vec(),
-            searched,
-            boundaries,
-            cuts_across_symbols: !keys.is_empty(),
-        }
+        let cuts_across_symbols = !keys.is_empty();
+        Grouping { keys: keys.to_vec(), searched, boundaries, cuts_across_symbols }
     }
 
     /// Whether each group is, as a rule, some neighbouring rows that are found without reading them.

@@ -4,10 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashSet;
 use tickwell_core::{Atom, Table, Value};
-use tickwell_kernels::TextSpan;
-use tickwell_kernels::aggregate::Aggregate;
-use tickwell_kernels::interrupt::poll;
-use tickwell_kernels::temporal::Field;
+use tickwell_kernels::{Aggregate, Field, TextSpan, poll};
 
 use super::function::{Class, Function, Operation};
 use crate::context::with_stack;

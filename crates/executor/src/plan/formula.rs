@@ -2,8 +2,7 @@
 
 use tickwell_core::{ColumnSchema, ColumnType, Type, Value};
 use tickwell_kernels::arithmetic::promoted;
-use tickwell_kernels::interrupt::poll;
-use tickwell_kernels::operand::Operand;
+use tickwell_kernels::{Operand, poll};
 
 use super::expr::{Expr, per_symbol_index};
 use super::function::{Arithmetic, Operation};

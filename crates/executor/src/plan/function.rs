@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use tickwell_core::Value;
-use tickwell_kernels::aggregate::Aggregate;
-use tickwell_kernels::compare::Comparison;
+use tickwell_kernels::{Aggregate, Comparison};
 
 use crate::Result;
 

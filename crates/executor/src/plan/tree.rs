@@ -1,9 +1,7 @@
 //! Putting operators together. Every select starts with the general method, for rules to improve on.
 
 use foldhash::HashSet;
-use tickwell_kernels::TextSpan;
-use tickwell_kernels::aggregate::Aggregate;
-use tickwell_kernels::compare::Comparison;
+use tickwell_kernels::{Aggregate, Comparison, TextSpan};
 
 use super::expr::{Expr, ROW_NUMBER};
 use super::function::Operation;

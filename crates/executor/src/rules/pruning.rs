@@ -4,8 +4,8 @@
 //! A predicate may go ahead of others only if those do not look at the rows that it drops.
 
 use tickwell_core::{Attribute, ColumnType, Type, Value, Vector};
+use tickwell_kernels::Comparison;
 use tickwell_kernels::cast::cast;
-use tickwell_kernels::compare::Comparison;
 
 use crate::Result;
 use crate::plan::time_range::TimeRange;

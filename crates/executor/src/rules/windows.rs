@@ -1,7 +1,7 @@
 //! Working out an aggregate of each symbol ahead of the scan whose filter compares with it.
 
 use tickwell_core::Value;
-use tickwell_kernels::aggregate::Aggregate;
+use tickwell_kernels::Aggregate;
 use tickwell_kernels::operand::item_type;
 
 use super::pruning::filtered_scan;

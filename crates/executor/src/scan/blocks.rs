@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use tickwell_core::stored::{RowOrder, StoredTable};
-use tickwell_kernels::groups::End;
-use tickwell_kernels::sizes::{block_rows, sized};
+use tickwell_kernels::{End, block_rows, sized};
 
 use super::layout::by_symbol;
 use super::reader::Reader;

@@ -7,8 +7,7 @@ use tickwell_core::Symbols;
 use tickwell_core::stored::{
     Bounds, Part, RowOrder, Run, Section, StoredTable, SymbolRuns, read_times,
 };
-use tickwell_kernels::groups::End;
-use tickwell_kernels::interrupt::poll;
+use tickwell_kernels::{End, poll};
 
 use super::frame::passing;
 use super::reader::Reader;

@@ -40,23 +40,19 @@ pub(super) struct Tally {
 
 impl<'a> Reader<'a> {
     pub fn new(cx: &'a TaskContext<'a>, scan: &'a Scan<'a>, filters: &'a [Expr<'a>]) -> Reader<'a> {
-        let (source, numbers) = (&scan.source, scan.numbers.clone());
-        let partitions =
-            if cx.is_dry_run && source.stored().is_some() { Vec::new() } else { scan.sections() };
-        let (dependence, symbols) =
-            (scan.dependence(filters, &partitions), scan.symbols.clone().map(NamedSymbols::new));
-        let (per_symbol, tally) = Default::default();
+        let reads_nothing = cx.is_dry_run && scan.source.stored().is_some();
+        let partitions = if reads_nothing { Vec::new() } else { scan.sections() };
         Reader {
             cx,
-            source,
+            source: &scan.source,
             scan,
             filters,
-            dependence,
+            dependence: scan.dependence(filters, &partitions),
             partitions,
-            symbols,
-            numbers,
-            per_symbol,
-            tally,
+            symbols: scan.symbols.clone().map(NamedSymbols::new),
+            numbers: scan.numbers.clone(),
+            per_symbol: Arc::default(),
+            tally: Tally::default(),
         }
     }
 

@@ -5,9 +5,7 @@ use std::sync::Arc;
 
 use tickwell_core::stored::{Part, RowOrder, StoredTable};
 use tickwell_core::{ColumnSchema, Symbols, Value, Vector};
-use tickwell_kernels::gallop::gallop;
-use tickwell_kernels::groups::Groups;
-use tickwell_kernels::sizes::sized;
+use tickwell_kernels::{Groups, gallop, sized};
 
 use super::per_symbol::PerSymbol;
 use super::span::{ROW_BITS, Span, place, slice};

@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use tickwell_core::stored::{StoredTable, Zone};
 use tickwell_core::{ColumnSchema, simd};
-use tickwell_kernels::interrupt::poll;
-use tickwell_kernels::operand::Operand;
+use tickwell_kernels::{Operand, poll};
 
 use super::reader::Reader;
 use super::span::Span;

@@ -109,9 +109,7 @@ impl Fold {
         let ([x @ y] | [x, y]) = *args else {
             return Err(Error::rank(format!("{self} cannot take {} arguments", args.len())));
         };
-        if x.len() != y.len() {
-            return Err(Error::length(format!("{self} of {} and {} items", x.len(), y.len())));
-        }
+        ensure!(x.len() == y.len(), Length, "{self} of {} and {} items", x.len(), y.len());
         if let Some(arg) = args.iter().find(|arg| !has_numbers(arg.ty())) {
             return Err(Error::ty(format!("{self} wants numbers, got {}", arg.ty())));
         }

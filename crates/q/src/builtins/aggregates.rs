@@ -1,9 +1,8 @@
 //! Aggregates of any value. A plain vector is handed to a kernel.
 
-use tickwell_kernels::aggregate::{Aggregate, Fold};
-use tickwell_kernels::groups::End;
 use tickwell_kernels::median::median;
 use tickwell_kernels::operand::{Operand, has_numbers};
+use tickwell_kernels::{Aggregate, End, Fold};
 
 use super::*;
 

@@ -1,7 +1,7 @@
 //! `$`: casting, reading text and padding.
 
 use tickwell_core::{ColumnBuilder, ColumnType, Symbols};
-use tickwell_kernels::temporal::Field;
+use tickwell_kernels::Field;
 
 use super::atomic::{on_strings, pervade};
 use super::*;

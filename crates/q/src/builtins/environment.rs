@@ -4,8 +4,8 @@ use tickwell_core::stored::PartitionColumn;
 use tickwell_core::temporal::{NANOS_PER_HOUR, NANOS_PER_SECOND, UNIX_NANOS_AT_EPOCH};
 use tickwell_core::{Guid, TableSchema};
 use tickwell_executor::operators::count_rows;
+use tickwell_kernels::Operand;
 use tickwell_kernels::cast::cast;
-use tickwell_kernels::operand::Operand;
 use tickwell_kernels::temporal::is_instant;
 
 use super::atomic::{on_strings, pervade};

@@ -1,7 +1,7 @@
 //! `(f;data) fby keys`, which gives each row the result of `f` for its group.
 
 use tickwell_executor::operators::per_row;
-use tickwell_kernels::groups::Groups;
+use tickwell_kernels::Groups;
 
 use super::*;
 

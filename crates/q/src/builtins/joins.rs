@@ -3,8 +3,7 @@
 use foldhash::HashSet;
 use tickwell_core::MISSING;
 use tickwell_executor::operators::{Joined, find_rows};
-use tickwell_kernels::groups::Groups;
-use tickwell_kernels::interrupt::poll;
+use tickwell_kernels::{Groups, poll};
 
 use super::*;
 use crate::eval::tables::{side_by_side, with_keys};

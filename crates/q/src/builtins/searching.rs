@@ -1,8 +1,7 @@
 //! Finding items in lists, and lists as sets.
 
-use tickwell_kernels::groups::End;
 use tickwell_kernels::operand::has_numbers;
-use tickwell_kernels::{arithmetic, compare, hash, search, select};
+use tickwell_kernels::{End, arithmetic, compare, hash, search, select};
 
 use super::atomic::{PairKernel, pervade};
 use super::*;

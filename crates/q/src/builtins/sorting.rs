@@ -1,8 +1,7 @@
 //! Sorting, ranking and grouping.
 
 use tickwell_core::Attribute;
-use tickwell_kernels::aggregate::Aggregate;
-use tickwell_kernels::{hash, sort};
+use tickwell_kernels::{Aggregate, hash, sort};
 
 use super::*;
 use crate::eval::rows::nested;

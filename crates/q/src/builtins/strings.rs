@@ -1,9 +1,9 @@
 //! Builtins for text.
 
 use tickwell_core::{ColumnBuilder, ColumnType, Symbols};
-use tickwell_kernels::interrupt::{poll, poll_at};
 use tickwell_kernels::operand::{Operand, is_integral};
 use tickwell_kernels::pattern::Pattern;
+use tickwell_kernels::{poll, poll_at};
 
 use super::atomic::{on_strings, pervade};
 use super::*;

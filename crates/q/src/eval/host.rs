@@ -4,7 +4,7 @@ use parking_lot::Mutex;
 use tickwell_core::Value;
 use tickwell_core::budget::Reservation;
 use tickwell_core::stored::Catalog;
-use tickwell_kernels::interrupt::Cancel;
+use tickwell_kernels::Cancel;
 
 use crate::{Error, Result};
 

@@ -3,7 +3,7 @@
 use tickwell_core::{Atom, Value};
 use tickwell_executor::context::each_column;
 use tickwell_executor::operators::rows_at;
-use tickwell_kernels::interrupt::poll;
+use tickwell_kernels::poll;
 
 use super::arguments::{self, map_sides, revalued};
 use super::tables::{as_dict, with_columns};

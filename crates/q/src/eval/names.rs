@@ -1,8 +1,8 @@
 //! What a name stands for.
 
 use tickwell_core::{Atom, Function, Symbol, Value};
+use tickwell_kernels::Field;
 use tickwell_kernels::interrupt::shielded;
-use tickwell_kernels::temporal::Field;
 
 use super::{Context, Scope};
 use crate::syntax::{Name, function_named, refuse_if_excluded};

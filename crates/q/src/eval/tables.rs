@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 use tickwell_core::{Atom, Dict, Symbol, Table, Value, quota};
-use tickwell_kernels::interrupt::poll;
+use tickwell_kernels::poll;
 
 use super::Context;
 use super::arguments::{self, is_symbolic, wants};

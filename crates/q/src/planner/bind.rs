@@ -4,9 +4,7 @@
 use foldhash::HashSet;
 use tickwell_core::{Dict, Link, Table, Value};
 use tickwell_executor::plan::{Class, Plan, Source};
-use tickwell_kernels::aggregate::Aggregate;
-use tickwell_kernels::interrupt::poll;
-use tickwell_kernels::temporal::Field;
+use tickwell_kernels::{Aggregate, Field, poll};
 
 use super::env::{Env, Planned};
 use crate::eval::{Columns, Context};

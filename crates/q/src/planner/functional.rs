@@ -68,13 +68,14 @@ fn template(
     by: &Value,
     columns: &Value,
 ) -> Result<Template> {
-    if !predicates.is_list() {
-        let got = predicates.describe();
-        return Err(Error::ty(format!("wants a list of constraints, got {got}")));
-    }
-    if predicates.count() > 0 && matches!(predicates.item(0), Value::Function(_)) {
-        return Err(Error::ty("wants a list of constraints; enlist a single one"));
-    }
+    ensure!(
+        predicates.is_list(),
+        Type,
+        "wants a list of constraints, got {}",
+        predicates.describe()
+    );
+    let is_single = predicates.count() > 0 && matches!(predicates.item(0), Value::Function(_));
+    ensure!(!is_single, Type, "wants a list of constraints; enlist a single one");
     Ok(Template {
         columns: phrase(cx, columns)?,
         by: if matches!(by, Value::Atom(Atom::Boolean(_))) { Vec::new() } else { phrase(cx, by)? },
@@ -103,8 +104,7 @@ fn phrase(cx: &Context, trees: &Value) -> Result<Vec<Column>> {
 }
 
 fn order_of(cx: &Context, tree: &Value) -> Result<Order> {
-    let keyword = cx.library.of(&tree.item(0)).map(|keyword| keyword.name);
-    match keyword {
+    match cx.library.name_of(&tree.item(0)) {
         Some(keyword @ ("iasc" | "idesc" | "<" | ">")) if tree.count() == 2 => {
             let descending = matches!(keyword, "idesc" | ">");
             Ok(Order { descending, key: expression(cx, &tree.item(1))? })

@@ -15,10 +15,8 @@ pub fn measures<'a>(
     bounds: &Value,
     pairs: &[Value],
 ) -> Result<Vec<Measure<'a>>> {
-    if !bounds.is_list() || bounds.count() != 2 {
-        let cause = format!("{name} wants a pair of lists: the windows' starts and ends");
-        return Err(Error::length(cause));
-    }
+    let is_pair = bounds.is_list() && bounds.count() == 2;
+    ensure!(is_pair, Length, "{name} wants a pair of lists: the windows' starts and ends");
     let measure = |pair: &Value| match pair {
         Value::List(items) if items.len() > 1 => Ok(Measure {
             columns: column_names(name, &pair.slice(1..items.len()))?,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use tickwell_core::{Function, Value};
 use tickwell_executor::plan::{self, Class, ORDINAL, Operation, ROW_NUMBER};
-use tickwell_kernels::interrupt::poll;
+use tickwell_kernels::poll;
 
 use super::bind::{Binder, I, map_operands};
 use super::callable::{Interpreted, direct};

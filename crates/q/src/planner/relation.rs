@@ -3,13 +3,13 @@
 use tickwell_core::{Atom, Type, Value};
 use tickwell_executor::context::with_stack;
 use tickwell_executor::plan::{Class, Join, JoinKind, ORDINAL, Select, Windows};
-use tickwell_kernels::aggregate::Aggregate;
+use tickwell_kernels::Aggregate;
 
 use super::bind::Binder;
 use super::callable::of_column;
 use super::env::{Env, Planned};
 use super::{joins, select};
-use crate::eval::{Builtin, Context, PlanRole, Scope};
+use crate::eval::{Builtin, Context, PlanRole::*, Scope};
 use crate::syntax::{Expr, ExprKind, Order, Template, TemplateKind};
 use crate::{Error, ErrorKind, Result};
 
@@ -53,21 +53,15 @@ fn try_plan<'a>(env: Env<'a>, expr: &Expr) -> Result<Option<Planned<'a>>> {
             let is_bare = |it: &&Template| it.columns.iter().all(|it| it.expr.as_name().is_some());
             select(rows).filter(is_bare).map(|rows| count(env, rows))
         }
-        (_, Some(PlanRole::Take), [count, rows]) => match library.as_call(rows) {
-            Some((sort @ Builtin { role: Some(PlanRole::Sort { .. }), .. }, [column, rows])) => {
+        (_, Some(Take), [count, rows]) => match library.as_call(rows) {
+            Some((sort @ Builtin { role: Some(Sort { .. }), .. }, [column, rows])) => {
                 select(rows).map(|rows| take(env, (builtin, count), Some((sort, column)), rows))
             }
             _ => select(rows).map(|rows| take(env, (builtin, count), None, rows)),
         },
-        (
-            _,
-            Some(
-                PlanRole::AsOfJoin { .. }
-                | PlanRole::WindowJoin { .. }
-                | PlanRole::KeyedJoin { .. },
-            ),
-            _,
-        ) if !expr.has_effects() => {
+        (_, Some(AsOfJoin { .. } | WindowJoin { .. } | KeyedJoin { .. }), _)
+            if !expr.has_effects() =>
+        {
             return join(env, builtin, args);
         }
         _ => None,
@@ -93,14 +87,14 @@ fn of_template<'a>(env: Env<'a>, template: &Template) -> Result<Planned<'a>> {
 fn join<'a>(env: Env<'a>, builtin: &Builtin, args: &[Expr]) -> Result<Option<Planned<'a>>> {
     let (name, value) = (builtin.name, |expr| env.constant(expr));
     let (on, left, right, kind) = match (builtin.role, args) {
-        (Some(PlanRole::KeyedJoin { keeps_unmatched }), [left, right]) => {
+        (Some(KeyedJoin { keeps_unmatched }), [left, right]) => {
             let (right, left) = (value(right)?, relation(env, left)?);
             return joins::by_keys(env, name, keeps_unmatched, left, right).map(Some);
         }
-        (Some(PlanRole::AsOfJoin { takes_right_time }), [on, left, right]) => {
+        (Some(AsOfJoin { takes_right_time }), [on, left, right]) => {
             (on, left, env.table(relation(env, right)?)?, JoinKind::AsOf { takes_right_time })
         }
-        (Some(PlanRole::WindowJoin { prevailing }), [bounds, on, left, right]) => {
+        (Some(WindowJoin { prevailing }), [bounds, on, left, right]) => {
             let (right, pairs) = table_and_measures(env, name, right)?;
             let (right, bounds) = (env.table(right)?, value(bounds)?);
             let measures = joins::measures(&Binder::new(env, &right)?, name, &bounds, &pairs)?;
@@ -127,10 +121,8 @@ fn table_and_measures<'a>(
         return Ok((relation(env, &items[0])?, pairs));
     }
     let list = env.constant(list)?;
-    if list.as_list().is_none_or(|items| items.is_empty()) {
-        let got = list.describe();
-        return Err(Error::ty(format!("{name} wants (table;(function;column)…), got {got}")));
-    }
+    let is_list = list.as_list().is_some_and(|items| !items.is_empty());
+    ensure!(is_list, Type, "{name} wants (table;(function;column)…), got {}", list.describe());
     Ok((Planned::Value(list.item(0)), list.items().skip(1).collect()))
 }
 
@@ -152,7 +144,7 @@ fn take(
     let (count, mut select) = (env.constant(count)?, select.clone());
     let order = match &sort {
         Some((sort, Value::Atom(Atom::Symbol(column)))) => {
-            let descending = sort.role == Some(PlanRole::Sort { descending: true });
+            let descending = sort.role == Some(Sort { descending: true });
             let column = column.as_str().filter(|it| !it.contains('.'));
             column.map(|column| Some(Order { descending, key: Expr::name(column) }))
         }

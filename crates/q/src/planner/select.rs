@@ -118,10 +118,9 @@ fn exec_result(template: &Template, result: &Table) -> Result<Value> {
 
 /// A column that is deleted is only named, and need not be there.
 fn deleted_columns(template: &Template, input: &Plan) -> Result<Vec<String>> {
-    if !template.by.is_empty() || (!template.columns.is_empty() && !template.predicates.is_empty())
-    {
-        return Err(Error::domain("delete takes either columns or a where phrase, and no by"));
-    }
+    let has_both = !template.columns.is_empty() && !template.predicates.is_empty();
+    let rule = "delete takes either columns or a where phrase, and no by";
+    ensure!(template.by.is_empty() && !has_both, Error::domain(rule));
     let name = |Column { expr, .. }: &Column| {
         let not_a_name = || Error::ty("delete takes the names of columns").at(expr.span);
         expr.as_name().map(String::from).ok_or_else(not_a_name)

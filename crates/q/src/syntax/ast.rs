@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use tickwell_core::Value;
-use tickwell_kernels::TextSpan;
-use tickwell_kernels::interrupt::poll;
+use tickwell_kernels::{TextSpan, poll};
 
 use super::keyword::Keyword;
 

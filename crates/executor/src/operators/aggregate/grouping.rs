@@ -2,8 +2,7 @@
 
 use tickwell_core::Value;
 use tickwell_core::simd::wide;
-use tickwell_kernels::gallop::{gallop, stride};
-use tickwell_kernels::groups::Groups;
+use tickwell_kernels::{Groups, gallop, stride};
 
 use crate::Result;
 use crate::plan::{Boundaries, Grouping};

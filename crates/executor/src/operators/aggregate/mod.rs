@@ -7,8 +7,7 @@ mod partials;
 mod zones;
 
 use tickwell_core::{Table, Value};
-use tickwell_kernels::groups::{End, Groups};
-use tickwell_kernels::sizes::sized;
+use tickwell_kernels::{End, Groups, sized};
 
 use self::partials::Merger;
 pub use self::partials::Partials;

@@ -1,9 +1,7 @@
 //! Partial aggregates: what is known of each group after some of its rows have been read.
 
 use tickwell_core::{Value, Vector};
-use tickwell_kernels::aggregate::Partial;
-use tickwell_kernels::groups::{End, Groups};
-use tickwell_kernels::sizes::{block_rows, sized};
+use tickwell_kernels::{End, Groups, Partial, block_rows, sized};
 
 use super::zones::Division;
 use crate::context::TaskContext;

@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use tickwell_core::stored::Part;
-use tickwell_kernels::aggregate::Subtotals;
-use tickwell_kernels::groups::Groups;
+use tickwell_kernels::{Groups, Subtotals};
 
 use crate::Result;
 use crate::plan::zone_fold::ZoneFold;

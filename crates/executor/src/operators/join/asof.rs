@@ -2,8 +2,8 @@
 
 use foldhash::HashSet;
 use tickwell_core::{MISSING, Symbol, Type, Value, Vector};
-use tickwell_kernels::groups::take_all;
 use tickwell_kernels::select::where_true;
+use tickwell_kernels::take_all;
 
 use super::batch::Batch;
 use super::joined::Joined;

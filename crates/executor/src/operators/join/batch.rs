@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use tickwell_core::Value;
 use tickwell_core::simd::wide;
-use tickwell_kernels::gallop::gallop;
-use tickwell_kernels::sizes::sized;
+use tickwell_kernels::{gallop, sized};
 
 /// Some neighbouring rows of the left side, and all that they can match.
 pub struct Batch<'a> {

@@ -2,8 +2,7 @@
 
 use foldhash::HashMap;
 use tickwell_core::{Symbol, Table, Value, quota};
-use tickwell_kernels::groups::take_all;
-use tickwell_kernels::interrupt::poll;
+use tickwell_kernels::{poll, take_all};
 
 use crate::{Error, Result};
 

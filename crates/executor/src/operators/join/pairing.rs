@@ -9,10 +9,7 @@ use foldhash::HashSet;
 use tickwell_core::stored::StoredTable;
 use tickwell_core::{Buffer, Symbol, Type, Value};
 use tickwell_kernels::cast::cast;
-use tickwell_kernels::compare::order_keys;
-use tickwell_kernels::groups::Groups;
-use tickwell_kernels::interrupt::poll_at;
-use tickwell_kernels::sizes::block_rows;
+use tickwell_kernels::{Groups, block_rows, order_keys, poll_at};
 
 use super::batch::Batch;
 use super::joined::find_rows;
@@ -235,9 +232,6 @@ impl Pairing<'_> {
 
 fn arrange(probes: &[Buffer<i64>], order: Option<&[usize]>) -> Vec<Buffer<i64>> {
     let Some(order) = order else { return probes.to_vec() };
-    probes
-        .iter()
-        .map(|it| &it[..])
-        .map(|probe| order.iter().map(|&row| probe[row]).collect())
-        .collect()
+    let arranged = |probe: &[i64]| order.iter().map(|&row| probe[row]).collect();
+    probes.iter().map(|probe| arranged(probe)).collect()
 }

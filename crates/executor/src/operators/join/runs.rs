@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use tickwell_core::stored::{Bounds, StoredTable};
 use tickwell_core::{Buffer, Symbols, simd};
-use tickwell_kernels::gallop::gallop;
-use tickwell_kernels::sizes::block_rows;
+use tickwell_kernels::{block_rows, gallop};
 
 use crate::Result;
 use crate::scan::{Reader, Span, by_symbol, copied_rows};

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use foldhash::HashSet;
 use tickwell_core::{Symbol, Value};
-use tickwell_kernels::groups::Groups;
+use tickwell_kernels::Groups;
 
 use super::batch::Batch;
 use super::joined::Joined;

@@ -9,10 +9,8 @@ use parking_lot::Mutex;
 use tickwell_core::stored::{Arrivals, Bounds, Catalog, MemoryPart, Part, PartitionColumn};
 use tickwell_core::stored::{ReadResult, RowOrder, Run, Section, StoredTable, Zone, Zones};
 use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_MINUTE, NANOS_PER_SECOND};
-use tickwell_core::{
-    Buffer, ColumnSchema, Date, Schema, SymbolDictionary, Table, TableSchema, Type,
-};
-use tickwell_core::{Value, Vector};
+use tickwell_core::{Buffer, ColumnSchema, Date, Schema, SymbolDictionary, Table, TableSchema};
+use tickwell_core::{Type, Value, Vector};
 use tickwell_kernels::sizes::SHRINKAGE;
 
 use crate::{Cancel, Engine, Limits, Request, Result, Session};
@@ -43,14 +41,8 @@ struct Row {
 
 impl Fixture {
     pub fn random(seed: u64, rng: &mut Rng, is_tiny: bool) -> Fixture {
-        let columns = [
-            "time:timestamp",
-            "sym:symbol",
-            "price:float",
-            "size:long",
-            "ex:symbol",
-            "expiry:date",
-        ];
+        let columns = "time:timestamp sym:symbol price:float size:long ex:symbol expiry:date";
+        let columns = Vec::from_iter(columns.split(' '));
         let schema = Arc::new(TableSchema::parse("t", &columns).unwrap());
         let partitioned = !seed.is_multiple_of(3);
         let mut stored = StoredTable {
@@ -84,14 +76,8 @@ impl Fixture {
             let table = schema.table(columns_of(&model)).unwrap();
             days.push(if partitioned { with_date(&table, day) } else { table }.into());
         }
-        Fixture {
-            seed,
-            schema: Schema { tables: vec![schema] },
-            stored,
-            days,
-            is_tiny,
-            ran: Mutex::default(),
-        }
+        let schema = Schema { tables: vec![schema] };
+        Fixture { seed, schema, stored, days, is_tiny, ran: Mutex::default() }
     }
 
     pub fn is_partitioned(&self) -> bool {
@@ -207,10 +193,8 @@ impl Part for Numbered {
 
     fn arrivals(&self, rows: Range<usize>) -> ReadResult<Arrivals> {
         let own = self.grouped.arrivals(rows)?.offsets;
-        Ok(Arrivals {
-            base: 0,
-            offsets: own.iter().map(|&at| self.arrivals[at as usize] as u32).collect(),
-        })
+        let offsets = own.iter().map(|&at| self.arrivals[at as usize] as u32).collect();
+        Ok(Arrivals { base: 0, offsets })
     }
 
     fn zone_rows(&self) -> Option<usize> {
@@ -219,9 +203,8 @@ impl Part for Numbered {
 
     fn zones(&self, column: &ColumnSchema, zones: Range<usize>) -> ReadResult<Option<Zones>> {
         let items = self.read(column, 0..self.rows()?)?;
-        Ok(self
-            .zone_rows
-            .map(|rows| Zone::of(items.as_vector().unwrap(), rows)[zones].to_vec().into()))
+        let of = |rows| Zone::of(items.as_vector().unwrap(), rows)[zones].to_vec().into();
+        Ok(self.zone_rows.map(of))
     }
 }
 

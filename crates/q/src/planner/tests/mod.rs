@@ -35,17 +35,19 @@ fn for_each_market(operators: &[&str], mut check: impl FnMut(&Fixture, &mut Rng)
     }
 }
 
-/// The two queries must agree, and if an `operator` is named, the first must have run it.
-#[track_caller]
-fn assert_agree(market: &Fixture, operator: &str, fast: &str, general: &str) {
-    let answer =
-        |text: &str| market.run(text).unwrap_or_else(|it| panic!("{market}\n{text}\n{it}"));
-    let (got, wanted) = (answer(fast), answer(general));
-    let [shown, expected] = [&got, &wanted].map(|it| inline_within(it, 4096));
-    assert!(alike(&got, &wanted), "{market}\n{fast}\n  {shown}\n{general}\n  {expected}");
-    let ran = inline(&answer(&format!(".tick.explain[{fast:?}]")));
-    assert!(ran.contains(operator), "{market}\n{fast}\n  ran {ran}, and not {operator}");
-    market.ran.lock().push_str(&ran);
+impl Fixture {
+    /// The two queries must agree, and if an `operator` is named, the first must have run it.
+    #[track_caller]
+    fn assert_agree(&self, operator: &str, fast: &str, general: &str) {
+        let answer =
+            |text: &str| self.run(text).unwrap_or_else(|it| panic!("{self}\n{text}\n{it}"));
+        let (got, wanted) = (answer(fast), answer(general));
+        let [shown, expected] = [&got, &wanted].map(|it| inline_within(it, 4096));
+        assert!(alike(&got, &wanted), "{self}\n{fast}\n  {shown}\n{general}\n  {expected}");
+        let ran = inline(&answer(&format!(".tick.explain[{fast:?}]")));
+        assert!(ran.contains(operator), "{self}\n{fast}\n  ran {ran}, and not {operator}");
+        self.ran.lock().push_str(&ran);
+    }
 }
 
 /// Equal, but for the rounding of sums that were added in another order.

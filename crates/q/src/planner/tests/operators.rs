@@ -1,7 +1,7 @@
 use fastrand::Rng;
 
+use super::for_each_market;
 use super::market::Fixture;
-use super::{assert_agree, for_each_market};
 
 const ROW_WISE: &[&str] = &[
     "sym=`A",
@@ -82,7 +82,7 @@ const KEYS: &[&str] = &[
     "string sym",
 ];
 
-/// An aggregate, and its arguments.
+/// Each is an aggregate and its arguments.
 const AGGREGATES: &[(&str, &str)] = &[
     ("count", "i"),
     ("sum", "size"),
@@ -142,89 +142,63 @@ fn keys(market: &Fixture, rng: &mut Rng, count: std::ops::Range<usize>) -> (Stri
 
 #[test]
 fn rows_come_in_the_tables_order() {
-    for_each_market(
-        &["row by row", "named symbols", "a range of time", "general path"],
-        |market, rng| {
-            for _ in 0..if market.is_tiny { 12 } else { 3 } {
-                let (filter, passed) = predicates(market, rng, true);
-                let whole = format!("delete n from raze {passed}");
-                assert_agree(market, "", &format!("select from t {filter}"), &whole);
-                assert_agree(
-                    market,
-                    "",
-                    &format!("select n:i,sym,d:deltas size,v:price*size from t {filter}"),
-                    &format!(
-                        "raze {{select n,sym,d:deltas size,v:price*size from x}} each {passed}"
-                    ),
-                );
-            }
-            for take in ["3 sublist", "-4 sublist", "count", "first", "last"] {
-                assert_agree(market, "", &format!("{take} t"), &format!("{take} raze days"));
-            }
-        },
-    );
+    let operators = ["row by row", "named symbols", "a range of time", "general path"];
+    for_each_market(&operators, |market, rng| {
+        for _ in 0..if market.is_tiny { 12 } else { 3 } {
+            let (filter, passed) = predicates(market, rng, true);
+            let whole = format!("delete n from raze {passed}");
+            market.assert_agree("", &format!("select from t {filter}"), &whole);
+            let columns = "sym,d:deltas size,v:price*size";
+            let general = format!("raze {{select n,{columns} from x}} each {passed}");
+            market.assert_agree("", &format!("select n:i,{columns} from t {filter}"), &general);
+        }
+        for take in ["3 sublist", "-4 sublist", "count", "first", "last"] {
+            market.assert_agree("", &format!("{take} t"), &format!("{take} raze days"));
+        }
+    });
 }
 
 #[test]
 fn map_reduce_agrees_with_one_group_at_a_time() {
-    for_each_market(
-        &["grouped by runs", "searching runs for bars", "grouped row by row"],
-        |market, rng| {
-            let (fast, general) = ("sum size,max price by sym", "{sum x}size,{max x}price by sym");
-            let general = format!("select {general} from raze days");
-            assert_agree(market, "over any zones", &format!("select {fast} from t"), &general);
-            for _ in 0..if market.is_tiny { 25 } else { 10 } {
-                let ordered = rng.u8(0..4) == 0;
-                let ((filter, passed), (by, hidden_by)) =
-                    (predicates(market, rng, ordered), keys(market, rng, 0..3));
-                let picked = some(rng, AGGREGATES, 1..4);
-                let is_holistic = picked.iter().any(|(name, _)| *name == "med");
-                let operator = if is_holistic { "general path" } else { "map-reduce" };
-                let fast = picked
-                    .iter()
-                    .enumerate()
-                    .map(|(at, (name, args))| format!("a{at}:{name}[{args}]"));
-                let general = picked.iter().enumerate().map(|(at, (name, args))| {
-                    let parameters = if args.contains(';') { "x;y" } else { "x" };
-                    format!(
-                        "a{at}:{{{name}[{parameters}]}}[{}]",
-                        if *args == "i" { "n" } else { args }
-                    )
-                });
-                assert_agree(
-                    market,
-                    operator,
-                    &format!("{} {by} from t {filter}", phrase("select", fast)),
-                    &format!("{} {hidden_by} from raze {passed}", phrase("select", general)),
-                );
-            }
-        },
-    );
+    let operators = ["grouped by runs", "searching runs for bars", "grouped row by row"];
+    for_each_market(&operators, |market, rng| {
+        let general = "select {sum x}size,{max x}price by sym from raze days";
+        market.assert_agree("over any zones", "select sum size,max price by sym from t", general);
+        for _ in 0..if market.is_tiny { 25 } else { 10 } {
+            let ordered = rng.u8(0..4) == 0;
+            let (filter, passed) = predicates(market, rng, ordered);
+            let ((by, hidden_by), picked) = (keys(market, rng, 0..3), some(rng, AGGREGATES, 1..4));
+            let is_holistic = picked.iter().any(|(name, _)| *name == "med");
+            let picked = || picked.iter().enumerate();
+            let fast = picked().map(|(at, (name, args))| format!("a{at}:{name}[{args}]"));
+            let general = picked().map(|(at, (name, args))| {
+                let parameters = if args.contains(';') { "x;y" } else { "x" };
+                format!("a{at}:{{{name}[{parameters}]}}[{}]", if *args == "i" { "n" } else { args })
+            });
+            market.assert_agree(
+                if is_holistic { "general path" } else { "map-reduce" },
+                &format!("{} {by} from t {filter}", phrase("select", fast)),
+                &format!("{} {hidden_by} from raze {passed}", phrase("select", general)),
+            );
+        }
+    });
 }
 
 #[test]
 fn distinct_keeps_the_order_of_first_appearance() {
     for_each_market(&["grouped by runs", "grouped row by row"], |market, rng| {
         for _ in 0..if market.is_tiny { 4 } else { 1 } {
-            let ((filter, passed), (by, hidden_by)) =
-                (predicates(market, rng, true), keys(market, rng, 1..2));
-            for (fast, general) in [
-                ("select distinct ex,size".to_owned(), "distinct select ex,size".to_owned()),
-                ("exec distinct sym".to_owned(), "distinct exec sym".to_owned()),
-                (
-                    format!("select a:distinct ex,b:count distinct size,c:max price {by}"),
-                    format!(
-                        "select a:{{distinct x}}ex,b:{{count distinct x}}size,c:{{max x}}price {hidden_by}"
-                    ),
-                ),
-            ] {
-                assert_agree(
-                    market,
-                    "map-reduce",
-                    &format!("{fast} from t {filter}"),
-                    &format!("{general} from raze {passed}"),
-                );
-            }
+            let (filter, passed) = predicates(market, rng, true);
+            let (by, hidden_by) = keys(market, rng, 1..2);
+            let check = |fast: &str, general: &str| {
+                let general = format!("{general} from raze {passed}");
+                market.assert_agree("map-reduce", &format!("{fast} from t {filter}"), &general);
+            };
+            check("select distinct ex,size", "distinct select ex,size");
+            check("exec distinct sym", "distinct exec sym");
+            let hidden = "select a:{distinct x}ex,b:{count distinct x}size,c:{max x}price";
+            let fast = format!("select a:distinct ex,b:count distinct size,c:max price {by}");
+            check(&fast, &format!("{hidden} {hidden_by}"));
         }
     });
 }
@@ -235,26 +209,18 @@ fn groups_that_are_not_aggregated_work_within_partitions() {
         for by in ["sym", "ex", "sym,ex"] {
             let (filter, passed) = predicates(market, rng, true);
             let each = format!("raze {{update s:sums size by {by} from x}} each {passed}");
-            assert_agree(
-                market,
-                "general path",
-                &format!("select price,s:sums size by {by} from t {filter}"),
-                &format!("select {{x}}price,{{x}}s by {by} from {each}"),
-            );
-            assert_agree(
-                market,
-                "general path",
-                &format!("select s:max sums size,m:med price by {by} from t {filter}"),
-                &format!("select s:{{max x}}s,m:{{med x}}price by {by} from {each}"),
-            );
-            assert_agree(
-                market,
-                "map-reduce",
-                &format!("select time,price from select by {by} from t {filter}"),
-                &format!(
-                    "select time,price from select {{last x}}time,{{last x}}price by {by} from raze {passed}"
-                ),
-            );
+            let check = |operator: &str, fast: &str, general: &str| {
+                let fast = format!("select {fast} by {by} from t {filter}");
+                market.assert_agree(
+                    operator,
+                    &fast,
+                    &format!("select {general} by {by} from {each}"),
+                );
+            };
+            check("general path", "price,s:sums size", "{x}price,{x}s");
+            check("general path", "s:max sums size,m:med price", "s:{max x}s,m:{med x}price");
+            let lasts = "time,price from select {last x}time,{last x}price";
+            check("map-reduce", "time,price from select", lasts);
         }
     });
 }
@@ -277,7 +243,7 @@ fn limits_agree_with_a_full_sort() {
         ] {
             let (filter, passed) = predicates(market, rng, true);
             let general = format!("{general} delete n from raze {passed}");
-            assert_agree(market, "the top", &format!("select[{limit}] from t {filter}"), &general);
+            market.assert_agree("the top", &format!("select[{limit}] from t {filter}"), &general);
         }
     });
 }
@@ -285,25 +251,13 @@ fn limits_agree_with_a_full_sort() {
 #[test]
 fn a_builtin_that_needs_little_of_a_select_agrees_with_one_given_it_all() {
     for_each_market(&["the top", "map-reduce"], |market, rng| {
-        for builtins in [
-            "count",
-            "3#",
-            "-200#",
-            "2 sublist",
-            "1 2 sublist",
-            "4 sublist `price xdesc",
-            "-3 sublist `size xasc",
-            "5#`ex xdesc",
-            "2#`ex`size xasc",
-        ] {
+        let taken = ["count", "3#", "-200#", "2 sublist", "1 2 sublist", "2#`ex`size xasc"];
+        let sorted = ["4 sublist `price xdesc", "-3 sublist `size xasc", "5#`ex xdesc"];
+        for builtins in taken.into_iter().chain(sorted) {
             let columns = ["", "ex,size,price", "ex,size,price:deltas price"][rng.usize(0..3)];
             let select = format!("select {columns} from t {}", predicates(market, rng, true).0);
-            assert_agree(
-                market,
-                "",
-                &format!("{builtins} {select}"),
-                &format!("{builtins} {{x}} {select}"),
-            );
+            let general = format!("{builtins} {{x}} {select}");
+            market.assert_agree("", &format!("{builtins} {select}"), &general);
         }
     });
 }
@@ -343,67 +297,45 @@ fn aggregates_of_a_table_expression_agree_with_those_of_its_table() {
             let by = ["by sym", "by ex,sym", "by ex", ""][rng.usize(0..4)];
             let filter = ["", "where size>100", "where price>avg price"][rng.usize(0..3)];
             let query = |from| format!("select a:{name}[{args}] {by} from {from} {filter}");
-            assert_agree(market, "", &query(rows.clone()), &query(format!("{{x}} {rows}")));
+            market.assert_agree("", &query(rows.clone()), &query(format!("{{x}} {rows}")));
         }
     });
 }
 
 #[test]
 fn joins_by_time_agree_with_a_search_for_each_row() {
+    /// The rows of `r` that have the keys of a row on the left, and a window about each such row.
+    const MATCHES: &str = "m:{[r;on;row] r where (count[r]#1b)&all row[on]=r on};";
+    const WINDOWS: &str = "w:(l[`time]-0D00:02;l[`time]+0D00:01);";
+    const AJ: &str = "\"f\"${last exec price from m[r;on;x] where time<=x`time} each l";
+    const WJ1: &str = "{[x;a;b] exec size from m[r;on;x] where time within (a;b)}'[l;w 0;w 1]";
+    const WJ: &str = "\"j\"${[x;a;b] u:m[r;on;x];\
+        sum (exec size from (-1 sublist select from u where time<=a) where time<=b),\
+        exec size from u where time>a,time<=b}'[l;w 0;w 1]";
     for_each_market(&["joined run by run"], |market, rng| {
-        for on in [
-            "`sym",
-            "`sym`ex",
-            "`ex",
-            "(`$())",
-            if market.is_partitioned() { "`date`sym" } else { "`ex`sym" },
-        ]
-        .into_iter()
-        .take(if market.is_tiny { 5 } else { 1 })
-        {
+        let two = if market.is_partitioned() { "`date`sym" } else { "`ex`sym" };
+        for on in &["`sym", "`sym`ex", "`ex", "(`$())", two][..if market.is_tiny { 5 } else { 1 }] {
             let (filter, passed) = predicates(market, rng, false);
             let (skip, shift) = (rng.usize(0..200), ["0D", "0D00:00:30", "1D"][rng.usize(0..3)]);
-            let left = format!(
+            let given = format!(
                 "l:delete price,size,expiry from update time+{shift} from {skip} 9 sublist raze days;\
-                 l:({});r:`time xasc raze {passed};on:(),{on};",
+                 l:({});r:`time xasc raze {passed};on:(),{on};{MATCHES}{WINDOWS}",
                 ["l", "reverse l", "update sym:`new from l where i=2"][rng.usize(0..3)]
             );
-            let own = "m:{[r;on;row] r where (count[r]#1b)&all row[on]=r on};";
             let select = format!("select from t {filter}");
             let by_runs = if on.contains("sym") { "joined run by run" } else { "" };
-            for (operator, right) in [(by_runs, select.clone()), ("", format!("({select}),()"))]
-                .into_iter()
-                .take(1 + usize::from(market.is_tiny))
-            {
-                assert_agree(
-                    market,
-                    operator,
-                    &format!("{left} \"f\"$exec price from aj[on,`time;l;{right}]"),
-                    &format!(
-                        "{left}{own} \"f\"${{last exec price from m[r;on;x] where time<=x`time}} each l"
-                    ),
-                );
-                let window = "w:(l[`time]-0D00:02;l[`time]+0D00:01);";
-                let within =
-                    "{[x;a;b] exec size from m[r;on;x] where time within (a;b)}'[l;w 0;w 1]";
-                assert_agree(
-                    market,
-                    operator,
-                    &format!(
-                        "{left}{window} exec size from wj1[w;on,`time;l;({right};(::;`size))]"
-                    ),
-                    &format!("{left}{own}{window} {within}"),
-                );
-                let prevailing = "{[x;a;b] u:m[r;on;x];\
-                    sum (exec size from (-1 sublist select from u where time<=a) where time<=b),exec size from u where time>a,time<=b}'[l;w 0;w 1]";
-                assert_agree(
-                    market,
-                    operator,
-                    &format!(
-                        "{left}{window} \"j\"$exec size from wj[w;on,`time;l;({right};(sum;`size))]"
-                    ),
-                    &format!("{left}{own}{window} \"j\"${prevailing}"),
-                );
+            let rights = [(by_runs, select.clone()), ("", format!("({select}),()"))];
+            for (operator, right) in &rights[..1 + usize::from(market.is_tiny)] {
+                let check = |fast: String, general: &str| {
+                    market.assert_agree(
+                        operator,
+                        &(given.clone() + &fast),
+                        &(given.clone() + general),
+                    );
+                };
+                check(format!("\"f\"$exec price from aj[on,`time;l;{right}]"), AJ);
+                check(format!("exec size from wj1[w;on,`time;l;({right};(::;`size))]"), WJ1);
+                check(format!("\"j\"$exec size from wj[w;on,`time;l;({right};(sum;`size))]"), WJ);
             }
         }
     });

@@ -51,7 +51,7 @@ fn market() -> Fixture {
 }
 
 #[test]
-fn a_constraint_prunes_wherever_it_stands() {
+fn a_predicate_prunes_wherever_it_stands() {
     let market = market();
     for query in [
         "select from t where price>1,date=last date",
@@ -71,7 +71,7 @@ fn a_constraint_prunes_wherever_it_stands() {
 }
 
 #[test]
-fn a_constraint_stays_behind_one_that_looks_at_other_rows() {
+fn a_predicate_stays_behind_one_that_looks_at_other_rows() {
     let error = market().run("select from t where price>avg price,time>=2026.01.06D0").unwrap_err();
     assert_eq!(error.kind(), &ErrorKind::Stale);
 }
