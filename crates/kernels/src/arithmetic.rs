@@ -18,9 +18,8 @@ fn unfit(name: &str, left: &Value, right: &Value) -> Error {
 /// Gives the arguments' types, or an error that names the builtin if either is not numeric.
 fn types(name: &str, left: &Value, right: &Value) -> Result<(Type, Type)> {
     let types = item_type(left).zip(item_type(right));
-    types
-        .filter(|&(a, b)| is_arithmetic(a) && is_arithmetic(b))
-        .ok_or_else(|| unfit(name, left, right))
+    let types = types.filter(|&(a, b)| is_arithmetic(a) && is_arithmetic(b));
+    types.ok_or_else(|| unfit(name, left, right))
 }
 
 /// The type of a sum or product of which at most one side is temporal.

@@ -76,12 +76,8 @@ impl Pattern {
     const LONGEST: usize = 1024;
 
     pub fn new(mut text: &[u8]) -> Result<Pattern> {
-        ensure!(
-            text.len() <= Self::LONGEST,
-            Length,
-            "a pattern has {} bytes at most",
-            Self::LONGEST
-        );
+        let most = Pattern::LONGEST;
+        ensure!(text.len() <= most, Length, "a pattern has {most} bytes at most");
         let (mut fragments, mut fragment) = (Vec::new(), Vec::new());
         while let Some((&first, rest)) = text.split_first() {
             text = rest;

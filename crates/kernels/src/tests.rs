@@ -10,9 +10,8 @@ use super::{arithmetic, cast, compare, hash, logarithm, median, search, select, 
 fn longs(rng: &mut Rng, count: usize) -> Vec<i64> {
     let (most, offset) =
         ([3, 1000, 1 << 40, i64::MAX / 2][rng.usize(..4)], rng.i64(0..1 << 61) * rng.i64(0..2));
-    (0..count)
-        .map(|_| if rng.u8(..10) == 0 { i64::NULL } else { offset + rng.i64(-most..=most) })
-        .collect()
+    let long = |_| if rng.u8(..10) == 0 { i64::NULL } else { offset + rng.i64(-most..=most) };
+    (0..count).map(long).collect()
 }
 
 fn list(rng: &mut Rng, kind: usize, count: usize) -> Value {

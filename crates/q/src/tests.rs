@@ -170,27 +170,24 @@ fn a_result_has_a_limit_that_a_timing_does_not() {
 
 #[test]
 fn nothing_nests_deep_enough_to_overflow_a_small_stack() {
-    let nested = |open: &str, close: &str| format!("{}1{}", open.repeat(5000), close.repeat(5000));
     let shapes = [("(", ")"), ("{", "}"), ("1+", ""), ("", "[0]"), ("", "'"), ("select from ", "")];
-    let mut texts: Vec<String> = shapes.iter().map(|(open, close)| nested(open, close)).collect();
-    texts.extend(
-        [
-            "{.z.s x} 1",
-            "{.z.s peach x,x} 1",
-            "a:`a; a 1",
-            "{select .z.s ([] a) from x} ([] a:1 2)",
-            "{x@}/[5000;neg]",
-            "{x each}/[5000;neg]",
-            "{([] a:x)}/[5000;1 2]",
-            "{(enlist `a)!enlist x}/[5000;1]",
-        ]
-        .map(String::from),
-    );
+    let nested =
+        shapes.map(|(open, close)| format!("{}1{}", open.repeat(5000), close.repeat(5000)));
+    let recursive = [
+        "{.z.s x} 1",
+        "{.z.s peach x,x} 1",
+        "a:`a; a 1",
+        "{select .z.s ([] a) from x} ([] a:1 2)",
+        "{x@}/[5000;neg]",
+        "{x each}/[5000;neg]",
+        "{([] a:x)}/[5000;1 2]",
+        "{(enlist `a)!enlist x}/[5000;1]",
+    ];
     let work = move || {
         let engine = engine(Limits { max_depth: 200, ..Limits::default() });
-        texts
-            .iter()
-            .for_each(|text| assert_eq!(failure(&engine, text), ErrorKind::Depth, "{text:.30}"));
+        for text in nested.iter().map(String::as_str).chain(recursive) {
+            assert_eq!(failure(&engine, text), ErrorKind::Depth, "{text:.30}");
+        }
         assert_eq!(ask(&engine, "{(x+x)~2*x} enlist/[99;1]"), Ok(true.into()));
     };
     std::thread::Builder::new().stack_size(256 << 10).spawn(work).unwrap().join().unwrap();
@@ -234,13 +231,9 @@ const SAMPLES: &str = "(::;0b;0x02;-1h;0Ni;2;0W;-0W;0N;1.5e;0n;-0w;\"a\";`;`a;0N
 
 #[test]
 fn no_builtin_fails_unexpectedly_on_any_arguments() {
-    let limits = Limits {
-        max_memory: 1 << 20,
-        timeout: Some(Duration::from_millis(50)),
-        ..Limits::default()
-    };
-    let (engine, samples) =
-        (engine(limits), constant(SAMPLES).unwrap().items().collect::<Vec<_>>());
+    let timeout = Some(Duration::from_millis(50));
+    let engine = engine(Limits { max_memory: 1 << 20, timeout, ..Limits::default() });
+    let samples = Vec::from_iter(constant(SAMPLES).unwrap().items());
     let mut rng = fastrand::Rng::with_seed(1);
     let turns = std::env::var("TICKWELL_TEST_TURNS").map_or(300, |turns| turns.parse().unwrap());
     for builtin in builtins::all() {
@@ -253,11 +246,8 @@ fn no_builtin_fails_unexpectedly_on_any_arguments() {
             let call = Value::list([syntax::function_named(builtin.name)].into_iter().chain(args));
             let outcome = send(&engine, &(), &Cancel::default(), &call);
             let shown = outcome.map(|value| display::console(&value, 5, 40));
-            assert!(
-                !shown.is_err_and(|it| *it.kind() == ErrorKind::Internal),
-                "{}",
-                display::inline(&call)
-            );
+            let is_bug = shown.is_err_and(|it| *it.kind() == ErrorKind::Internal);
+            assert!(!is_bug, "{}", display::inline(&call));
         }
     }
 }

@@ -18,13 +18,9 @@ impl Plan<'_> {
         let mut own = Clauses(Vec::new(), constant);
         own.operator(self);
         let inputs = self.inputs.iter().flat_map(|input| input.lines(constant));
-        match own.0.is_empty() {
-            // Rules have pushed all of a filter's predicates down.
-            true => inputs.collect(),
-            false => {
-                [own.0.join("; ")].into_iter().chain(inputs.map(|it| format!("  {it}"))).collect()
-            }
-        }
+        // A filter has no line once rules have pushed all of its predicates down.
+        let Some(line) = own.0.first().map(|_| own.0.join("; ")) else { return inputs.collect() };
+        [line].into_iter().chain(inputs.map(|it| format!("  {it}"))).collect()
     }
 }
 
@@ -78,8 +74,7 @@ impl Clauses<'_> {
         self.0.extend(symbols.map(|symbols| format!("symbols {symbols}")));
         self.list("runs where", &scan.symbol_tests);
         self.list("search for", &scan.time_tests);
-        self.0
-            .extend(scan.ranges.iter().map(|range| format!("parts by bounds of {}", range.column)));
+        self.0.extend(scan.ranges.iter().map(|it| format!("parts by bounds of {}", it.column)));
         self.0.extend(scan.lookup.iter().map(|(column, _)| format!("index of {}", column.name)));
         self.0.extend(scan.numbers.iter().map(|it| format!("row numbers {it:?}")));
         self.flag(scan.is_numbered, "every row is numbered");
@@ -110,9 +105,9 @@ impl Clauses<'_> {
                 self.0.push(format!("TopN {columns}; the {} of {end} {key}", top.depth));
                 self.flag(top.formula.is_some(), "zone maps");
             }
-            Method::Distinct(None) => self.0.push(format!("Distinct {columns}")),
-            Method::Distinct(Some(it)) => {
-                self.0.push(format!("Distinct {columns}; {}", it.describe()))
+            Method::Distinct(grouping) => {
+                self.0.push(format!("Distinct {columns}"));
+                self.0.extend(grouping.iter().map(|it| it.describe().into()));
             }
             Method::Aggregate(it) => {
                 self.0.push(format!("Aggregate {columns}; {}", it.grouping.describe()));

@@ -23,7 +23,7 @@ pub struct TimeRange {
     pub column: String,
     /// The values that it knows about. Beyond them casts may overflow, and nulls have own rules.
     known: Bounds,
-    keep: Bounds,
+    pub keep: Bounds,
     /// `keep` is a time of day, and holds on every day.
     daily: bool,
     /// Bounds are whole days, so they can rule a part out but not in.
@@ -118,13 +118,11 @@ impl TimeRange {
             (Operation::Within, Value::Vector(ends)) if ends.len() == 2 => {
                 between(constant.item(0), constant.item(1))
             }
-            (Operation::Compare(Equal), Value::Atom(_)) => {
-                between(constant.clone(), constant.clone())
-            }
-            (Operation::Compare(NotEqual), _) => return None,
-            (Operation::Compare(comparison), Value::Atom(_)) => {
-                vec![(comparison, constant.clone())]
-            }
+            (Operation::Compare(comparison), Value::Atom(_)) => match comparison {
+                Equal => between(constant.clone(), constant.clone()),
+                NotEqual => return None,
+                _ => vec![(comparison, constant.clone())],
+            },
             _ => return None,
         };
         let subject = Subject::of(operand, type_of)?;
@@ -159,10 +157,6 @@ impl TimeRange {
             }
         }
         Some(TimeRange { column: subject.column.to_owned(), known, keep, daily, rounded })
-    }
-
-    pub fn keep(&self) -> Bounds {
-        self.keep
     }
 
     pub fn cover(&self, values: Bounds) -> Cover {

@@ -125,7 +125,7 @@ pub fn prune_row_numbers(plan: &mut Plan) -> Option<()> {
     let (filters, scan) = filtered_scan(plan).filter(|it| it.1.is_numbered)?;
     let narrow = |predicate: &mut Expr| {
         let range = TimeRange::of(predicate, &|name| (name == ROW_NUMBER).then_some(Type::Long));
-        let Some(keep) = range.map(|range| range.keep()) else { return false };
+        let Some(keep) = range.map(|range| range.keep) else { return false };
         let so_far = scan.numbers.take().unwrap_or(0..usize::MAX);
         let start = so_far.start.max(keep.min.max(0) as usize);
         let end = so_far.end.min(keep.max.saturating_add(1).max(0) as usize);

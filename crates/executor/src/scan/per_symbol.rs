@@ -24,10 +24,8 @@ impl PerSymbol {
         let partitions = table.partition_column.and_then(|_| keys[0].as_vector()?.items::<i32>());
         let place = |(at, &code): (usize, &u32)| ((partitions.map(|it| it[at]), code), at);
         let places = Arc::new(HashMap::from_iter(codes.iter().enumerate().map(place)));
-        values
-            .iter()
-            .map(|items| PerSymbol { places: places.clone(), items: items.clone() })
-            .collect()
+        let column = |items: &Value| PerSymbol { places: places.clone(), items: items.clone() };
+        values.iter().map(column).collect()
     }
 
     /// Gives an item for each span, which is null if its symbol has none.

@@ -77,23 +77,16 @@ impl<'a> Reader<'a> {
                 [parts, runs, rows, ruled_out].map(|it| it.load(Relaxed));
             let all_parts: usize = table.sections.iter().map(|it| it.parts.len()).sum();
             let (own, all) = (self.partitions.len(), table.sections.partitions().len());
-            let mut steps = Vec::from_iter(
-                table.partition_column.map(|_| format!("{own} of {all} partitions")),
-            );
-            steps.push(format!(
-                "{} of {all_parts} parts, {runs} runs, {rows} rows",
-                parts.min(all_parts)
-            ));
+            let partitions = table.partition_column.map(|_| format!("{own} of {all} partitions"));
+            let (mut steps, parts) = (Vec::from_iter(partitions), parts.min(all_parts));
+            steps.push(format!("{parts} of {all_parts} parts, {runs} runs, {rows} rows"));
             let means = (self.symbols.iter().map(|it| format!("{} named symbols", it.names.len())))
                 .chain(scan.symbol_tests.iter().map(|_| "a test of each symbol".to_owned()))
                 .chain(scan.ranges.iter().map(|range| format!("a range of {}", range.column)))
-                .chain(
-                    scan.lookup.iter().map(|(column, _)| format!("the index of {}", column.name)),
-                )
+                .chain(scan.lookup.iter().map(|it| format!("the index of {}", it.0.name)))
                 .chain(scan.numbers.iter().map(|_| "a range of i".to_owned()));
             steps.extend(means.map(|means| format!("pruned by {means}")));
-            steps
-                .extend((!self.is_unfiltered()).then(|| format!("{} filters", self.filters.len())));
+            steps.extend(self.filters.first().map(|_| format!("{} filters", self.filters.len())));
             steps.extend((ruled_out > 0).then(|| format!("{ruled_out} rows ruled out by zones")));
             format!("{}: {}; {method}", table.schema.name, steps.join(", "))
         });

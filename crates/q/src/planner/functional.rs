@@ -68,12 +68,8 @@ fn template(
     by: &Value,
     columns: &Value,
 ) -> Result<Template> {
-    ensure!(
-        predicates.is_list(),
-        Type,
-        "wants a list of constraints, got {}",
-        predicates.describe()
-    );
+    let got = predicates.describe();
+    ensure!(predicates.is_list(), Type, "wants a list of constraints, got {got}");
     let is_single = predicates.count() > 0 && matches!(predicates.item(0), Value::Function(_));
     ensure!(!is_single, Type, "wants a list of constraints; enlist a single one");
     Ok(Template {

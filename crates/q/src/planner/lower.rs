@@ -30,17 +30,16 @@ impl<'a> Binder<'a> {
             && self.horizontal(expr).is_none()
         {
             let args = args.iter().map(|arg| self.bind(arg)).collect::<Result<_>>()?;
-            return Ok(
-                plan::Expr::call(direct(self.env.cx, builtin, builtin.class), args).at(expr.span)
-            );
+            let function = direct(self.env.cx, builtin, builtin.class);
+            return Ok(plan::Expr::call(function, args).at(expr.span));
         }
         // Its aggregates must be seen, so that their arguments are evaluated within each partition.
         let (mut parts, mut pending) = (Vec::new(), vec![expr]);
         while let Some(next) = pending.pop() {
             if matches!(next.kind, ExprKind::Apply { .. } | ExprKind::List(_)) {
-                let holding = next.children().into_iter().filter(|it| self.holds_aggregate(it));
-                holding
-                    .for_each(|it| if is_closed(it) { &mut parts } else { &mut pending }.push(it));
+                for part in next.children().into_iter().filter(|it| self.holds_aggregate(it)) {
+                    if is_closed(part) { parts.push(part) } else { pending.push(part) }
+                }
             }
         }
         Ok(self.opaque(expr, &parts)?.at(expr.span))
@@ -171,9 +170,9 @@ impl<'a> Binder<'a> {
     /// The columns that an aggregate combines item by item, if it is given a list of them and not the
     /// rows of one: `avg (bid;ask)`, `any sym like/:patterns`.
     fn horizontal<'e>(&self, expr: &'e Expr) -> Option<Vec<&'e Expr>> {
-        let call =
-            self.env.cx.library.as_call(expr).filter(|it| it.0.role == Some(PlanRole::Horizontal));
-        match call?.1 {
+        let (builtin, args) = self.env.cx.library.as_call(expr)?;
+        match args {
+            _ if builtin.role != Some(PlanRole::Horizontal) => None,
             [list] => self.listed_columns(list),
             [weights, list] if is_constant_list(weights) => self.listed_columns(list),
             [weights, list] => {
@@ -232,10 +231,8 @@ fn with_holes(expr: &Expr, parts: &[&Expr]) -> Result<Expr> {
             None => map_operands(expr, &mut |operand| copy(operand, holes)),
         }
     }
-    copy(
-        expr,
-        &parts.iter().map(|&it| std::ptr::from_ref(it)).zip(holes_for(parts.len())).collect(),
-    )
+    let addresses = parts.iter().map(|&it| std::ptr::from_ref(it));
+    copy(expr, &addresses.zip(holes_for(parts.len())).collect())
 }
 
 /// Counts the uses of each name in an expression, and says whether it is assigned there.

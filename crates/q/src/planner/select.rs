@@ -101,12 +101,8 @@ fn exec_result(template: &Template, result: &Table) -> Result<Value> {
     let is_bare = |phrase: &[Column]| matches!(phrase, [only] if only.name.is_none());
     if template.by.is_empty() {
         let values = result.iter().map(|(name, row)| (name, row.item(0)));
-        let is_bare = is_bare(&template.columns);
-        return Ok(if is_bare {
-            result.columns()[0].item(0)
-        } else {
-            Dict::from_entries(values).into()
-        });
+        let bare = is_bare(&template.columns).then(|| result.columns()[0].item(0));
+        return Ok(bare.unwrap_or_else(|| Dict::from_entries(values).into()));
     }
     let keyed = result.keyed(template.by.len())?;
     let side = |phrase: &[Column], side: &Value| match side.as_table() {

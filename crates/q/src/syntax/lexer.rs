@@ -94,10 +94,8 @@ impl<'a> Lexer<'a> {
             _ => {
                 let rest = &self.text[start..self.text.len().min(start + 4)];
                 let letter = String::from_utf8_lossy(rest).chars().next().unwrap_or_default();
-                return Err(Error::new(
-                    ErrorKind::Parse,
-                    format!("{letter:?} has no meaning here"),
-                ));
+                let cause = format!("{letter:?} has no meaning here");
+                return Err(Error::new(ErrorKind::Parse, cause));
             }
         })
     }

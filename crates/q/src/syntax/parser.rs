@@ -334,10 +334,8 @@ impl<'a> Parser<'a> {
         let (parameters, body) = (signature.unwrap_or_else(implicit), block(statements, span));
         let definition = Definition { parameters, rank, body, text: self.text.clone() };
         self.lexer.make_room(span.end - span.start)?;
-        let lambda = Lambda::new(
-            self.namespace.unwrap_or_default().into(),
-            &self.text[span.start..span.end],
-        );
+        let namespace = self.namespace.unwrap_or_default().into();
+        let lambda = Lambda::new(namespace, &self.text[span.start..span.end]);
         lambda.compiled.get_or_init(|| Arc::new(definition));
         Ok(ExprKind::Literal(Function::Lambda(lambda).into()))
     }

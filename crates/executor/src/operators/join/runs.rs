@@ -33,7 +33,8 @@ pub struct Task {
 
 /// Divides a join into tasks, in the order of the left side's rows.
 pub fn tasks(reader: &Reader, table: &StoredTable, probes: &Probes) -> Result<Vec<Task>> {
-    let demands = reader.cx.parallel_on(threads(probes), probes.groups.len(), |group| {
+    let threads = probes.times[0].len().div_ceil(4 * block_rows());
+    let demands = reader.cx.parallel_on(threads, probes.groups.len(), |group| {
         Ok(Demand::of(probes.times, &probes.groups[group]))
     })?;
     let spans = match probes.in_own_time {
@@ -66,10 +67,6 @@ pub fn tasks(reader: &Reader, table: &StoredTable, probes: &Probes) -> Result<Ve
         }
     }
     Ok(tasks)
-}
-
-fn threads(probes: &Probes) -> usize {
-    probes.times[0].len().div_ceil(4 * block_rows())
 }
 
 fn add(tasks: &mut Vec<Task>, left: Range<usize>, spans: &[Span], sorted: bool) {

@@ -62,9 +62,8 @@ fn plans_are_as_written() {
     let (engine, session, cancel) =
         (Engine::new(Limits::default()).unwrap(), &Session::default(), &Cancel::default());
     let (mut faults, mut cases) = (String::new(), 0);
-    for file in
-        std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/plans")).unwrap()
-    {
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/plans");
+    for file in std::fs::read_dir(folder).unwrap() {
         for case in std::fs::read_to_string(file.unwrap().path()).unwrap().split("\n\n") {
             let mut lines = case.lines().filter(|line| !line.starts_with("/ "));
             let query = lines.next().and_then(|line| line.strip_prefix("q) ")).expect(case);

@@ -37,10 +37,8 @@ fn market() -> Fixture {
         let test = "(2=count days)&all {(30<count x)&all (x[`date]=`date$x`time)&not null x`expiry} each days";
         market.is_partitioned() && market.run(test).unwrap() == true.into()
     };
-    let mut market = (0..)
-        .map(|seed| Fixture::random(seed, &mut Rng::with_seed(seed), true))
-        .find(suits)
-        .unwrap();
+    let random = |seed| Fixture::random(seed, &mut Rng::with_seed(seed), true);
+    let mut market = (0..).map(random).find(suits).unwrap();
     let first = market.stored.sections[0].partition;
     let mut sections = Vec::from_iter(market.stored.sections.iter().cloned());
     for section in sections.iter_mut().filter(|it| it.partition == first) {
