@@ -30,6 +30,7 @@ mod tests;
 pub mod windows;
 
 pub use aggregate::{Aggregate, Fold, Partial, Subtotals};
+pub use cast::Field;
 pub use compare::{Comparison, order_keys};
 pub use error::{Error, ErrorKind, LONGEST_TEXT_BYTES, Result, TextSpan};
 pub use gallop::{gallop, stride};
@@ -37,4 +38,3 @@ pub use groups::{End, Groups, Members, take_all};
 pub use interrupt::{Cancel, poll, poll_at};
 pub use operand::Operand;
 pub use sizes::{block_rows, sized};
-pub use temporal::Field;

@@ -1,15 +1,9 @@
-//! Conversions between temporal types, and their fields.
+//! Conversions between temporal types.
 
-use tickwell_core::temporal::{
-    NANOS_PER_DAY, NANOS_PER_HOUR, NANOS_PER_MILLI, NANOS_PER_MINUTE, NANOS_PER_SECOND,
-};
+use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_MILLI, NANOS_PER_MINUTE, NANOS_PER_SECOND};
 use tickwell_core::{Date, Element, Type, Value};
 
-use super::operand::{Number, Operand, item_type};
-use crate::{Error, Result};
-
-/// 2000-01-01 was a Saturday.
-const DAYS_SINCE_MONDAY_AT_EPOCH: i64 = 5;
+use super::operand::{Number, Operand};
 
 pub fn is_instant(ty: Type) -> bool {
     matches!(ty, Type::Timestamp | Type::Month | Type::Date | Type::Datetime)
@@ -48,7 +42,7 @@ pub(super) fn convert(from: Type, to: Type, value: &Value) -> Value {
 }
 
 /// Gives temporal items as whole counts of some unit, and that unit's length in nanoseconds.
-fn counts(ty: Type, value: &Value) -> (Operand<i64>, i64) {
+pub(super) fn counts(ty: Type, value: &Value) -> (Operand<i64>, i64) {
     match ty {
         Type::Datetime => {
             let per_day = (NANOS_PER_DAY / NANOS_PER_MILLI) as f64;
@@ -66,7 +60,7 @@ fn counts(ty: Type, value: &Value) -> (Operand<i64>, i64) {
     }
 }
 
-fn rescale(counts: &Operand<i64>, from_unit: i64, to_unit: i64) -> Operand<i64> {
+pub(super) fn rescale(counts: &Operand<i64>, from_unit: i64, to_unit: i64) -> Operand<i64> {
     if from_unit <= to_unit {
         return counts.floor_divided(to_unit / from_unit, |_, quotient| quotient);
     }
@@ -79,12 +73,12 @@ fn rescale(counts: &Operand<i64>, from_unit: i64, to_unit: i64) -> Operand<i64> 
     })
 }
 
-fn remainder(counts: &Operand<i64>, modulus: i64) -> Operand<i64> {
+pub(super) fn remainder(counts: &Operand<i64>, modulus: i64) -> Operand<i64> {
     counts.floor_divided(modulus, move |it, floor| it.wrapping_sub(floor.wrapping_mul(modulus)))
 }
 
 /// Works out a function of the date once for each stretch of equal days.
-fn by_day(days: &Operand<i64>, of_date: impl Fn(Date) -> i64) -> Operand<i64> {
+pub(super) fn by_day(days: &Operand<i64>, of_date: impl Fn(Date) -> i64) -> Operand<i64> {
     let mut last = (i64::NULL, i64::NULL);
     days.map_each(|day| {
         if day != last.0 {
@@ -92,62 +86,4 @@ fn by_day(days: &Operand<i64>, of_date: impl Fn(Date) -> i64) -> Operand<i64> {
         }
         last.1
     })
-}
-
-/// A part of a date or time, or a cast, as named in `time.minute` or before `$`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Field {
-    Year,
-    MonthOfYear,
-    DayOfMonth,
-    /// The date of the week's Monday.
-    Week,
-    Hour,
-    MinuteOfHour,
-    SecondOfMinute,
-    Cast(Type),
-}
-
-impl Field {
-    pub const NAMES: [&str; 12] =
-        ["year", "mm", "dd", "week", "hh", "uu", "ss", "date", "month", "minute", "second", "time"];
-
-    pub fn named(name: &str) -> Option<Field> {
-        Some(match name {
-            "year" => Field::Year,
-            "mm" => Field::MonthOfYear,
-            "dd" => Field::DayOfMonth,
-            "week" => Field::Week,
-            "hh" => Field::Hour,
-            "uu" => Field::MinuteOfHour,
-            "ss" => Field::SecondOfMinute,
-            _ => Field::Cast(Type::from_name(name)?),
-        })
-    }
-
-    /// Extracts this field from each item of an atom or a vector.
-    pub fn of(self, value: Value) -> Result<Value> {
-        let ty = match (self, item_type(&value)) {
-            (Field::Cast(to), _) => return super::cast::cast(to, value),
-            (_, Some(ty)) if ty.is_temporal() => ty,
-            _ => return Err(Error::ty(format!("{} has no temporal fields", value.describe()))),
-        };
-        let (counts, unit) = counts(ty, &value);
-        let days = || rescale(&counts, unit, NANOS_PER_DAY);
-        let clock = |field_unit, modulus| remainder(&rescale(&counts, unit, field_unit), modulus);
-        let numbers = match self {
-            Field::Year => by_day(&days(), |date| date.ymd().0.into()),
-            Field::DayOfMonth => by_day(&days(), |date| date.ymd().2.into()),
-            Field::MonthOfYear if is_instant(ty) => by_day(&days(), |date| date.ymd().1.into()),
-            Field::MonthOfYear | Field::MinuteOfHour => clock(NANOS_PER_MINUTE, 60),
-            Field::SecondOfMinute => clock(NANOS_PER_SECOND, 60),
-            Field::Hour if is_duration(ty) => rescale(&counts, unit, NANOS_PER_HOUR),
-            Field::Hour => clock(NANOS_PER_HOUR, 24),
-            Field::Week | Field::Cast(_) => {
-                let monday = |day: i64| day - (day + DAYS_SINCE_MONDAY_AT_EPOCH).rem_euclid(7);
-                return Ok(by_day(&days(), |date| monday(date.0.into())).into_value(Type::Date));
-            }
-        };
-        Ok(numbers.into_value(Type::Int))
-    }
 }

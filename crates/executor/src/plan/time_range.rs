@@ -10,7 +10,7 @@ use tickwell_core::temporal::NANOS_PER_DAY;
 use tickwell_core::{Type, Value, Vector};
 use tickwell_kernels::compare::{Comparison, compare};
 use tickwell_kernels::gallop::interpolate;
-use tickwell_kernels::temporal::{Field, is_duration};
+use tickwell_kernels::{Field, temporal::is_duration};
 
 use super::expr::Expr;
 use super::function::Operation;

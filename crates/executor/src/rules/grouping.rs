@@ -3,7 +3,8 @@
 
 use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_HOUR};
 use tickwell_core::{Atom, Type};
-use tickwell_kernels::temporal::{Field, is_duration, unit_nanos};
+use tickwell_kernels::Field;
+use tickwell_kernels::temporal::{is_duration, unit_nanos};
 
 use crate::plan::time_range::ordinary;
 use crate::plan::{
