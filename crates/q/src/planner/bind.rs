@@ -1,6 +1,8 @@
 //! Resolves a phrase's names, so that the plan sees few shapes and no block repeats work: whatever
 //! reads no column is evaluated, links become dictionaries, and dot fields become casts.
 
+use std::sync::Arc;
+
 use foldhash::HashSet;
 use tickwell_core::{Dict, Link, Table, Value};
 use tickwell_executor::plan::{Class, Plan, Source};
@@ -21,6 +23,8 @@ pub struct Binder<'a> {
     pub source: Source,
     /// The phrases of an inner template see this table's columns too, as in a where or an update.
     pub is_visible_within: bool,
+    /// In a select they see only these, which are the columns that the select itself reads.
+    pub selected: Arc<HashSet<String>>,
 }
 
 /// As a scope, a binder resolves no name. It only lists the columns, for "did you mean" errors.
@@ -39,7 +43,7 @@ impl<'a> Binder<'a> {
         let outline =
             || Table::from_columns(input.names().iter().map(|it| (&**it, Value::list([]))));
         let source = input.source().cloned().map_or_else(|| outline().map(Source::Memory), Ok)?;
-        Ok(Binder { env, source, is_visible_within: false })
+        Ok(Binder { env, source, is_visible_within: false, selected: Arc::default() })
     }
 
     /// The link that a dotted name starts with.

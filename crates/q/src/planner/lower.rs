@@ -92,9 +92,10 @@ impl<'a> Binder<'a> {
     fn opaque(&self, expr: &Expr, parts: &[&Expr]) -> Result<plan::Expr<'a>> {
         let mut read = self.columns_in(expr, false);
         // A predicate on the partition column alone is given only the list of partitions.
-        if self.is_visible_within && read != self.source.partition_column().as_slice() {
-            read.extend(self.columns_in(expr, true).into_iter().filter(|it| self.source.holds(it)));
-        }
+        let sees_all = self.is_visible_within && read != self.source.partition_column().as_slice();
+        let is_seen =
+            |it: &&str| self.source.holds(it) && (sees_all || self.selected.contains(*it));
+        read.extend(self.columns_in(expr, true).into_iter().filter(is_seen));
         let mut args = parts.iter().map(|part| self.bind(part)).collect::<Result<Vec<_>>>()?;
         args.extend(read.iter().map(|name| self.column(name)));
         if !read.contains(&I) && expr.contains(&|it| self.counts_rows(it)) {
