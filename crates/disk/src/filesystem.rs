@@ -85,9 +85,14 @@ pub trait Disk: Send + Sync {
         let Some(entries) = if_present(self.list(dir))? else { return Ok(()) };
         for entry in entries {
             let path = dir.join(entry.name);
-            if entry.is_dir { self.remove_tree(&path)? } else { self.remove_file(&path)? }
+            // In a dry run, a live daemon may have removed the entry since it was listed.
+            if_present(if entry.is_dir {
+                self.remove_tree(&path)
+            } else {
+                self.remove_file(&path)
+            })?;
         }
-        self.remove_dir(dir)
+        if_present(self.remove_dir(dir)).map(drop)
     }
 
     /// Copies a file, or its first `limit` bytes, and returns the copy, written but not synced.
