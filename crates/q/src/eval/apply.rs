@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tickwell_core::{Atom, Function, Lambda, Value};
 
 use super::{Builtin, Context, Scope};
-use crate::syntax::{Adverb, Definition, ELIDED, ExprKind};
+use crate::syntax::{Adverb, Definition, ELIDED, ExprKind, Layout, parse};
 use crate::{Error, Result};
 
 fn is_elided(value: &Value) -> bool {
@@ -104,7 +104,9 @@ impl Context<'_> {
 /// Returns a lambda's parsed form. One that came over the wire is parsed when it is first used.
 fn definition<'a>(cx: &Context, lambda: &'a Lambda) -> Result<&'a Definition> {
     if lambda.compiled.get().is_none() {
-        let parsed = cx.parse(&lambda.source, 0).map_err(|error| error.leave(&lambda.source))?;
+        let (text, namespace) = (&lambda.source, lambda.context.as_str().unwrap_or_default());
+        let parsed = parse(text, 0..text.len(), namespace, Layout::Free, &cx.library.keywords, cx)
+            .map_err(|error| error.leave(text))?;
         if let ExprKind::Literal(Value::Function(function)) = &parsed.kind
             && let Function::Lambda(own) = &**function
             && let Some(compiled) = own.compiled.get()

@@ -16,7 +16,7 @@ use super::arguments::map_sides;
 use super::tables::with_columns;
 use super::{Builtin, Library, Request};
 use crate::display::glimpse;
-use crate::syntax::{self, Expr, Name};
+use crate::syntax::{self, Expr, Layout, Name};
 use crate::{Error, ErrorKind, Result};
 
 pub type Globals = BTreeMap<Name, Value>;
@@ -60,7 +60,7 @@ impl<'a> Context<'a> {
     }
 
     pub(super) fn parse(&self, text: &Arc<[u8]>, from: usize) -> Result<Expr> {
-        syntax::parse(text, from..text.len(), None, &self.library.keywords, self)
+        syntax::parse(text, from..text.len(), "", Layout::Free, &self.library.keywords, self)
     }
 
     /// Returns a builtin that the interpreter itself relies on.

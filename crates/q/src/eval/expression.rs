@@ -133,7 +133,7 @@ impl Context<'_> {
     }
 
     fn assignment(&self, assign: &Assign, scope: &mut Scope) -> Result<Value> {
-        let Assign { name, index, operator, value } = assign;
+        let Assign { name, index, operator, value, .. } = assign;
         let value = self.eval(value, scope)?;
         if index.is_empty() && operator.is_none() {
             return self.assign(name, value.clone(), scope).map(|()| value);

@@ -31,6 +31,9 @@ impl Context<'_> {
     /// Works as [`Context::lookup`] does, but fails for an unknown name and suggests a known one.
     pub fn resolve(&self, name: &str, scope: &Scope) -> Result<Value> {
         self.lookup(name, scope)?.ok_or_else(|| {
+            if let Err(unavailable) = refuse_if_excluded(name) {
+                return unavailable;
+            }
             if PARTITION_NAMES.contains(&name) && self.catalog.partition_column().is_none() {
                 let cause = "there are no partitions here; the gateway and the HDB have them";
                 return Error::new(ErrorKind::Undefined(name.to_owned()), cause);
@@ -49,7 +52,6 @@ impl Context<'_> {
     /// Returns the table, stored function or builtin that a symbol names.
     pub fn global(&self, name: &Symbol) -> Result<Value> {
         let name = name.to_string();
-        refuse_if_excluded(&name)?;
         match self.library.find(&name) {
             Some(builtin) => Ok(function_named(builtin.name)),
             None => self.resolve(&name, &Scope::default()),
@@ -78,7 +80,8 @@ impl Context<'_> {
         let value = (scope.qualified(name).and_then(|it| defined(&it)))
             .or_else(|| defined(name))
             .or_else(|| hosted().map(|name| Function::Named(name).into()))
-            .or_else(|| host.variable(name));
+            .or_else(|| host.variable(name))
+            .or_else(|| self.library.find(name).map(|builtin| function_named(builtin.name)));
         if value.is_some() {
             return Ok(value);
         }

@@ -9,7 +9,7 @@ use tickwell_core::{Atom, Value};
 use tickwell_kernels::LONGEST_TEXT_BYTES;
 
 use super::{Context, Globals, Scope};
-use crate::syntax::{self, Control, Expr, ExprKind};
+use crate::syntax::{self, Control, Expr, ExprKind, Layout};
 use crate::{Error, ErrorKind, Result};
 
 impl Context<'_> {
@@ -41,8 +41,9 @@ impl Context<'_> {
     pub fn define(&self, script: &[u8]) -> Result<Globals> {
         let text = self.text.get_or_init(|| script.into());
         for (part, namespace) in namespaces(text) {
-            let run = syntax::parse(text, part, Some(namespace), &self.library.keywords, self)
-                .and_then(|script| self.eval(&script, &mut Scope::of_script(namespace)));
+            let run =
+                syntax::parse(text, part, namespace, Layout::Script, &self.library.keywords, self)
+                    .and_then(|script| self.eval(&script, &mut Scope::of_script(namespace)));
             run.map_err(|error| error.locate(text))?;
         }
         Ok(std::mem::take(&mut self.globals.write()))

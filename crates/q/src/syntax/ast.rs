@@ -86,6 +86,8 @@ pub struct Assign {
     pub name: Name,
     pub index: Vec<Expr>,
     pub operator: Option<Keyword>,
+    /// With two colons, as in `name::value`, a lambda assigns a global.
+    pub global: bool,
     pub value: Expr,
 }
 

@@ -59,10 +59,14 @@ impl<'a> Lexer<'a> {
 
     fn token(&mut self) -> Result<Token<'a>> {
         let Some(first) = self.peek(0) else { return Ok(Token::End) };
+        let start = self.at;
+        if self.digit_operator_starts() {
+            self.at += 2;
+            return Ok(Token::Operator(self.since(start)));
+        }
         if self.number_starts() {
             return self.numbers().map(Token::Literal);
         }
-        let start = self.at;
         if first.is_ascii_alphabetic() || (first == b'.' && self.is(1, u8::is_ascii_alphabetic)) {
             self.skip(is_name_byte);
             return self.copyable(start).map(Token::Name);
@@ -134,6 +138,12 @@ impl<'a> Lexer<'a> {
         self.eat(b'\n');
     }
 
+    /// Returns whether `0:`, `1:` or `2:` is next, and not a time such as `1:30`.
+    fn digit_operator_starts(&self) -> bool {
+        let is_time = self.is(2, u8::is_ascii_digit) && self.is(3, u8::is_ascii_digit);
+        matches!((self.peek(0), self.peek(1)), (Some(b'0'..=b'2'), Some(b':'))) && !is_time
+    }
+
     /// A minus belongs to the number after it, unless it touches a noun before it.
     fn number_starts(&self) -> bool {
         let touches_noun = || {
@@ -143,13 +153,11 @@ impl<'a> Lexer<'a> {
         };
         let digits = usize::from(self.peek(0) == Some(b'-') && !touches_noun());
         let digits = digits + usize::from(self.peek(digits) == Some(b'.'));
-        self.is(digits, u8::is_ascii_digit)
+        self.is(digits, u8::is_ascii_digit) && !self.digit_operator_starts()
     }
 
     fn numbers(&mut self) -> Result<Value> {
         let mut items = vec![self.number()?];
-        let is_file_operator = self.peek(0) == Some(b':') && matches!(items[0], "0" | "1" | "2");
-        ensure!(!is_file_operator, Unsupported, "{}: is for files, and is not here", items[0]);
         while !literal::stands_alone(items[0]) {
             let end = self.at;
             self.skip_blanks();

@@ -11,7 +11,7 @@ mod template;
 pub use ast::*;
 pub use keyword::{ELIDED, Keyword, Keywords, function_named, name_of, refuse_if_excluded};
 pub use naming::{Namer, column_name, lent_name};
-pub use parser::parse;
+pub use parser::{Layout, parse};
 pub use template::TEMPLATE_KEYWORDS;
 pub use tickwell_kernels::TextSpan;
 

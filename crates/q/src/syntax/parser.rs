@@ -7,7 +7,7 @@ use tickwell_core::{Function, Lambda, Value};
 use tickwell_executor::context::{TaskContext, with_stack};
 
 use super::ast::{Adverb, Assign, Control, Definition, Expr, ExprKind, Name};
-use super::keyword::{Keyword, Keywords, refuse_if_excluded, unary_form};
+use super::keyword::{Keyword, Keywords, unary_form};
 use super::lexer::{Lexer, Token};
 use super::{TEMPLATE_KEYWORDS, TextSpan, parse_error};
 use crate::{Error, ErrorKind, Result};
@@ -16,16 +16,26 @@ use crate::{Error, ErrorKind, Result};
 const DEEPEST: usize = 256;
 const MOST_PARAMETERS: usize = 8;
 
-/// Reads `part` of `text`, as statements parted by semicolons. Only a script has a `namespace`, and
-/// there a line that is not indented also begins a new statement.
+/// This says what parts statements, besides semicolons.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Layout {
+    /// The end of a line is a blank like any other.
+    Free,
+    /// A line that is not indented begins a new statement.
+    Script,
+}
+
+/// Reads `part` of `text` as statements. Its lambdas are defined in `namespace`, which has no
+/// leading dot and is empty for the root.
 pub fn parse(
     text: &Arc<[u8]>,
     part: Range<usize>,
-    namespace: Option<&str>,
+    namespace: &str,
+    layout: Layout,
     keywords: &Keywords,
     cx: &TaskContext,
 ) -> Result<Expr> {
-    let mut lexer = Lexer::new(&text[..part.end], part.start, namespace.is_some(), cx);
+    let mut lexer = Lexer::new(&text[..part.end], part.start, layout == Layout::Script, cx);
     let (token, span) = lexer.next()?;
     let (before, depth, reached, implicit) = (span, 0, 0, Implicit::default());
     let mut parser =
@@ -75,8 +85,8 @@ pub(super) struct Parser<'a> {
     /// This is the greatest depth that any part of the current term has reached.
     reached: usize,
     pub(super) implicit: Implicit,
-    /// A script's lambdas are defined in this namespace, which is empty for the root.
-    namespace: Option<&'a str>,
+    /// Lambdas are defined in this namespace, which is empty for the root.
+    namespace: &'a str,
 }
 
 impl<'a> Parser<'a> {
@@ -192,17 +202,26 @@ impl<'a> Parser<'a> {
             if self.at_end(until) {
                 return Ok(Parsed { expr: first.expr, open: true });
             }
-            let cause = ":: assigns a global, and queries are read-only";
-            return Err(Error::new(ErrorKind::ReadOnly, cause).at(self.before));
+            return self.assignment(first.expr, None, true, until);
         }
         let second = self.term()?;
         if !second.verb {
             return Ok(apply(first.expr, None, self.phrase(Some(second), until)?));
         }
-        if let ExprKind::Keyword(keyword) = second.expr.kind
-            && (keyword.name == ":" || self.eat(&Token::Colon)?)
-        {
-            return self.assignment(first.expr, keyword, until);
+        if let ExprKind::Keyword(keyword) = second.expr.kind {
+            let operator = Some(keyword).filter(|it| it.name != ":");
+            if operator.is_none() || self.eat(&Token::Colon)? {
+                return self.assignment(first.expr, operator, false, until);
+            }
+            let touches = self.span.start == self.before.end;
+            if touches && is_target(&first.expr) && self.eat(&Token::DoubleColon)? {
+                if !self.at_end(until) {
+                    return self.assignment(first.expr, operator, true, until);
+                }
+                // With nothing after them, as in `x~::`, the colons are the generic null.
+                let expr = Expr::new(ExprKind::Literal(Value::Null), self.before);
+                return Ok(apply(second.expr, Some(first.expr), Parsed { expr, open: false }));
+            }
         }
         if self.at_end(until) {
             let span = second.expr.span;
@@ -212,8 +231,13 @@ impl<'a> Parser<'a> {
         Ok(apply(second.expr, Some(first.expr), self.phrase(None, until)?))
     }
 
-    fn assignment(&mut self, target: Expr, verb: Keyword, until: Until) -> Result<Parsed> {
-        let operator = Some(verb).filter(|it| it.name != ":");
+    fn assignment(
+        &mut self,
+        target: Expr,
+        operator: Option<Keyword>,
+        global: bool,
+        until: Until,
+    ) -> Result<Parsed> {
         let span = target.span;
         let (target, index) = match target.kind {
             ExprKind::Apply { function, args } => (function.kind, args),
@@ -227,7 +251,7 @@ impl<'a> Parser<'a> {
             }
             _ => return Err(parse_error("only a name can be assigned to", span)),
         };
-        let assign = Assign { name, index, operator, value: self.expression(until)? };
+        let assign = Assign { name, index, operator, global, value: self.expression(until)? };
         Ok(Parsed { expr: Expr::new(ExprKind::Assign(Box::new(assign)), span), open: false })
     }
 
@@ -276,11 +300,12 @@ impl<'a> Parser<'a> {
             Token::Name(name) if TEMPLATE_KEYWORDS.contains(&name) => {
                 Some(noun(self.template(name)?))
             }
-            Token::Name(name) => {
-                refuse_if_excluded(name).map_err(|error| error.at(span))?;
-                keyword(name).or_else(|| Some(noun(self.name(name))))
-            }
-            Token::Operator(name) => keyword(name),
+            // A program may define a name in a namespace for itself, though a builtin has it.
+            Token::Name(name) if name.starts_with('.') => Some(noun(self.name(name))),
+            Token::Name(name) => keyword(name).or_else(|| Some(noun(self.name(name)))),
+            // An operator with no builtin is a name, so that it fails only when it is reached.
+            Token::Operator(name) => keyword(name)
+                .or_else(|| Some(NounOrVerb { verb: true, ..noun(ExprKind::Name(name.into())) })),
             Token::Colon => keyword(":"),
             Token::Adverb(Adverb::Each) => keyword("'"),
             // An iterator may stand alone, as in the parse tree `(/;+)`.
@@ -334,8 +359,7 @@ impl<'a> Parser<'a> {
         let (parameters, body) = (signature.unwrap_or_else(implicit), block(statements, span));
         let definition = Definition { parameters, rank, body, text: self.text.clone() };
         self.lexer.make_room(span.end - span.start)?;
-        let namespace = self.namespace.unwrap_or_default().into();
-        let lambda = Lambda::new(namespace, &self.text[span.start..span.end]);
+        let lambda = Lambda::new(self.namespace.into(), &self.text[span.start..span.end]);
         lambda.compiled.get_or_init(|| Arc::new(definition));
         Ok(ExprKind::Literal(Function::Lambda(lambda).into()))
     }
@@ -355,6 +379,14 @@ impl<'a> Parser<'a> {
             _ => Err(parse_error("a parameter is a name that is not a keyword", item.span)),
         };
         items.iter().map(parameter).collect()
+    }
+}
+
+/// Returns whether an expression is a name, with or without an index.
+fn is_target(expr: &Expr) -> bool {
+    match &expr.kind {
+        ExprKind::Apply { function, .. } => function.as_name().is_some(),
+        _ => expr.as_name().is_some(),
     }
 }
 

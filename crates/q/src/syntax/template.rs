@@ -101,7 +101,7 @@ impl Parser<'_> {
 /// An assignment at the head of a subphrase names the column.
 fn column(expr: Expr) -> Column {
     match expr.kind {
-        ExprKind::Assign(it) if it.index.is_empty() && it.operator.is_none() => {
+        ExprKind::Assign(it) if it.index.is_empty() && it.operator.is_none() && !it.global => {
             Column { name: Some(it.name), expr: it.value }
         }
         _ => Column { name: None, expr },
