@@ -105,7 +105,7 @@ impl<'a, 'g> Encoder<'a, 'g> {
             return Err(Error::limit("the nesting of a message", Limits::WIDEST.depth));
         }
         self.expect(0)?;
-        let depth = depth + 1;
+        let (depth, start) = (depth + 1, self.out.len());
         match value {
             Value::Null => put::null(self.out),
             Value::Atom(atom) => {
@@ -127,6 +127,9 @@ impl<'a, 'g> Encoder<'a, 'g> {
             Value::Table(table) => self.table(table, depth)?,
             Value::Function(function) => self.function(function, depth)?,
             Value::Stored(_) => return Err(Error::malformed("a table's rows were never read")),
+        }
+        if matches!(value, Value::List(_) | Value::Table(_)) {
+            self.out[start + 1] = value.attribute() as u8;
         }
         Ok(())
     }

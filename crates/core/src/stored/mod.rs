@@ -228,6 +228,11 @@ pub trait Part: Send + Sync {
         Ok(None)
     }
 
+    /// The codes of the symbols in all its columns, or `None` if only a scan can find them.
+    fn symbol_codes(&self) -> ReadResult<Option<Vec<u32>>> {
+        Ok(None)
+    }
+
     /// How many rows each of its zones covers, if it keeps any. Costs no I/O.
     fn zone_rows(&self) -> Option<usize> {
         None

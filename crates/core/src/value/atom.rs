@@ -1,6 +1,6 @@
 //! Single values.
 
-use super::{Element, Symbol, Symbols, Vector};
+use super::{Element, Enumeration, Symbol, Symbols, Vector};
 use crate::{Guid, Type};
 
 /// Temporal atoms count from 2000-01-01 in their type's unit. Nulls are q's: see [`Atom::null`].
@@ -138,7 +138,11 @@ impl Atom {
             Float(float) | Datetime(float) => Vector::new(ty, vec![float; count]),
             Symbol(ref name) => {
                 let one = Symbols::from_names([name]);
-                one.with_codes(vec![one.codes[0]; count]).into()
+                let tag = name.place().map(|(domain, index)| {
+                    crate::quota::request::<i64>(count);
+                    Enumeration::new(domain.clone(), vec![index; count])
+                });
+                Vector::from(one.with_codes(vec![one.codes[0]; count])).with_enumeration(tag)
             }
         }
     }

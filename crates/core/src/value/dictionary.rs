@@ -1,6 +1,5 @@
-//! Symbols, and the dictionary encoding that lets a vector hold them as integers.
+//! The dictionary encoding that lets a vector hold symbols as integers.
 
-use std::borrow::Borrow;
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::BuildHasher;
@@ -11,65 +10,7 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use parking_lot::{RwLock, RwLockWriteGuard};
 
-/// A name: any bytes but NUL, UTF-8 or not. The empty one is null.
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Symbol(pub(super) Arc<[u8]>);
-
-impl Symbol {
-    pub fn as_bytes(&self) -> &[u8] {
-        &self.0
-    }
-
-    pub fn as_str(&self) -> Option<&str> {
-        std::str::from_utf8(&self.0).ok()
-    }
-
-    pub fn is_null(&self) -> bool {
-        self.0.is_empty()
-    }
-}
-
-impl From<&[u8]> for Symbol {
-    fn from(name: &[u8]) -> Symbol {
-        Symbol(name.into())
-    }
-}
-
-impl From<&str> for Symbol {
-    fn from(name: &str) -> Symbol {
-        name.as_bytes().into()
-    }
-}
-
-impl AsRef<[u8]> for Symbol {
-    fn as_ref(&self) -> &[u8] {
-        &self.0
-    }
-}
-
-impl Borrow<[u8]> for Symbol {
-    fn borrow(&self) -> &[u8] {
-        &self.0
-    }
-}
-
-impl PartialEq<str> for Symbol {
-    fn eq(&self, name: &str) -> bool {
-        self.as_bytes() == name.as_bytes()
-    }
-}
-
-impl fmt::Display for Symbol {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&String::from_utf8_lossy(&self.0))
-    }
-}
-
-impl fmt::Debug for Symbol {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "`{}", self.0.escape_ascii())
-    }
-}
+use super::Symbol;
 
 /// A symbol dictionary. It gives each distinct symbol a code from 0, which is the null symbol.
 ///

@@ -49,7 +49,10 @@ impl Measurer {
     fn of(&mut self, value: &Value) -> Extent {
         self.steps += 1;
         match value {
-            Value::Vector(vector) => Extent::flat(vector.len() * vector.ty().width()),
+            Value::Vector(vector) => {
+                let index = vector.enumeration().map_or(0, |_| size_of::<i64>());
+                Extent::flat(vector.len() * (vector.ty().width() + index))
+            }
             Value::List(list) => list.extent(),
             Value::Dict(dict) => self.around([dict.keys(), dict.values()]),
             Value::Table(table) => self.around_shared(table.columns()),

@@ -4,12 +4,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Buffer, Extent, Value, Vector};
-use crate::{Type, quota};
+use crate::{Attribute, Type, quota};
 
 /// Items of any type. Vectors of one type, such as a column of strings, can be held packed, which
 /// costs no allocation a row; only [`List::ragged`] shows the difference.
 #[derive(Debug, Clone)]
-pub struct List(Repr);
+pub struct List {
+    repr: Repr,
+    pub(super) attribute: Attribute,
+}
 
 #[derive(Debug, Clone)]
 enum Repr {
@@ -99,11 +102,11 @@ impl List {
     /// Keeps the items as they are; [`Value::from_items`] makes a vector of them where q would.
     pub fn new(items: Vec<Value>) -> List {
         let extent = Extent::around(&items);
-        List(Repr::Values(Arc::new(items), extent))
+        List { repr: Repr::Values(Arc::new(items), extent), attribute: Attribute::None }
     }
 
     pub(super) fn extent(&self) -> Extent {
-        match &self.0 {
+        match &self.repr {
             Repr::Values(_, extent) => *extent,
             Repr::Ragged(ragged) => {
                 let items = ragged.span(0..ragged.rows()).len() * ragged.ty().width();
@@ -113,11 +116,11 @@ impl List {
     }
 
     pub fn ragged(&self) -> Option<&Ragged> {
-        if let Repr::Ragged(ragged) = &self.0 { Some(ragged) } else { None }
+        if let Repr::Ragged(ragged) = &self.repr { Some(ragged) } else { None }
     }
 
     pub fn len(&self) -> usize {
-        match &self.0 {
+        match &self.repr {
             Repr::Values(items, _) => items.len(),
             Repr::Ragged(ragged) => ragged.rows(),
         }
@@ -129,7 +132,7 @@ impl List {
 
     /// The item at `index`; past the end, a null shaped after the first item.
     pub fn get(&self, index: usize) -> Value {
-        match &self.0 {
+        match &self.repr {
             Repr::Values(items, _) => match items.get(index) {
                 Some(item) => item.clone(),
                 None => items.first().map_or_else(|| List::default().into(), Value::prototype),
@@ -143,7 +146,7 @@ impl List {
     }
 
     pub(super) fn slice(&self, range: Range<usize>) -> Value {
-        match &self.0 {
+        match &self.repr {
             Repr::Values(items, _) => {
                 Value::from_items(quota::collect(items[range].iter().cloned()))
             }
@@ -155,7 +158,7 @@ impl List {
     }
 
     pub(super) fn take(&self, indexes: &[usize]) -> Value {
-        match &self.0 {
+        match &self.repr {
             Repr::Ragged(ragged) if ragged.is_cheap_to_copy(indexes) => ragged.take(indexes).into(),
             _ => Value::from_items(quota::collect(indexes.iter().map(|&at| self.get(at)))),
         }
@@ -176,7 +179,7 @@ impl Default for List {
 
 impl From<Ragged> for Value {
     fn from(ragged: Ragged) -> Value {
-        Value::List(List(Repr::Ragged(Arc::new(ragged))))
+        Value::List(List { repr: Repr::Ragged(Arc::new(ragged)), attribute: Attribute::None })
     }
 }
 

@@ -5,10 +5,12 @@ mod buffer;
 mod builder;
 mod dictionary;
 mod element;
+mod enumeration;
 mod extent;
 mod function;
 mod handle;
 mod list;
+mod symbol;
 mod symbols;
 mod table;
 #[cfg(test)]
@@ -21,17 +23,19 @@ use std::sync::Arc;
 pub use atom::Atom;
 pub use buffer::{Buffer, Region};
 pub use builder::ColumnBuilder;
-pub use dictionary::{Interner, Symbol, SymbolDictionary};
+pub use dictionary::{Interner, SymbolDictionary};
 pub use element::{Data, Element};
+pub use enumeration::Enumeration;
 pub use extent::Extent;
 pub use function::{Function, Lambda};
 pub use handle::StoredHandle;
 pub use list::{List, Ragged};
+pub use symbol::Symbol;
 pub use symbols::Symbols;
 pub use table::{Dict, Table};
 pub use vector::{MISSING, Vector};
 
-use crate::{ColumnType, Date, Type, quota};
+use crate::{Attribute, ColumnType, Date, Type, quota};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub enum Value {
@@ -67,8 +71,8 @@ impl Value {
         List::new(items.into_iter().collect()).into()
     }
 
-    /// The list that q makes of these items: a vector if they are atoms of one type, a table if
-    /// they are dictionaries with the same symbol keys, and otherwise a general list.
+    /// The list that q makes of these items: a vector if they are atoms of one type and domain, a
+    /// table if they are dictionaries with the same symbol keys, and otherwise a general list.
     pub fn from_items(items: Vec<Value>) -> Value {
         let collapsed = match items.first() {
             Some(Value::Atom(first)) => Self::vector_of(first.ty(), &items),
@@ -84,7 +88,14 @@ impl Value {
         for item in items {
             column.push_atom(item.as_atom().filter(|atom| atom.ty() == ty)?);
         }
-        Some(column.finish())
+        let domain = items[0].domain();
+        if ty == Type::Symbol && items.iter().any(|item| item.domain() != domain) {
+            return None;
+        }
+        let Some(domain) = domain else { return Some(column.finish()) };
+        let indexes = items.iter().filter_map(|item| item.domain_indexes()?.as_long());
+        let tag = Enumeration::new(domain.clone(), quota::collect(indexes));
+        Some(column.finish().as_vector()?.clone().with_enumeration(Some(tag)).into())
     }
 
     fn table_of(keys: &Value, items: &[Value]) -> Option<Value> {
@@ -123,6 +134,28 @@ impl Value {
     /// Whether it has items at positions: a vector, a general list or a table.
     pub fn is_list(&self) -> bool {
         matches!(self, Value::Vector(_) | Value::List(_) | Value::Table(_))
+    }
+
+    /// q's `attr`.
+    pub fn attribute(&self) -> Attribute {
+        match self {
+            Value::Vector(vector) => vector.attribute,
+            Value::List(list) => list.attribute,
+            Value::Table(table) => table.attribute,
+            Value::Dict(dict) if dict.sorted => Attribute::Sorted,
+            _ => Attribute::None,
+        }
+    }
+
+    /// Marks a list, whose items are not checked. Any other value is left as it is.
+    pub fn with_attribute(mut self, attribute: Attribute) -> Value {
+        match &mut self {
+            Value::Vector(vector) => vector.attribute = attribute,
+            Value::List(list) => list.attribute = attribute,
+            Value::Table(table) => table.attribute = attribute,
+            _ => {}
+        }
+        self
     }
 
     /// q's `count`, for all but a stored table.

@@ -7,20 +7,27 @@ use std::sync::{Arc, OnceLock};
 use foldhash::HashMap;
 
 use super::{Symbol, Symbols, Value};
-use crate::{Error, Result, TableSchema, quota};
+use crate::{Attribute, Error, Result, TableSchema, quota};
 
 /// Named lists of one length.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default)]
 pub struct Table {
     names: ColumnNames,
     columns: Arc<[Value]>,
+    pub(super) attribute: Attribute,
+}
+
+impl PartialEq for Table {
+    fn eq(&self, other: &Table) -> bool {
+        self.names == other.names && self.columns == other.columns
+    }
 }
 
 /// The column names and their lazy index, which tables that are made from one another share.
 #[derive(Clone, Default)]
 struct ColumnNames(Arc<(Vec<Symbol>, OnceLock<Positions>)>);
 
-type Positions = HashMap<Arc<[u8]>, usize>;
+type Positions = HashMap<Symbol, usize>;
 
 impl ColumnNames {
     fn position(&self, name: &[u8]) -> Option<usize> {
@@ -29,7 +36,7 @@ impl ColumnNames {
         if self.len() <= FEW {
             return self.iter().position(|own| own.as_bytes() == name);
         }
-        let positions = || self.iter().enumerate().rev().map(|(at, own)| (own.0.clone(), at));
+        let positions = || self.iter().enumerate().rev().map(|(at, own)| (own.clone(), at));
         self.0.1.get_or_init(|| positions().collect()).get(name).copied()
     }
 }
@@ -84,7 +91,11 @@ impl Table {
                 )));
             }
         }
-        Ok(Table { names: names.into(), columns: columns.into() })
+        Ok(Table::unchecked(names.into(), columns.into()))
+    }
+
+    fn unchecked(names: ColumnNames, columns: Arc<[Value]>) -> Table {
+        Table { names, columns, attribute: Attribute::None }
     }
 
     pub fn from_columns(
@@ -147,22 +158,22 @@ impl Table {
             quota::check();
             Value::concat(tables.iter().map(|table| &table.columns[at]))
         };
-        Some(Table { columns: (0..names.len()).map(column).collect(), names })
+        let columns = (0..names.len()).map(column).collect();
+        Some(Table::unchecked(names, columns))
     }
 
     /// The keyed table whose key is the first `count` columns.
     pub fn keyed(&self, count: usize) -> Result<Dict> {
         let count = count.min(self.names.len());
-        let side = |at: Range<usize>| Table {
-            names: self.names[at.clone()].to_vec().into(),
-            columns: self.columns[at].into(),
+        let side = |at: Range<usize>| {
+            Table::unchecked(self.names[at.clone()].to_vec().into(), self.columns[at].into())
         };
         Dict::new(side(0..count).into(), side(count..self.names.len()).into())
     }
 
     fn map(&self, change: impl Fn(&Value) -> Value) -> Table {
         quota::check();
-        Table { names: self.names.clone(), columns: self.columns.iter().map(change).collect() }
+        Table::unchecked(self.names.clone(), self.columns.iter().map(change).collect())
     }
 }
 
@@ -236,10 +247,10 @@ impl Dict {
     /// A keyed table's columns side by side.
     pub fn unkeyed(&self) -> Option<Table> {
         let (keys, values) = self.as_keyed_table()?;
-        Some(Table {
-            names: [keys.names(), values.names()].concat().into(),
-            columns: [keys.columns(), values.columns()].concat().into(),
-        })
+        Some(Table::unchecked(
+            [keys.names(), values.names()].concat().into(),
+            [keys.columns(), values.columns()].concat().into(),
+        ))
     }
 }
 

@@ -57,3 +57,30 @@ fn like_dictionaries_make_a_table() {
     assert_eq!(table, Table::from_columns(expected).unwrap().into());
     assert_eq!(table.item(1), row("B", 2).into());
 }
+
+fn enumerated(domain: &str, names: &[&str], indexes: Vec<i64>) -> Value {
+    let tag = crate::Enumeration::new(domain.into(), indexes);
+    crate::Vector::from(crate::Symbols::from_names(names)).with_enumeration(Some(tag)).into()
+}
+
+#[test]
+fn an_enumeration_keeps_its_indexes_as_its_items_move() {
+    let list = enumerated("d", &["c", "a", "b"], vec![2, 0, 1]);
+    let indexes = |value: Value| value.domain_indexes();
+    assert_eq!(indexes(list.slice(1..3)), Some(vec![0, 1].into()));
+    assert_eq!(indexes(list.take(&[2, 9])), Some(vec![1, i64::MIN].into()));
+    assert_eq!(indexes(list.item(0).take(&[0, 0])), Some(vec![2, 2].into()));
+    assert_eq!(
+        indexes(Value::from_items(list.items().rev().collect())),
+        Some(vec![1, 0, 2].into())
+    );
+    assert_eq!(indexes(Value::concat([&list, &list.slice(0..1)])), Some(vec![2, 0, 1, 2].into()));
+
+    let mixed = Value::concat([&list, &enumerated("e", &["z"], vec![0])]);
+    assert_eq!((mixed.domain(), &mixed), (None, &Value::symbols(["c", "a", "b", "z"])));
+}
+
+#[test]
+fn a_tag_takes_no_room_in_a_value() {
+    assert_eq!((size_of::<Value>(), size_of::<crate::Symbol>()), (56, 16));
+}

@@ -232,6 +232,12 @@ impl Part for StoredPart {
         self.with_splayed(|open| open.lookup(column, values))
     }
 
+    fn symbol_codes(&self) -> ReadResult<Option<Vec<u32>>> {
+        self.with_splayed(|open| {
+            Ok(Some(open.file_codes.iter().map(|&code| open.dictionary_code(code)).collect()))
+        })
+    }
+
     fn zone_rows(&self) -> Option<usize> {
         Zone::rows_in_part(self.entry.rows as usize).filter(|_| !self.entry.is_archived())
     }
