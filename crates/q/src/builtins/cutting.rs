@@ -36,7 +36,7 @@ fn take(cx: &Context, x: Value, y: Value) -> Result<Value> {
         return take_count(cx, count, y);
     }
     match (cx.read(x)?, cx.read(y)?) {
-        (Value::Atom(Atom::Symbol(letter)), y) => sorting::set_attribute(cx, letter.as_bytes(), y),
+        (Value::Atom(Atom::Symbol(letter)), y) => attributes::set(cx, letter.as_bytes(), y),
         (names @ Value::Vector(_), table) if is_symbolic(&names) && is_keyed_table(&table) => {
             on_values(table, |values| take(cx, names, values))
         }

@@ -2,6 +2,7 @@
 
 mod aggregates;
 mod atomic;
+mod attributes;
 mod casts;
 mod cutting;
 pub mod environment;
@@ -32,6 +33,7 @@ pub fn all() -> Vec<&'static Builtin> {
     let modules = [
         aggregates::BUILTINS,
         atomic::BUILTINS,
+        attributes::BUILTINS,
         casts::BUILTINS,
         cutting::BUILTINS,
         environment::BUILTINS,

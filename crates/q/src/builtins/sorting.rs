@@ -3,6 +3,7 @@
 use tickwell_core::Attribute;
 use tickwell_kernels::{Aggregate, hash, sort};
 
+use super::attributes::{as_sorted, marked};
 use super::*;
 use crate::eval::rows::nested;
 
@@ -20,13 +21,12 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::monad("distinct", Class::Aggregate(Aggregate::Distinct), distinct),
     Builtin::monad("group", Class::Other, group),
     Builtin::dyad("xgroup", Class::Other, xgroup),
-    Builtin::monad("attr", Class::Other, |_, x| Ok(Value::symbol(attribute(&x).letter()))),
 ];
 
 /// Sorting needs this many bytes for each row of each key.
 const WORKING_BYTES: usize = 24;
 
-fn grade(cx: &Context, x: &Value, descending: bool) -> Result<Vec<usize>> {
+pub(super) fn grade(cx: &Context, x: &Value, descending: bool) -> Result<Vec<usize>> {
     let list = x.as_dict().map_or(x, Dict::values);
     ensure!(list.is_list(), Rank, "{} cannot be sorted", x.describe());
     cx.reserve_items(list.count(), WORKING_BYTES)?;
@@ -40,12 +40,7 @@ fn indexes(cx: &Context, x: &Value, descending: bool) -> Result<Value> {
 
 fn sorted(cx: &Context, x: Value, descending: bool) -> Result<Value> {
     let result = cx.rows(&x, &grade(cx, &x, descending)?)?;
-    match result {
-        _ if descending => Ok(result),
-        Value::Table(table) if table.columns().len() > 1 => marked(&table, 0, Attribute::Parted),
-        Value::Table(table) => marked(&table, 0, Attribute::Sorted),
-        other => Ok(with_attribute(other, Attribute::Sorted)),
-    }
+    if descending { Ok(result) } else { as_sorted(result) }
 }
 
 fn sorted_by(cx: &Context, names: &Value, table: Value, descending: bool) -> Result<Value> {
@@ -75,7 +70,7 @@ fn xrank(cx: &Context, buckets: Value, x: Value) -> Result<Value> {
     Ok(longs(rank(cx, &x)?.into_iter().map(bucket).collect()))
 }
 
-fn classify(cx: &Context, name: &str, list: &Value) -> Result<hash::Classes> {
+pub(super) fn classify(cx: &Context, name: &str, list: &Value) -> Result<hash::Classes> {
     ensure!(list.is_list(), unfit(name, list));
     cx.reserve_items(list.count(), size_of::<usize>())?;
     hash::classify(list)
@@ -105,46 +100,4 @@ fn xgroup(cx: &Context, names: Value, table: Value) -> Result<Value> {
     let others = omit(&table, &names)?;
     let values = map_columns(&others, |column| nested(cx, &column, &offsets, &members))?;
     Ok(Dict::new(keys.take(&classes.firsts), values)?.into())
-}
-
-pub(super) fn attribute(x: &Value) -> Attribute {
-    match x {
-        Value::Vector(vector) => vector.attribute,
-        Value::Dict(dict) if dict.sorted => Attribute::Sorted,
-        _ => Attribute::None,
-    }
-}
-
-fn with_attribute(x: Value, attribute: Attribute) -> Value {
-    if let Value::Vector(vector) = x { vector.with_attribute(attribute).into() } else { x }
-}
-
-fn marked(table: &Table, at: usize, attribute: Attribute) -> Result<Value> {
-    let mark = |(own, column)| if own == at { with_attribute(column, attribute) } else { column };
-    with_columns(table, table.columns().iter().cloned().enumerate().map(mark).map(Ok))
-}
-
-/// Evaluates `` `s#x `` and its kin, after checking that the items have the attribute.
-pub(super) fn set_attribute(cx: &Context, letter: &[u8], x: Value) -> Result<Value> {
-    let found = (0..).map_while(Attribute::from_code).find(|it| it.letter().as_bytes() == letter);
-    let attribute = found.ok_or_else(|| Error::ty("an attribute is one of `s `u `p `g and `"))?;
-    let list = x.as_dict().map_or(&x, Dict::keys);
-    ensure!(list.is_list(), unfit("an attribute", &x));
-    let classes = || classify(cx, "#", list);
-    let broken = match attribute {
-        Attribute::Sorted if !grade(cx, list, false)?.is_sorted() => Some(("s-fail", "sorted")),
-        Attribute::Unique if classes()?.firsts.len() < list.count() => Some(("u-fail", "unique")),
-        Attribute::Parted if !classes()?.ids.is_sorted() => Some(("u-fail", "parted")),
-        _ => None,
-    };
-    if let Some((name, quality)) = broken {
-        return Err(Error::new(ErrorKind::Named(name), format!("the items are not {quality}")));
-    }
-    Ok(match x {
-        Value::Dict(mut dict) => {
-            dict.sorted = attribute == Attribute::Sorted;
-            dict.into()
-        }
-        other => with_attribute(other, attribute),
-    })
 }

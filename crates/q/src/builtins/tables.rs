@@ -4,6 +4,7 @@ use tickwell_core::stored::{RowOrder, StoredTable};
 use tickwell_core::{Attribute, ColumnType};
 
 use super::*;
+use crate::eval::append::upsert_rows;
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::monad("flip", Class::Other, flip),
@@ -65,7 +66,7 @@ fn meta(cx: &Context, table: Value) -> Result<Value> {
     };
     let stored = |(name, ty, attribute): (&str, _, _)| (name.into(), letter(ty), attribute);
     let in_memory = |(name, it): (&Symbol, &Value)| {
-        (name.clone(), type_of(it).map_or(b' ', letter), sorting::attribute(it))
+        (name.clone(), type_of(it).map_or(b' ', letter), it.attribute())
     };
     let rows: Vec<(Symbol, u8, Attribute)> = match cx.named(table)? {
         Value::Stored(table) => stored_columns(&table).into_iter().map(stored).collect(),
@@ -134,29 +135,12 @@ fn ungroup(cx: &Context, table: Value) -> Result<Value> {
     with_columns(&table, table.columns().iter().enumerate().map(column))
 }
 
-/// Returns whether the rows have only some of the table's columns, and no others.
-fn lacks_columns(cx: &Context, table: &Table, rows: &Value) -> bool {
-    let names = cols(cx, rows.clone()).and_then(|names| arguments::names("upsert", &names));
-    names.is_ok_and(|names| names.len() < table.names().len() && pick(table, &names).is_ok())
-}
-
 fn upsert(cx: &Context, table: Value, rows: Value) -> Result<Value> {
     let is_name = table.as_atom().is_some();
     ensure!(!is_name, ReadOnly, "upsert cannot change a table: queries are read-only");
     ensure!(table.is_list() || table.as_dict().is_some(), unfit("upsert", &table));
-    let plain = table.as_table().cloned().or_else(|| table.as_dict()?.unkeyed());
-    let rows = match (plain, &rows) {
-        (Some(plain), Value::List(_) | Value::Vector(_)) => {
-            let one = rows.items().any(|item| !item.is_list());
-            conform(&plain.into(), if one { Value::list([rows]) } else { rows })?
-        }
-        // Columns that the rows leave out are null, or stay as they were under a key that is there.
-        (Some(plain), Value::Table(_) | Value::Dict(_)) if lacks_columns(cx, &plain, &rows) => {
-            let rows = if is_keyed_table(&rows) { rows } else { as_list(rows) };
-            let rows = xkey(cx, keys(cx, table.clone())?, rows)?;
-            return cx.call("uj", [table, rows]);
-        }
-        _ => rows,
-    };
-    lists::join(cx, table, rows)
+    match table.as_table().is_some() || is_keyed_table(&table) {
+        true => upsert_rows(cx, table, rows),
+        false => lists::join(cx, table, rows),
+    }
 }

@@ -27,6 +27,12 @@ impl Line {
     }
 
     fn value(&mut self, value: &Value) {
+        if value.attribute() != Attribute::None {
+            self.push(&format!("`{}#", value.attribute().letter()));
+        }
+        if let Some(domain) = value.domain() {
+            self.push(&format!("`{domain}$"));
+        }
         match value {
             Value::Null => self.push("::"),
             Value::Atom(atom) => self.items(&atom.repeat(1)),
@@ -34,8 +40,9 @@ impl Line {
             Value::List(list) if list.len() == 1 => self.joined(",", list.iter(), ""),
             Value::List(list) => self.joined("(", list.iter(), ")"),
             Value::Dict(dict) => {
-                self.push(if dict.sorted { "`s#" } else { "" });
-                self.pair(dict.keys(), dict.values());
+                // The dictionary's mark stands for that of its keys.
+                let own = if dict.sorted { Attribute::None } else { dict.keys().attribute() };
+                self.pair(&dict.keys().clone().with_attribute(own), dict.values());
             }
             Value::Table(table) => {
                 self.push("+");
@@ -60,7 +67,8 @@ impl Line {
 
     fn pair(&mut self, keys: &Value, values: &Value) {
         let bracketed = match keys {
-            Value::Vector(vector) => vector.len() < 2 || vector.attribute != Attribute::None,
+            _ if keys.attribute() != Attribute::None || keys.domain().is_some() => true,
+            Value::Vector(vector) => vector.len() < 2,
             Value::List(list) => list.len() == 1,
             _ => true,
         };
@@ -91,9 +99,6 @@ impl Line {
     }
 
     fn vector(&mut self, vector: &Vector) {
-        if vector.attribute != Attribute::None {
-            self.push(&format!("`{}#", vector.attribute.letter()));
-        }
         match vector.len() {
             0 if vector.ty() != Type::Char => return self.push(&format!("`{}$()", vector.ty())),
             1 => self.push(","),

@@ -1,6 +1,7 @@
 //! The interpreter: walks expressions and applies functions.
 
 mod amend;
+pub mod append;
 mod apply;
 pub mod arguments;
 mod builtin;

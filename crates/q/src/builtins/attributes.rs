@@ -1,0 +1,54 @@
+//! The attributes of lists, tables and dictionaries.
+
+use tickwell_core::Attribute;
+
+use super::sorting::{classify, grade};
+use super::*;
+
+pub static BUILTINS: &[Builtin] =
+    &[Builtin::monad("attr", Class::Other, |_, x| Ok(Value::symbol(x.attribute().letter())))];
+
+/// Marks one column of a table.
+pub(super) fn marked(table: &Table, at: usize, attribute: Attribute) -> Result<Value> {
+    let mark =
+        |(own, it): (usize, Value)| if own == at { it.with_attribute(attribute) } else { it };
+    with_columns(table, table.columns().iter().cloned().enumerate().map(mark).map(Ok))
+}
+
+/// Marks a list that is in order. A table's first column is marked too: sorted if it is the only
+/// one, and otherwise parted.
+pub(super) fn as_sorted(list: Value) -> Result<Value> {
+    let list = match list {
+        Value::Table(table) if table.columns().len() > 1 => marked(&table, 0, Attribute::Parted)?,
+        Value::Table(table) => marked(&table, 0, Attribute::Sorted)?,
+        other => other,
+    };
+    Ok(list.with_attribute(Attribute::Sorted))
+}
+
+/// Evaluates `` `s#x `` and its kin, after checking that the items have the attribute. A
+/// dictionary's goes on its keys.
+pub(super) fn set(cx: &Context, letter: &[u8], x: Value) -> Result<Value> {
+    let found = (0..).map_while(Attribute::from_code).find(|it| it.letter().as_bytes() == letter);
+    let attribute = found.ok_or_else(|| Error::ty("an attribute is one of `s `u `p `g and `"))?;
+    let list = x.as_dict().map_or(&x, Dict::keys);
+    ensure!(list.is_list(), unfit("an attribute", &x));
+    let classes = || classify(cx, "#", list);
+    let broken = match attribute {
+        Attribute::Sorted if !grade(cx, list, false)?.is_sorted() => Some(("s-fail", "sorted")),
+        Attribute::Unique if classes()?.firsts.len() < list.count() => Some(("u-fail", "unique")),
+        Attribute::Parted if !classes()?.ids.is_sorted() => Some(("u-fail", "parted")),
+        _ => None,
+    };
+    if let Some((name, quality)) = broken {
+        return Err(Error::new(ErrorKind::Named(name), format!("the items are not {quality}")));
+    }
+    let list = match attribute {
+        Attribute::Sorted => as_sorted(list.clone())?,
+        _ => list.clone().with_attribute(attribute),
+    };
+    let Value::Dict(dict) = x else { return Ok(list) };
+    let mut dict = Dict::new(list, dict.values().clone())?;
+    dict.sorted = attribute == Attribute::Sorted;
+    Ok(dict.into())
+}
