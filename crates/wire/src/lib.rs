@@ -13,6 +13,7 @@ mod encode;
 mod error;
 mod frame;
 pub mod handshake;
+mod length;
 pub mod put;
 mod reader;
 #[cfg(test)]
@@ -26,6 +27,7 @@ pub use frame::{
     HEADER_BYTES, Header, Kind, MAX_MESSAGE_BYTES, begin_message, compress_message, end_message,
     error_message, gather, message, put_header, zero_copy_message,
 };
+pub use length::encoded_len;
 pub use reader::{Items, Node, NodeReader};
 
 /// The type bytes of everything that is not an atom or a vector.

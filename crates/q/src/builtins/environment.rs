@@ -1,6 +1,7 @@
 //! What a query can learn of the clock and of the database around it.
 
-use tickwell_core::stored::PartitionColumn;
+use std::sync::LazyLock;
+
 use tickwell_core::temporal::{NANOS_PER_HOUR, NANOS_PER_SECOND, UNIX_NANOS_AT_EPOCH};
 use tickwell_core::{Guid, TableSchema};
 use tickwell_executor::operators::count_rows;
@@ -25,48 +26,36 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::monad(".tick.plan", Class::Other, |cx, x| describe(cx, ".tick.plan", x, true)),
 ];
 
-pub const VARIABLES: [&str; 16] = [
-    ".z.d", ".z.p", ".z.t", ".z.n", ".z.z", ".z.D", ".z.P", ".z.T", ".z.N", ".z.Z", ".z.s",
-    ".Q.pv", ".Q.PV", ".Q.pf", ".Q.pt", ".Q.a",
-];
+const CLOCKS: [&str; 10] =
+    [".z.d", ".z.p", ".z.t", ".z.n", ".z.z", ".z.D", ".z.P", ".z.T", ".z.N", ".z.Z"];
+
+pub static VARIABLES: LazyLock<Vec<&str>> =
+    LazyLock::new(|| CLOCKS.into_iter().chain([".z.s"]).chain(constants::names()).collect());
 
 /// Returns the value of a built-in name that is not a function.
 pub fn variable(cx: &Context, name: &str) -> Result<Option<Value>> {
-    let partitions = |values: Vec<i32>, it: PartitionColumn| Vector::new(it.ty, values).into();
-    Ok(Some(match (name.as_bytes(), cx.catalog.partition_column()) {
-        ([b'.', b'z', b'.', letter], _) if VARIABLES.contains(&name) => return now(*letter),
-        (b".Q.a", _) => Value::string((b'a'..=b'z').collect::<Vec<_>>()),
-        (b".Q.A", _) => Value::string((b'A'..=b'Z').collect::<Vec<_>>()),
-        (b".Q.n", _) => Value::string("0123456789"),
-        (b".Q.t", _) => {
-            let letter = |code| Type::from_code(code).map_or(b' ', Type::letter);
-            Value::string((0..20).map(letter).collect::<Vec<_>>())
-        }
-        (b"csv", _) => Atom::Char(b',').into(),
-        (b".Q.pt", column) => table_names(cx, |table| column.is_some() && !table.is_reference()),
-        (b".Q.pf", Some(column)) => Value::symbol(column.name),
-        (b".Q.PV", Some(column)) => partitions(cx.catalog.partitions()?, column),
-        (_, Some(column)) if name == ".Q.pv" || name == column.name => {
-            partitions(cx.partitions()?, column)
-        }
-        _ => return Ok(None),
-    }))
+    match (name.as_bytes(), cx.catalog.partition_column()) {
+        ([.., letter], _) if CLOCKS.contains(&name) => now(cx, *letter),
+        (b"csv", _) => Ok(Some(Atom::Char(b',').into())),
+        (_, Some(column)) if name == column.name => constants::value(cx, ".Q.pv"),
+        _ => constants::value(cx, name),
+    }
 }
 
-/// Returns the time now: in UTC, or for a capital letter in the machine's time zone.
-fn now(letter: u8) -> Result<Option<Value>> {
+/// Returns the time now: in UTC, or for a capital letter in the local time zone.
+fn now(cx: &Context, letter: u8) -> Result<Option<Value>> {
     let now = jiff::Timestamp::now();
     let offset = match letter.is_ascii_uppercase() {
-        true => i64::from(jiff::tz::TimeZone::system().to_offset(now).seconds()) * NANOS_PER_SECOND,
+        true => i64::from(cx.settings().time_zone().to_offset(now).seconds()) * NANOS_PER_SECOND,
         false => 0,
     };
     let now = Atom::Timestamp(now.as_nanosecond() as i64 - UNIX_NANOS_AT_EPOCH + offset);
     Type::from_letter(letter.to_ascii_lowercase()).map(|ty| cast(ty, now.into())).transpose()
 }
 
-/// Moves times from UTC to the machine's time zone, or back if `name` is `gtime`.
+/// Moves times from UTC to the local time zone, or back if `name` is `gtime`.
 fn change_zone(cx: &Context, name: &str, x: Value) -> Result<Value> {
-    let zone = jiff::tz::TimeZone::system();
+    let zone = cx.settings().time_zone();
     let offset = |nanos: i64| {
         let unix = i128::from(nanos) + i128::from(UNIX_NANOS_AT_EPOCH);
         let instant = jiff::Timestamp::from_nanosecond(unix);
@@ -86,7 +75,7 @@ fn change_zone(cx: &Context, name: &str, x: Value) -> Result<Value> {
     })
 }
 
-fn table_names(cx: &Context, wanted: impl Fn(&TableSchema) -> bool) -> Value {
+pub(super) fn table_names(cx: &Context, wanted: impl Fn(&TableSchema) -> bool) -> Value {
     let tables = cx.catalog.schema().tables.iter().filter(|table| wanted(table));
     let mut names: Vec<&str> = tables.map(|table| table.name.as_str()).collect();
     names.sort_unstable();
@@ -99,7 +88,7 @@ fn is_partitioned(_: &Context, x: Value) -> Result<Value> {
     Ok(if partitioned { true.into() } else { 0.into() })
 }
 
-fn partition_counts(cx: &Context, x: Value) -> Result<Value> {
+pub(super) fn partition_counts(cx: &Context, x: Value) -> Result<Value> {
     let table = match &x {
         Value::Stored(table) if table.partition_column.is_some() => table,
         _ => return Err(Error::ty(".Q.cn wants a partitioned table")),

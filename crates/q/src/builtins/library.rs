@@ -32,7 +32,6 @@ pub static BUILTINS: &[Builtin] = &[
     in_q!(".Q.f", 2, "{-27!(x;y)}"),
     in_q!(".Q.fmt", 3, "{[w;p;n] $[w<count s:-27!(p;n); w#\"*\"; neg[w]$s]}"),
     in_q!(".Q.addmonths", 2, "{[d;n] (`date$n+m)+d-`date$m:`month$d}").class(Class::Atomic),
-    Builtin::monad(".Q.s1", Class::Other, strings::spelt),
     Builtin::monad(".Q.qt", Class::Other, |_, x| Ok(x.describe().ends_with("table").into()))
         .taking_stored(),
 ];

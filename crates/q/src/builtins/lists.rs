@@ -150,15 +150,14 @@ fn cross(cx: &Context, x: Value, y: Value) -> Result<Value> {
 
 fn bang(cx: &Context, mut args: Vec<Value>) -> Result<Value> {
     let (x, y) = match &mut args[..] {
+        [x, y] if let Some(number @ ..0) = as_integer(x) => {
+            return internal::call(cx, number, std::mem::take(y));
+        }
         [x, y] => (cx.read(std::mem::take(x))?, cx.read(std::mem::take(y))?),
         [_, _, _] => return Err(Error::rank("! takes two arguments, or four")),
         _ => return planner::functional_update(cx, args),
     };
     match as_integer(&x) {
-        Some(-3) => strings::spelt(cx, y),
-        Some(-27) => strings::to_places(cx, y),
-        Some(i64::MIN) => Ok(y),
-        Some(number @ ..0) => Err(Error::unsupported(format!("{number}! is not available"))),
         Some(keys) => keyed(unkeyed(cx, "!", y)?.0, keys as usize),
         None => Ok(Dict::new(x, y)?.into()),
     }

@@ -4,15 +4,21 @@ mod aggregates;
 mod atomic;
 mod attributes;
 mod casts;
+mod console;
+mod constants;
 mod cutting;
+mod encodings;
 pub mod environment;
 mod fby;
 mod functions;
+mod internal;
 mod joins;
+mod json;
 mod library;
 mod lists;
 mod ordered;
 mod searching;
+mod serial;
 mod sorting;
 mod strings;
 mod tables;
@@ -35,9 +41,12 @@ pub fn all() -> Vec<&'static Builtin> {
         atomic::BUILTINS,
         attributes::BUILTINS,
         casts::BUILTINS,
+        console::BUILTINS,
         cutting::BUILTINS,
+        encodings::BUILTINS,
         environment::BUILTINS,
         functions::BUILTINS,
+        json::BUILTINS,
         library::BUILTINS,
         lists::BUILTINS,
         ordered::BUILTINS,

@@ -7,7 +7,7 @@ use tickwell_kernels::{poll, poll_at};
 
 use super::atomic::{on_strings, pervade};
 use super::*;
-use crate::{display, text};
+use crate::text;
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::monad("string", Class::Atomic, |cx, x| on_strings(cx, x, &|it| string(cx, it))),
@@ -24,28 +24,20 @@ pub static BUILTINS: &[Builtin] = &[
 ];
 
 fn string(cx: &Context, x: &Value) -> Result<Value> {
-    let mut bytes = Vec::new();
+    let (mut bytes, digits) = (Vec::new(), cx.settings().digits());
     if let Value::Atom(atom) = x {
-        text::format(atom, &mut bytes);
+        text::format(atom, digits, &mut bytes);
         return Ok(Value::string(bytes));
     }
-    let Value::Vector(vector) = x else { return spelt(cx, x.clone()) };
+    let Value::Vector(vector) = x else { return console::whole_line(cx, &cx.read(x.clone())?) };
     let mut column = ColumnBuilder::new(ColumnType::STRING);
     for at in 0..vector.len() {
         cx.step()?;
         bytes.clear();
-        text::format(&vector.get(at), &mut bytes);
+        text::format(&vector.get(at), digits, &mut bytes);
         column.push_bytes(&bytes);
     }
     Ok(column.finish())
-}
-
-/// Evaluates `-3!x`, which gives a value's text on one line.
-pub(super) fn spelt(cx: &Context, x: Value) -> Result<Value> {
-    const LONGEST: usize = 1 << 20;
-    let text = display::inline_within(&cx.read(x)?, LONGEST);
-    ensure!(text.len() <= LONGEST, Length, "the text of a value has {LONGEST} bytes at most");
-    Ok(Value::string(text))
 }
 
 /// Evaluates `-27!(places;numbers)`, which writes numbers with that many decimal places.

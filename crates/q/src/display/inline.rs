@@ -1,9 +1,12 @@
 //! A value on one line, as q's `-3!` writes it.
 
-use tickwell_core::{Atom, Attribute, Function, Type, Value, Vector};
+use tickwell_core::{Atom, Attribute, Function, Type, Value, Vector, quota};
 
-use super::plain;
+use super::Style;
 use crate::syntax::{Adverb, ELIDED, name_of};
+
+/// The wire numbers the operators up to here, and the keywords after them.
+const LAST_OPERATOR: u8 = 22;
 
 pub fn inline(value: &Value) -> String {
     inline_within(value, usize::MAX)
@@ -11,18 +14,26 @@ pub fn inline(value: &Value) -> String {
 
 /// Works as [`inline`] does, but stops soon after `room` bytes, so that a large value is cheap.
 pub fn inline_within(value: &Value, room: usize) -> String {
-    let mut line = Line { text: String::new(), room };
-    line.value(value);
-    line.text
+    Style::Readable.inline(value, room)
+}
+
+impl Style {
+    pub(crate) fn inline(self, value: &Value, room: usize) -> String {
+        let mut line = Line { text: String::new(), room, style: self };
+        line.value(value);
+        line.text
+    }
 }
 
 struct Line {
     text: String,
     room: usize,
+    style: Style,
 }
 
 impl Line {
     fn push(&mut self, text: &str) {
+        quota::check();
         self.text.push_str(text);
     }
 
@@ -82,6 +93,11 @@ impl Line {
         match function {
             Function::Lambda(lambda) => self.push(&String::from_utf8_lossy(&lambda.source)),
             Function::Unary(ELIDED) => {}
+            // kdb+ writes such a keyword as the operator with its number, and a colon.
+            Function::Unary(number @ 1..=LAST_OPERATOR) if self.style.is_kdb() => {
+                self.function(&Function::Binary(*number));
+                self.push(":");
+            }
             Function::Projection(parts) => {
                 self.joined("", parts.iter().take(1).cloned(), "");
                 self.joined("[", parts.iter().skip(1).cloned(), "]");
@@ -125,7 +141,7 @@ impl Line {
                 return;
             }
             self.push(if at > 0 { between } else { "" });
-            self.push(&item(&vector.get(at)));
+            self.push(&item(&vector.get(at), self.style));
         }
         let items = &self.text[start..];
         let suffixed = match ty {
@@ -142,7 +158,9 @@ impl Line {
             for letter in chunk.valid().chars() {
                 match letter {
                     '"' | '\\' | '\n' | '\r' | '\t' => self.text.extend(letter.escape_default()),
-                    _ if letter.is_control() => self.octal(letter.to_string().as_bytes()),
+                    _ if letter.is_control() || (self.style.is_kdb() && !letter.is_ascii()) => {
+                        self.octal(letter.to_string().as_bytes())
+                    }
                     _ => self.text.push(letter),
                 }
             }
@@ -156,11 +174,11 @@ impl Line {
     }
 }
 
-fn item(atom: &Atom) -> String {
+fn item(atom: &Atom, style: Style) -> String {
     match atom.ty() {
         Type::Float if atom.is_null() => "0n".into(),
-        Type::Symbol | Type::Guid => plain(atom),
+        Type::Symbol | Type::Guid => style.plain(atom),
         _ if atom.is_null() => "0N".into(),
-        _ => plain(atom),
+        _ => style.plain(atom),
     }
 }

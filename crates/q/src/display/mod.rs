@@ -5,9 +5,33 @@ mod inline;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use console::ConsoleSize;
 pub use console::console;
 pub use inline::{inline, inline_within};
 use tickwell_core::{Atom, Value};
+
+use crate::text::{self, DEFAULT_DIGITS};
+
+#[derive(Clone, Copy)]
+pub(crate) enum Style {
+    /// This is for people to read at the prompt and in errors. It keeps UTF-8 and keywords' names.
+    Readable,
+    /// This is what kdb+ writes, with so many digits in a float.
+    Kdb { digits: usize },
+}
+
+impl Style {
+    fn is_kdb(self) -> bool {
+        matches!(self, Style::Kdb { .. })
+    }
+
+    fn plain(self, atom: &Atom) -> String {
+        let digits = if let Style::Kdb { digits } = self { digits } else { DEFAULT_DIGITS };
+        let mut bytes = Vec::new();
+        text::format(atom, digits, &mut bytes);
+        String::from_utf8_lossy(&bytes).into_owned()
+    }
+}
 
 /// The start of a value on one line, with a mark if there is more.
 pub(crate) fn glimpse(value: &Value) -> String {
@@ -22,7 +46,5 @@ pub(crate) fn glimpse(value: &Value) -> String {
 
 /// Returns an atom as `string` gives it: no suffix or quotes, and nothing for a null.
 pub fn plain(atom: &Atom) -> String {
-    let mut bytes = Vec::new();
-    crate::text::format(atom, &mut bytes);
-    String::from_utf8_lossy(&bytes).into_owned()
+    Style::Readable.plain(atom)
 }

@@ -6,6 +6,7 @@ use tickwell_core::budget::Reservation;
 use tickwell_core::stored::Catalog;
 use tickwell_kernels::Cancel;
 
+use super::settings::Settings;
 use crate::{Error, Result};
 
 /// A session holds what one connection's queries share.
@@ -13,6 +14,7 @@ use crate::{Error, Result};
 pub struct Session {
     /// These are the partitions that `.Q.view` chose, with the memory that their list holds.
     pub(super) view: Mutex<Option<(Vec<i32>, Reservation)>>,
+    pub(super) settings: Settings,
 }
 
 /// A host supplies a daemon's own functions, such as `.tick.status`. The unit type has none.

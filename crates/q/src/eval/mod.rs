@@ -15,6 +15,7 @@ mod names;
 mod request;
 pub mod rows;
 mod scope;
+mod settings;
 pub mod tables;
 
 pub use amend::Amendment;

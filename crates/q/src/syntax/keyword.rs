@@ -34,9 +34,9 @@ const BINARY: &str = ": + - * % & | ^ = < > $ , # _ ~ ! ? @ . 0: 1: 2: in within
 
 /// These keywords of q do what a query may not.
 const IMPURE: &str = "system set insert save load rsave rload dsave read0 read1 hopen hclose \
-    hcount hdel hsym getenv setenv exit show view views eval reval parse 1: 2:";
+    hcount hdel hsym getenv setenv exit view views eval reval parse 1: 2:";
 /// These keywords of q are not implemented.
-const ABSENT: &str = "0: fkeys inv lsq md5 mmu rand ww";
+const ABSENT: &str = "0: fkeys inv lsq mmu rand ww";
 
 /// Returns the name of a built-in function.
 pub fn name_of(function: &Function) -> Option<&'static str> {
