@@ -3,7 +3,8 @@
 use std::path::{Component, Path, PathBuf};
 
 use jiff::civil::Time;
-use tickwell_core::{ColumnType, TableSchema, Type};
+use tickwell_core::TableSchema;
+use tickwell_core::temporal::is_duration;
 use tracing::level_filters::LevelFilter;
 
 use super::tables::check_link;
@@ -140,7 +141,7 @@ fn check_table(config: &Config, table: &TableSchema) -> Result<(), TableError> {
     }
     let rolls_in_the_day = matches!(config.day.roll_at, RollAt::Time(at) if at != Time::midnight());
     match table.time() {
-        Some(time) if rolls_in_the_day && time.ty != ColumnType::Scalar(Type::Timestamp) => {
+        Some(time) if rolls_in_the_day && table.time_type().is_some_and(is_duration) => {
             Err(TableError::CountsFromMidnight { name: time.name.clone(), found: time.ty })
         }
         _ => Ok(()),

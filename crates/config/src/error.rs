@@ -75,18 +75,18 @@ pub enum TableError {
     #[error("{key} names {name} twice")]
     Repeated { key: &'static str, name: String },
     #[error("{key} must be a {wanted} column, and {name} is {found}")]
-    WrongType { key: &'static str, wanted: String, name: String, found: ColumnType },
-    #[error(
-        "it needs a timestamp, timespan or time column, called time or named by time_column; only \
-         a reference table, which has a key, can do without"
-    )]
-    NoTimeColumn,
+    WrongType { key: &'static str, wanted: &'static str, name: String, found: ColumnType },
+    #[error("it has no columns")]
+    NoColumns,
     #[error(
         "{name} is a {found}, which counts from midnight: make it a timestamp, or set day.roll_at \
          to \"00:00\" or \"manual\""
     )]
     CountsFromMidnight { name: String, found: ColumnType },
-    #[error("the HDB adds a column called {0}, so give yours another name")]
+    #[error(
+        "the HDB adds a column called {0}, so give yours another name, and list the old one under \
+         `renamed` for feeds and files that use it"
+    )]
     ReservedName(&'static str),
     #[error("max_rows must be at least 1")]
     NoRows,

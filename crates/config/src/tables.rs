@@ -69,10 +69,10 @@ impl WrittenTable {
     pub fn schema(&self) -> Result<TableSchema, TableError> {
         let mut table =
             TableSchema::parse(&self.name, &self.columns).map_err(TableError::Columns)?;
-        if let Some(name) = &self.time_column {
-            let types = [Type::Timestamp, Type::Timespan, Type::Time];
-            table.time_column = Some(typed_column(&table, "time_column", name, &types)?);
+        if table.columns.is_empty() {
+            return Err(TableError::NoColumns);
         }
+        table.time_column = self.time_column(&table)?;
         if let Some(name) = &self.parted_column {
             table.parted_column =
                 Some(typed_column(&table, "parted_column", name, &[Type::Symbol])?);
@@ -83,9 +83,6 @@ impl WrittenTable {
                 return Err(TableError::Repeated { key: "key", name: name.clone() });
             }
             table.key.push(at);
-        }
-        if table.time_column.is_none() && !table.is_reference() {
-            return Err(TableError::NoTimeColumn);
         }
         for (old, new) in &self.renamed {
             table.position(new).ok_or_else(|| TableError::NoSuchNewName(new.clone()))?;
@@ -99,6 +96,17 @@ impl WrittenTable {
             table.links.push(Link { name: name.clone(), table: target.clone(), on: on.clone() });
         }
         Ok(table)
+    }
+
+    fn time_column(&self, table: &TableSchema) -> Result<Option<usize>, TableError> {
+        let types: Vec<Type> = Type::ALL.into_iter().filter(|ty| ty.can_be_time()).collect();
+        match self.time_column.as_deref() {
+            Some("") => Ok(None),
+            Some(name) => typed_column(table, "time_column", name, &types).map(Some),
+            // A reference table is not sorted, and its `time` may be any attribute of the key.
+            None if !self.key.is_empty() => Ok(table.time_column),
+            None => Ok(typed_column(table, "time_column", "time", &types).ok()),
+        }
     }
 
     pub fn settings(&self, rdb: &RdbSettings) -> Result<TableSettings, TableError> {
@@ -138,7 +146,7 @@ fn typed_column(
     match table.columns[at].ty {
         ColumnType::Scalar(ty) if types.contains(&ty) => Ok(at),
         other => {
-            let wanted = types.iter().map(|ty| ty.name()).collect::<Vec<_>>().join(" or ");
+            let wanted = if let [only] = types { only.name() } else { "temporal or numeric" };
             Err(TableError::WrongType { key, wanted, name: name.into(), found: other })
         }
     }

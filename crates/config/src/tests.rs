@@ -101,13 +101,32 @@ fn mistakes_are_named() {
         ("", "key = ['id']", "key names \"id\", which is not a column"),
         ("", "links.r = { table = 'trade', on = 'sym' }", "not a reference table"),
         ("", TRADE, "two tables are called trade"),
-        ("", "[[tables]]\nname = 't'\ncolumns = ['a:long']", "table t: it needs a timestamp"),
+        ("", "[[tables]]\nname = 't'\ncolumns = []", "table t: it has no columns"),
+        ("", "time_column = 'sym'", "time_column must be a temporal or numeric column"),
         ("", "[[tables]]\nname = 't'\ncolumns = ['time:time', 'date:date']", "called date"),
     ];
     for (before, after, wanted) in cases {
         let why =
             with_environment(&format!("{before}\n{TRADE}{after}"), &[]).unwrap_err().to_string();
         assert!(why.contains(wanted), "{before}{after}: {why}");
+    }
+}
+
+#[test]
+fn the_time_column_is_any_time_or_number_or_none() {
+    for (block, wanted) in [
+        ("columns = ['a:long']", None),
+        ("columns = ['sym:symbol', 'time:long']", Some(1)),
+        ("columns = ['time:datetime']", Some(0)),
+        ("columns = ['time:string']", None),
+        ("columns = ['time:timestamp']\ntime_column = ''", None),
+        ("columns = ['time:long', 'at:timestamp']\ntime_column = 'at'", Some(1)),
+        ("columns = ['time:long', 'sym:symbol']\nkey = ['sym']", None),
+        ("columns = ['time:timestamp', 'sym:symbol']\nkey = ['sym']", Some(0)),
+    ] {
+        let text = format!("day.roll_at = '17:00'\n[[tables]]\nname = 't'\n{block}");
+        let config = with_environment(&text, &[]).unwrap();
+        assert_eq!(config.schema.tables[0].time_column, wanted, "{block}");
     }
 }
 

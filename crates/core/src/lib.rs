@@ -6,6 +6,7 @@
 //!
 //! - `schema`: tables and columns, how they may change, and how files hold them.
 //! - `value`: atoms, vectors, lists and tables.
+//! - `order`: the integers by which numbers and times are sorted.
 //! - `stored`: the traits through which a query reads parts, and a part in memory.
 //! - `conversion`: reading rows of an old schema through a new one.
 //!
@@ -15,6 +16,7 @@ pub mod budget;
 mod conversion;
 mod error;
 mod fault;
+pub mod order;
 pub mod partitioning;
 mod position;
 pub mod quota;

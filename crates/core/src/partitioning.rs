@@ -3,8 +3,11 @@
 use std::ops::{Range, RangeInclusive};
 use std::path::PathBuf;
 
+use crate::order::float_key;
 use crate::stored::PartitionColumn;
-use crate::temporal::NANOS_PER_HOUR;
+use crate::temporal::{
+    NANOS_PER_HOUR, NANOS_PER_MILLI, datetime_of_millis, is_duration, unit_nanos,
+};
 use crate::{Date, Schema, Type};
 
 /// Where the HDB's files are, and how its rows are divided among them.
@@ -90,13 +93,27 @@ impl Scheme {
 pub struct DaySpan {
     /// The timestamps from one roll to the next.
     pub times: Range<i64>,
-    /// The timestamp that a timespan or time column counts from.
+    /// The timestamp that a time of day counts from.
     pub midnight: i64,
 }
 
 impl DaySpan {
     pub fn utc(day: Date) -> DaySpan {
         DaySpan { times: day.midnight()..day.plus_days(1).midnight(), midnight: day.midnight() }
+    }
+
+    /// Where an hour begins among the times of a column of this type, as its runs hold them. It is
+    /// `None` for a type that does not tell the hour.
+    pub fn start_of_hour(&self, hour: i32, ty: Type) -> Option<i64> {
+        let timestamp = i64::from(hour).saturating_mul(NANOS_PER_HOUR);
+        match ty {
+            Type::Timestamp => Some(timestamp),
+            // A datetime stands for the nearest millisecond.
+            Type::Datetime => {
+                Some(float_key(datetime_of_millis((timestamp / NANOS_PER_MILLI) as f64 - 0.5)))
+            }
+            _ => is_duration(ty).then(|| timestamp.saturating_sub(self.midnight) / unit_nanos(ty)),
+        }
     }
 
     pub fn hours(&self) -> RangeInclusive<i32> {

@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Type;
+
 pub const NANOS_PER_MILLI: i64 = 1_000_000;
 pub const NANOS_PER_SECOND: i64 = 1_000 * NANOS_PER_MILLI;
 pub const NANOS_PER_MINUTE: i64 = 60 * NANOS_PER_SECOND;
@@ -19,6 +21,30 @@ pub const UNIX_NANOS_AT_EPOCH: i64 = UNIX_DAYS_AT_EPOCH as i64 * NANOS_PER_DAY;
 const DAYS_PER_ERA: i64 = 146_097;
 /// Years are reckoned from 1 March, which puts the leap day last.
 const DAYS_BEFORE_MARCH_2000: i64 = 60;
+
+pub fn is_instant(ty: Type) -> bool {
+    matches!(ty, Type::Timestamp | Type::Month | Type::Date | Type::Datetime)
+}
+
+pub fn is_duration(ty: Type) -> bool {
+    ty.is_temporal() && !is_instant(ty)
+}
+
+/// Gives the length of the type's unit in nanoseconds. Months are counted in days.
+pub fn unit_nanos(ty: Type) -> i64 {
+    match ty {
+        Type::Month | Type::Date | Type::Datetime => NANOS_PER_DAY,
+        Type::Minute => NANOS_PER_MINUTE,
+        Type::Second => NANOS_PER_SECOND,
+        Type::Time => NANOS_PER_MILLI,
+        _ => 1,
+    }
+}
+
+/// The datetime of a count of milliseconds since 2000.
+pub fn datetime_of_millis(millis: f64) -> f64 {
+    millis / (NANOS_PER_DAY / NANOS_PER_MILLI) as f64
+}
 
 /// Days since 2000-01-01. Unlike a calendar library's date, it spans all that a q date can hold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

@@ -101,6 +101,12 @@ impl Type {
     pub const fn is_temporal(self) -> bool {
         self.code() >= Type::Timestamp.code()
     }
+
+    /// Whether a table's time column may have this type.
+    pub const fn can_be_time(self) -> bool {
+        use Type::*;
+        self.is_temporal() || matches!(self, Short | Int | Long | Real | Float)
+    }
 }
 
 impl fmt::Display for Type {

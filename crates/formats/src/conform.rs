@@ -166,7 +166,7 @@ impl Conformer {
             return None;
         }
         let is_finite = |Bounds { min, max }| {
-            let most = if wanted.item() == Type::Date { i32::MAX.into() } else { i64::MAX };
+            let most = if wanted.item().width() == 4 { i32::MAX.into() } else { i64::MAX };
             -most < min && max < most
         };
         if self.target.needs_value(mapped.role, &self.options)

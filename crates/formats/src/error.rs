@@ -100,7 +100,7 @@ pub enum OptionsError {
     TwoCandidates { first: usize, second: usize, name: String },
     #[error("--set {column}: {cell}")]
     BadConstant { column: String, cell: BadCell },
-    #[error("the rows have no date: give one with --date")]
+    #[error("the rows have no date: give one with --date, or name a column with --map date=NAME")]
     NoDate,
 }
 

@@ -60,7 +60,7 @@ impl ColumnMapping {
         matcher.check_options()?;
         let (mut columns, mut missing) = (Vec::new(), Vec::new());
         for (at, column) in target.schema.columns.iter().enumerate() {
-            let is_time = Some(at) == target.schema.time_column;
+            let is_time = Some(at) == target.schema.stamped_column();
             let role = if is_time { ColumnRole::Time } else { ColumnRole::Plain };
             match matcher.source(column, role)? {
                 Some(source) => columns.push(MappedColumn { column: column.clone(), role, source }),
@@ -76,9 +76,10 @@ impl ColumnMapping {
             let (table, found) = (target.schema.name.clone(), matcher.listed());
             return Err(OptionsError::MissingColumns { table, missing, found });
         }
-        let time = columns.iter().find(|mapped| mapped.role == ColumnRole::Time);
-        let date_field = matcher.date_field()?.filter(|_| time.is_some());
-        if let Some(time) = time.filter(|_| target.has_day_column()) {
+        let has_time = columns.iter().any(|mapped| mapped.role == ColumnRole::Time);
+        let date_field = matcher.date_field()?.filter(|_| has_time || target.has_day_column());
+        if target.has_day_column() {
+            let time = target.schema.time_column.map(|at| &columns[at]);
             columns.push(matcher.day_column(time, date_field)?);
         }
         let mut mapping = ColumnMapping { columns, date_field, warnings: Vec::new() };
@@ -217,17 +218,25 @@ impl Matcher<'_> {
         if self.options.date.is_some() { Ok(None) } else { self.field_for("date") }
     }
 
+    /// The rows' day is `--date`, or else in the file's dates, or else in its times. A number is
+    /// taken for a time only if `--epoch` gives its unit.
     fn day_column(
         &self,
-        time: &MappedColumn,
+        time: Option<&MappedColumn>,
         date: Option<usize>,
     ) -> Result<MappedColumn, OptionsError> {
-        let column = ColumnSchema::new(TargetTable::DAY_COLUMN, ColumnType::Scalar(Type::Date));
-        let source = match (self.options.date, date, &time.source) {
-            (Some(date), ..) => ColumnSource::Constant(Value::from(date).take(&[0])),
-            (_, Some(field), _) | (_, _, &ColumnSource::Field(field)) => ColumnSource::Field(field),
+        let time = time.filter(|it| it.role == ColumnRole::Time || self.options.epoch.is_some());
+        let (ty, source) = match (self.options.date, date, time) {
+            (Some(date), ..) => (Type::Date, ColumnSource::Constant(Value::from(date).take(&[0]))),
+            (_, Some(field), _) => (Type::Date, ColumnSource::Field(field)),
+            (.., Some(MappedColumn { column, source, .. })) => match (column.ty, source) {
+                (ColumnType::Scalar(ty @ (Type::Date | Type::Month)), _) => (ty, source.clone()),
+                (_, ColumnSource::Field(_)) => (Type::Date, source.clone()),
+                _ => return Err(OptionsError::NoDate),
+            },
             _ => return Err(OptionsError::NoDate),
         };
+        let column = ColumnSchema::new(TargetTable::DAY_COLUMN, ColumnType::Scalar(ty));
         Ok(MappedColumn { column, role: ColumnRole::Day, source })
     }
 

@@ -12,14 +12,14 @@ use crate::{Error, ReadOptions, Result};
 pub(crate) enum ColumnRole {
     Plain,
     Time,
-    /// The date of a time column that holds only the time of day.
+    /// The date of a row whose time, if it has one, is not a timestamp or a datetime.
     Day,
 }
 
 #[derive(Debug, Clone)]
 pub struct TargetTable {
     pub schema: Arc<TableSchema>,
-    /// The zone in whose day a time column of type timespan or time is counted.
+    /// The zone in whose day a time of day is counted.
     pub day_zone: TimeZone,
     /// The rows are history, so each must say when it happened. Otherwise a file may leave the
     /// time out, and then so do its rows.
@@ -27,7 +27,7 @@ pub struct TargetTable {
 }
 
 impl TargetTable {
-    /// Dated rows whose time is only a time of day end with a column of this name.
+    /// Dated rows whose time is not a timestamp or a datetime end with a column of this name.
     pub const DAY_COLUMN: &str = "(date)";
 
     /// Makes a target for rows that go through the tickerplant.
@@ -57,6 +57,6 @@ impl TargetTable {
     pub fn has_day_column(&self) -> bool {
         self.dated
             && !self.schema.is_reference()
-            && self.schema.time().is_some_and(|time| time.ty.item() != Type::Timestamp)
+            && !matches!(self.schema.time_type(), Some(Type::Timestamp | Type::Datetime))
     }
 }

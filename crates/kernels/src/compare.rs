@@ -2,7 +2,8 @@
 
 use std::cmp::Ordering;
 
-use tickwell_core::{Atom, Buffer, Data, Element, Function, Guid, Symbols, Type, Value, simd};
+pub use tickwell_core::order::{flip_negative, float_key, order_keys};
+use tickwell_core::{Atom, Buffer, Element, Function, Guid, Symbols, Type, Value, simd};
 
 use super::cast::cast;
 use super::operand::{Number, Operand, has_numbers, is_fractional, item_type, map, match_number};
@@ -251,26 +252,4 @@ pub fn order(left: &Value, right: &Value) -> Ordering {
         }
         _ => Ordering::Equal,
     })
-}
-
-/// Gives integers that compare exactly as a numeric or temporal vector's items do.
-pub fn order_keys(column: &Value) -> Option<Buffer<i64>> {
-    let vector = column.as_vector()?;
-    match vector.data() {
-        Data::F64(items) => Some(simd::map(items, float_key).into()),
-        Data::F32(items) => Some(simd::map(items, |item| float_key(item.into())).into()),
-        _ => vector.to_longs(),
-    }
-}
-
-#[inline(always)]
-pub(crate) fn float_key(float: f64) -> i64 {
-    // Adding zero turns a negative zero into a positive one.
-    if float.is_nan() { i64::MIN } else { flip_negative((float + 0.0).to_bits().cast_signed()) }
-}
-
-/// Makes a float's bits order as the float does. Applied again, it restores them.
-#[inline(always)]
-pub fn flip_negative(bits: i64) -> i64 {
-    bits ^ ((bits >> 63) & i64::MAX)
 }

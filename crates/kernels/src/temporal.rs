@@ -1,28 +1,10 @@
 //! Conversions between temporal types.
 
-use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_MILLI, NANOS_PER_MINUTE, NANOS_PER_SECOND};
+use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_MILLI};
+pub use tickwell_core::temporal::{is_duration, is_instant, unit_nanos};
 use tickwell_core::{Date, Element, Type, Value};
 
 use super::operand::{Number, Operand};
-
-pub fn is_instant(ty: Type) -> bool {
-    matches!(ty, Type::Timestamp | Type::Month | Type::Date | Type::Datetime)
-}
-
-pub fn is_duration(ty: Type) -> bool {
-    ty.is_temporal() && !is_instant(ty)
-}
-
-/// Gives the length of the type's unit in nanoseconds. Months are counted in days.
-pub fn unit_nanos(ty: Type) -> i64 {
-    match ty {
-        Type::Month | Type::Date | Type::Datetime => NANOS_PER_DAY,
-        Type::Minute => NANOS_PER_MINUTE,
-        Type::Second => NANOS_PER_SECOND,
-        Type::Time => NANOS_PER_MILLI,
-        _ => 1,
-    }
-}
 
 /// Converts between two temporal types. An instant cast to a duration becomes its time of day.
 pub(super) fn convert(from: Type, to: Type, value: &Value) -> Value {

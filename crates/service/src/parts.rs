@@ -40,8 +40,8 @@ pub fn parts_table<'a>(
     let others =
         table.columns.iter().filter(|column| Some(*column) != table.time()).filter(is_temporal);
     let others = others.map(|column| (column.name[..1].to_uppercase() + &column.name[1..], column));
-    for (label, own) in table.time().map(|time| ("Time".to_owned(), time)).into_iter().chain(others)
-    {
+    let time = table.time().filter(is_temporal).map(|time| ("Time".to_owned(), time));
+    for (label, own) in time.into_iter().chain(others) {
         let bounds = |part: &PartEntry| {
             part.bounds_of(&own.name).unwrap_or(Bounds { min: i64::MIN, max: i64::MIN })
         };

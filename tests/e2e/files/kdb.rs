@@ -105,7 +105,7 @@ fn object(value: Value) -> Vec<u8> {
     bytes
 }
 
-fn splay(system: &System, dir: &str, columns: &[(&str, Value)]) {
+pub fn splay(system: &System, dir: &str, columns: &[(&str, Value)]) {
     std::fs::create_dir_all(system.path(dir)).unwrap();
     system
         .write(&format!("{dir}/.d"), object(Value::symbols(columns.iter().map(|(name, _)| name))));

@@ -5,6 +5,7 @@ mod csv;
 mod kdb;
 mod load;
 mod spark;
+mod times;
 
 use crate::harness::*;
 

@@ -3,7 +3,7 @@
 #![no_main]
 
 use tickwell_config::Day;
-use tickwell_core::{ColumnSchema, ColumnType, TableSchema, Type};
+use tickwell_core::{ColumnSchema, ColumnType, Date, TableSchema, Type};
 use tickwell_log::Update;
 use tickwell_tickerplant::Validator;
 
@@ -20,13 +20,14 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Some((&[layout, a, b], data)) = bytes.split_first_chunk() else { return };
     let mut table = TableSchema { name: "t".into(), ..TableSchema::default() };
     table.columns = vec![column("a", a), column("b", b)];
-    if let Some(&ty) = [Type::Timestamp, Type::Timespan, Type::Time].get(usize::from(layout & 3)) {
-        let at = usize::from(layout >> 2) % 3;
+    if let Some(&ty) = Type::ALL.get(usize::from(layout & 31)).filter(|ty| ty.can_be_time()) {
+        let at = usize::from(layout >> 5) % 3;
         table.columns.insert(at, ColumnSchema::new("t", ColumnType::Scalar(ty)));
         table.time_column = Some(at);
     }
     let calendar = &Day::default();
-    let validator = Validator { table: &table, calendar, now: 1, max_bytes: MAX_BYTES };
+    let validator =
+        Validator { table: &table, calendar, now: 1, day: Date(0), max_bytes: MAX_BYTES };
     let mut encoded = Vec::new();
     let Ok(rows) = validator.encode(data, &mut encoded) else { return };
 

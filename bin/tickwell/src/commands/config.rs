@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use tickwell_config::{Config, DEFAULT_TEXT, Daemon};
-use tickwell_core::{ColumnType, TableSchema, Type};
+use tickwell_core::temporal::is_duration;
+use tickwell_core::{ColumnSchema, ColumnType, TableSchema, Type};
 use tickwell_server::access::Users;
 
 use crate::preflight;
@@ -98,11 +99,20 @@ fn warnings(config: &Config, table: &TableSchema) -> Vec<String> {
         })
         .collect();
     let spans_days = matches!(config.hdb.partition_by.column(), "month" | "year");
-    let time = table.time().filter(|time| time.ty != ColumnType::Scalar(Type::Timestamp));
+    let time = table.time().filter(|_| table.time_type().is_some_and(is_duration));
     if let Some(time) = time.filter(|_| spans_days && !table.is_reference()) {
         let (name, ty) = (&time.name, time.ty);
         warnings
             .push(format!("{name} is a {ty}, so the days within a partition cannot be told apart"));
+    }
+    let is_timestamp = |column: &&ColumnSchema| column.ty == ColumnType::Scalar(Type::Timestamp);
+    let is_unsorted = table.time_column.is_none() && !table.is_reference();
+    if let Some(column) = table.columns.iter().find(is_timestamp).filter(|_| is_unsorted) {
+        warnings.push(format!(
+            "it has no time column, so history keeps the order of arrival; to sort it by {0}, set \
+             time_column = \"{0}\"",
+            column.name
+        ));
     }
     warnings.iter().map(|warning| format!("table {}: {warning}", table.name)).collect()
 }

@@ -120,8 +120,8 @@ pub struct Link {
 pub struct TableSchema {
     pub name: String,
     pub columns: Vec<ColumnSchema>,
-    /// The column that the tickerplant stamps, and by which each symbol's rows are sorted in the
-    /// HDB.
+    /// The column by which each symbol's rows are sorted in the HDB. It is temporal or a number.
+    /// Without one, they stay in order of arrival.
     pub time_column: Option<usize>,
     /// The symbol column that groups rows on disk and filters subscriptions.
     pub parted_column: Option<usize>,
@@ -178,8 +178,24 @@ impl TableSchema {
         Some(&self.columns[self.position(name)?])
     }
 
+    #[inline]
     pub fn time(&self) -> Option<&ColumnSchema> {
         self.columns.get(self.time_column?)
+    }
+
+    #[inline]
+    pub fn time_type(&self) -> Option<Type> {
+        match self.time()?.ty {
+            ColumnType::Scalar(ty) => Some(ty),
+            _ => None,
+        }
+    }
+
+    /// The time column, if the tickerplant can fill it in. A number does not show its unit or its
+    /// epoch, so it is never stamped.
+    #[inline]
+    pub fn stamped_column(&self) -> Option<usize> {
+        self.time_column.filter(|_| self.time_type().is_some_and(Type::is_temporal))
     }
 
     pub fn parted(&self) -> Option<&ColumnSchema> {

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::{Arrivals, Bounds, CodeMap, Part, ReadError, ReadResult, RowOrder, Run, expand_runs};
 use super::{ZONE_ROWS, Zone, Zones};
+use crate::order::order_keys;
 use crate::{
     Buffer, ColumnBuilder, ColumnSchema, Element, SymbolDictionary, Symbols, TableSchema, Value,
 };
@@ -44,7 +45,7 @@ impl MemoryPart {
             None => counting_sort(&vec![SymbolDictionary::NULL; rows], dictionary),
         };
         if order == RowOrder::SymbolTime
-            && let Some(times) = vector(schema.time_column).and_then(|time| time.to_longs())
+            && let Some(times) = schema.time_column.and_then(|at| order_keys(&columns[at]))
         {
             let times = &times[..];
             runs.iter().for_each(|run| picks[run.rows()].sort_by_key(|&row| times[row]));
@@ -53,7 +54,7 @@ impl MemoryPart {
             (Some(at) != schema.parted_column).then(|| column.take(&picks))
         };
         let columns: Vec<Option<Value>> = columns.into_iter().enumerate().map(group).collect();
-        let times = schema.time_column.and_then(|at| columns[at].as_ref()?.as_vector()?.to_longs());
+        let times = schema.time_column.and_then(|at| order_keys(columns[at].as_ref()?));
         if let Some(times) = times.as_deref() {
             runs.iter_mut().for_each(|run| describe_times(run, &times[run.rows()]));
         }

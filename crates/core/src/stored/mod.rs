@@ -20,6 +20,7 @@ pub use pieces::{Interleave, Piece, SymbolRuns};
 pub use sections::Sections;
 pub use zones::{ZONE_ROWS, Zone};
 
+use crate::order::order_keys;
 use crate::{
     Buffer, ColumnSchema, Element, Schema, StoredHandle, SymbolDictionary, TableSchema, Type,
     Value, Vector, simd,
@@ -119,7 +120,8 @@ pub enum RowOrder {
 pub struct Run {
     pub start: u64,
     pub end: u64,
-    /// The least and greatest value of the time column, in its own unit. Null is the least of all.
+    /// The least and greatest value of the time column, as [`order_keys`] gives them: for a type
+    /// that is not a float, in its own unit. Null is the least of all.
     pub min_time: i64,
     pub max_time: i64,
     /// The symbol's code, which is that of the null symbol if the table has no parted column.
@@ -246,15 +248,20 @@ pub trait Part: Send + Sync {
 
 pub type Zones = Buffer<Zone>;
 
-/// The times of some rows as integers; all null if the table has no time column.
+/// A part's bounds on its times, if they are known in the terms of its runs. A datetime's are not,
+/// since they are days.
+pub fn time_bounds(part: &dyn Part, table: &TableSchema) -> Option<Bounds> {
+    part.bounds(&table.time()?.name).filter(|_| table.time_type() != Some(Type::Datetime))
+}
+
+/// The times of some rows as [`order_keys`]; all null if the table has no time column.
 pub fn read_times(
     part: &dyn Part,
     table: &TableSchema,
     rows: Range<usize>,
 ) -> ReadResult<Buffer<i64>> {
     let times = table.time().map(|time| part.read(time, rows.clone())).transpose()?;
-    let longs = times.as_ref().and_then(Value::as_vector).and_then(Vector::to_longs);
-    Ok(longs.unwrap_or_else(|| vec![i64::NULL; rows.len()].into()))
+    Ok(times.as_ref().and_then(order_keys).unwrap_or_else(|| vec![i64::NULL; rows.len()].into()))
 }
 
 /// The parted column of some rows, made from their runs.

@@ -159,6 +159,11 @@ impl TimeRange {
         Some(TimeRange { column: subject.column.to_owned(), known, keep, daily, rounded })
     }
 
+    /// Whether runs can be searched for it. A datetime's range is only of days, so it is not.
+    pub fn is_searchable(&self, time_column: Option<&str>) -> bool {
+        Some(&*self.column) == time_column && !self.rounded
+    }
+
     pub fn cover(&self, values: Bounds) -> Cover {
         let Bounds { mut min, mut max } = values;
         if min > max {

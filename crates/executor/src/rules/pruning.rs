@@ -108,11 +108,14 @@ pub fn prune_times(plan: &mut Plan) -> Option<()> {
     let (filters, scan) = filtered_scan(plan).filter(|it| !it.1.is_numbered)?;
     let type_of = |name: &str| match scan.source.stored()?.schema.column(name)?.ty {
         ColumnType::Scalar(ty) if ty.is_temporal() => Some(ty),
+        ColumnType::Scalar(ty @ (Type::Short | Type::Int | Type::Long)) => {
+            (Some(name) == scan.source.time_column()).then_some(ty)
+        }
         _ => None,
     };
     let is_searched = |predicate: &mut Expr| {
         let Some(range) = TimeRange::of(predicate, &type_of) else { return false };
-        let is_of_time = Some(&*range.column) == scan.source.time_column();
+        let is_of_time = range.is_searchable(scan.source.time_column());
         scan.ranges.push(range);
         is_of_time
     };

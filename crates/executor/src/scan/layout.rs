@@ -94,7 +94,7 @@ impl Reader<'_> {
             let verdict = test.eval(&|_| Ok(symbols.clone().into()))?;
             spans = passing(&verdict, spans.len())?.into_iter().map(|at| spans[at]).collect();
         }
-        let on_time = |range: &&TimeRange| Some(&*range.column) == self.source.time_column();
+        let on_time = |range: &&TimeRange| range.is_searchable(self.source.time_column());
         for range in self.scan.ranges.iter().filter(on_time) {
             poll();
             if part.bounds(&range.column).is_none_or(|it| range.cover(it) != Cover::All) {

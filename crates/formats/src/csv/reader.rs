@@ -87,7 +87,7 @@ impl CsvReader {
         let conventions = sniffer.conventions(options);
 
         let mut warnings = mapping.warnings.clone();
-        if target.schema.time().is_some() && !mapping.has_time() {
+        if target.schema.stamped_column().is_some() && !mapping.has_time() {
             warnings.push("there is no time column, so the tickerplant stamps the rows".into());
         }
         if layout.titles > 0 {

@@ -173,7 +173,8 @@ impl Capture {
         now: i64,
     ) -> Result<()> {
         let (table, calendar) = (&self.config.schema.tables[index], &self.config.day);
-        let validator = Validator { table, calendar, now, max_bytes: self.max_record_bytes };
+        let (day, max_bytes) = (state.writer.day(), self.max_record_bytes);
+        let validator = Validator { table, calendar, now, day, max_bytes };
         let encode =
             |out: &mut Vec<u8>, drain: Drain| validator.encode_in_pieces(update.data, out, drain);
         state.rows +=

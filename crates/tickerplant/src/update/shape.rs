@@ -53,11 +53,11 @@ pub(super) fn assign<'a>(
     }
 }
 
-/// Checks that no column is left out but the time and the optional ones.
+/// Checks that no column is left out but a time that is stamped, and the optional ones.
 #[inline]
 pub(super) fn check_complete(table: &TableSchema, fields: &Fields) -> Result<()> {
     for (at, (column, field)) in table.columns.iter().zip(fields).enumerate() {
-        if field.is_none() && !column.optional && table.time_column != Some(at) {
+        if field.is_none() && !column.optional && table.stamped_column() != Some(at) {
             let (table, column, listing) = (&table.name, &column.name, listing(table));
             return Err(Invalid::Length(format!(
                 "{table}.{column} is missing, and is not optional{listing}"

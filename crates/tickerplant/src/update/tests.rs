@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tickwell_config::Day;
-use tickwell_core::{TableSchema, Value};
+use tickwell_core::{Date, TableSchema, Value};
 use tickwell_q::constant;
 use tickwell_wire::Limits;
 
@@ -13,9 +13,12 @@ use crate::error::Invalid;
 const TRADE: &str = "time:timestamp sym:symbol price:float size:long";
 /// 2026.01.05D09:30:00
 const NOW: i64 = 820_920_600_000_000_000;
+/// 2026.02.01, as if the log's day were ahead of the clock.
+const DAY: Date = Date(9_528);
 
 fn table(columns: &str) -> TableSchema {
-    TableSchema::parse("t", &columns.split(' ').collect::<Vec<_>>()).unwrap()
+    let table = TableSchema::parse("t", &columns.split(' ').collect::<Vec<_>>()).unwrap();
+    TableSchema { time_column: table.position("time"), ..table }
 }
 
 fn encoded(text: &str) -> Vec<u8> {
@@ -27,7 +30,8 @@ fn encoded(text: &str) -> Vec<u8> {
 /// Whatever is accepted must be a record that the log's readers can take.
 fn validate(table: &TableSchema, data: &[u8]) -> Result<Value, Box<Invalid>> {
     let (calendar, mut out) = (&Day::default(), Vec::new());
-    let rows = Validator { table, calendar, now: NOW, max_bytes: 4096 }.encode(data, &mut out)?;
+    let validator = Validator { table, calendar, now: NOW, day: DAY, max_bytes: 4096 };
+    let rows = validator.encode(data, &mut out)?;
     let (rows, encoded) = (rows as usize, &out[..]);
     let update = tickwell_log::Update { table: 0, schema: table, rows, origin: None, encoded };
     let columns = Value::list(update.to_table().unwrap().columns().iter().cloned());
@@ -75,9 +79,22 @@ fn every_shape_gives_the_same_columns() {
 fn the_stamp_has_the_columns_type_and_place() {
     accepts("time:timespan a:long", "enlist 1 2 3", "(3#0D09:30;1 2 3)");
     accepts("time:time a:long", "enlist 1", "enlist each(09:30:00.000;1)");
+    accepts("time:second a:long", "enlist 1", "enlist each(09:30:00;1)");
+    accepts("time:minute a:long", "enlist 1", "enlist each(09:30;1)");
+    accepts("time:datetime a:long", "enlist 1", "enlist each(2026.01.05T09:30:00.000;1)");
+    accepts("time:date a:long", "enlist 1", "enlist each(2026.02.01;1)");
+    accepts("a:long time:month", "enlist 1", "enlist each(1;2026.02m)");
     accepts("sym:symbol time:timestamp a:long", "(`a;1)", "enlist each(`a;NOW;1)");
     accepts(TRADE, "(0Np;`a;1.5;7)", "enlist each(0Np;`a;1.5;7)");
     accepts("sym:symbol name:string", "(`a;\"Ay\")", "enlist each(`a;\"Ay\")");
+}
+
+#[test]
+fn a_number_is_never_stamped() {
+    accepts("time:long a:long b:long:optional", "5 6", "enlist each 5 6 0N");
+    accepts("time:float:optional a:long", "(1#`a)!1#6", "enlist each(0n;6)");
+    refuses("time:long a:long", "(1#`a)!1#6", "t.time is missing");
+    refuses("time:long sym:symbol a:long", "(`a;6)", "length: ");
 }
 
 #[test]

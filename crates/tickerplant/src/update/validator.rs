@@ -3,8 +3,8 @@
 
 use smallvec::smallvec;
 use tickwell_config::Day;
-use tickwell_core::temporal::NANOS_PER_MILLI;
-use tickwell_core::{ColumnSchema, ColumnType, TableSchema, Type};
+use tickwell_core::temporal::{NANOS_PER_MILLI, datetime_of_millis, unit_nanos};
+use tickwell_core::{ColumnSchema, ColumnType, Date, TableSchema, Type};
 use tickwell_log::Drain;
 use tickwell_wire::{Node, NodeReader, put};
 
@@ -24,6 +24,8 @@ pub struct Validator<'a> {
     pub table: &'a TableSchema,
     pub calendar: &'a Day,
     pub now: i64,
+    /// The log's day, which is the stamp of a date or a month.
+    pub day: Date,
     /// Stamps, nulls and wider types make an update grow; past this it is refused.
     pub max_bytes: usize,
 }
@@ -101,7 +103,7 @@ impl Validator<'_> {
                 .by_position(fields, out)
                 .map_err(|why| self.explain_surplus(fields).unwrap_or(why));
         }
-        if let Some(time) = self.table.time_column
+        if let Some(time) = self.table.stamped_column()
             && let Some(Some(field)) = fields.get(time)
         {
             if !field.is_temporal() {
@@ -124,7 +126,7 @@ impl Validator<'_> {
     /// out and so has one field too many.
     #[cold]
     fn explain_surplus(&self, fields: &Fields) -> Option<Box<Invalid>> {
-        let (name, time) = (&self.table.name, self.table.time_column?);
+        let (name, time) = (&self.table.name, self.table.stamped_column()?);
         let (first, next) = (fields[time]?, self.table.columns.get(time + 1)?);
         let mut stamped = fields.clone();
         stamped.pop();
@@ -318,19 +320,33 @@ impl Validator<'_> {
         if out.has_room_for(0) { Ok(()) } else { Err(self.too_large()) }
     }
 
-    /// Appends the value for a column that was left out: the timestamp for the time, and otherwise
-    /// a null.
+    /// Appends the value for a column that was left out: the stamp for the time, and otherwise a
+    /// null.
     #[inline]
     fn put_default(&self, at: usize, out: &mut Vec<u8>) {
-        let time_of_day = || self.calendar.time_of_day(self.now);
         match (self.table.columns[at].ty, self.table.time_column == Some(at)) {
             (ColumnType::List(ty), _) => put::vector(out, ty, 0, &[]),
             (ColumnType::Scalar(ty), false) => put_null(ty, out),
-            (ColumnType::Scalar(Type::Timespan), true) => out.extend(time_of_day().to_le_bytes()),
-            (ColumnType::Scalar(Type::Time), true) => {
-                out.extend(((time_of_day() / NANOS_PER_MILLI) as i32).to_le_bytes());
+            (ColumnType::Scalar(ty), true) => self.put_stamp(ty, out),
+        }
+    }
+
+    #[inline]
+    fn put_stamp(&self, ty: Type, out: &mut Vec<u8>) {
+        let time_of_day = || self.calendar.time_of_day(self.now);
+        match ty {
+            Type::Timestamp => out.extend(self.now.to_le_bytes()),
+            Type::Timespan => out.extend(time_of_day().to_le_bytes()),
+            Type::Time | Type::Second | Type::Minute => {
+                out.extend(((time_of_day() / unit_nanos(ty)) as i32).to_le_bytes());
             }
-            (ColumnType::Scalar(_), true) => out.extend(self.now.to_le_bytes()),
+            Type::Datetime => {
+                let millis = self.now.div_euclid(NANOS_PER_MILLI);
+                out.extend(datetime_of_millis(millis as f64).to_le_bytes());
+            }
+            Type::Date => out.extend(self.day.0.to_le_bytes()),
+            Type::Month => out.extend(self.day.month().to_le_bytes()),
+            _ => put_null(ty, out),
         }
     }
 

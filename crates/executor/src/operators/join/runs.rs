@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use tickwell_core::stored::{Bounds, StoredTable};
+use tickwell_core::stored::{Bounds, StoredTable, time_bounds};
 use tickwell_core::{Buffer, Symbols, simd};
 use tickwell_kernels::{block_rows, gallop};
 
@@ -143,12 +143,12 @@ fn needed(
     let latest = demands.iter().map(|demand| demand.bounds.max).max().unwrap_or(i64::MIN);
     // For each symbol, a time before all its probes at which it is known to have a row.
     let mut floors = vec![i64::MIN; demands.len()];
-    let time = reader.source.time_column().unwrap_or_default();
     let mut found = Vec::new();
     for partition in reader.partitions.chunks(1).rev() {
         let floor = floors.iter().copied().min().unwrap_or(i64::MAX);
         let mut parts = table.sections.within(partition[0].clone()).flat_map(|it| &it.parts);
-        if parts.all(|part| part.bounds(time).is_some_and(|it| it.min > latest || it.max < floor)) {
+        let is_apart = |times: Bounds| times.min > latest || times.max < floor;
+        if parts.all(|part| time_bounds(&**part, &table.schema).is_some_and(is_apart)) {
             continue;
         }
         let spans = reader.spans(table, partition)?;

@@ -1,7 +1,8 @@
 //! Reading every byte of a part against its checksums and its index.
 
+use tickwell_core::order::order_keys;
 use tickwell_core::stored::{Bounds, Run, ZONE_ROWS, Zone};
-use tickwell_core::{Attribute, ColumnSchema, ColumnType, Element, Type, Value, Vector};
+use tickwell_core::{Attribute, ColumnSchema, ColumnType, Element, Type, Value};
 
 use super::blocks::BlockFile;
 use super::layout::{self, ColumnEncoding};
@@ -103,7 +104,7 @@ impl OpenSplay {
             };
             for rows in row_batches(run.rows()) {
                 let times = self.read(time, rows)?;
-                let Some(times) = times.as_vector().and_then(Vector::to_longs) else { continue };
+                let Some(times) = order_keys(&times) else { continue };
                 if !times.is_sorted() || times[0] < bounds.max {
                     flags = 0;
                 }

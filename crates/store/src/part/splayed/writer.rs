@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use tickwell_core::order::order_keys;
 use tickwell_core::stored::{Bounds, Run, Zone};
 use tickwell_core::{
     Attribute, ColumnBuilder, ColumnType, Element, TableSchema, Type, Value, Vector,
@@ -154,7 +155,7 @@ impl<'a> PartWriter<'a> {
     /// Adds rows to the column at `at` in the schema.
     pub fn append(&mut self, at: usize, rows: &Value) -> Result<()> {
         if Some(at) == self.schema.time_column
-            && let Some(times) = rows.as_vector().and_then(Vector::to_longs)
+            && let Some(times) = order_keys(rows)
         {
             self.describe_runs(&times);
         }

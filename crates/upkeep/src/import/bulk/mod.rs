@@ -202,8 +202,8 @@ impl<'a> BulkLoader<'a> {
             if !matches!(scheme, Scheme::Date | Scheme::Hour) && !table.columns.iter().any(is_dated)
             {
                 tracing::warn!(
-                    "{} keeps only times of day, so its days cannot be told apart within a \
-                     partition: to keep them, make its time column a timestamp",
+                    "{} keeps no dates, so its days cannot be told apart within a partition: to \
+                     keep them, give it a timestamp for its time column",
                     table.name
                 );
             }

@@ -5,8 +5,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use tickwell_config::Day;
-use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_HOUR, NANOS_PER_MILLI};
-use tickwell_core::{Date, SymbolDictionary, Table, TableSchema, Type, Value};
+use tickwell_core::temporal::{
+    NANOS_PER_DAY, NANOS_PER_HOUR, NANOS_PER_MILLI, is_duration, unit_nanos,
+};
+use tickwell_core::{Buffer, Date, SymbolDictionary, Table, TableSchema, Type, Value, Vector};
 use tickwell_store::Manifest;
 use tickwell_store::history::{HistoryState, REFERENCE_PARTITION, Scheme};
 
@@ -61,8 +63,8 @@ impl<'a> Partitioner<'a> {
         self.manifest.state.joined_into(partition)
     }
 
-    /// Splits rows by partition. `columns` are the table's, and then any column of dates for its
-    /// times of day.
+    /// Splits rows by partition. `columns` are the table's, and then a column of dates or months
+    /// if its time is not a timestamp or a datetime.
     pub fn split(
         &self,
         table: &TableSchema,
@@ -92,24 +94,42 @@ impl<'a> Partitioner<'a> {
         days: Option<&Value>,
         fallback: Option<Date>,
     ) -> Option<Vec<i32>> {
-        let time = columns.get(table.time_column?)?.as_vector()?;
-        let (times, mut known) = (time.to_longs()?, PartitionCache::default());
-        let Some(days) = days else {
+        let time = table.time_column.and_then(|at| columns[at].as_vector());
+        let mut known = PartitionCache::default();
+        let Some(days) = days.and_then(Value::as_vector) else {
             let of_time = |&time: &i64| match time.unsigned_abs() >= i64::MAX as u64 {
                 true => Some(self.of_day(fallback?, 0)),
                 false => Some(known.find(time, || self.span_around(time))),
             };
-            return times.iter().map(of_time).collect();
+            return timestamps(time?)?.iter().map(of_time).collect();
         };
-        let unit = if time.ty() == Type::Time { NANOS_PER_MILLI } else { 1 };
-        let of_day = |(&day, &time): (&i32, &i64)| {
-            let day = if day.unsigned_abs() >= i32::MAX as u32 { fallback? } else { Date(day) };
+        let day_of = |&count: &i32| match days.ty() {
+            _ if count.unsigned_abs() >= i32::MAX as u32 => fallback,
+            Type::Month => Date::of_month(count),
+            _ => Some(Date(count)),
+        };
+        let days = days.items::<i32>()?.iter().map(day_of);
+        let Some(time) = time.filter(|time| is_duration(time.ty())) else {
+            let of_day = |day: Option<Date>| {
+                let (day, key) = (day?, i64::from(day?.0));
+                Some(known.find(key, || (key..key + 1, self.first_of_day(day))))
+            };
+            return days.map(of_day).collect();
+        };
+        let unit = unit_nanos(time.ty());
+        let of_day = |(day, &time): (Option<Date>, &i64)| {
+            let day = day?;
             // Time zones differ by quarters of an hour, so no such quarter spans two partitions.
             let since_midnight = time.saturating_mul(unit).clamp(0, NANOS_PER_DAY - 1);
             let key = i64::from(day.0) * 96 + since_midnight / (NANOS_PER_HOUR / 4);
             Some(known.find(key, || (key..key + 1, self.of_day(day, since_midnight))))
         };
-        days.as_vector()?.items::<i32>()?.iter().zip(times.iter()).map(of_day).collect()
+        days.zip(time.to_longs()?.iter()).map(of_day).collect()
+    }
+
+    /// The partition in which capture puts a day's rows if they do not tell the hour.
+    fn first_of_day(&self, day: Date) -> i32 {
+        self.scheme.partition_of_day(day).unwrap_or_else(|| *self.day.span(day).hours().start())
     }
 
     fn of_day(&self, day: Date, since_midnight: i64) -> i32 {
@@ -127,6 +147,17 @@ impl<'a> Partitioner<'a> {
         let span = hour.saturating_mul(NANOS_PER_HOUR)..(hour + 1).saturating_mul(NANOS_PER_HOUR);
         (span, hour as i32)
     }
+}
+
+/// Timestamps as they are, or datetimes to the millisecond. One that no timestamp can hold becomes
+/// null or infinite.
+fn timestamps(times: &Vector) -> Option<Buffer<i64>> {
+    let Some(datetimes) = times.items::<f64>() else { return times.to_longs() };
+    let timestamp = |days: &f64| match (days * (NANOS_PER_DAY / NANOS_PER_MILLI) as f64).round() {
+        millis if millis.is_nan() => i64::MIN,
+        millis => (millis as i64).saturating_mul(NANOS_PER_MILLI),
+    };
+    Some(datetimes.iter().map(timestamp).collect())
 }
 
 /// A cache of the ranges of time whose partitions have been worked out.

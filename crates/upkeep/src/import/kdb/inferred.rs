@@ -44,16 +44,6 @@ impl InferredColumn {
     }
 }
 
-/// The type that a time column of this type should take.
-fn as_time(ty: ColumnType) -> Option<Type> {
-    match ty {
-        ColumnType::Scalar(Type::Timestamp | Type::Datetime) => Some(Type::Timestamp),
-        ColumnType::Scalar(Type::Timespan) => Some(Type::Timespan),
-        ColumnType::Scalar(Type::Time | Type::Second | Type::Minute) => Some(Type::Time),
-        _ => None,
-    }
-}
-
 /// Makes a valid name. Columns are matched without regard to punctuation, so it still matches the
 /// original.
 fn plain_name(name: &str) -> String {
@@ -79,7 +69,7 @@ impl InferredTable {
             }
             None => {
                 self.columns.retain(|column| column.name != partition_column);
-                settings.extend(self.choose_time(&mut notes));
+                settings.extend(self.choose_time());
                 settings.extend(self.choose_parted());
             }
         }
@@ -116,18 +106,17 @@ impl InferredTable {
         (!renames.is_empty()).then(|| format!("renamed = {{ {} }}", renames.join(", ")))
     }
 
-    fn choose_time(&mut self, notes: &mut Vec<String>) -> Option<String> {
-        let candidates = self.columns.iter_mut().filter_map(|it| Some((as_time(it.ty)?, it)));
-        if let Some((ty, column)) = candidates.min_by_key(|(_, column)| column.name != "time") {
-            column.ty = ColumnType::Scalar(ty);
-            return (column.name != "time").then(|| format!("time_column = {:?}", column.name));
-        }
-        let is_taken = self.columns.iter().any(|column| column.name == "time");
-        let name = if is_taken { "captured" } else { "time" };
-        notes.push(format!("A partitioned table needs a time column; `{name}` will be null."));
-        let ty = ColumnType::Scalar(Type::Timestamp);
-        self.columns.insert(0, InferredColumn { name: name.into(), ty, optional: true });
-        is_taken.then(|| format!("time_column = {name:?}"))
+    /// A column called `time` is the time column unasked. Failing that, this names the first that
+    /// has a time of day.
+    fn choose_time(&self) -> Option<String> {
+        let candidates = self.columns.iter().filter(|column| match column.ty {
+            ColumnType::Scalar(ty) if column.name == "time" => ty.can_be_time(),
+            ColumnType::Scalar(Type::Date | Type::Month) => false,
+            ColumnType::Scalar(ty) => ty.is_temporal(),
+            _ => false,
+        });
+        let column = candidates.min_by_key(|column| column.name != "time")?;
+        (column.name != "time").then(|| format!("time_column = {:?}", column.name))
     }
 
     fn choose_parted(&self) -> Option<String> {

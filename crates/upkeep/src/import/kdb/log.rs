@@ -80,8 +80,10 @@ impl LogImport<'_> {
 
         let time =
             target.schema.time().and_then(|time| names.iter().position(|name| *name == time.name));
-        let has_dates = time
-            .is_some_and(|at| matches!(update.types[at].item(), Type::Timestamp | Type::Datetime));
+        let time_is = |types: [Type; 2]| {
+            time.is_some_and(|at| types.map(ColumnType::Scalar).contains(&update.types[at]))
+        };
+        let has_dates = time_is([Type::Timestamp, Type::Datetime]);
         if has_dates && self.import.date.is_some() {
             self.warn(format!(
                 "{source}: its rows go by their timestamps, and only those with none by --date"
@@ -92,6 +94,7 @@ impl LogImport<'_> {
             .read_options(self.database, date.filter(|_| !(has_dates && target.has_day_column())));
         if date.is_none()
             && !has_dates
+            && !time_is([Type::Date, Type::Month])
             && !target.schema.is_reference()
             && !names.contains(&"date".into())
         {
