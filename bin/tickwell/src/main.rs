@@ -55,7 +55,7 @@ fn report(error: &anyhow::Error) -> ExitCode {
         eprintln!("error: {error:#}");
     }
     if let Some(tickwell_client::Error::Unreachable { cause, .. }) = error.downcast_ref()
-        && cause.kind() == io::ErrorKind::ConnectionRefused
+        && matches!(cause.kind(), io::ErrorKind::ConnectionRefused | io::ErrorKind::NotFound)
     {
         eprintln!(
             "`tickwell status` shows which daemons are running, and `tickwell up` starts them."

@@ -2,9 +2,11 @@
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind, Read, Write};
-use std::net::{Shutdown, TcpStream};
+use std::os::fd::OwnedFd;
 use std::time::Duration;
 
+use rustix::net::sockopt::{Timeout, set_socket_timeout};
+use rustix::net::{Shutdown, shutdown};
 use tickwell_core::Value;
 use tickwell_wire::{Kind, Limits};
 
@@ -15,7 +17,7 @@ use crate::{Error, Remote, Result};
 /// [`Error::Unreachable`], open another.
 pub struct Connection {
     remote: Remote,
-    socket: TcpStream,
+    socket: OwnedFd,
     /// The same socket, perhaps under TLS.
     stream: Box<dyn Transport>,
     read_timeout: Option<Duration>,
@@ -31,19 +33,19 @@ impl<T: Read + Write + Send + Sync> Transport for T {}
 
 /// Ends a connection from another thread, which also cancels a query that it is waiting for.
 #[derive(Debug)]
-pub struct Closer(TcpStream);
+pub struct Closer(OwnedFd);
 
 impl Closer {
     /// Makes the connection's present and future calls fail.
     pub fn close(&self) {
-        let _already_closed = self.0.shutdown(Shutdown::Both);
+        let _already_closed = shutdown(&self.0, Shutdown::Both);
     }
 }
 
 impl Connection {
     pub(crate) fn open(
         remote: Remote,
-        socket: TcpStream,
+        socket: OwnedFd,
         stream: Box<dyn Transport>,
         timeout: Duration,
     ) -> Result<Connection> {
@@ -169,7 +171,8 @@ impl Connection {
 
     fn set_read_timeout(&mut self, timeout: Option<Duration>) -> io::Result<()> {
         if timeout != self.read_timeout {
-            self.socket.set_read_timeout(timeout.map(|time| time.max(Duration::from_micros(1))))?;
+            let time = timeout.map(|time| time.max(Duration::from_micros(1)));
+            set_socket_timeout(&self.socket, Timeout::Recv, time)?;
             self.read_timeout = timeout;
         }
         Ok(())
@@ -177,7 +180,7 @@ impl Connection {
 
     /// Closes the socket, so that a late reply is never taken for the next request's.
     fn broken(&self, cause: io::Error) -> Error {
-        let _already_closed = self.socket.shutdown(Shutdown::Both);
+        let _already_closed = shutdown(&self.socket, Shutdown::Both);
         self.remote.unreachable(cause)
     }
 }

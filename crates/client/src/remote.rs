@@ -2,11 +2,14 @@
 
 use std::io;
 use std::net::{TcpStream, ToSocketAddrs};
+use std::os::fd::AsFd;
+use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
-use rustix::net::sockopt;
+use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType, sockopt};
 use tickwell_wire::handshake::Greeting;
 
+use crate::connection::Transport;
 use crate::{Connection, Error, Publisher, Result, Subscriber, Subscription, Tls};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -25,7 +28,8 @@ pub struct Remote {
 }
 
 impl Remote {
-    /// The daemon at `HOST:PORT`, with no login.
+    /// The daemon at `HOST:PORT`, with no login. An address with a slash in it is the path of a
+    /// Unix domain socket, and `@NAME` is an abstract one.
     pub fn new(address: impl Into<String>) -> Remote {
         Remote {
             address: address.into(),
@@ -41,7 +45,8 @@ impl Remote {
         Remote { greeting: Greeting::new(user, password), ..self }
     }
 
-    /// Encrypts connections, and checks that the daemon's certificate names the host.
+    /// Encrypts connections, and checks that the daemon's certificate names the host. The host of
+    /// a Unix domain socket is `localhost`.
     pub fn tls(self, tls: Tls) -> Remote {
         Remote { tls: Some(tls), ..self }
     }
@@ -65,13 +70,11 @@ impl Remote {
     /// Opens a connection for queries and calls. It tries once.
     pub fn connect(&self) -> Result<Connection> {
         let timeout = self.timeout.unwrap_or(CONNECT_TIMEOUT);
-        let socket = self.dial(timeout).map_err(|cause| self.unreachable(cause))?;
-        let copy = socket.try_clone().map_err(|cause| self.unreachable(cause))?;
-        let stream = match &self.tls {
-            Some(tls) => tls.wrap(&self.address, copy)?,
-            None => Box::new(copy),
-        };
-        Connection::open(self.clone(), socket, stream, timeout)
+        if self.address.starts_with('@') || self.address.contains('/') {
+            return self.open(self.dial_socket(timeout), "localhost", timeout);
+        }
+        let host = self.address.rsplit_once(':').map_or(&*self.address, |(host, _)| host);
+        self.open(self.dial(timeout), host, timeout)
     }
 
     /// Connects a publisher under a fresh, random name.
@@ -89,6 +92,37 @@ impl Remote {
     /// Connects a subscriber.
     pub fn subscriber(&self, subscription: Subscription) -> Result<Subscriber> {
         Subscriber::open(self.clone(), subscription)
+    }
+
+    fn open(
+        &self,
+        dialled: io::Result<impl Transport + AsFd + 'static>,
+        host: &str,
+        timeout: Duration,
+    ) -> Result<Connection> {
+        let stream = dialled.map_err(|cause| self.unreachable(cause))?;
+        let socket =
+            stream.as_fd().try_clone_to_owned().map_err(|cause| self.unreachable(cause))?;
+        let stream = match &self.tls {
+            Some(tls) => tls.wrap(host, stream)?,
+            None => Box::new(stream),
+        };
+        Connection::open(self.clone(), socket, stream, timeout)
+    }
+
+    fn dial_socket(&self, timeout: Duration) -> io::Result<UnixStream> {
+        let address = match self.address.strip_prefix('@') {
+            Some(name) => SocketAddrUnix::new_abstract_name(name.as_bytes())?,
+            None => SocketAddrUnix::new(&self.address)?,
+        };
+        let (family, flags) = (AddressFamily::UNIX, SocketFlags::CLOEXEC);
+        let socket = rustix::net::socket_with(family, SocketType::STREAM, flags, None)?;
+        let socket = UnixStream::from(socket);
+        // This also limits the wait for a daemon whose backlog is full.
+        socket.set_write_timeout(Some(timeout))?;
+        rustix::net::connect(&socket, &address)?;
+        socket.set_write_timeout(self.timeout)?;
+        Ok(socket)
     }
 
     fn dial(&self, timeout: Duration) -> io::Result<TcpStream> {

@@ -1,6 +1,5 @@
 //! Which daemons to trust, and encrypting a socket to one.
 
-use std::net::TcpStream;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -42,8 +41,11 @@ impl Tls {
         Ok(Tls(Arc::new(config)))
     }
 
-    pub(crate) fn wrap(&self, address: &str, socket: TcpStream) -> Result<Box<dyn Transport>> {
-        let host = address.rsplit_once(':').map_or(address, |(host, _)| host);
+    pub(crate) fn wrap(
+        &self,
+        host: &str,
+        socket: impl Transport + 'static,
+    ) -> Result<Box<dyn Transport>> {
         let name =
             ServerName::try_from(host.trim_matches(['[', ']']).to_owned()).map_err(refuse)?;
         let session = ClientConnection::new(self.0.clone(), name).map_err(refuse)?;

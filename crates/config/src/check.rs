@@ -8,12 +8,13 @@ use tickwell_core::temporal::is_duration;
 use tracing::level_filters::LevelFilter;
 
 use super::tables::check_link;
-use super::{Address, Config, Error, RollAt, TableError};
+use super::{Address, Config, Error, RollAt, Socket, TableError};
 
 pub(super) fn check(config: &Config) -> Result<(), Error> {
     check_ranges(config)?;
     check_addresses(config)?;
     check_directories(config)?;
+    check_sockets(config)?;
     if config.schema.tables.is_empty() {
         return Err(Error::NoTables);
     }
@@ -82,8 +83,33 @@ fn check_addresses(config: &Config) -> Result<(), Error> {
     }
 }
 
-/// A daemon deletes files that it does not know in its directory, so no directory may hold another.
-fn check_directories(config: &Config) -> Result<(), Error> {
+fn check_sockets(config: &Config) -> Result<(), Error> {
+    let mut taken: Vec<(String, (String, Socket))> = Vec::new();
+    for daemon in config.daemons() {
+        let Some(endpoint) = config.endpoint(daemon) else { continue };
+        let Some(socket) = endpoint.socket else { continue };
+        let key = format!("{daemon}.socket");
+        if socket.name_bytes() > Socket::LONGEST_BYTES {
+            return Err(Error::SocketTooLong { key, socket });
+        }
+        let real = socket.file().map(real_path);
+        let holds_it = |dir: &Path| real.as_ref().is_some_and(|it| it.starts_with(real_path(dir)));
+        if let Some((directory, _)) = directories(config).into_iter().find(|it| holds_it(it.1)) {
+            return Err(Error::SocketAmongData { key, directory });
+        }
+        // Daemons that are dialled at different hosts may well use the same path.
+        let is_here = endpoint.connect.is_loopback();
+        let machine = if is_here { String::new() } else { endpoint.connect.host };
+        let place = (machine, real.map_or_else(|| socket.clone(), Socket::File));
+        if let Some((first, _)) = taken.iter().find(|(_, other)| *other == place) {
+            return Err(Error::SharedSocket { first: first.clone(), second: key, socket });
+        }
+        taken.push((key, place));
+    }
+    Ok(())
+}
+
+fn directories(config: &Config) -> Vec<(&'static str, &Path)> {
     let mut directories: Vec<(&str, &Path)> = vec![
         ("log_dir", &config.log_dir),
         ("intraday_dir", &config.intraday_dir),
@@ -91,6 +117,12 @@ fn check_directories(config: &Config) -> Result<(), Error> {
         ("parquet_dir", &config.parquet_dir),
     ];
     directories.extend(config.hdb.segments.iter().map(|path| ("hdb.segments", path.as_path())));
+    directories
+}
+
+/// A daemon deletes files that it does not know in its directory, so no directory may hold another.
+fn check_directories(config: &Config) -> Result<(), Error> {
+    let directories = directories(config);
     let real: Vec<_> = directories.iter().map(|&(key, path)| (key, real_path(path))).collect();
     check_apart(&directories).and_then(|()| check_apart(&real))
 }

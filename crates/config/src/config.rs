@@ -8,6 +8,7 @@ use crate::changes::KeyValues;
 use crate::daemon::Daemon;
 use crate::error::Error;
 use crate::sections::*;
+use crate::socket::{Socket, Target};
 use crate::tables::TableSettings;
 use crate::units::Address;
 
@@ -45,24 +46,34 @@ pub struct Config {
 pub struct Endpoint {
     pub listen: Address,
     pub http: Option<Address>,
+    pub socket: Option<Socket>,
     /// The address that clients and other daemons dial.
     pub connect: Address,
+    /// The socket that they dial in its place, if `connect` names one.
+    pub connect_socket: Option<Socket>,
 }
 
 impl Config {
     /// Returns `None` for a gateway that is not configured.
     pub fn endpoint(&self, daemon: Daemon) -> Option<Endpoint> {
-        let (listen, http, connect) = match daemon {
-            Daemon::Tp => (&self.tp.listen, &self.tp.http, &self.tp.connect),
-            Daemon::Rdb => (&self.rdb.listen, &self.rdb.http, &self.rdb.connect),
-            Daemon::Hdb => (&self.hdb.listen, &self.hdb.http, &self.hdb.connect),
+        let Config { tp, rdb, hdb, .. } = self;
+        let (listen, http, socket, connect) = match daemon {
+            Daemon::Tp => (&tp.listen, &tp.http, &tp.socket, &tp.connect),
+            Daemon::Rdb => (&rdb.listen, &rdb.http, &rdb.socket, &rdb.connect),
+            Daemon::Hdb => (&hdb.listen, &hdb.http, &hdb.socket, &hdb.connect),
             Daemon::Gateway => {
                 let gateway = self.gateway.as_ref()?;
-                (&gateway.listen, &gateway.http, &gateway.connect)
+                (&gateway.listen, &gateway.http, &gateway.socket, &gateway.connect)
             }
         };
-        let connect = connect.clone().unwrap_or_else(|| listen.dialled());
-        Some(Endpoint { listen: listen.clone(), http: http.clone(), connect })
+        let address = connect.as_ref().and_then(Target::address).cloned();
+        Some(Endpoint {
+            listen: listen.clone(),
+            http: http.clone(),
+            socket: socket.clone(),
+            connect: address.unwrap_or_else(|| listen.dialled()),
+            connect_socket: connect.as_ref().and_then(Target::socket).cloned(),
+        })
     }
 
     /// What to dial to reach a daemon.

@@ -3,6 +3,7 @@ use std::path::PathBuf;
 
 use tickwell_core::ColumnType;
 
+use crate::socket::Socket;
 use crate::units::Address;
 
 /// Why a configuration cannot be used. The text names the file and the key to mend.
@@ -34,6 +35,8 @@ pub enum Error {
     TooLow { key: &'static str, least: usize },
     #[error("{key} must be at most {most}")]
     TooHigh { key: &'static str, most: usize },
+    #[error("{key} is {socket}, and a socket's name may take {} bytes", Socket::LONGEST_BYTES)]
+    SocketTooLong { key: String, socket: Socket },
     #[error("logging.level: {0:?} is not one of error, warn, info, debug and trace")]
     LogLevel(String),
     #[error("day.weekdays names no day: leave it out to trade on all")]
@@ -48,6 +51,10 @@ pub enum Error {
     RepeatedTable(String),
     #[error("{first} and {second} are both {address}")]
     SharedAddress { first: String, second: String, address: Address },
+    #[error("{first} and {second} are both {socket}")]
+    SharedSocket { first: String, second: String, socket: Socket },
+    #[error("{key} is within {directory}, which may hold only data")]
+    SocketAmongData { key: String, directory: &'static str },
     #[error("gateway.rdbs names {0} twice")]
     RepeatedRdb(Address),
     #[error("{first} and {second} overlap at {path}: give each a directory of its own")]

@@ -1,7 +1,7 @@
 //! The configuration, which is one file for every daemon and command, and what follows from it.
 //!
-//! Lowest first: `units`, `sections` and `tables` are what the file can say, and `config` holds the
-//! result, which `load` reads and `check` checks. `calendar` and `ageing` work out days from
+//! Lowest first: `units`, `socket`, `sections` and `tables` are what the file can say, and `config`
+//! holds the result, which `load` reads and `check` checks. `calendar` and `ageing` work out days from
 //! `[day]`, `storage` gives the store its settings, and `dial` and `calls` reach the daemons.
 
 pub mod ageing;
@@ -15,6 +15,7 @@ mod dial;
 mod error;
 mod load;
 mod sections;
+mod socket;
 mod storage;
 mod tables;
 #[cfg(test)]
@@ -26,6 +27,7 @@ pub use check::real_path;
 pub use daemon::Daemon;
 pub use error::{Error, TableError};
 pub use sections::*;
+pub use socket::{Socket, Target};
 pub use tables::{SymbolThresholds, TableSettings};
 pub use units::{Address, Keep, Period, RollAt};
 

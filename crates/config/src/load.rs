@@ -12,8 +12,9 @@ const DEFAULT_FILE: &str = "tickwell.toml";
 const PREFIX: &str = "TICKWELL_";
 const OUTER_KEYS: [&str; 5] = ["DATA_DIR", "LOG_DIR", "INTRADAY_DIR", "HDB_DIR", "PARQUET_DIR"];
 /// Keys whose values are lists, which the environment gives with commas between the items.
-const LIST_KEYS: [&str; 6] = [
+const LIST_KEYS: [&str; 7] = [
     "access.http_hosts",
+    "access.websocket_origins",
     "day.weekdays",
     "day.holidays",
     "hdb.segments",
@@ -148,6 +149,16 @@ impl WrittenConfig {
         paths.extend(self.hdb.segments.iter_mut().chain(&mut self.query.scripts).chain(audit_log));
         if let Some(TlsSettings { certificate, key, authority, .. }) = &mut self.tls {
             paths.extend([certificate, key, authority].into_iter().flatten());
+        }
+        let mut ends = vec![
+            (&mut self.tp.socket, &mut self.tp.connect),
+            (&mut self.rdb.socket, &mut self.rdb.connect),
+            (&mut self.hdb.socket, &mut self.hdb.connect),
+        ];
+        ends.extend(self.gateway.as_mut().map(|own| (&mut own.socket, &mut own.connect)));
+        for (socket, connect) in ends {
+            let sockets = socket.iter_mut().chain(connect.as_mut().and_then(Target::socket_mut));
+            paths.extend(sockets.filter_map(Socket::file_mut));
         }
         for path in paths {
             *path = resolve(base, path);

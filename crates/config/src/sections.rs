@@ -13,7 +13,8 @@ use parking_lot::Mutex;
 use serde::Deserialize;
 use tickwell_core::Date;
 
-use super::units::{Address, Keep, Period, RollAt, bytes, text, texts};
+use super::socket::{Socket, Target};
+use super::units::{Address, Keep, Origin, Period, RollAt, bytes, text, texts};
 
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -50,7 +51,8 @@ pub enum Ack {
 pub struct TpSettings {
     pub listen: Address,
     pub http: Option<Address>,
-    pub connect: Option<Address>,
+    pub socket: Option<Socket>,
+    pub connect: Option<Target>,
     pub ack: Ack,
     #[serde(deserialize_with = "text")]
     pub sync_interval: Duration,
@@ -67,6 +69,7 @@ impl Default for TpSettings {
         TpSettings {
             listen: Address::loopback(5010),
             http: None,
+            socket: None,
             connect: None,
             ack: Ack::Synced,
             sync_interval: Duration::from_millis(5),
@@ -100,7 +103,8 @@ impl IntradayScheme {
 pub struct RdbSettings {
     pub listen: Address,
     pub http: Option<Address>,
-    pub connect: Option<Address>,
+    pub socket: Option<Socket>,
+    pub connect: Option<Target>,
     pub partition_by: IntradayScheme,
     #[serde(deserialize_with = "text")]
     pub max_rows: usize,
@@ -119,6 +123,7 @@ impl Default for RdbSettings {
         RdbSettings {
             listen: Address::loopback(5011),
             http: None,
+            socket: None,
             connect: None,
             partition_by: IntradayScheme::Sequence,
             max_rows: 4_000_000,
@@ -164,7 +169,8 @@ pub enum SegmentBy {
 pub struct HdbSettings {
     pub listen: Address,
     pub http: Option<Address>,
-    pub connect: Option<Address>,
+    pub socket: Option<Socket>,
+    pub connect: Option<Target>,
     pub partition_by: HistoryScheme,
     pub segments: Vec<PathBuf>,
     pub segment_by: SegmentBy,
@@ -179,6 +185,7 @@ impl Default for HdbSettings {
         HdbSettings {
             listen: Address::loopback(5012),
             http: None,
+            socket: None,
             connect: None,
             partition_by: HistoryScheme::Date,
             segments: Vec::new(),
@@ -194,7 +201,8 @@ impl Default for HdbSettings {
 pub struct GatewaySettings {
     pub listen: Address,
     pub http: Option<Address>,
-    pub connect: Option<Address>,
+    pub socket: Option<Socket>,
+    pub connect: Option<Target>,
     /// Read it through [`Config::gateway_rdbs`](super::Config::gateway_rdbs).
     pub rdbs: Vec<Address>,
 }
@@ -204,6 +212,7 @@ impl Default for GatewaySettings {
         GatewaySettings {
             listen: Address::loopback(5013),
             http: None,
+            socket: None,
             connect: None,
             rdbs: Vec::new(),
         }
@@ -310,6 +319,8 @@ pub struct AccessSettings {
     pub allow_anonymous: bool,
     pub audit_log: Option<PathBuf>,
     pub http_hosts: Vec<String>,
+    #[serde(deserialize_with = "texts")]
+    pub websocket_origins: Vec<Origin>,
 }
 
 impl Default for AccessSettings {
@@ -320,6 +331,7 @@ impl Default for AccessSettings {
             allow_anonymous: false,
             audit_log: None,
             http_hosts: Vec::new(),
+            websocket_origins: Vec::new(),
         }
     }
 }

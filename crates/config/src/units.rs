@@ -19,7 +19,7 @@ pub struct InvalidValue {
 }
 
 impl InvalidValue {
-    fn new(text: &str, is: &str) -> InvalidValue {
+    pub(crate) fn new(text: &str, is: &str) -> InvalidValue {
         InvalidValue { text: text.to_owned(), is: is.to_owned() }
     }
 }
@@ -208,6 +208,30 @@ impl Setting for Keep {
         let nor_day =
             |error: InvalidValue| InvalidValue { is: error.is + ", nor \"day\"", ..error };
         Duration::parse(text).map(Keep::YoungerThan).map_err(nor_day)
+    }
+}
+
+/// The site of a web page, as a browser names it in the Origin header.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Origin(String);
+
+impl Origin {
+    pub fn matches(&self, header: &str) -> bool {
+        self.0.eq_ignore_ascii_case(header)
+    }
+}
+
+impl Setting for Origin {
+    fn parse(text: &str) -> Result<Origin, InvalidValue> {
+        let (scheme, site) = text.split_once("://").unwrap_or_default();
+        // A browser writes no path, and leaves out its scheme's usual port.
+        let site = site.trim_end_matches('/');
+        let site =
+            site.strip_suffix(if scheme == "https" { ":443" } else { ":80" }).unwrap_or(site);
+        if scheme.is_empty() || site.is_empty() || site.contains(['/', '*', ' ']) {
+            return Err(InvalidValue::new(text, "not an origin such as https://desk.example.com"));
+        }
+        Ok(Origin(format!("{scheme}://{site}")))
     }
 }
 

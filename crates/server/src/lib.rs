@@ -19,8 +19,10 @@ mod serve;
 #[cfg(test)]
 mod tests;
 mod throttle;
+mod unix_socket;
 
 pub use listener::{Listener, bind};
 pub use metrics::METRICS;
 pub use serve::serve;
 pub use throttle::Throttle;
+pub use unix_socket::check_socket_file;

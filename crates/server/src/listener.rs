@@ -1,28 +1,34 @@
 //! A daemon's ports, users and certificate. They are set up before the daemon touches its data.
 
+use std::fmt::Display;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
 use tickwell_config::{Address, Config, Daemon, Endpoint};
 use tickwell_core::Fault;
-use tokio::net::{TcpListener, TcpSocket};
+use tokio::net::{TcpListener, TcpSocket, UnixListener};
 
 use crate::access::Authenticator;
+use crate::connection::WriteJson;
 use crate::http::Routes;
 use crate::monitor::HealthCheck;
+use crate::unix_socket::{self, SocketFile};
 
 const BACKLOG: u32 = 4096;
 
 pub struct Listener {
     pub daemon: Daemon,
     pub(crate) socket: TcpListener,
+    pub(crate) unix: Option<(UnixListener, Option<SocketFile>)>,
     pub(crate) http: Option<TcpListener>,
     pub(crate) auth: Arc<Authenticator>,
     /// A check to add to those that every daemon has.
     pub health_check: Option<HealthCheck>,
     /// HTTP routes to add to `/healthz` and `/metrics`.
     pub routes: Option<Routes>,
+    /// How to answer a WebSocket's text messages. Without it, they are refused.
+    pub write_json: Option<WriteJson>,
 }
 
 impl Listener {
@@ -30,6 +36,12 @@ impl Listener {
         let (endpoint, auth) = open_authenticator(daemon, config)?;
         let socket = listen(&format!("{daemon}.listen"), &endpoint.listen)?;
         tracing::info!("listening on {}", socket.local_addr()?);
+        let mut unix = None;
+        if let Some(name) = &endpoint.socket {
+            let explain = |error| cannot_listen(&format!("{daemon}.socket"), name, &error);
+            unix = Some(unix_socket::listen(name, BACKLOG).map_err(explain)?);
+            tracing::info!("listening on {name}");
+        }
         let mut http = None;
         if let Some(address) = &endpoint.http {
             let socket = http.insert(listen(&format!("{daemon}.http"), address)?);
@@ -43,10 +55,12 @@ impl Listener {
         Ok(Listener {
             daemon,
             socket,
+            unix,
             http,
             auth: Arc::new(auth),
             health_check: None,
             routes: None,
+            write_json: None,
         })
     }
 
@@ -81,9 +95,13 @@ pub fn bind(address: &Address) -> io::Result<TcpSocket> {
 }
 
 fn listen(key: &str, address: &Address) -> Result<TcpListener, Fault> {
-    bind(address).and_then(|socket| socket.listen(BACKLOG)).map_err(|error| {
-        let in_use = error.kind() == io::ErrorKind::AddrInUse;
-        let hint = if in_use { "; is the daemon already running?" } else { "" };
-        Fault::transient(format!("cannot listen on {address} ({key}): {error}{hint}"))
-    })
+    bind(address)
+        .and_then(|socket| socket.listen(BACKLOG))
+        .map_err(|error| cannot_listen(key, address, &error))
+}
+
+fn cannot_listen(key: &str, address: &impl Display, error: &io::Error) -> Fault {
+    let in_use = error.kind() == io::ErrorKind::AddrInUse;
+    let hint = if in_use { "; is the daemon already running?" } else { "" };
+    Fault::transient(format!("cannot listen on {address} ({key}): {error}{hint}"))
 }

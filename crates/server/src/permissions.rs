@@ -49,7 +49,7 @@ pub fn may_write_file(path: &Path) -> io::Result<()> {
     }
 }
 
-fn may_write_in(dir: &Path) -> io::Result<()> {
+pub(crate) fn may_write_in(dir: &Path) -> io::Result<()> {
     match (dir.metadata(), dir.parent()) {
         (Ok(found), _) if !found.is_dir() => Err(ErrorKind::NotADirectory.into()),
         (Ok(_), _) => Ok(access(dir, Access::WRITE_OK | Access::EXEC_OK)?),

@@ -5,11 +5,12 @@ use std::time::Duration;
 
 use tickwell_config::Config;
 use tickwell_core::budget::Budget;
+use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use crate::access::Peer;
-use crate::connection::{self, LocalClient, Session};
+use crate::connection::{Entrances, IpcServer, LocalClient, Session};
 use crate::monitor::{Monitor, systemd};
 use crate::{Listener, http};
 
@@ -26,7 +27,7 @@ pub async fn serve<S: Session>(
     shutdown: CancellationToken,
     new_session: impl Fn(Peer) -> S + Send + Sync + 'static,
 ) {
-    let Listener { daemon, socket, http, auth, health_check, routes } = listener;
+    let Listener { daemon, socket, unix, http, auth, health_check, routes, write_json } = listener;
     let new_session = Arc::new(new_session);
     let local = LocalClient::new(new_session.clone(), budget.clone());
     let monitor =
@@ -34,14 +35,17 @@ pub async fn serve<S: Session>(
     let mut helpers = JoinSet::new();
     helpers.spawn(auth.clone().watch_users());
     helpers.spawn(systemd::feed_watchdog(monitor.clone()));
+    let (upgraded, websockets) = mpsc::channel(1);
     if let Some(socket) = http {
-        helpers.spawn(http::serve(socket, monitor, routes));
+        helpers.spawn(http::serve(socket, monitor, routes, upgraded));
     }
     systemd::announce_ready();
-    let mut connections =
-        connection::accept(&socket, &config, &auth, &budget, &shutdown, &new_session).await;
+    let (unix, socket_file) = unix.unzip();
+    let mut entrances = Entrances { tcp: socket, unix, websockets };
+    let server = IpcServer::new(config, auth, &budget, write_json, new_session, shutdown);
+    let mut connections = server.accept(&mut entrances).await;
     systemd::announce_stopping();
-    drop(socket);
+    drop((socket_file, entrances));
     helpers.shutdown().await;
     let finished = async { while connections.join_next().await.is_some() {} };
     _ = tokio::time::timeout(SHUTDOWN_GRACE, finished).await;

@@ -80,7 +80,7 @@ impl Audit {
             "time": jiff::Timestamp::now().to_string(),
             "daemon": self.daemon.name(),
             "user": cut(&peer.user, LONGEST_USER),
-            "address": peer.address,
+            "address": peer.address.to_string(),
             "query": cut(query, LONGEST_QUERY),
             "microseconds": took.as_micros() as u64,
             "error": error.map(|error| cut(error, LONGEST_ERROR)),

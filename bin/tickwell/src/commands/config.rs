@@ -73,7 +73,9 @@ pub fn run(Command::Check(args): Command, path: Option<&Path>) -> Result<()> {
         writeln!(out, "  {name:9}{}", directory.display())?;
     }
     for daemon in config.daemons() {
-        writeln!(out, "  {daemon:9}{}", config.address(daemon))?;
+        let socket = config.endpoint(daemon).and_then(|own| own.socket);
+        let socket = socket.map(|socket| format!(" and {socket}")).unwrap_or_default();
+        writeln!(out, "  {daemon:9}{}{socket}", config.address(daemon))?;
     }
     match users {
         0 => writeln!(out, "  users    none, so whoever can connect may do anything")?,

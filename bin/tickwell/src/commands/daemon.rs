@@ -68,7 +68,8 @@ async fn serve(daemon: Daemon, config: Arc<Config>) -> Result<(), Fault> {
     let shutdown = process::shutdown_signal()?;
     // A request to reload must not kill a daemon that is still starting.
     let hangups = signal(SignalKind::hangup())?;
-    let listener = Listener::open(daemon, &config).await?;
+    let mut listener = Listener::open(daemon, &config).await?;
+    listener.write_json = Some(tickwell_formats::json::write);
     listener.reload_on(hangups, config.clone());
     match daemon {
         Daemon::Tp => tickwell_tickerplant::run(config, listener, shutdown).await?,

@@ -5,8 +5,8 @@ use std::net::SocketAddr;
 use std::path::Path;
 
 use anyhow::Result;
-use tickwell_config::{Address, Config, Daemon};
-use tickwell_server::bind;
+use tickwell_config::{Address, Config, Daemon, Socket};
+use tickwell_server::{bind, check_socket_file};
 
 use super::account::SystemUser;
 
@@ -40,6 +40,11 @@ pub fn check(
         };
         faults.extend(why.map(|why| format!("cannot listen on {address} ({key}): {why}")));
     }
+    if let Some(socket) = config.endpoint(daemon).and_then(|own| own.socket) {
+        let unusable = account.run(|| socket.file().and_then(|it| check_socket_file(it).err()))?;
+        let why = unusable.map(|error| error.to_string()).or_else(|| other_program_at(&socket));
+        faults.extend(why.map(|why| format!("cannot listen on {socket} ({daemon}.socket): {why}")));
+    }
     Ok(faults.into_iter())
 }
 
@@ -58,7 +63,6 @@ fn clash(one: &Address, other: &Address) -> bool {
         && matches!((one.resolve(), other.resolve()), (Ok(a), Ok(b)) if covers(a, b) || covers(b, a))
 }
 
-/// Names the program that listens on a port, if /proc shows it and it is not one of our daemons.
 fn other_program_on(port: u16) -> Option<String> {
     const LISTENING: &str = "0A";
     let tables = ["/proc/net/tcp", "/proc/net/tcp6"].map(std::fs::read_to_string);
@@ -67,7 +71,23 @@ fn other_program_on(port: u16) -> Option<String> {
         let [_, local, _, LISTENING, _, _, _, _, _, inode, ..] = fields[..] else { return None };
         local.ends_with(&format!(":{port:04X}")).then(|| format!("socket:[{inode}]"))
     });
-    let sockets: Vec<String> = sockets.collect();
+    Some(format!("{} is listening on that port", other_program(&sockets.collect::<Vec<_>>())?))
+}
+
+fn other_program_at(socket: &Socket) -> Option<String> {
+    const LISTENING: &str = "00010000";
+    let (table, name) = (std::fs::read("/proc/net/unix").ok()?, format!(" {socket}"));
+    let table = String::from_utf8_lossy(&table);
+    let sockets = table.lines().filter_map(|line| {
+        let fields: Vec<&str> = line.strip_suffix(&name)?.split_whitespace().collect();
+        let [_, _, _, LISTENING, _, _, inode] = fields[..] else { return None };
+        Some(format!("socket:[{inode}]"))
+    });
+    Some(format!("{} is listening there", other_program(&sockets.collect::<Vec<_>>())?))
+}
+
+/// Names the program that holds one of `sockets`, if /proc shows it and it is not one of our daemons.
+fn other_program(sockets: &[String]) -> Option<String> {
     let entries = |dir: &Path| dir.read_dir().into_iter().flatten().flatten().map(|it| it.path());
     let holders = entries(Path::new("/proc")).filter(|process| {
         let mut open = entries(&process.join("fd")).filter_map(|fd| fd.read_link().ok());
@@ -78,5 +98,5 @@ fn other_program_on(port: u16) -> Option<String> {
         .collect();
     let is_ours = |command: &String| command.split('\0').any(|it| Daemon::from_name(it).is_some());
     let program = commands.first().filter(|_| !commands.iter().any(is_ours))?.split('\0').next()?;
-    Some(format!("{program} is listening on that port"))
+    Some(program.to_owned())
 }

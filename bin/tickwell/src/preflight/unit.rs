@@ -8,7 +8,7 @@ use std::process::Command;
 use tickwell_config::{Config, Daemon, real_path};
 
 const PROPERTIES: &str = "LoadState,ActiveState,UnitFileState,ExecStart,User,ProtectSystem,\
-                          StateDirectory,LogsDirectory,ReadWritePaths,BindPaths";
+                          StateDirectory,LogsDirectory,RuntimeDirectory,ReadWritePaths,BindPaths";
 
 pub struct SystemdUnit {
     daemon: Daemon,
@@ -64,11 +64,18 @@ impl SystemdUnit {
         };
         let writable = (under("/var/lib", "StateDirectory")
             .chain(under("/var/log", "LogsDirectory")))
+        .chain(under("/run", "RuntimeDirectory"))
         .chain(under("/", "ReadWritePaths"));
         let writable: Vec<PathBuf> = writable.map(|path| real_path(&path)).collect();
         let audit_log = config.access.audit_log.iter().filter(|_| self.daemon != Daemon::Tp);
+        let is_read_only = |path: &Path| !writable.iter().any(|it| real_path(path).starts_with(it));
+        let socket = config.endpoint(self.daemon).and_then(|own| own.socket);
+        let socket =
+            socket.filter(|socket| socket.file().is_some_and(is_read_only)).map(|socket| {
+                format!("the units cannot offer a socket at {socket}: put it in /run/tickwell")
+            });
         (config.written_by(self.daemon).into_iter().chain(audit_log))
-            .filter(|path| !writable.iter().any(|root| real_path(path).starts_with(root)))
+            .filter(|path| is_read_only(path))
             .map(|path| {
                 format!(
                     "the units may not write {}: add it to ReadWritePaths in \
@@ -77,6 +84,7 @@ impl SystemdUnit {
                     path.display()
                 )
             })
+            .chain(socket)
             .collect()
     }
 }

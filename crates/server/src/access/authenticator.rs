@@ -8,7 +8,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::io;
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::sync::{Arc, Weak, mpsc};
@@ -17,14 +17,13 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use ring::digest::{SHA256, digest};
 use tickwell_config::{Config, Daemon};
-use tokio::net::TcpStream;
 use tokio::sync::{Semaphore, oneshot};
 use tokio::time::{Instant, sleep, sleep_until};
 use tokio_util::sync::CancellationToken;
 
 use super::error::LONGEST_NAME;
-use super::tls::{self, Acceptor, ReadHalf, WriteHalf};
-use super::{Error, Peer, User, Users};
+use super::tls::{Acceptor, ClientSocket, ReadHalf, WriteHalf};
+use super::{Error, Peer, PeerAddress, User, Users};
 use crate::{METRICS, Throttle};
 
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
@@ -97,9 +96,12 @@ impl Authenticator {
     }
 
     /// Puts TLS on a connection, if that is configured.
-    pub async fn secure(&self, socket: TcpStream) -> io::Result<(ReadHalf, WriteHalf)> {
-        let Some(tls) = &self.tls else { return Ok(tls::plain(socket)) };
-        let address = socket.peer_addr()?;
+    pub async fn secure(
+        &self,
+        socket: impl ClientSocket,
+        address: PeerAddress,
+    ) -> io::Result<(ReadHalf, WriteHalf)> {
+        let Some(tls) = &self.tls else { return Ok(socket.into_halves()) };
         tls.accept(socket).await.inspect_err(|error| {
             if error.kind() != io::ErrorKind::UnexpectedEof {
                 self.warn(format_args!("refusing {address}: {error}"));
@@ -108,13 +110,13 @@ impl Authenticator {
     }
 
     /// Admits a client without a login, if there are no users.
-    pub fn anonymous(&self, address: SocketAddr, name: &str) -> Option<Peer> {
+    pub fn anonymous(&self, address: PeerAddress, name: &str) -> Option<Peer> {
         self.reload();
         let revoked = self.cache.lock().anonymous.clone();
         (!revoked.is_cancelled()).then(|| Peer { revoked, ..Peer::trusted(address, name) })
     }
 
-    pub async fn log_in(&self, address: SocketAddr, name: &str, password: &[u8]) -> Option<Peer> {
+    pub async fn log_in(&self, address: PeerAddress, name: &str, password: &[u8]) -> Option<Peer> {
         if let Some(peer) = self.anonymous(address, name) {
             return Some(peer);
         }
@@ -256,7 +258,7 @@ impl UserCache {
 }
 
 impl CachedUser {
-    fn peer(&self, address: SocketAddr) -> Peer {
+    fn peer(&self, address: PeerAddress) -> Peer {
         let (user, grants) = (self.user.name.clone(), self.user.roles.as_slice().into());
         Peer { address, user, grants, revoked: self.revoked.clone() }
     }

@@ -1,12 +1,14 @@
 //! What a client may do.
 
 use std::fmt;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::Ipv4Addr;
 use std::str::FromStr;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
+
+use super::PeerAddress;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -100,7 +102,7 @@ impl Denied {
 /// A client that has logged in.
 #[derive(Debug, Clone)]
 pub struct Peer {
-    pub address: SocketAddr,
+    pub address: PeerAddress,
     /// The user's name. If there are no users, it is whatever name the client gave.
     pub user: String,
     pub(crate) grants: Arc<[Grant]>,
@@ -110,14 +112,14 @@ pub struct Peer {
 
 impl Peer {
     /// A peer that may do anything.
-    pub fn trusted(address: SocketAddr, user: &str) -> Peer {
+    pub fn trusted(address: PeerAddress, user: &str) -> Peer {
         let (grants, revoked) = (Arc::new([Grant::ADMIN]), CancellationToken::new());
         Peer { address, user: user.to_owned(), grants, revoked }
     }
 
     /// The daemon itself, under an address that no client can have.
     pub fn internal(user: &str) -> Peer {
-        Peer::trusted((Ipv4Addr::UNSPECIFIED, 0).into(), user)
+        Peer::trusted(PeerAddress::Tcp((Ipv4Addr::UNSPECIFIED, 0).into()), user)
     }
 
     #[inline]

@@ -4,9 +4,10 @@ use std::io;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
+use rustix::net::{RecvFlags, recv};
 use tickwell_config::{Daemon, TlsSettings};
-use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpStream;
+use tokio::io::{AsyncRead, AsyncWrite, Interest};
+use tokio::net::{TcpStream, UnixStream};
 use tokio_rustls::TlsAcceptor;
 
 use super::Error;
@@ -17,6 +18,40 @@ pub type WriteHalf = Box<dyn AsyncWrite + Send + Unpin>;
 
 /// The first byte of TLS, which starts neither a kdb+ login nor HTTP.
 const HANDSHAKE_RECORD: u8 = 0x16;
+
+/// A socket that a daemon has accepted.
+pub trait ClientSocket: AsyncRead + AsyncWrite + Send + Sync + Unpin + 'static {
+    /// Whether the kernel keeps its bytes on this machine, so that it need not be encrypted.
+    const IS_PRIVATE: bool;
+
+    fn peek_into(&self, bytes: &mut [u8]) -> impl Future<Output = io::Result<usize>> + Send;
+
+    fn into_halves(self) -> (ReadHalf, WriteHalf);
+}
+
+impl ClientSocket for TcpStream {
+    const IS_PRIVATE: bool = false;
+
+    async fn peek_into(&self, bytes: &mut [u8]) -> io::Result<usize> {
+        self.peek(bytes).await
+    }
+
+    fn into_halves(self) -> (ReadHalf, WriteHalf) {
+        boxed(self.into_split())
+    }
+}
+
+impl ClientSocket for UnixStream {
+    const IS_PRIVATE: bool = true;
+
+    async fn peek_into(&self, bytes: &mut [u8]) -> io::Result<usize> {
+        self.async_io(Interest::READABLE, || Ok(recv(self, &mut *bytes, RecvFlags::PEEK)?.0)).await
+    }
+
+    fn into_halves(self) -> (ReadHalf, WriteHalf) {
+        boxed(self.into_split())
+    }
+}
 
 pub struct Acceptor {
     settings: TlsSettings,
@@ -55,24 +90,27 @@ impl Acceptor {
         Ok(())
     }
 
-    pub async fn accept(&self, socket: TcpStream) -> io::Result<(ReadHalf, WriteHalf)> {
+    pub async fn accept<S: ClientSocket>(&self, socket: S) -> io::Result<(ReadHalf, WriteHalf)> {
         let mut first = [0];
-        match (socket.peek(&mut first).await?, first) {
+        match (socket.peek_into(&mut first).await?, first) {
             (0, _) => Err(io::ErrorKind::UnexpectedEof.into()),
             (_, [HANDSHAKE_RECORD]) => {
                 let acceptor = TlsAcceptor::from(self.certificate().server.clone());
                 let mut stream = acceptor.accept(socket).await?;
                 stream.get_mut().1.set_buffer_limit(Some(self.buffer_bytes));
-                let (reader, writer) = tokio::io::split(stream);
-                Ok((Box::new(reader), Box::new(writer)))
+                Ok(boxed(tokio::io::split(stream)))
             }
-            _ if self.settings.allow_plain => Ok(plain(socket)),
+            _ if self.settings.allow_plain || S::IS_PRIVATE => Ok(socket.into_halves()),
             _ => Err(io::Error::other("it does not use TLS, and tls.allow_plain is not set")),
         }
     }
 }
 
-pub fn plain(socket: TcpStream) -> (ReadHalf, WriteHalf) {
-    let (reader, writer) = socket.into_split();
+pub fn boxed(
+    (reader, writer): (
+        impl AsyncRead + Send + Unpin + 'static,
+        impl AsyncWrite + Send + Unpin + 'static,
+    ),
+) -> (ReadHalf, WriteHalf) {
     (Box::new(reader), Box::new(writer))
 }

@@ -21,6 +21,8 @@ pub enum CodecError {
     OutOfMemory { bytes: usize, limit: usize },
     #[error("limit: the result takes over {0} bytes (query.max_result_bytes)")]
     ResultTooLarge(usize),
+    #[error("limit: the query's async messages take over {0} bytes (query.max_result_bytes)")]
+    SentTooMuch(usize),
     #[error(transparent)]
     Wire(#[from] wire::Error),
 }
@@ -55,6 +57,33 @@ impl Response {
     pub(super) fn len(&self) -> usize {
         self.message.len()
             + self.zero_copy.iter().map(|(_, vector)| vector.bytes().len()).sum::<usize>()
+    }
+}
+
+/// The async messages that a call has sent to its own client. As in kdb+, they wait until the call
+/// ends. Together they may take as many bytes as a result may.
+pub struct AsyncMessages {
+    bytes: Vec<u8>,
+    /// Where the last whole message ends. A query can be stopped within one.
+    whole_bytes: usize,
+    memory: Reservation,
+    capability: u8,
+}
+
+impl AsyncMessages {
+    pub fn clear(&mut self) {
+        (self.bytes, self.whole_bytes) = (Vec::new(), 0);
+        self.memory.resize(0);
+    }
+
+    pub(super) fn into_response(self) -> Option<Response> {
+        let AsyncMessages { bytes: mut message, whole_bytes, memory, .. } = self;
+        message.truncate(whole_bytes);
+        (whole_bytes > 0).then_some(Response {
+            message,
+            zero_copy: Vec::new(),
+            memory: Some(memory),
+        })
     }
 }
 
@@ -108,6 +137,30 @@ impl Codec {
             return Err(self.classify(wire::Error::Memory(memory.bytes())));
         }
         Ok(Response { message, zero_copy, memory: Some(memory) })
+    }
+
+    pub fn async_messages(&self, to: Recipient) -> AsyncMessages {
+        let (memory, capability) = (self.budget.reservation(), to.capability);
+        AsyncMessages { bytes: Vec::new(), whole_bytes: 0, memory, capability }
+    }
+
+    /// Adds a message. After an error, the earlier ones still stand.
+    pub fn encode_async(&self, value: &Value, to: &mut AsyncMessages) -> Result<(), CodecError> {
+        let AsyncMessages { bytes, whole_bytes, memory, capability } = to;
+        bytes.truncate(*whole_bytes);
+        let start = wire::begin_message(bytes, Kind::Async);
+        let (held, capability) = (bytes.len(), *capability);
+        let grant = &mut |more| self.grant(memory, 0, held + more);
+        let max_bytes = self.max_result_bytes.saturating_sub(held);
+        let encoded =
+            wire::encode_within(bytes, value, EncodeLimits { max_bytes, capability, grant });
+        encoded.map_err(|error| match error {
+            wire::Error::TooLong(_) => CodecError::SentTooMuch(self.max_result_bytes),
+            other => self.classify(other),
+        })?;
+        wire::end_message(bytes, start)?;
+        *whole_bytes = bytes.len();
+        Ok(())
     }
 
     /// Encodes a message body for the daemon's own use, and adds its bytes to `memory`.

@@ -1,15 +1,13 @@
 //! Takes an accepted socket through TLS and the kdb+ handshake.
 
 use std::io;
-use std::net::SocketAddr;
 
-use tickwell_config::Config;
 use tickwell_wire::handshake::Greeting;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
 use super::Peer;
-use crate::access::Authenticator;
+use crate::access::{Authenticator, ClientSocket, PeerAddress};
 pub(super) use crate::access::{ReadHalf, WriteHalf};
 
 pub(super) struct Handshaken {
@@ -22,31 +20,31 @@ pub(super) struct Handshaken {
     pub capability: u8,
 }
 
-/// Returns `None` if the client is refused, which the protocol signals by closing.
-pub(super) async fn greet(
-    socket: TcpStream,
-    address: SocketAddr,
-    config: &Config,
-    auth: &Authenticator,
-) -> Option<Handshaken> {
-    let limit = config.limits.handshake_timeout;
-    let handshaken = tokio::time::timeout(limit, shake_hands(socket, address, auth)).await;
-    let handshaken =
-        handshaken.unwrap_or_else(|_| Err(io::Error::other("the handshake took too long")));
-    handshaken.inspect_err(|error| tracing::debug!("refusing {address}: {error}")).ok()
-}
-
-async fn shake_hands(
-    socket: TcpStream,
-    address: SocketAddr,
-    auth: &Authenticator,
-) -> io::Result<Handshaken> {
+/// Sets the options for a socket that may carry messages.
+pub(crate) fn tune(socket: &TcpStream) -> io::Result<()> {
     socket.set_nodelay(true)?;
     // Without keepalive, a client whose machine has gone would hold its connection for ever.
-    socket2::SockRef::from(&socket).set_keepalive(true)?;
+    socket2::SockRef::from(socket).set_keepalive(true)
+}
+
+pub(super) async fn over_tcp(
+    socket: TcpStream,
+    address: PeerAddress,
+    auth: &Authenticator,
+) -> io::Result<Handshaken> {
+    tune(&socket)?;
     let ip = address.ip().to_canonical();
     let is_local = ip.is_loopback() || ip == socket.local_addr()?.ip().to_canonical();
-    let (mut reader, mut writer) = auth.secure(socket).await?;
+    shake_hands(socket, address, is_local, auth).await
+}
+
+pub(super) async fn shake_hands(
+    socket: impl ClientSocket,
+    address: PeerAddress,
+    is_local: bool,
+    auth: &Authenticator,
+) -> io::Result<Handshaken> {
+    let (mut reader, mut writer) = auth.secure(socket, address).await?;
 
     let mut bytes = Vec::with_capacity(256);
     let (greeting, length) = loop {

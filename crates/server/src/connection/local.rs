@@ -5,17 +5,17 @@ use std::sync::Arc;
 
 use tickwell_core::Value;
 use tickwell_core::budget::{Budget, Reservation};
-use tickwell_wire::{self as wire, HEADER_BYTES, Limits, handshake};
+use tickwell_wire::{self as wire, HEADER_BYTES, handshake};
+use tokio::sync::Mutex;
 use tokio::task::JoinError;
 
 use super::output::gather;
+use super::text::{decode_answer, reserve_answer};
 use super::{Reply, Response, Session};
 use crate::access::{Denied, Peer};
 
 type Answering = Pin<Box<dyn Future<Output = Result<Response, LocalError>> + Send>>;
-
-/// An answer of up to this size is never refused, so health is known however short memory is.
-const SMALL_BYTES: usize = 1 << 20;
+type Call = Arc<dyn Fn(Vec<u8>) -> Answering + Send + Sync>;
 
 #[derive(Debug, thiserror::Error)]
 pub enum LocalError {
@@ -44,11 +44,18 @@ impl LocalError {
     }
 }
 
-/// Gives each call a session of its own, as if it came over a new connection.
+/// Makes sessions, as if for clients that had connected.
 #[derive(Clone)]
 pub struct LocalClient {
-    call: Arc<dyn Fn(Peer, Vec<u8>) -> Answering + Send + Sync>,
+    connect: Arc<dyn Fn(Peer) -> Call + Send + Sync>,
     pub budget: Arc<Budget>,
+}
+
+/// A session that lasts until its last clone is dropped. Its calls take turns.
+#[derive(Clone)]
+pub struct LocalConnection {
+    call: Call,
+    budget: Arc<Budget>,
 }
 
 impl LocalClient {
@@ -56,56 +63,52 @@ impl LocalClient {
         new_session: Arc<impl Fn(Peer) -> S + Send + Sync + 'static>,
         budget: Arc<Budget>,
     ) -> LocalClient {
-        let call = move |peer, body: Vec<u8>| -> Answering {
-            let mut session = new_session(peer);
-            Box::pin(async move {
-                let mut reply = Reply::new(handshake::CAPABILITY);
-                let mut outcome = session.handle(&body, &mut reply).await;
-                if reply.is_deferred {
-                    outcome = session.finish(0, &mut reply).await;
-                }
-                session.pause();
-                outcome.map_err(|error| LocalError::from_reply(error.to_string()))?;
-                Ok(reply.response)
-            })
+        let connect = move |peer| -> Call {
+            let session = Arc::new(Mutex::new(new_session(peer)));
+            Arc::new(move |body| Box::pin(answer(session.clone(), body)))
         };
-        LocalClient { call: Arc::new(call), budget }
+        LocalClient { connect: Arc::new(connect), budget }
     }
 
+    pub fn connect(&self, peer: Peer) -> LocalConnection {
+        LocalConnection { call: (self.connect)(peer), budget: self.budget.clone() }
+    }
+}
+
+async fn answer<S: Session>(session: Arc<Mutex<S>>, body: Vec<u8>) -> Result<Response, LocalError> {
+    let mut session = session.lock().await;
+    let mut reply = Reply { takes_async: false, ..Reply::new(handshake::CAPABILITY) };
+    let mut outcome = session.handle(&body, &mut reply).await;
+    if reply.is_deferred {
+        outcome = session.finish(0, &mut reply).await;
+    }
+    session.pause();
+    outcome.map_err(|error| LocalError::from_reply(error.to_string()))?;
+    Ok(reply.response)
+}
+
+impl LocalConnection {
     /// Returns the answer and the reservation of its memory. Dropping the future cancels the call,
     /// as a hang-up does.
-    pub async fn ask(
-        &self,
-        peer: Peer,
-        request: &Value,
-    ) -> Result<(Value, Reservation), LocalError> {
+    pub async fn ask(&self, request: &Value) -> Result<(Value, Reservation), LocalError> {
         let mut body = Vec::new();
         wire::encode(&mut body, request)?;
-        let response = (self.call)(peer, body).await?;
+        let response = (self.call)(body).await?;
         let mut memory = self.budget.reservation();
         let decode = move || {
             let bytes = response.len();
             let Response { message, zero_copy, memory: encoded } = response;
             if !zero_copy.is_empty() {
-                LocalClient::reserve(&mut memory, bytes)?;
+                reserve_answer(&mut memory, bytes)?;
             }
             let message = gather(message, &zero_copy)?;
             memory.resize(bytes);
             drop((zero_copy, encoded));
             let Some(body) = message.get(HEADER_BYTES..) else { return Ok((Value::Null, memory)) };
-            let grant = &mut |decoded| LocalClient::reserve(&mut memory, bytes + decoded).is_ok();
-            let answer = wire::decode_granted(body, &Limits::WIDEST, grant);
+            let answer = decode_answer(body, &mut memory);
             memory.resize(memory.bytes() - bytes);
             Ok((answer?, memory))
         };
         tokio::task::spawn_blocking(decode).await?
-    }
-
-    /// Raises an answer's reservation to `bytes`.
-    pub fn reserve(memory: &mut Reservation, bytes: usize) -> wire::Result<()> {
-        if bytes <= SMALL_BYTES {
-            memory.resize(bytes);
-        }
-        memory.try_resize(bytes).then_some(()).ok_or(wire::Error::Memory(bytes))
     }
 }

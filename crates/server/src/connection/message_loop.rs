@@ -24,7 +24,7 @@ const EMPTY_STRING: &[u8] = &[10, 0, 0, 0, 0, 0];
 /// At shutdown, a connection on which nothing moves for this long has been drained.
 const DRAINED_AFTER: Duration = Duration::from_millis(50);
 /// How long a client has to take its last bytes, or to go on with a message that is being discarded.
-const LINGER: Duration = Duration::from_secs(2);
+pub(super) const LINGER: Duration = Duration::from_secs(2);
 /// How much is read behind a running call, to learn whether its client has gone.
 const READ_AHEAD_BYTES: usize = 64 << 10;
 /// A longer reply is compressed off the threads that serve sockets.
@@ -43,6 +43,8 @@ pub(super) struct MessageLoop<S> {
     shared: Arc<SharedBudgets>,
     /// How many async messages were refused since the last empty string, and the first cause.
     refusals: Option<(u64, String)>,
+    /// Whether a call has sent async messages. From then on, an async call may add output too.
+    has_sent_async: bool,
 }
 
 /// The parts of a connection that keep working while the session handles a message.
@@ -71,6 +73,7 @@ impl<S: Session> MessageLoop<S> {
             reply: Reply::new(capability),
             shared,
             refusals: None,
+            has_sent_async: false,
         }
     }
 
@@ -133,12 +136,13 @@ impl<S: Session> MessageLoop<S> {
     }
 
     /// Handles the messages that have arrived, and returns what stopped it. `NextInput::Message` is a
-    /// sync call that must wait until the client reads earlier replies.
+    /// call that must wait until the client reads earlier replies.
     async fn take_messages(&mut self) -> io::Result<NextInput> {
         loop {
             match self.input.peek(&self.limits) {
                 NextInput::Message(header) | NextInput::TooLarge(header, _)
-                    if header.kind == Kind::Sync && self.transport.output.is_backed_up() =>
+                    if (header.kind == Kind::Sync || self.has_sent_async)
+                        && self.transport.output.is_backed_up() =>
                 {
                     return Ok(NextInput::Message(header));
                 }
@@ -210,6 +214,10 @@ impl<S: Session> MessageLoop<S> {
         }
         if !self.transport.read_ahead.is_empty() {
             self.input.extend(&std::mem::take(&mut self.transport.read_ahead));
+        }
+        if let Some(mut messages) = self.reply.sent_first.take() {
+            self.transport.output.add(&mut messages, 0);
+            self.has_sent_async = true;
         }
         match outcome {
             Err(cause) => self.refuse(header, cause),

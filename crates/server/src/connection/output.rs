@@ -26,7 +26,7 @@ const MOST_BACKLOG_BYTES: usize = 1 << 20;
 const PUSH_BACKLOG_BYTES: usize = 2 << 10;
 const KEPT_CAPACITY_BYTES: usize = 1 << 10;
 /// How long a client may leave a large reply unread while the daemon is short of memory.
-const UNREAD_TIMEOUT: Duration = Duration::from_secs(10);
+pub(super) const UNREAD_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(super) struct OutputBuffer {
     pub bytes: Vec<u8>,
@@ -143,7 +143,6 @@ impl OutputBuffer {
     /// Whether the daemon is short of memory while this client leaves a large reply unread.
     pub fn is_starving_others(&mut self) -> bool {
         self.last_progress = Instant::now();
-        let is_short = |budget: &Budget| budget.used() > budget.limit() / 2;
         self.replies.front().is_some_and(|(_, memory)| is_short(memory.budget()))
     }
 
@@ -250,6 +249,11 @@ impl OutputBuffer {
             self.zero_copy_sent = 0;
         }
     }
+}
+
+/// Whether the daemon has too little memory to keep a large reply that is not being read.
+pub(super) fn is_short(budget: &Budget) -> bool {
+    budget.used() > budget.limit() / 2
 }
 
 /// Fails if zero-copy bytes lie in a file that has been cut short. Their message has begun, so

@@ -6,7 +6,7 @@ use std::future::pending;
 use tickwell_wire::{self as wire, Kind};
 use tokio::sync::watch;
 
-use super::{Pushes, Recipient, Response};
+use super::{AsyncMessages, Pushes, Recipient, Response};
 
 /// A point in a daemon's progress that a reply can wait for. 0 is always passed.
 pub type Ticket = u64;
@@ -75,6 +75,9 @@ pub trait Session: Send + 'static {
 pub struct Reply {
     pub(super) recipient: Recipient,
     pub(super) response: Response,
+    /// Async messages that go before the answer.
+    pub(super) sent_first: Option<Response>,
+    pub(super) takes_async: bool,
     pub(super) ticket: Ticket,
     pub(super) is_deferred: bool,
 }
@@ -82,7 +85,14 @@ pub struct Reply {
 impl Reply {
     pub(super) fn new(capability: u8) -> Reply {
         let recipient = Recipient { is_waiting: true, capability };
-        Reply { recipient, response: Response::default(), ticket: 0, is_deferred: false }
+        Reply {
+            recipient,
+            response: Response::default(),
+            sent_first: None,
+            takes_async: true,
+            ticket: 0,
+            is_deferred: false,
+        }
     }
 
     /// False for an async message, whose answer is dropped.
@@ -110,6 +120,16 @@ impl Reply {
     /// Answers with what a [`Codec`](super::Codec) has encoded. It is not copied.
     pub fn respond(&mut self, response: Response) {
         self.response = response;
+    }
+
+    /// False for a caller that can be sent nothing but its answer, such as an HTTP request.
+    pub fn takes_async(&self) -> bool {
+        self.takes_async
+    }
+
+    /// Sends messages before the answer. They go even if the call fails, or wants no answer.
+    pub fn send_first(&mut self, messages: AsyncMessages) {
+        self.sent_first = messages.into_response();
     }
 
     /// Leaves the answer to [`Session::finish`], so that the message is not kept meanwhile.

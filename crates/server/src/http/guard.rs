@@ -1,6 +1,6 @@
 //! Which HTTP requests are answered.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use hyper::StatusCode;
@@ -8,7 +8,7 @@ use hyper::header::{self, AsHeaderName, HeaderMap};
 use hyper::http::uri::Authority;
 
 use super::response::HttpError;
-use crate::access::Peer;
+use crate::access::{Peer, PeerAddress};
 use crate::monitor::Monitor;
 
 pub fn header_text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
@@ -17,20 +17,31 @@ pub fn header_text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str>
 
 /// Refuses requests that another site's page caused. A browser sends those even to loopback. A page
 /// can also point its own name at this machine, which only the Host header reveals.
-pub fn check_site(headers: &HeaderMap, monitor: &Monitor) -> Result<(), HttpError> {
+///
+/// A WebSocket may also come from the sites in `access.websocket_origins`.
+pub fn check_site(
+    headers: &HeaderMap,
+    is_websocket: bool,
+    monitor: &Monitor,
+) -> Result<(), HttpError> {
     let host = header_text(headers, header::HOST).unwrap_or_default();
     if !host.parse::<Authority>().is_ok_and(|authority| is_ours(authority.host(), monitor)) {
         let why = "this host name is not known here: add it to access.http_hosts";
         return Err(HttpError::new(StatusCode::FORBIDDEN, why));
     }
+    let origin = header_text(headers, header::ORIGIN);
+    let mut allowed = monitor.config.access.websocket_origins.iter();
+    if is_websocket && origin.is_some_and(|origin| allowed.any(|site| site.matches(origin))) {
+        return Ok(());
+    }
     let is_own_origin = |origin: &str| origin.split_once("://").is_some_and(|(_, own)| own == host);
     let is_following_a_link = header_text(headers, "sec-fetch-mode") == Some("navigate");
     let is_foreign =
         matches!(header_text(headers, "sec-fetch-site"), Some("cross-site" | "same-site"));
-    if !header_text(headers, header::ORIGIN).is_none_or(is_own_origin)
-        || (is_foreign && !is_following_a_link)
-    {
-        return Err(HttpError::new(StatusCode::FORBIDDEN, "requests from other sites are refused"));
+    if !origin.is_none_or(is_own_origin) || (is_foreign && !is_following_a_link) {
+        let remedy = if is_websocket { ", unless in access.websocket_origins" } else { "" };
+        let why = format!("requests from other sites are refused{remedy}");
+        return Err(HttpError::new(StatusCode::FORBIDDEN, why));
     }
     Ok(())
 }
@@ -49,7 +60,7 @@ fn is_ours(host: &str, monitor: &Monitor) -> bool {
 
 pub async fn log_in(
     headers: &HeaderMap,
-    address: SocketAddr,
+    address: PeerAddress,
     Monitor { auth, config, .. }: &Monitor,
 ) -> Result<Peer, HttpError> {
     let login = header_text(headers, header::AUTHORIZATION).and_then(|value| {

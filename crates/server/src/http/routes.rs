@@ -8,6 +8,7 @@ use hyper::body::{Bytes, Incoming};
 use tickwell_config::Config;
 
 use super::response::{HttpError, HttpResponse};
+use super::sessions::Sessions;
 use super::slots::{ConnectionSlots, HttpClient, Serving};
 use crate::access::Peer;
 use crate::connection::LocalClient;
@@ -25,6 +26,7 @@ pub struct Visitor {
     pub peer: Peer,
     pub config: Arc<Config>,
     pub daemon: LocalClient,
+    pub sessions: Arc<Sessions>,
     pub(super) slots: Arc<ConnectionSlots>,
     pub(super) client: Arc<HttpClient>,
 }

@@ -4,7 +4,6 @@
 //! connection that is slow to send, to log in or to read counts as idle. Health checks end by
 //! themselves within seconds. Other requests may not, so they may hold only some of the slots.
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -16,6 +15,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::{AbortHandle, JoinSet};
 
 use crate::Throttle;
+use crate::access::PeerAddress;
 
 const FEWEST_SLOTS: u64 = 64;
 const MOST_SLOTS: u64 = 256;
@@ -41,7 +41,7 @@ pub struct Connections {
 }
 
 pub struct HttpClient {
-    pub address: SocketAddr,
+    pub address: PeerAddress,
     /// How many of its requests are running, and when it connected or was last served.
     activity: Mutex<(usize, Instant)>,
 }
@@ -66,7 +66,7 @@ impl ConnectionSlots {
     pub async fn admit<F: Future<Output = ()> + Send + 'static>(
         &self,
         connections: &mut Connections,
-        address: SocketAddr,
+        address: PeerAddress,
         serve: impl FnOnce(Arc<HttpClient>) -> F,
     ) {
         let Connections { tasks, clients } = connections;

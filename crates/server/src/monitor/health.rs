@@ -43,8 +43,8 @@ pub(crate) struct Monitor {
 impl Monitor {
     pub(super) async fn call(&self, call: DaemonCall) -> Result<Value, Unresponsive> {
         let message = call.to_value();
-        let answer = self.local.ask(Peer::internal("monitor"), &message);
-        let answer = tokio::time::timeout(ANSWER_TIMEOUT, answer).await;
+        let daemon = self.local.connect(Peer::internal("monitor"));
+        let answer = tokio::time::timeout(ANSWER_TIMEOUT, daemon.ask(&message)).await;
         Ok(answer.map_err(|_| Unresponsive::TimedOut(call.name()))??.0)
     }
 

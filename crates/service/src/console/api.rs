@@ -11,7 +11,7 @@ use serde_json::json;
 use tickwell_core::budget::Reservation;
 use tickwell_core::{Table, Value};
 use tickwell_formats::{csv, json};
-use tickwell_server::connection::{LocalClient, LocalError};
+use tickwell_server::connection::{BoundedText, LocalError};
 use tickwell_server::http::{
     HttpError, HttpRequest, HttpResponse, JSON, Visitor, header_text, respond,
 };
@@ -50,7 +50,7 @@ pub async fn status(visitor: &Visitor) -> Result<HttpResponse, HttpError> {
 pub async fn query(request: HttpRequest, visitor: &Visitor) -> Result<HttpResponse, HttpError> {
     let QueryRequest { query, format, limit } = read_request(request, visitor).await?;
     let start = Instant::now();
-    let answer = visitor.daemon.ask(visitor.peer.clone(), &Value::string(query)).await;
+    let answer = visitor.daemon.connect(visitor.peer.clone()).ask(&Value::string(query)).await;
     let (answer, memory) = answer.map_err(|error| match error {
         LocalError::Denied(_) => HttpError::new(StatusCode::FORBIDDEN, error),
         _ => HttpError::new(StatusCode::BAD_REQUEST, error),
@@ -122,42 +122,6 @@ fn describe(table: Option<&Table>, keys: usize, out: &mut BoundedText) -> io::Re
     write!(out, "]")
 }
 
-/// The text of a result. It can be many times the size of the value, so the limit on results is
-/// applied to it again.
-struct BoundedText {
-    bytes: Vec<u8>,
-    limit: usize,
-    /// The reservation lasts until the client has been sent the bytes.
-    memory: Reservation,
-}
-
-impl AsRef<[u8]> for BoundedText {
-    fn as_ref(&self) -> &[u8] {
-        &self.bytes
-    }
-}
-
-impl Write for BoundedText {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.bytes.len() + bytes.len() > self.limit {
-            let limit = self.limit;
-            return Err(io::Error::other(format!(
-                "limit: as text the result is over {limit} bytes (query.max_result_bytes)"
-            )));
-        }
-        let needed = self.bytes.len() + bytes.len();
-        if needed > self.memory.bytes() {
-            let granted = LocalClient::reserve(&mut self.memory, needed.next_multiple_of(64 << 10));
-            granted.map_err(io::Error::other)?;
-        }
-        self.bytes.write(bytes)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
 /// Runs `write` off the runtime's threads. `memory` is the reservation for the value that it holds.
 async fn render(
     kind: &'static str,
@@ -166,8 +130,7 @@ async fn render(
     write: impl FnOnce(&mut BoundedText) -> io::Result<()> + Send + 'static,
 ) -> Result<HttpResponse, HttpError> {
     let limit = visitor.config.query.max_result_bytes;
-    let mut out =
-        BoundedText { bytes: Vec::new(), limit, memory: visitor.daemon.budget.reservation() };
+    let mut out = BoundedText::new(limit, &visitor.daemon.budget);
     let render = move || {
         let _memory = memory;
         write(&mut out).map(|()| out)

@@ -10,7 +10,7 @@ use std::str::FromStr;
 
 use anyhow::{Context, Result, anyhow, bail};
 use tickwell_client::{Error, Remote};
-use tickwell_config::{Address, Config, Daemon};
+use tickwell_config::{Config, Daemon, Target};
 
 use self::saving::ResultFormat;
 
@@ -19,7 +19,7 @@ pub struct Args {
     /// The q text. Without it, there is a prompt, or each line of standard input is run
     #[arg(allow_hyphen_values = true)]
     text: Option<String>,
-    /// rdb, hdb, gateway, tp or HOST:PORT [default: the gateway if there is one, else the RDB]
+    /// rdb, hdb, gateway, tp, HOST:PORT, or a socket's PATH or @NAME [default: the gateway if there is one, else the RDB]
     #[arg(long, value_name = "DAEMON")]
     to: Option<Destination>,
     /// [default: that of the --output file's extension, else table]
@@ -33,7 +33,7 @@ pub struct Args {
 #[derive(Clone)]
 enum Destination {
     Daemon(Daemon),
-    Address(Address),
+    Address(Target),
 }
 
 impl FromStr for Destination {
@@ -41,9 +41,9 @@ impl FromStr for Destination {
 
     fn from_str(text: &str) -> Result<Destination, Self::Err> {
         let daemon = Daemon::from_name(text).map(Destination::Daemon);
-        daemon
-            .or_else(|| text.parse().ok().map(Destination::Address))
-            .context("give rdb, hdb, gateway, tp or HOST:PORT")
+        daemon.or_else(|| text.parse().ok().map(Destination::Address)).context(
+            "give rdb, hdb, gateway, tp, HOST:PORT, or a socket such as ./rdb.sock or @NAME",
+        )
     }
 }
 
@@ -84,7 +84,7 @@ fn remote(destination: Option<Destination>, config: &Config) -> Result<Remote> {
             bail!("the configuration has no [gateway] section: try --to rdb or --to hdb")
         }
         Destination::Daemon(daemon) => Ok(config.remote(daemon)),
-        Destination::Address(address) => Ok(config.remote_at(&address)),
+        Destination::Address(address) => Ok(config.remote_by(&address)),
     }
 }
 
