@@ -36,7 +36,7 @@ pub use schema::{ColumnSchema, ColumnType, Link, NeedsMigration, Schema, TableSc
 pub use temporal::Date;
 pub use types::{Attribute, Guid, Type};
 pub use value::{
-    Atom, Buffer, ColumnBuilder, Data, Dict, Element, Enumeration, Extent, Function, Interner,
-    Lambda, List, MISSING, Ragged, Region, StoredHandle, Symbol, SymbolDictionary, Symbols, Table,
-    Value, Vector,
+    Atom, Buffer, ColumnBuilder, Data, Dict, Edit, Element, Enumeration, Extent, Function,
+    Interner, Lambda, List, MISSING, Ragged, Region, StoredHandle, Symbol, SymbolDictionary,
+    Symbols, Table, Value, Vector,
 };

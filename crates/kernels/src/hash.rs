@@ -91,6 +91,11 @@ pub fn find(haystack: &Value, needles: &Value) -> Result<Vec<usize>> {
     match (haystack, needles) {
         (Value::Vector(_), Value::Vector(_)) => find_in_vector(haystack, needles),
         (Value::Table(hay), Value::Table(sought)) => find_rows(hay, sought),
+        _ if needles.count() == 1 => {
+            let needle = needles.item(0);
+            let place = haystack.items().position(|item| compare::identical(&item, &needle));
+            Ok(vec![place.unwrap_or(haystack.count())])
+        }
         (Value::List(hay), Value::List(sought))
             if hay.ragged().map(|it| it.ty()) == sought.ragged().map(|it| it.ty())
                 && let (Some(hay), Some(sought)) = (byte_rows(hay), byte_rows(sought)) =>
@@ -128,6 +133,15 @@ fn find_rows(hay: &Table, sought: &Table) -> Result<Vec<usize>> {
         Some(other) => Ok((own.clone(), other.clone())),
         None => Err(Error::new(ErrorKind::Named("mismatch"), format!("one table lacks {name}"))),
     });
+    if sought.rows() == 1 && hay.names().len() > 1 {
+        // One row is found by a scan of each column, with no table of the haystack's rows.
+        let mut misses = vec![0; hay.rows()];
+        for pair in columns {
+            let (own, other) = pair?;
+            misses = simd::zip(&misses, &find(&other, &own)?, |a, b| a | b);
+        }
+        return Ok(vec![misses.iter().position(|&miss| miss == 0).unwrap_or(hay.rows())]);
+    }
     let (mut own, mut other) = columns.next().transpose()?.unwrap_or_default();
     let width = hay.rows() as i64 + 1;
     for next in columns {

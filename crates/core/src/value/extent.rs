@@ -23,6 +23,13 @@ impl Extent {
         Extent { depth: 0, bytes: bytes.saturating_add(HEADER_BYTES), stored: false }
     }
 
+    /// Counts one more item within the value.
+    pub(super) fn include(&mut self, item: Extent) {
+        self.depth = self.depth.max(item.depth + 1);
+        self.bytes = self.bytes.saturating_add(item.bytes);
+        self.stored |= item.stored;
+    }
+
     pub(super) fn around<'a>(items: impl IntoIterator<Item = &'a Value>) -> Extent {
         Measurer::default().around(items)
     }
@@ -71,11 +78,9 @@ impl Measurer {
     }
 
     fn around<'a>(&mut self, items: impl IntoIterator<Item = &'a Value>) -> Extent {
-        items.into_iter().map(|item| self.of(item)).fold(Extent::flat(0), |whole, item| Extent {
-            depth: whole.depth.max(item.depth + 1),
-            bytes: whole.bytes.saturating_add(item.bytes),
-            stored: whole.stored || item.stored,
-        })
+        let mut whole = Extent::flat(0);
+        items.into_iter().for_each(|item| whole.include(self.of(item)));
+        whole
     }
 
     fn around_shared(&mut self, parts: &[Value]) -> Extent {

@@ -1,5 +1,6 @@
 //! General lists: q's type 0.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -145,6 +146,28 @@ impl List {
         (0..self.len()).map(|index| self.get(index))
     }
 
+    /// Changes the item at `index`. Past the end, `change` is given a new last item.
+    pub(super) fn change(&mut self, index: usize, change: impl FnOnce(&mut Value)) {
+        if self.ragged().is_some() {
+            *self = List::new(self.iter().collect());
+        }
+        self.attribute = Attribute::None;
+        let Repr::Values(items, extent) = &mut self.repr else { return };
+        let (items, mut before) = (Arc::make_mut(items), Extent::default());
+        match items.get(index) {
+            Some(item) => before = item.extent(),
+            None => items.push(Value::Null),
+        }
+        let index = index.min(items.len() - 1);
+        change(&mut items[index]);
+        let after = items[index].extent();
+        extent.bytes = extent.bytes.saturating_sub(before.bytes);
+        extent.include(after);
+        if after.depth < before.depth || before.stored {
+            *extent = Extent::around(items.iter());
+        }
+    }
+
     pub(super) fn slice(&self, range: Range<usize>) -> Value {
         match &self.repr {
             Repr::Values(items, _) => {
@@ -160,7 +183,11 @@ impl List {
     pub(super) fn take(&self, indexes: &[usize]) -> Value {
         match &self.repr {
             Repr::Ragged(ragged) if ragged.is_cheap_to_copy(indexes) => ragged.take(indexes).into(),
-            _ => Value::from_items(quota::collect(indexes.iter().map(|&at| self.get(at)))),
+            _ => {
+                let null = LazyCell::new(|| self.get(usize::MAX));
+                let item = |&at: &usize| if at < self.len() { self.get(at) } else { null.clone() };
+                Value::from_items(quota::collect(indexes.iter().map(item)))
+            }
         }
     }
 

@@ -4,6 +4,7 @@ mod atom;
 mod buffer;
 mod builder;
 mod dictionary;
+mod edit;
 mod element;
 mod enumeration;
 mod extent;
@@ -24,6 +25,7 @@ pub use atom::Atom;
 pub use buffer::{Buffer, Region};
 pub use builder::ColumnBuilder;
 pub use dictionary::{Interner, SymbolDictionary};
+pub use edit::Edit;
 pub use element::{Data, Element};
 pub use enumeration::Enumeration;
 pub use extent::Extent;
@@ -210,6 +212,19 @@ impl Value {
         match self {
             Value::Atom(atom) => Atom::null(atom.ty()).into(),
             Value::Vector(_) | Value::List(_) | Value::Table(_) => self.slice(0..0),
+            Value::Dict(dict) if dict.as_keyed_table().is_some() => {
+                Dict::unchecked(dict.keys().slice(0..0), dict.values().slice(0..0)).into()
+            }
+            Value::Dict(dict) => {
+                quota::check();
+                let nulls = match dict.values() {
+                    Value::List(list) => {
+                        Value::from_items(quota::collect(list.iter().map(|it| it.prototype())))
+                    }
+                    alike => alike.take(&vec![MISSING; alike.count()]),
+                };
+                Dict::unchecked(dict.keys().clone(), nulls).into()
+            }
             _ => Value::Null,
         }
     }

@@ -118,6 +118,12 @@ impl Table {
         &self.columns
     }
 
+    /// The columns must be left as lists of one length.
+    pub(super) fn columns_mut(&mut self) -> &mut [Value] {
+        self.attribute = Attribute::None;
+        Arc::make_mut(&mut self.columns)
+    }
+
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&Symbol, &Value)> {
         self.names.iter().zip(self.columns.iter())
     }
@@ -231,6 +237,12 @@ impl Dict {
 
     pub fn values(&self) -> &Value {
         &self.sides.1
+    }
+
+    /// The keys and the values must be left as lists of one length.
+    pub(super) fn sides_mut(&mut self) -> [&mut Value; 2] {
+        let (keys, values) = Arc::make_mut(&mut self.sides);
+        [keys, values]
     }
 
     /// The value under a symbol key.

@@ -77,6 +77,13 @@ impl Vector {
         }
     }
 
+    pub(super) fn into_data(self) -> Data {
+        match self.items {
+            Items::Plain(data) => data,
+            Items::Enumerated(tagged) => tagged.0.clone(),
+        }
+    }
+
     #[inline]
     pub fn enumeration(&self) -> Option<&Enumeration> {
         if let Items::Enumerated(tagged) = &self.items { Some(&tagged.1) } else { None }

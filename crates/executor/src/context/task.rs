@@ -121,7 +121,11 @@ impl TaskContext<'_> {
     /// Refuses a value that would be too large or too deep if it were written out in full. Lists
     /// share their items, so such a value can take almost no memory, and yet for ever to walk.
     pub fn admit(&self, value: &Value) -> Result<()> {
-        let Extent { bytes, depth, .. } = value.extent();
+        self.admit_extent(value.extent())
+    }
+
+    /// Works as [`TaskContext::admit`] does, for a value that has not been made yet.
+    pub fn admit_extent(&self, Extent { bytes, depth, .. }: Extent) -> Result<()> {
         ensure!(depth <= DEEPEST_VALUE, Depth, "a value may nest {DEEPEST_VALUE} deep at most");
         ensure!(bytes <= self.resources.limits.max_memory, self.out_of_memory(bytes));
         if bytes >= LARGE_BYTES { self.check() } else { self.step() }

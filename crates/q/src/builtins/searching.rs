@@ -5,6 +5,7 @@ use tickwell_kernels::{End, arithmetic, compare, hash, search, select};
 
 use super::atomic::{PairKernel, pervade};
 use super::*;
+use crate::eval::arguments::depth;
 use crate::planner;
 
 pub static BUILTINS: &[Builtin] = &[
@@ -43,17 +44,6 @@ fn choose(cx: &Context, args: &[Value]) -> Result<Value> {
         (Some(Type::Boolean), Some(_)) => arithmetic::choose(flags, yes, no),
         (Some(Type::Boolean) | None, _) if zip.count.is_some() => zip.map(|row| choose(cx, &row)),
         _ => Err(Error::ty(format!("? chooses by booleans, not {}", flags.describe()))),
-    }
-}
-
-/// Returns how deep a value goes, judged by its first items.
-fn depth(value: &Value) -> usize {
-    match value {
-        Value::List(list) if !list.is_empty() => 1 + depth(&list.get(0)),
-        Value::Table(_) => 2,
-        Value::List(list) if list.ragged().is_some() => 2,
-        Value::List(_) | Value::Vector(_) | Value::Dict(_) => 1,
-        _ => 0,
     }
 }
 

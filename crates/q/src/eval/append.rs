@@ -1,17 +1,17 @@
-//! Adds rows to a table, as `insert`, `upsert` and `,:` do. Unlike a join, this keeps the type of
-//! every column.
+//! Adds items to a list or a dictionary and rows to a table, as `insert`, `upsert` and `,:` do.
+//! Unlike a join, this keeps the type of every vector.
 
-use tickwell_core::{Attribute, MISSING, Table, Value, quota};
+use tickwell_core::{Attribute, Dict, Edit, MISSING, Symbol, Table, Value, quota};
 use tickwell_kernels::hash;
 
 use super::Context;
-use super::arguments::{self, is_symbolic, wants};
-use super::tables::{side_by_side, spread_atoms, with_keys};
+use super::arguments::{self, as_list, depth, is_keyed_table, is_nothing, is_symbolic, wants};
+use super::tables::{pick, side_by_side, spread_atoms};
 use crate::{Error, ErrorKind, Result};
 
 /// What becomes of a row whose key the table has already.
 #[derive(Clone, Copy, PartialEq)]
-enum OnKey {
+pub enum OnKey {
     Refuse,
     Replace,
 }
@@ -26,24 +26,50 @@ enum Reading {
 
 /// Returns a plain or keyed table with rows added. A key that it has already is an error.
 pub fn insert_rows(cx: &Context, table: Value, rows: Value) -> Result<Value> {
-    add(cx, "insert", &table, rows, OnKey::Refuse)
+    Ok(plan_rows(cx, &table, rows, OnKey::Refuse)?.apply(table))
 }
 
 /// Works as [`insert_rows`] does, but a row replaces the one that has its key.
 pub fn upsert_rows(cx: &Context, table: Value, rows: Value) -> Result<Value> {
-    add(cx, "upsert", &table, rows, OnKey::Replace)
+    Ok(plan_rows(cx, &table, rows, OnKey::Replace)?.apply(table))
 }
 
-/// Appends a list of items to `list`, which keeps its type, and its attribute if that still holds.
-pub fn append_items(cx: &Context, list: &Value, items: Value) -> Result<Value> {
-    let items = fitted(cx, list, items)?;
-    keeping_attribute(cx, list, cx.concat(&[list.clone(), items])?)
+/// Works out `target,:more`.
+pub(super) fn plan_append(cx: &Context, target: &Value, more: Value) -> Result<Edit> {
+    let more = cx.read(more)?;
+    match (target, &more) {
+        _ if is_nothing(target) => Ok(Edit::Replace(cx.call(",", [target.clone(), more])?)),
+        _ if target.as_table().is_some() || is_keyed_table(target) => {
+            plan_rows(cx, target, more, OnKey::Replace)
+        }
+        (Value::Dict(_), _) if is_nothing(&more) => Ok(Edit::NOTHING),
+        (Value::Dict(dict), Value::Dict(entries)) => {
+            refuse_step(target)?;
+            let (at, added) = places(cx, dict.keys(), entries.keys())?;
+            let values = put(cx, dict.values(), at, entries.values().clone())?;
+            with_new_keys(cx, dict, added, values)
+        }
+        (Value::Dict(_), _) => Err(wants("appending to a dictionary", "a dictionary", &more)),
+        (Value::List(_), _) if !is_nothing(&more) && depth(target) == depth(&more) + 1 => {
+            put(cx, target, Vec::new(), Value::list([more]))
+        }
+        (Value::List(_) | Value::Vector(_), _) => put(cx, target, Vec::new(), as_list(more)),
+        _ => Ok(Edit::Replace(cx.call(",", [target.clone(), more])?)),
+    }
 }
 
-fn add(cx: &Context, name: &str, target: &Value, rows: Value, on_key: OnKey) -> Result<Value> {
-    let (table, keys) = side_by_side(target).ok_or_else(|| wants(name, "a table", target))?;
+pub(super) fn refuse_step(target: &Value) -> Result<()> {
     let is_step = target.as_dict().is_some_and(|dict| dict.sorted);
-    ensure!(!is_step, Error::new(ErrorKind::Named("step"), "a table marked `s# takes no rows"));
+    let cause = "nothing can be added to a dictionary or a keyed table that is marked `s#";
+    ensure!(!is_step, Error::new(ErrorKind::Named("step"), cause));
+    Ok(())
+}
+
+/// Works out how rows are added to a plain or keyed table.
+pub fn plan_rows(cx: &Context, target: &Value, rows: Value, on_key: OnKey) -> Result<Edit> {
+    let name = if on_key == OnKey::Refuse { "insert" } else { "upsert" };
+    let (table, keys) = side_by_side(target).ok_or_else(|| wants(name, "a table", target))?;
+    refuse_step(target)?;
     let rows = match cx.read(rows)? {
         Value::Table(rows) => by_name(cx, &table, &rows)?,
         Value::Dict(rows) if let Some(rows) = rows.unkeyed() => {
@@ -56,14 +82,14 @@ fn add(cx: &Context, name: &str, target: &Value, rows: Value, on_key: OnKey) -> 
             by_name(cx, &table, &Table::new(names, quota::collect(columns))?)?
         }
         rows @ Value::Dict(_) => return Err(wants(name, "rows", &rows)),
-        rows if rows.count() == 0 && rows.as_list().is_some() => return Ok(target.clone()),
+        rows if rows.count() == 0 && rows.as_list().is_some() => return Ok(Edit::NOTHING),
         rows => by_position(cx, &table, &rows, on_key)?,
     };
-    cx.admit(if keys == 0 {
-        appended(cx, &table, &rows)?
-    } else {
-        merged(cx, &table, keys, &rows, on_key)?
-    })
+    let edit = match target.as_dict() {
+        Some(keyed) => merged(cx, keyed, &table.names()[..keys], &rows, on_key)?,
+        None => put_rows(cx, &table, &[], &rows)?,
+    };
+    cx.admit_extent(edit.extent(target)).map(|()| edit)
 }
 
 /// Checks that each column of `rows` is one of the table's, and fits it.
@@ -160,74 +186,141 @@ fn fitted(cx: &Context, list: &Value, items: Value) -> Result<Value> {
     })
 }
 
-/// Gives a list that has grown the attribute that it had, if that still holds.
-fn keeping_attribute(cx: &Context, old: &Value, new: Value) -> Result<Value> {
-    let new = new.with_attribute(Attribute::None);
-    let attribute = old.attribute();
-    let holds = match (attribute, &new) {
-        (Attribute::None, _) => false,
-        (Attribute::Grouped, _) => true,
-        (Attribute::Parted, _) => new.count() == old.count(),
-        (Attribute::Sorted, Value::Vector(items)) => {
-            items.slice(old.count().saturating_sub(1)..items.len()).descents().is_empty()
+/// Works out how `items` are written into a list at the positions `at`, and the rest appended.
+pub(super) fn put(cx: &Context, list: &Value, at: Vec<usize>, items: Value) -> Result<Edit> {
+    let items = fitted(cx, list, items)?;
+    if items.count() == 0 {
+        return Ok(Edit::NOTHING);
+    }
+    let attribute = lasting_attribute(cx, list, &at, &items)?;
+    let (held, count) = (list.count(), list.count() + items.count());
+    match (list, &items) {
+        (Value::Table(table), Value::Table(rows))
+            if table.names() == rows.names()
+                && table.columns().iter().zip(rows.columns()).all(|(a, b)| fits(a, b)) =>
+        {
+            return put_rows(cx, table, &at, rows);
         }
-        _ => match cx.call("#", [Value::symbol(attribute.letter()), new.clone()]) {
-            Err(error) if !error.can_be_trapped() => return Err(error),
-            checked => checked.is_ok(),
-        },
-    };
-    Ok(if holds { new.with_attribute(attribute) } else { new })
+        (Value::Vector(vector), _) if vector.enumeration().is_none() => {
+            cx.reserve_many(count + held / 8, vector.ty().width())?;
+            return Ok(Edit::Put { at, items, attribute });
+        }
+        (Value::List(_), _) if held > 0 && stays_general(list, &at, &items) => {
+            cx.reserve_many(2 * count, size_of::<Value>())?;
+            // A table's rows are made here, where the query can still be stopped.
+            let items = Value::list(items.items());
+            return Ok(Edit::Put { at, items, attribute });
+        }
+        _ => {}
+    }
+    let mut all = cx.concat(&[list.clone(), items])?;
+    if !at.is_empty() {
+        let mut sources = quota::collect(0..held);
+        for (&at, source) in at.iter().chain(std::iter::repeat(&MISSING)).zip(held..count) {
+            match sources.get_mut(at) {
+                Some(slot) => *slot = source,
+                None => sources.push(source),
+            }
+        }
+        all = cx.take(&all, &sources)?;
+    }
+    Ok(Edit::Replace(all.with_attribute(attribute)))
 }
 
-/// Appends rows, with nulls in the columns that they lack.
-fn appended(cx: &Context, table: &Table, rows: &Table) -> Result<Value> {
-    let column = |(name, own): (_, &Value)| {
-        cx.step()?;
-        let nulls = || cx.take(own, &vec![MISSING; rows.rows()]);
-        let items = rows.column(name).cloned().map_or_else(nulls, Ok)?;
-        keeping_attribute(cx, own, cx.concat(&[own.clone(), items])?)
+/// Returns whether two items could be those of one vector, or the rows of one table.
+pub(super) fn are_alike(a: &Value, b: &Value) -> bool {
+    match (a, b) {
+        (Value::Atom(a), Value::Atom(b)) => a.ty() == b.ty(),
+        (Value::Dict(a), Value::Dict(b)) => {
+            is_symbolic(a.keys()) && a.keys().count() > 0 && a.keys() == b.keys()
+        }
+        _ => false,
+    }
+}
+
+/// Returns whether a general list is sure to be one still when it has these items.
+fn stays_general(list: &Value, at: &[usize], items: &Value) -> bool {
+    let (last, written) = (items.item(items.count() - 1), foldhash::HashSet::from_iter(at));
+    let mut kept = (0..list.count()).filter(|at| !written.contains(at));
+    !are_alike(&last, &last) || kept.any(|at| !are_alike(&last, &list.item(at)))
+}
+
+/// Returns a list's attribute if it will still hold when the list has these items.
+fn lasting_attribute(cx: &Context, list: &Value, at: &[usize], items: &Value) -> Result<Attribute> {
+    let attribute = list.attribute();
+    let can_mark = |items| match cx.call("#", [Value::symbol(attribute.letter()), items]) {
+        Err(error) if !error.can_be_trapped() => Err(error),
+        marked => Ok(marked.is_ok()),
     };
-    Ok(Table::new(table.names().to_vec(), table.iter().map(column).collect::<Result<_>>()?)?.into())
+    let (held, unmarked) = (list.count(), || items.clone().with_attribute(Attribute::None));
+    let holds = match attribute {
+        Attribute::Grouped => true,
+        Attribute::Sorted if at.is_empty() => {
+            can_mark(cx.concat(&[list.slice(held.saturating_sub(1)..held), unmarked()])?)?
+        }
+        Attribute::Unique if at.is_empty() => {
+            can_mark(unmarked())? && hash::find(list, items)?.iter().all(|&at| at == held)
+        }
+        _ => false,
+    };
+    Ok(if holds { attribute } else { Attribute::None })
+}
+
+/// Works as [`put`] does for each column. One that the rows lack gets nulls in the new rows alone.
+pub(super) fn put_rows(cx: &Context, table: &Table, at: &[usize], rows: &Table) -> Result<Edit> {
+    let is_possible = !table.names().is_empty() || at.is_empty() && rows.rows() == 0;
+    ensure!(is_possible, Length, "a table with no columns has no rows");
+    let end = at.iter().fold(table.rows(), |end, &at| end.max(at + 1));
+    let added = end - table.rows() + rows.rows() - at.len();
+    let column = |(part, (name, own)): (usize, (_, &Value))| {
+        cx.step()?;
+        let edit = match rows.column(name) {
+            Some(items) => put(cx, own, at.to_vec(), items.clone())?,
+            None => put(cx, own, Vec::new(), cx.take(own, &vec![MISSING; added])?)?,
+        };
+        Ok((part, edit))
+    };
+    table.iter().enumerate().map(column).collect::<Result<_>>().map(Edit::Parts)
+}
+
+/// Finds where keys lie, or will lie when they are added. It also gives those that are new.
+pub(super) fn places(cx: &Context, keys: &Value, sought: &Value) -> Result<(Vec<usize>, Value)> {
+    let (held, mut at) = (keys.count(), hash::find(keys, sought)?);
+    let absent: Vec<usize> = (0..at.len()).filter(|&row| at[row] == held).collect();
+    let new = cx.take(sought, &absent)?;
+    let classes = hash::classify(&new)?;
+    absent.iter().zip(&classes.ids).for_each(|(&row, &id)| at[row] = held + id as usize);
+    Ok((at, cx.take(&new, &classes.firsts)?))
+}
+
+/// Adds the new keys to a change of a dictionary's values.
+pub(super) fn with_new_keys(cx: &Context, dict: &Dict, new: Value, values: Edit) -> Result<Edit> {
+    let keys = match (dict.keys(), &new) {
+        (Value::Table(table), Value::Table(rows)) => put_rows(cx, table, &[], rows)?,
+        (keys, _) => put(cx, keys, Vec::new(), new)?,
+    };
+    Ok(Edit::Parts(vec![(Edit::KEYS, keys), (Edit::VALUES, values)]))
 }
 
 /// Adds rows to a keyed table. Under a key that it has, the columns that they lack stay as they are.
-fn merged(cx: &Context, table: &Table, keys: usize, rows: &Table, on_key: OnKey) -> Result<Value> {
-    let key_names = &table.names()[..keys];
-    if let Some(name) = key_names.iter().find(|name| rows.column(name).is_none()) {
-        return Err(Error::new(
-            ErrorKind::Named("mismatch"),
-            format!("the rows lack the key {name}"),
-        ));
+fn merged(
+    cx: &Context,
+    keyed: &Dict,
+    keys: &[Symbol],
+    rows: &Table,
+    on_key: OnKey,
+) -> Result<Edit> {
+    if let Some(name) = keys.iter().find(|name| rows.column(name).is_none()) {
+        let cause = format!("the rows lack the key {name}");
+        return Err(Error::new(ErrorKind::Named("mismatch"), cause));
     }
-    let all = appended(cx, table, rows)?;
-    let (all, held) = (side_by_side(&all).unwrap_or_default().0, table.rows());
-    cx.reserve_items(all.rows(), 4 * size_of::<usize>())?;
-    let classes = hash::classify(all.keyed(keys)?.keys())?;
-    // Each row of the result is where its key came first, and where it came last.
-    let (mut firsts, mut lasts) = (quota::collect(0..held), quota::collect(0..held));
-    let mut places = classes.firsts.clone();
-    for row in held..all.rows() {
-        let class = classes.ids[row] as usize;
-        if classes.firsts[class] == row {
-            places[class] = firsts.len();
-            firsts.push(row);
-            lasts.push(row);
-        }
-        lasts[places[class]] = row;
-    }
-    if firsts.len() == all.rows() {
-        return with_keys(all, keys);
+    let (mut at, new) = places(cx, keyed.keys(), &pick(rows, keys)?.into())?;
+    if new.count() == rows.rows() {
+        at.clear();
     }
     let cause = "the table has one of these keys already; upsert replaces its row";
-    ensure!(on_key == OnKey::Replace, Error::new(ErrorKind::Named("insert"), cause));
-    let column = |(at, (name, column)): (usize, (_, &Value))| {
-        let (own, is_replaced) = (&table.columns()[at], at >= keys && rows.column(name).is_some());
-        match is_replaced {
-            true if own.attribute() != Attribute::Grouped => cx.take(column, &lasts),
-            true => Ok(cx.take(column, &lasts)?.with_attribute(Attribute::Grouped)),
-            false => keeping_attribute(cx, own, cx.take(column, &firsts)?),
-        }
-    };
-    let columns = all.iter().enumerate().map(column).collect::<Result<_>>()?;
-    with_keys(Table::new(all.names().to_vec(), columns)?, keys)
+    let is_allowed = at.is_empty() || on_key == OnKey::Replace;
+    ensure!(is_allowed, Error::new(ErrorKind::Named("insert"), cause));
+    let values = keyed.values().as_table().cloned().unwrap_or_default();
+    with_new_keys(cx, keyed, new, put_rows(cx, &values, &at, rows)?)
 }

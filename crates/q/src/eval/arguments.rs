@@ -34,6 +34,17 @@ pub fn is_keyed_table(value: &Value) -> bool {
     value.as_dict().is_some_and(|dict| dict.as_keyed_table().is_some())
 }
 
+/// Returns how deep a value goes, judged by its first items.
+pub fn depth(value: &Value) -> usize {
+    match value {
+        Value::List(list) if !list.is_empty() => 1 + depth(&list.get(0)),
+        Value::Table(_) => 2,
+        Value::List(list) if list.ragged().is_some() => 2,
+        Value::List(_) | Value::Vector(_) | Value::Dict(_) => 1,
+        _ => 0,
+    }
+}
+
 /// Returns the number in an integer atom.
 pub fn as_integer(value: &Value) -> Option<i64> {
     value.as_atom().filter(|atom| is_integral(atom.ty()))?.as_long()
