@@ -62,6 +62,8 @@ pub struct TpSettings {
     pub segment_bytes: usize,
     #[serde(deserialize_with = "bytes")]
     pub max_memory: usize,
+    /// Whether a subscriber that asks for `.u.L` is sent the day so far.
+    pub replay: bool,
 }
 
 impl Default for TpSettings {
@@ -76,6 +78,7 @@ impl Default for TpSettings {
             retain: None,
             segment_bytes: 64 << 20,
             max_memory: 64 << 20,
+            replay: true,
         }
     }
 }

@@ -54,6 +54,9 @@ pub enum Invalid {
     Type(String),
     #[error("length: {0}")]
     Length(String),
+    /// The data has two readings. `name` is the error's short name.
+    #[error("{name}: {why}")]
+    Ambiguous { name: &'static str, why: String },
     #[error("mismatch: {0}")]
     Mismatch(String),
     #[error("domain: {0}")]
@@ -64,6 +67,8 @@ pub enum Invalid {
     Rank { name: String, arguments: &'static str },
     #[error("table: there is no table {name}; there are {known}")]
     Table { name: String, known: String },
+    #[error("access: a client may end only its own subscription, and its handle is .z.w, {own}")]
+    OthersHandle { own: i32 },
     #[error("gap: publisher {publisher} sent {sent}, and the next is {next}")]
     Gap { publisher: String, sent: u64, next: u64 },
     /// A subscriber's handshake is too old for the type of a column.

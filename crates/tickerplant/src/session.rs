@@ -13,12 +13,12 @@ use tokio::sync::watch;
 use crate::calls;
 use crate::error::{Error, Result};
 use crate::shared::{KEPT_MESSAGE_BYTES, Tickerplant};
-use crate::subscription::Subscription;
-use crate::update::{PublisherCall, mentions_publishing, starts_an_update};
+use crate::subscription::{Client, Subscription};
+use crate::update::{PublisherCall, Verb, mentions_publishing, starts_an_update};
 
 pub(crate) struct TpSession {
     tp: Arc<Tickerplant>,
-    peer: Peer,
+    client: Client,
     subscription: Option<Subscription>,
     /// Set while this connection has appended updates that it has not flushed. It holds the latest
     /// ticket that a reply waits for, or 0.
@@ -38,7 +38,8 @@ struct DeferredCall {
 impl TpSession {
     pub fn new(tp: Arc<Tickerplant>, peer: Peer) -> TpSession {
         let _memory = tp.memory.for_connection(&peer.user);
-        TpSession { tp, peer, subscription: None, unflushed: None, deferred: None, _memory }
+        let client = Client::new(peer);
+        TpSession { tp, client, subscription: None, unflushed: None, deferred: None, _memory }
     }
 
     #[inline]
@@ -50,9 +51,18 @@ impl TpSession {
         }
     }
 
+    fn answer_insert(&self, rows: u32, reply: &mut Reply) {
+        if reply.is_wanted() {
+            let mut memory = self.tp.memory.budget.reservation();
+            let numbers = calls::row_numbers(rows, &mut memory);
+            let response = self.tp.memory.codec.encode(numbers, memory, reply.recipient());
+            reply.respond(response.unwrap_or_default());
+        }
+    }
+
     async fn defer(&mut self, body: &[u8], reply: &mut Reply) -> Result<()> {
         self.pause();
-        let call = calls::admit(&self.tp, &self.peer, body).await?;
+        let call = calls::admit(&self.tp, &self.client.peer, body).await?;
         let start = body[..body.len().min(KEPT_MESSAGE_BYTES)].to_vec();
         self.deferred = Some(Box::new(DeferredCall { call, start, bytes: body.len() }));
         reply.defer();
@@ -68,7 +78,7 @@ impl TpSession {
                 _ => &[],
             };
             let time = (self.tp.capture.clock)();
-            self.tp.rejects.lock().add(time, &self.peer, table, cause, body, bytes);
+            self.tp.rejects.lock().add(time, &self.client.peer, table, cause, body, bytes);
         }
     }
 
@@ -78,20 +88,19 @@ impl TpSession {
         freed_bytes: usize,
         reply: &mut Reply,
     ) -> Result<()> {
+        let (subscribed, to) =
+            (self.subscription.as_ref().map(Subscription::terms), reply.recipient());
         let (answer, effects) =
-            calls::evaluate(&self.tp, &self.peer, call, freed_bytes, reply.recipient()).await;
+            calls::evaluate(&self.tp, &self.client, subscribed, call, freed_bytes, to).await;
         self.acknowledge(reply, effects.ticket);
         let answer = answer?;
-        for request in effects.subscriptions {
-            Subscription::apply(
-                &mut self.subscription,
-                request,
-                &self.tp.fanout,
-                &self.peer,
-                reply.recipient().capability,
-            )?;
+        for change in effects.subscriptions {
+            let (own, fanout) = (&mut self.subscription, &self.tp.fanout);
+            Subscription::apply(own, change, fanout, &self.client, to.capability)?;
         }
-        if let Some((subscription, day)) = self.subscription.as_mut().zip(effects.replay) {
+        self.subscription.take_if(|subscription| subscription.is_over());
+        let replay = effects.replay.filter(|_| self.tp.capture.config.tp.replay);
+        if let Some((subscription, day)) = self.subscription.as_mut().zip(replay) {
             subscription.replay(&self.tp.fanout, day).await?;
         }
         reply.respond(answer);
@@ -106,15 +115,20 @@ impl Session for TpSession {
     async fn handle(&mut self, body: &[u8], reply: &mut Reply) -> Result<()> {
         match PublisherCall::recognise(body) {
             Some(PublisherCall::Publish(update)) => {
-                let is_numbered = update.origin.is_some();
-                let accepted = self.tp.capture.submit(update, &self.peer).await?;
+                let (verb, table) = (update.verb, update.table);
+                let accepted = self.tp.capture.submit(update, &self.client.peer).await?;
                 self.acknowledge(reply, accepted.ticket);
-                if is_numbered {
-                    reply.body(|out| put::symbol(out, accepted.reply_symbol().as_bytes()));
+                match verb {
+                    Verb::Upd => {}
+                    Verb::Pub => {
+                        reply.body(|out| put::symbol(out, accepted.reply_symbol().as_bytes()))
+                    }
+                    Verb::Insert => self.answer_insert(accepted.rows, reply),
+                    Verb::Upsert => reply.body(|out| put::symbol(out, table)),
                 }
             }
             Some(PublisherCall::Last { publisher }) => {
-                let (last, ticket) = self.tp.capture.last(publisher, &self.peer)?;
+                let (last, ticket) = self.tp.capture.last(publisher, &self.client.peer)?;
                 self.acknowledge(reply, ticket);
                 reply.body(|out| put::atom(out, &Atom::Long(last)));
             }
@@ -132,7 +146,7 @@ impl Session for TpSession {
     }
 
     fn is_update(&self, start: &[u8]) -> bool {
-        starts_an_update(start) && self.peer.require(Role::Publish).is_ok()
+        starts_an_update(start) && self.client.peer.require(Role::Publish).is_ok()
     }
 
     fn refused(&mut self, kind: Kind, cause: &str, body: &[u8]) {
@@ -163,7 +177,9 @@ impl Session for TpSession {
     async fn push(&mut self, out: Pushes<'_>) -> Result<()> {
         let Some(subscription) = &mut self.subscription else { return Ok(()) };
         Box::pin(subscription.push(&self.tp.fanout, out)).await.inspect_err(|cause| {
-            tracing::error!("dropping the subscriber at {}: {cause}", self.peer.address);
-        })
+            tracing::error!("dropping the subscriber at {}: {cause}", self.client.peer.address);
+        })?;
+        self.subscription.take_if(|subscription| subscription.is_over());
+        Ok(())
     }
 }

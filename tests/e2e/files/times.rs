@@ -85,7 +85,7 @@ impl Sample {
             format!("exec n from T where time<{at}7"),
             format!("exec n from T where time>{at}199"),
             "select sum n by time from T".into(),
-            format!("exec n from aj[{keys};([]sym:`A`B`C`A;time:{at}-1 60 131 500);T]"),
+            format!("exec n from aj[{keys};([]sym:`A`B`C`A;time:{at}[-1 60 131 500]);T]"),
         ]);
         if time.contains("09:00") {
             queries.push("select sum n by 10 xbar time from T".into());

@@ -1,5 +1,6 @@
 //! The tickerplant: publishing, subscribing, and what becomes of its log.
 
+mod kdb_tick;
 mod publishing;
 mod recovery;
 mod subscribing;

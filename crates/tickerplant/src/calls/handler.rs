@@ -13,7 +13,7 @@ use tokio_util::sync::CancellationToken;
 
 use crate::error::{Cause, Invalid, Result};
 use crate::shared::Tickerplant;
-use crate::subscription::SubscribeRequest;
+use crate::subscription::{Protocol, SubscriptionChange, TableFilters};
 
 /// How many tables or entries one call may name, besides one for each table that there is.
 const MOST_NAMES: usize = 1_024;
@@ -25,15 +25,20 @@ const FOR_ADMINS: [&str; 5] = [MERGED, ".u.endofday", ROLL, SUBSCRIBERS, ".tick.
 pub(crate) struct CallEffects {
     /// The reply must wait until this ticket is acknowledged.
     pub ticket: Ticket,
-    pub subscriptions: Vec<SubscribeRequest>,
+    pub subscriptions: Vec<SubscriptionChange>,
     /// The day, if the request asked for the log's path, as an RDB of kdb+ does in order to replay
     /// it.
     pub replay: Option<Date>,
+    /// Whether the request has read `.u.icounts`, as TorQ's does and kdb+tick's does not.
+    pub has_read_counts: bool,
 }
 
 pub(super) struct CallHandler {
     pub tp: Arc<Tickerplant>,
     pub peer: Peer,
+    pub handle: i32,
+    /// The connection's subscription, as it will be once the effects so far are applied.
+    pub subscribed: Mutex<Option<(Protocol, Arc<TableFilters>)>>,
     pub runtime: Handle,
     /// Cancelled when the client leaves, or the call is evicted.
     pub abandoned: CancellationToken,

@@ -1,7 +1,8 @@
 //! The tickerplant's functions, variables and tables, as the q interpreter sees them.
 
+use tickwell_core::budget::Reservation;
 use tickwell_core::stored::{Catalog, PartitionColumn, ReadResult};
-use tickwell_core::{Atom, Schema, Type, Value};
+use tickwell_core::{Atom, Schema, Value};
 use tickwell_q::Host;
 
 use super::handler::CallHandler;
@@ -9,16 +10,20 @@ use super::status;
 use super::subscribe::{date, start};
 use crate::error::{Error, Invalid, Result};
 use crate::subscription;
-use crate::update::{BARE_UPD, LAST, PUB, PublisherCall, UPD};
+use crate::update::{BARE_UPD, INSERT, LAST, PUB, PublisherCall, UPD, UPSERT, Verb};
 use tickwell_config::calls::{FOLLOW, MERGED, ROLL, STATUS, SUBSCRIBERS};
 
-const NAMES: [&str; 14] = [
+const NAMES: [&str; 18] = [
     ".u",
     UPD,
     BARE_UPD,
     PUB,
     LAST,
+    INSERT,
+    UPSERT,
     ".u.sub",
+    ".u.add",
+    ".u.del",
     ".tick.sub",
     FOLLOW,
     MERGED,
@@ -39,22 +44,10 @@ impl Host for CallHandler {
     }
 
     fn variable(&self, name: &str) -> Option<Value> {
-        let tail = || self.tp.capture.state.lock().writer.written().cursor;
-        let replays = || self.effects.lock().replay.is_some();
-        Some(match name {
-            // Given a null count, a kdb+ RDB skips its own replay of the log, and is pushed the day
-            // instead.
-            ".u.i" if replays() => Atom::null(Type::Long).into(),
-            ".u.i" | ".u.j" => tail().position.cast_signed().into(),
-            ".u.d" => tail().day.into(),
-            ".u.t" => Value::symbols(self.schema().tables.iter().map(|table| &table.name)),
-            ".u.L" => {
-                let today = self.tp.capture.state.lock().writer.synced().cursor.day;
-                self.effects.lock().replay = Some(today);
-                Value::symbol("")
-            }
-            _ => return None,
-        })
+        match name {
+            ".z.w" => Some(Atom::Int(self.handle).into()),
+            _ => self.u_variable(name.strip_prefix(".u.")?),
+        }
     }
 }
 
@@ -81,9 +74,11 @@ impl CallHandler {
     fn dispatch(&self, name: &str, args: &[Value]) -> Result<Value> {
         self.authorise(name)?;
         match (name, args) {
-            (UPD | BARE_UPD | PUB | LAST, _) => self.publish(name, args),
+            (UPD | BARE_UPD | PUB | LAST | INSERT | UPSERT, _) => self.publish(name, args),
             (".u", [names]) => self.check_count(names).map(|()| self.entries(names)),
             (".u.sub", [table, symbols]) => self.subscribe_as_kdb(table, symbols),
+            (".u.add", [table, symbols]) => self.widen(table, symbols),
+            (".u.del", [table, handle]) => self.unsubscribe(table, handle),
             (".tick.sub", [tables, symbols, from]) => self.subscribe(tables, symbols, from),
             (FOLLOW, [from]) => self.follow(start(from)),
             (MERGED, [day]) => date(day).map(|day| self.note_merged(day)),
@@ -96,22 +91,6 @@ impl CallHandler {
         }
     }
 
-    /// Answers ``.u `i`L``. `.u` is a function rather than a dictionary, so that only asking for
-    /// `L` starts a replay.
-    fn entries(&self, names: &Value) -> Value {
-        let entry = |name: Value| {
-            let name = name.as_text().filter(|name| name.len() == 1).unwrap_or_default();
-            let name = String::from_utf8_lossy(name).into_owned();
-            self.variable(&format!(".u.{name}")).unwrap_or_else(|| Value::symbol(""))
-        };
-        if !names.is_list() {
-            return entry(names.clone());
-        }
-        // `L` is evaluated first, since it makes `i` null.
-        names.items().filter(|name| name.as_text() == Some(b"L")).for_each(|name| _ = entry(name));
-        Value::from_items(names.items().map(entry).collect())
-    }
-
     /// Publishes from within a q expression. The call is encoded as a client would have sent it, so
     /// that it takes the same path.
     fn publish(&self, name: &str, args: &[Value]) -> Result<Value> {
@@ -120,10 +99,18 @@ impl CallHandler {
         let body = self.tp.memory.codec.encode_body(&call, &mut memory)?;
         let (answer, ticket) = match PublisherCall::recognise(&body).ok_or_else(|| usage(name))? {
             PublisherCall::Publish(update) => {
+                let (verb, table) = (update.verb, update.table);
                 let accepted = self.wait(self.tp.capture.submit(update, &self.peer))??;
                 self.tp.capture.flush(0);
-                let reply_symbol = (name == PUB).then(|| Value::symbol(accepted.reply_symbol()));
-                (reply_symbol.unwrap_or_default(), accepted.ticket)
+                let answer = match verb {
+                    Verb::Upd => Value::Null,
+                    Verb::Pub => Value::symbol(accepted.reply_symbol()),
+                    Verb::Insert => {
+                        row_numbers(accepted.rows, &mut self.tp.memory.budget.reservation())
+                    }
+                    Verb::Upsert => Value::symbol(table),
+                };
+                (answer, accepted.ticket)
             }
             PublisherCall::Last { publisher } => {
                 let (last, ticket) = self.tp.capture.last(publisher, &self.peer)?;
@@ -135,13 +122,23 @@ impl CallHandler {
     }
 }
 
+/// The answer to `insert`. The tickerplant's tables are empty, so the rows' numbers count from 0. It
+/// is the generic null if there is no room for them, since an error would say that the rows were
+/// refused.
+pub(crate) fn row_numbers(rows: u32, memory: &mut Reservation) -> Value {
+    const UNASKED_ROWS: u32 = 64;
+    let has_room = rows <= UNASKED_ROWS || memory.try_resize(2 * size_of::<i64>() * rows as usize);
+    if has_room { Vec::from_iter(0..i64::from(rows)).into() } else { Value::Null }
+}
+
 fn usage(name: &str) -> Error {
     let arguments = match name {
-        UPD | BARE_UPD => "table;data], where table is a name",
+        UPD | BARE_UPD | INSERT | UPSERT => "table;data], where table is a name",
         PUB => "publisher;n;table;data], where publisher and table are names, and n counts from 1",
         LAST => "publisher], where publisher is a name",
         ".u" => "names]",
-        ".u.sub" => "table;syms]",
+        ".u.sub" | ".u.add" => "table;syms]",
+        ".u.del" => "table;handle]",
         ".tick.sub" => "tables;syms;from]",
         FOLLOW => "from]",
         MERGED => "day]",

@@ -9,6 +9,7 @@ mod handler;
 mod interpreter;
 mod status;
 mod subscribe;
+mod variables;
 
 use std::sync::Arc;
 
@@ -24,8 +25,10 @@ use tokio_util::sync::CancellationToken;
 
 use crate::error::{Error, Result};
 use crate::shared::{Slot, Tickerplant};
+use crate::subscription::{Client, Protocol, TableFilters};
 use crate::update::mentions_publishing;
 use handler::{CallEffects, CallHandler};
+pub(crate) use interpreter::row_numbers;
 
 /// A call that has been decoded, and holds a slot in which to run.
 pub(crate) struct AdmittedCall {
@@ -52,7 +55,8 @@ pub(crate) async fn admit(tp: &Tickerplant, peer: &Peer, body: &[u8]) -> Result<
 /// decoded call is not counted while it runs.
 pub(crate) async fn evaluate(
     tp: &Arc<Tickerplant>,
-    peer: &Peer,
+    client: &Client,
+    subscribed: Option<(Protocol, Arc<TableFilters>)>,
     AdmittedCall { call, mut memory, slot, may_be_stopped }: AdmittedCall,
     freed_bytes: usize,
     to: Recipient,
@@ -71,7 +75,9 @@ pub(crate) async fn evaluate(
     let (cancel, abandoned) = (abandon.0.clone(), abandon.1.clone());
     let host = CallHandler {
         tp: tp.clone(),
-        peer: peer.clone(),
+        peer: client.peer.clone(),
+        handle: client.handle,
+        subscribed: Mutex::new(subscribed),
         runtime: Handle::current(),
         abandoned,
         effects: Mutex::default(),

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use tickwell_core::{Atom, Cursor, Date, TableSchema, Value};
+use tickwell_core::{Atom, Cursor, Date, Symbol, TableSchema, Value};
 use tickwell_log::{LogReader, Start};
 use tickwell_server::access::Role;
 
 use super::handler::CallHandler;
 use crate::error::{Invalid, Result};
-use crate::subscription::{Filter, Protocol, SubscribeRequest, prototype};
+use crate::subscription::{Filter, Protocol, SubscribeRequest, SubscriptionChange, prototype};
 
 /// One message can subscribe this many times.
 const MOST_REQUESTS: usize = 1_024;
@@ -18,8 +18,48 @@ impl CallHandler {
     pub(super) fn subscribe_as_kdb(&self, table: &Value, symbols: &Value) -> Result<Value> {
         let (tables, filter) = (self.tables(table)?, self.filter(symbols)?);
         self.request(Protocol::Kdb, self.reader(None)?, &tables, filter)?;
-        let is_one = table.as_text().is_some_and(|name| !name.is_empty());
-        Ok(if is_one { schemas(&tables).item(0) } else { schemas(&tables) })
+        Ok(kdb_reply(table, &tables))
+    }
+
+    /// Answers `.u.add`, which is `.u.sub` except that it keeps the symbols that a table had.
+    pub(super) fn widen(&self, table: &Value, symbols: &Value) -> Result<Value> {
+        let (tables, added) = (self.tables(table)?, self.filter(symbols)?);
+        let earlier = self.subscribed.lock().clone().filter(|(made, _)| *made == Protocol::Kdb);
+        let widened = |table: &Arc<TableSchema>| {
+            let filter = match (earlier.as_ref().and_then(|(_, all)| all.get(&table.name)), &added)
+            {
+                (Some(Filter::Symbols(old)), Filter::Symbols(new)) => {
+                    let name = |name: &[u8]| Ok(Atom::Symbol(Symbol::from(name)).into());
+                    self.filter_of(old.names().chain(new.names()).map(name), false)?
+                }
+                (Some(Filter::All), _) => Filter::All,
+                _ => added.clone(),
+            };
+            Ok((table.name.clone(), filter))
+        };
+        let filters = tables.iter().map(widened).collect::<Result<_>>()?;
+        let (protocol, reader) = (Protocol::Kdb, self.reader(None)?);
+        self.change(SubscriptionChange::Subscribe(SubscribeRequest { protocol, reader, filters }))?;
+        Ok(kdb_reply(table, &tables))
+    }
+
+    /// Answers `.u.del`, which ends the caller's subscription to some tables.
+    pub(super) fn unsubscribe(&self, table: &Value, handle: &Value) -> Result<Value> {
+        let tables = self.tables(table)?;
+        let number = handle.as_atom().and_then(Atom::as_float).ok_or_else(|| {
+            Invalid::Type(format!("a handle is a number, such as .z.w; got {}", handle.describe()))
+        })?;
+        if number != f64::from(self.handle) {
+            return Err(Invalid::OthersHandle { own: self.handle }.into());
+        }
+        let mut tables: Vec<String> = tables.iter().map(|table| table.name.clone()).collect();
+        let own = self.subscribed.lock().clone().map(|(_, filters)| filters).unwrap_or_default();
+        tables.retain(|table| own.contains_key(table));
+        if !tables.is_empty() {
+            let at = self.tp.capture.state.lock().writer.written().lsn;
+            self.change(SubscriptionChange::End { tables, at })?;
+        }
+        Ok(Value::Null)
     }
 
     /// Answers `.tick.sub`, whose reply is the cursor at which it starts, and the schemas.
@@ -47,20 +87,44 @@ impl CallHandler {
         tables: &[Arc<TableSchema>],
         filter: Filter,
     ) -> Result<()> {
-        let requests = &mut self.effects.lock().subscriptions;
-        if requests.len() == MOST_REQUESTS {
+        let filters = tables.iter().map(|table| (table.name.clone(), filter.clone())).collect();
+        self.change(SubscriptionChange::Subscribe(SubscribeRequest { protocol, reader, filters }))
+    }
+
+    fn change(&self, change: SubscriptionChange) -> Result<()> {
+        let changes = &mut self.effects.lock().subscriptions;
+        if changes.len() == MOST_REQUESTS {
             return Err(
                 Invalid::Limit(format!("one message can subscribe {MOST_REQUESTS} times")).into()
             );
         }
-        let filters = tables.iter().map(|table| (table.name.clone(), filter.clone())).collect();
-        requests.push(SubscribeRequest { protocol, reader, filters });
+        let subscribed = &mut *self.subscribed.lock();
+        match (&change, subscribed) {
+            (SubscriptionChange::Subscribe(request), subscribed) => {
+                subscribed.take_if(|(earlier, _)| !request.adds_to(*earlier));
+                let (_, own) = subscribed.get_or_insert_with(|| (request.protocol, Arc::default()));
+                Arc::make_mut(own).extend(request.filters.iter().cloned());
+            }
+            (SubscriptionChange::End { tables, .. }, Some((_, own))) => {
+                tables.iter().for_each(|table| _ = Arc::make_mut(own).remove(table));
+            }
+            (SubscriptionChange::End { .. }, None) => {}
+        }
+        changes.push(change);
         Ok(())
     }
 
     fn filter(&self, symbols: &Value) -> Result<Filter> {
-        let (budget, filters) = (&self.tp.memory.budget, &self.tp.fanout.filters);
-        names(symbols).map_or(Ok(Filter::All), |names| filters.of(names, budget.reservation()))
+        let is_atom = symbols.as_text().is_some();
+        names(symbols).map_or(Ok(Filter::All), |names| self.filter_of(names, is_atom))
+    }
+
+    fn filter_of(
+        &self,
+        names: impl Iterator<Item = Result<Value>>,
+        is_atom: bool,
+    ) -> Result<Filter> {
+        self.tp.fanout.filters.of(names, is_atom, self.tp.memory.budget.reservation())
     }
 
     /// The tables that an argument names. The null symbol means all that the client may subscribe
@@ -136,6 +200,12 @@ pub(super) fn date(value: &Value) -> Result<Date> {
 
 pub(super) fn longs(cursor: Option<Cursor>) -> Value {
     cursor.map_or(Value::Null, |cursor| cursor.to_longs().to_vec().into())
+}
+
+/// One table's name and prototype if `named` is one name, and otherwise a list of those.
+fn kdb_reply(named: &Value, tables: &[Arc<TableSchema>]) -> Value {
+    let is_one = named.as_text().is_some_and(|name| !name.is_empty());
+    if is_one { schemas(tables).item(0) } else { schemas(tables) }
 }
 
 fn schemas(tables: &[Arc<TableSchema>]) -> Value {

@@ -2,6 +2,7 @@
 //! `group_commit` thread makes them durable.
 
 mod clock;
+mod day_rows;
 pub(crate) mod group_commit;
 mod retention;
 mod state;

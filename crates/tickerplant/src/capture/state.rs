@@ -13,6 +13,7 @@ use tickwell_server::connection::Ticket;
 use tokio::sync::{Notify, watch};
 
 use super::clock::{SteadyClock, SystemClock};
+use super::day_rows::DayRows;
 use super::retention::Retention;
 use crate::error::{Cause, Invalid, Result, quoted};
 use crate::update::{Submission, Validator};
@@ -59,6 +60,7 @@ pub(crate) struct CaptureState {
     /// The time at which the day rolls.
     day_end: i64,
     pub rows: u64,
+    pub day_rows: DayRows,
     pub duplicates: u64,
     pub syncs: u64,
     pub sync_nanos: u64,
@@ -78,6 +80,7 @@ impl CaptureState {
 #[derive(Clone, Copy)]
 pub(crate) struct Accepted {
     pub is_duplicate: bool,
+    pub rows: u32,
     pub ticket: Ticket,
 }
 
@@ -101,6 +104,7 @@ impl Capture {
             max_record_bytes: largest_message.saturating_mul(2).min(LARGEST_RECORD_BYTES),
             state: Mutex::new(CaptureState {
                 day_end: config.day.end_of(writer.day()).unwrap_or(i64::MAX),
+                day_rows: DayRows::new(&writer),
                 writer,
                 clock: steady,
                 appended: 0,
@@ -154,12 +158,13 @@ impl Capture {
         self.when_writable(|state, now| {
             let is_duplicate =
                 update.origin.map_or(Ok(false), |origin| check_sequence(state, origin))?;
-            if is_duplicate {
+            let rows = if is_duplicate {
                 state.duplicates += 1;
+                0
             } else {
-                self.append(state, index, &update, now)?;
-            }
-            Ok(Accepted { is_duplicate, ticket: state.appended })
+                self.append(state, index, &update, now)?
+            };
+            Ok(Accepted { is_duplicate, rows, ticket: state.appended })
         })
         .await
     }
@@ -171,19 +176,20 @@ impl Capture {
         index: usize,
         update: &Submission,
         now: i64,
-    ) -> Result<()> {
+    ) -> Result<u32> {
         let (table, calendar) = (&self.config.schema.tables[index], &self.config.day);
         let (day, max_bytes) = (state.writer.day(), self.max_record_bytes);
         let validator = Validator { table, calendar, now, day, max_bytes };
         let encode =
             |out: &mut Vec<u8>, drain: Drain| validator.encode_in_pieces(update.data, out, drain);
-        state.rows +=
-            u64::from(state.writer.append_in_pieces(index as u16, update.origin, encode)?);
+        let rows = state.writer.append_in_pieces(index as u16, update.origin, encode)?;
+        state.rows += u64::from(rows);
+        state.day_rows.add(index, rows);
         state.appended += 1;
         if state.writer.appended().offset - state.writer.written().lsn.offset >= WRITE_AT_BYTES {
             self.write(state);
         }
-        Ok(())
+        Ok(rows)
     }
 
     /// A publisher's last sequence number, and the ticket that the reply must wait for.
@@ -272,6 +278,7 @@ impl Capture {
     pub fn end_day(&self, state: &mut CaptureState, next: Date) {
         tracing::info!("ending {}, and beginning {next}", state.writer.day());
         state.writer.end_day(next);
+        state.day_rows.begin_day();
         state.day_end = self.config.day.end_of(next).unwrap_or(i64::MAX);
         self.wake_group_commit.notify_one();
     }

@@ -1,13 +1,15 @@
 //! What all subscribers share: the log, their limits, and the list of them.
 
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 use tickwell_core::Cursor;
 use tickwell_core::budget::Budget;
+use tickwell_server::access::Peer;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
-use super::filter::FilterPool;
+use super::filter::{FilterPool, TableFilters};
 use crate::capture::Capture;
 
 const BITMAP_BYTES: usize = 4 << 20;
@@ -25,9 +27,29 @@ pub(crate) enum Protocol {
     Raw,
 }
 
-/// One row of `.tick.subscribers`.
+/// Who is at the other end of a connection.
+#[derive(Clone)]
+pub(crate) struct Client {
+    pub peer: Peer,
+    /// The connection's number, which q knows as `.z.w`.
+    pub handle: i32,
+}
+
+impl Client {
+    pub fn new(peer: Peer) -> Client {
+        /// In q, the handles below this are the console's.
+        const FIRST_HANDLE: u32 = 3;
+        static OPENED: AtomicU32 = AtomicU32::new(0);
+        let number = OPENED.fetch_add(1, Relaxed) % (i32::MAX.cast_unsigned() - FIRST_HANDLE);
+        Client { peer, handle: (FIRST_HANDLE + number).cast_signed() }
+    }
+}
+
+/// What `.tick.subscribers` and `.u.w` show of one subscriber.
 #[derive(Clone)]
 pub(crate) struct SubscriberStatus {
+    pub handle: i32,
+    pub filters: Arc<TableFilters>,
     pub client: String,
     pub call: &'static str,
     /// The last record that the subscriber has been sent.

@@ -1,5 +1,6 @@
 //! Keeping an update's rows for some symbols only.
 
+use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 use std::sync::{Arc, Weak};
 
@@ -7,7 +8,7 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use parking_lot::Mutex;
 use tickwell_core::budget::{Budget, Reservation};
-use tickwell_core::{ColumnType, TableSchema, Type, Value};
+use tickwell_core::{ColumnType, TableSchema, Type, Value, quota};
 use tickwell_log::{RecordError, Update};
 use tickwell_wire::put;
 
@@ -25,12 +26,17 @@ pub(crate) enum Filter {
     Symbols(Arc<SymbolSet>),
 }
 
+/// The tables that a connection subscribes to, each with the filter that it last asked for.
+pub(crate) type TableFilters = BTreeMap<String, Filter>;
+
 /// A set of symbols, packed.
 pub(crate) struct SymbolSet {
     /// Each ends in NUL.
     bytes: Vec<u8>,
     starts: HashTable<u32>,
     hasher: RandomState,
+    /// Whether the client gave one symbol, and not a list.
+    is_atom: bool,
     memory: Reservation,
 }
 
@@ -43,6 +49,19 @@ impl SymbolSet {
                 .is_some_and(|rest| rest.first() == Some(&0))
         };
         self.starts.find(self.hasher.hash_one(name), is_at).is_some()
+    }
+
+    /// The symbols, in the order in which they were given.
+    pub fn names(&self) -> impl Iterator<Item = &[u8]> {
+        self.bytes.split(|&byte| byte == 0).take(self.starts.len())
+    }
+
+    /// The symbols as the client gave them.
+    pub fn to_value(&self) -> Value {
+        // A symbol takes its name, a code and an entry in a dictionary.
+        quota::request::<u8>(2 * self.bytes.len() + 64 * self.starts.len());
+        let symbols = Value::symbols(self.names());
+        if self.is_atom { symbols.item(0) } else { symbols }
     }
 
     fn insert(&mut self, name: &[u8]) {
@@ -77,11 +96,13 @@ impl FilterPool {
     pub fn of(
         &self,
         names: impl Iterator<Item = Result<Value>>,
+        is_atom: bool,
         mut scratch: Reservation,
     ) -> Result<Filter> {
         const UNASKED_BYTES: usize = 64 << 10;
         let (bytes, starts, hasher) = Default::default();
-        let mut set = SymbolSet { bytes, starts, hasher, memory: self.budget.reservation() };
+        let memory = self.budget.reservation();
+        let mut set = SymbolSet { bytes, starts, hasher, is_atom, memory };
         for name in names {
             let name = name?;
             let name = name.as_text().unwrap_or_default();

@@ -15,7 +15,7 @@ use super::long_message::LongMessage;
 use crate::error::{Invalid, Result};
 
 /// What a subscription keeps for each table that it names, besides its prefix and its filter.
-const TABLE_BYTES: usize = 384;
+const TABLE_BYTES: usize = 448;
 
 pub(super) struct Messages {
     protocol: Protocol,
@@ -45,6 +45,11 @@ impl Messages {
         self.set_schema(schema);
     }
 
+    /// Whether the client has ended its subscription to every table that it named.
+    pub fn has_ended(&self) -> bool {
+        !self.filters.is_empty() && self.filters.values().all(|it| matches!(it, Filter::Nothing))
+    }
+
     fn set_schema(&mut self, schema: &Schema) {
         let tables = schema.tables.iter().map(|table| {
             let filter =
@@ -72,6 +77,7 @@ impl Messages {
                     out.truncate(start);
                 }
             }
+            Event::EndOfDay { .. } if self.has_ended() => {}
             Event::EndOfDay { day, .. } => {
                 self.put_call([".u.end", ".tick.end"], record.cursor, 1, out);
                 put::atom(out, &Atom::Date(day.0));

@@ -12,6 +12,6 @@ mod messages;
 mod stream;
 mod subscriber;
 
-pub(crate) use fanout::{Fanout, Protocol};
-pub(crate) use filter::Filter;
-pub(crate) use subscriber::{SubscribeRequest, Subscription, prototype};
+pub(crate) use fanout::{Client, Fanout, Protocol};
+pub(crate) use filter::{Filter, TableFilters};
+pub(crate) use subscriber::{SubscribeRequest, Subscription, SubscriptionChange, prototype};

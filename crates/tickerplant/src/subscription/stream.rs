@@ -1,6 +1,6 @@
 //! One reader of the log, whose records become a subscriber's messages.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use tickwell_core::budget::Reservation;
@@ -34,7 +34,6 @@ pub(super) struct LogStream {
     changes: VecDeque<(Lsn, Vec<(String, Filter)>)>,
     changes_bytes: usize,
     changes_memory: Reservation,
-    named: HashSet<String>,
     /// Whether a follower has yet to be told the schema.
     owes_opening: bool,
 }
@@ -55,7 +54,6 @@ impl LogStream {
             changes: VecDeque::new(),
             changes_bytes: 0,
             changes_memory: fanout.filters.budget.reservation(),
-            named: HashSet::new(),
             owes_opening: protocol == Protocol::Raw,
         }
     }
@@ -72,14 +70,13 @@ impl LogStream {
             return Err(Cause::Exhausted(why.into()).into());
         }
         self.changes_bytes = bytes;
-        self.named.extend(filters.iter().map(|(table, _)| table.clone()));
         self.changes.push_back((from, filters));
         self.apply_changes();
         Ok(())
     }
 
-    pub fn has_named(&self, table: &str) -> bool {
-        self.named.contains(table)
+    pub fn has_ended(&self) -> bool {
+        self.changes.is_empty() && self.messages.has_ended()
     }
 
     pub fn cursor(&self) -> Option<Cursor> {

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tickwell_core::{Attribute, Date, TableSchema, Type, Value, Vector};
 use tickwell_log::{LogReader, Lsn, Start};
-use tickwell_server::connection::{Peer, Pushes};
+use tickwell_server::connection::Pushes;
 use tokio::sync::watch;
 
-use super::fanout::{Fanout, Protocol, SubscriberStatus};
-use super::filter::Filter;
+use super::fanout::{Client, Fanout, Protocol, SubscriberStatus};
+use super::filter::{Filter, TableFilters};
 use super::long_message::LongMessage;
 use super::stream::LogStream;
 use crate::error::Result;
@@ -22,7 +22,25 @@ pub(crate) struct SubscribeRequest {
     pub filters: Vec<(String, Filter)>,
 }
 
+/// What a call asks of its connection's subscription.
+pub(crate) enum SubscriptionChange {
+    Subscribe(SubscribeRequest),
+    /// Sends these tables' updates only up to an LSN.
+    End {
+        tables: Vec<String>,
+        at: Lsn,
+    },
+}
+
+impl SubscribeRequest {
+    /// `.u.sub` adds to an earlier `.u.sub`, and any other request replaces what there was.
+    pub fn adds_to(&self, earlier: Protocol) -> bool {
+        (earlier, self.protocol) == (Protocol::Kdb, Protocol::Kdb)
+    }
+}
+
 pub(crate) struct Subscription {
+    filters: Arc<TableFilters>,
     live: LogStream,
     /// A message that has begun. It is finished even if the subscription is replaced.
     unfinished: Option<Box<LongMessage>>,
@@ -37,45 +55,62 @@ pub(crate) struct Subscription {
 }
 
 impl Subscription {
-    /// Applies a request to a connection's subscription. `.u.sub` adds to an earlier `.u.sub`, and
-    /// any other request replaces what there was.
     pub fn apply(
         own: &mut Option<Subscription>,
-        request: SubscribeRequest,
+        change: SubscriptionChange,
         fanout: &Fanout,
-        peer: &Peer,
+        client: &Client,
         capability: u8,
     ) -> Result<()> {
-        let (protocol, lsn) = (request.protocol, request.reader.lsn());
-        let adds = own
-            .as_ref()
-            .is_some_and(|own| (own.live.protocol, protocol) == (Protocol::Kdb, Protocol::Kdb));
-        let SubscribeRequest { reader, filters, .. } = request;
+        let request = match change {
+            SubscriptionChange::Subscribe(request) => request,
+            SubscriptionChange::End { tables, at } => {
+                let ended = tables.into_iter().map(|table| (table, Filter::Nothing)).collect();
+                return own.as_mut().map_or(Ok(()), |own| own.change_filters(at, ended));
+            }
+        };
+        let adds = own.as_ref().is_some_and(|own| request.adds_to(own.live.protocol));
+        let SubscribeRequest { protocol, reader, filters } = request;
+        let lsn = reader.lsn();
         let own = match own {
             Some(earlier) if adds => earlier,
             _ => {
                 let unfinished = own.take().and_then(|earlier| earlier.unfinished);
                 own.insert(Subscription {
                     unfinished,
-                    ..Subscription::new(protocol, reader, fanout, peer, capability)
+                    ..Subscription::new(protocol, reader, fanout, client, capability)
                 })
             }
         };
-        for (table, filter) in filters.iter().filter(|_| protocol == Protocol::Kdb) {
-            if !own.live.has_named(table) {
-                own.unreplayed.insert(table.clone(), (lsn, filter.clone()));
-            } else if let Some((_, latest)) = own.unreplayed.get_mut(table) {
-                *latest = filter.clone();
+        own.change_filters(lsn, filters)
+    }
+
+    fn change_filters(&mut self, from: Lsn, filters: Vec<(String, Filter)>) -> Result<()> {
+        self.live.change_filters(from, filters.clone())?;
+        let mut status = self.status.as_ref().map(|status| status.lock());
+        // The status gives up its copy first, so that the change need not copy them all.
+        status.iter_mut().for_each(|status| status.filters = Arc::default());
+        let own = Arc::make_mut(&mut self.filters);
+        for (table, filter) in filters {
+            if matches!(filter, Filter::Nothing) {
+                own.remove(&table);
+                self.unreplayed.remove(&table);
+            } else if own.insert(table.clone(), filter.clone()).is_none() {
+                let is_kdb = self.live.protocol == Protocol::Kdb;
+                self.unreplayed.extend(is_kdb.then_some((table, (from, filter))));
+            } else if let Some((_, latest)) = self.unreplayed.get_mut(&table) {
+                *latest = filter;
             }
         }
-        own.live.change_filters(lsn, filters)
+        status.iter_mut().for_each(|status| status.filters = self.filters.clone());
+        Ok(())
     }
 
     fn new(
         protocol: Protocol,
         reader: LogReader,
         fanout: &Fanout,
-        peer: &Peer,
+        Client { peer, handle }: &Client,
         capability: u8,
     ) -> Subscription {
         let (call, limit) = match protocol {
@@ -83,9 +118,12 @@ impl Subscription {
             Protocol::Resumable => (".tick.sub", &fanout.capture.synced),
             Protocol::Raw => (".tick.follow", &fanout.capture.synced),
         };
-        let client = format!("{}@{}", peer.user, peer.address);
-        let join = |cursor| fanout.register(SubscriberStatus { client, call, cursor });
+        let (client, handle) = (format!("{}@{}", peer.user, peer.address), *handle);
+        let filters = Arc::default();
+        let join =
+            |cursor| fanout.register(SubscriberStatus { handle, filters, client, call, cursor });
         Subscription {
+            filters: Arc::default(),
             status: reader.cursor().map(join),
             live: LogStream::new(protocol, reader, limit.subscribe(), capability, fanout),
             unfinished: None,
@@ -93,6 +131,19 @@ impl Subscription {
             replays: VecDeque::new(),
             unreplayed: HashMap::new(),
         }
+    }
+
+    /// The call that made the subscription, and what it is now for.
+    pub fn terms(&self) -> (Protocol, Arc<TableFilters>) {
+        (self.live.protocol, self.filters.clone())
+    }
+
+    /// Whether `.u.del` has ended all of it, and all that came before has been sent.
+    pub fn is_over(&self) -> bool {
+        self.filters.is_empty()
+            && self.live.has_ended()
+            && self.replays.is_empty()
+            && self.unfinished.is_none()
     }
 
     /// Sends each table's rows from the start of `day` to where its `.u.sub` began, once.

@@ -9,9 +9,27 @@ pub(crate) const UPD: &str = ".u.upd";
 pub(crate) const BARE_UPD: &str = "upd";
 pub(crate) const PUB: &str = ".tick.pub";
 pub(crate) const LAST: &str = ".tick.last";
+pub(crate) const INSERT: &str = "insert";
+pub(crate) const UPSERT: &str = "upsert";
+
+/// The bytes of q's own `insert`, which is an operator, and of `upsert`, which is `.[;();,;]`.
+const PRIMITIVES: [(&[u8], Verb); 2] = [
+    (&[102, 28], Verb::Insert),
+    (&[104, 5, 0, 0, 0, 102, 19, 101, 255, 0, 0, 0, 0, 0, 0, 102, 12, 101, 255], Verb::Upsert),
+];
+
+/// The function that publishes an update. They differ only in their replies.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Verb {
+    Upd,
+    Pub,
+    Insert,
+    Upsert,
+}
 
 /// An update as a client sent it.
 pub(crate) struct Submission<'a> {
+    pub verb: Verb,
     pub origin: Option<Origin<'a>>,
     pub table: &'a [u8],
     pub data: &'a [u8],
@@ -27,23 +45,48 @@ impl<'a> PublisherCall<'a> {
     pub fn recognise(body: &'a [u8]) -> Option<PublisherCall<'a>> {
         let mut reader = NodeReader::new(body);
         let Node::List(count) = reader.node().ok()? else { return None };
+        let head = reader.rest();
         let mut text = || reader.node().ok()?.text();
-        let function = text()?;
+        let Some(function) = text() else {
+            return PublisherCall::by_primitive(head).filter(|_| count == 3);
+        };
         let is =
             |name: &str, arguments: usize| function == name.as_bytes() && count == arguments + 1;
-        let origin = if is(UPD, 2) || is(BARE_UPD, 2) {
-            None
+        let (verb, origin) = if is(UPD, 2) || is(BARE_UPD, 2) {
+            (Verb::Upd, None)
         } else if is(PUB, 4) {
-            Some(Origin { publisher: text()?, number: number(reader.node().ok()?)? })
+            (Verb::Pub, Some(Origin { publisher: text()?, number: number(reader.node().ok()?)? }))
+        } else if is(INSERT, 2) {
+            (Verb::Insert, None)
+        } else if is(UPSERT, 2) {
+            (Verb::Upsert, None)
         } else if is(LAST, 1) {
             let publisher = text()?;
             return reader.finish().ok().map(|()| PublisherCall::Last { publisher });
         } else {
             return None;
         };
-        let table = reader.node().ok()?.text()?;
-        Some(PublisherCall::Publish(Submission { origin, table, data: reader.rest() }))
+        PublisherCall::publish(verb, origin, reader)
     }
+
+    fn by_primitive(items: &'a [u8]) -> Option<PublisherCall<'a>> {
+        let (verb, rest) = split_primitive(items)?;
+        PublisherCall::publish(verb, None, NodeReader::new(rest))
+    }
+
+    #[inline]
+    fn publish(
+        verb: Verb,
+        origin: Option<Origin<'a>>,
+        mut reader: NodeReader<'a>,
+    ) -> Option<PublisherCall<'a>> {
+        let table = reader.node().ok()?.text()?;
+        Some(PublisherCall::Publish(Submission { verb, origin, table, data: reader.rest() }))
+    }
+}
+
+fn split_primitive(items: &[u8]) -> Option<(Verb, &[u8])> {
+    PRIMITIVES.iter().find_map(|&(bytes, verb)| Some((verb, items.strip_prefix(bytes)?)))
 }
 
 /// Whether the first bytes of a message, in either byte order, are those of a list that calls a
@@ -54,6 +97,7 @@ pub(crate) fn starts_an_update(start: &[u8]) -> bool {
         [0, _, _, _, _, _, 10, _, little, 0, 0, big, ref text @ ..] => {
             text.get(..usize::from(little | big))
         }
+        [0, _, _, _, _, _, ref items @ ..] => return split_primitive(items).is_some(),
         _ => None,
     };
     name.is_some_and(publishes)
@@ -69,7 +113,7 @@ pub(crate) fn mentions_publishing(body: &[u8]) -> bool {
 }
 
 fn publishes(function: &[u8]) -> bool {
-    [UPD, BARE_UPD, PUB].iter().any(|name| name.as_bytes() == function)
+    [UPD, BARE_UPD, PUB, INSERT, UPSERT].iter().any(|name| name.as_bytes() == function)
 }
 
 /// Reads a sequence number: a whole number from 1, of any numeric type, since JavaScript has only

@@ -4,6 +4,7 @@
 mod call;
 mod convert;
 mod field;
+mod rows;
 mod shape;
 mod sink;
 #[cfg(test)]
@@ -11,7 +12,8 @@ mod tests;
 mod validator;
 
 pub(crate) use call::{
-    BARE_UPD, LAST, PUB, PublisherCall, Submission, UPD, mentions_publishing, starts_an_update,
+    BARE_UPD, INSERT, LAST, PUB, PublisherCall, Submission, UPD, UPSERT, Verb, mentions_publishing,
+    starts_an_update,
 };
 pub use validator::Validator;
 pub(crate) use validator::put_head;

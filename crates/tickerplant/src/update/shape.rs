@@ -2,7 +2,8 @@
 //! columns.
 
 use smallvec::SmallVec;
-use tickwell_core::TableSchema;
+use tickwell_core::{ColumnSchema, ColumnType, TableSchema};
+use tickwell_wire::Node;
 
 use super::field::WireField;
 use crate::error::{Invalid, quoted};
@@ -16,12 +17,21 @@ pub(super) type Fields<'a> = SmallVec<[Option<WireField<'a>>; 32]>;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum UpdateShape {
     Row,
-    Columns { rows: usize },
+    Columns {
+        rows: usize,
+    },
+    /// Columns, and among them single values that every row gets.
+    Spread {
+        rows: usize,
+    },
 }
 
 impl UpdateShape {
     pub fn rows(self) -> usize {
-        if let UpdateShape::Columns { rows } = self { rows } else { 1 }
+        match self {
+            UpdateShape::Row => 1,
+            UpdateShape::Columns { rows } | UpdateShape::Spread { rows } => rows,
+        }
     }
 }
 
@@ -79,24 +89,70 @@ pub(super) fn row_or_columns(table: &TableSchema, fields: &Fields) -> Result<Upd
     match (plural, single) {
         (None, Some(_)) => Ok(UpdateShape::Row),
         (Some(_), None) => columns(table, fields),
-        (Some((plural, list)), Some((single, atom))) => Err(Invalid::Type(format!(
-            "{name}.{} wants {}, got {}, while {name}.{} got a single {}: send one row of \
-             values, or columns of one length",
-            plural.name,
-            plural.ty,
-            list.node.describe(),
-            single.name,
-            atom.node.describe(),
-        ))
-        .into()),
+        (Some(_), Some(_)) => spread(table, fields),
         (None, None) => match columns(table, fields) {
-            Ok(UpdateShape::Columns { rows }) if rows != 1 => Err(Invalid::Type(format!(
-                "the data for {name} could be one row or {rows}; send it as a table"
-            ))
-            .into()),
+            Ok(UpdateShape::Columns { rows }) if rows != 1 => {
+                let why =
+                    format!("the data for {name} could be one row or {rows}; send it as a table");
+                Err(Invalid::Ambiguous { name: "type", why }.into())
+            }
             _ => Ok(UpdateShape::Row),
         },
     }
+}
+
+/// The shape of fields of which some can only be columns, and others cannot be.
+fn spread(table: &TableSchema, fields: &Fields) -> Result<UpdateShape> {
+    let given =
+        || table.columns.iter().zip(fields).filter_map(|(own, field)| Some((own, field.as_ref()?)));
+    let plurals = || given().filter(|(column, field)| !field.may_be_one_row(column.ty));
+    let misfit = |(column, field): (&ColumnSchema, &WireField)| {
+        let got = field.node.describe();
+        Invalid::Type(format!("{}.{} wants {}, got {got}", table.name, column.name, column.ty))
+    };
+    // A string or `()` is likelier to be one row's mistake than a column, so it cannot say alone how
+    // many rows there are.
+    let counted = plurals().find_map(|(column, field)| {
+        let is_doubtful = field.node.text().is_some() || field.node == Node::List(0);
+        Some((&column.name, field.rows_as_column(column.ty).filter(|_| !is_doubtful)?))
+    });
+    let Some((other, rows)) = counted else {
+        return plurals().next().map_or(Ok(UpdateShape::Row), |first| Err(misfit(first).into()));
+    };
+    for (column, field) in given() {
+        let (name, own) = (&table.name, &column.name);
+        let count = match spread_column_rows(field, column.ty, rows) {
+            Some(count) if count == rows => continue,
+            Some(count) => count,
+            None if !field.may_be_one_row(column.ty) => return Err(misfit((column, field)).into()),
+            None if may_repeat(field, column.ty, rows) => continue,
+            None => {
+                return Err(Invalid::Type(format!(
+                    "{name}.{own} got a single {}, while {name}.{other} has {rows} rows: it could \
+                     be meant whole or item by item, so send a value for each row",
+                    field.node.describe()
+                ))
+                .into());
+            }
+        };
+        let why = format!("{name}.{own} has {count} rows, {name}.{other} has {rows}");
+        return Err(Invalid::Length(why).into());
+    }
+    Ok(UpdateShape::Spread { rows })
+}
+
+/// How many rows a field has among columns of `rows`, unless it is a single value. q makes one
+/// string of a list of chars, so for a string column that is a char for each row.
+pub(super) fn spread_column_rows(field: &WireField, ty: ColumnType, rows: usize) -> Option<usize> {
+    let is_text = ty == ColumnType::STRING && field.node.text().is_some();
+    field.rows_as_column(ty).or(field.count().filter(|&count| is_text && count == rows))
+}
+
+/// Whether a single value can only mean that every row has it. A list column's value is never
+/// repeated: its meaning would change in a message that happened to have a row for each item.
+fn may_repeat(field: &WireField, ty: ColumnType, rows: usize) -> bool {
+    let is_name = |chars: usize| matches!(ty, ColumnType::Scalar(_)) && chars != rows;
+    rows == 1 || field.count().is_none_or(is_name)
 }
 
 /// The shape of fields that are known to be columns.

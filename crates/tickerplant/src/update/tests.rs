@@ -66,6 +66,10 @@ fn every_shape_gives_the_same_columns() {
         "(\"sym\";\"price\";\"size\")!(`a`bc;1.5 2;7 8)",
         "(flip(1#`sym)!enlist`a`bc)!flip`price`size!(1.5 2;7 8)",
         "(`sym`price`size!(`a;1.5;7);`size`sym`price!(8;`bc;2))",
+        "((`a;1.5;7);(`bc;2;8))",
+        "((2026.01.05D09:30;\"a\";1.5;7);(\"bc\";2f;8i))",
+        "(`sym`price`size!(`a;1.5;7);(`bc;2;8))",
+        "(2026.01.05D09:30;`a`bc;1.5 2;7 8)",
     ] {
         accepts(TRADE, rows, "(2#NOW;`a`bc;1.5 2;7 8)");
     }
@@ -120,6 +124,50 @@ fn a_list_that_reads_two_ways_is_refused() {
         "could be t.time or t.sent",
     );
     refuses("time:timestamp a:float[]", "enlist()", "could be one row or 0");
+}
+
+#[test]
+fn lists_are_rows_only_if_they_cannot_be_columns() {
+    for count in 1..=6 {
+        let columns = format!("({count}#NOW;{count}#`a;{count}#1.5;til {count})");
+        accepts(TRADE, &format!("{{(`a;1.5;x)}}each til {count}"), &columns);
+        accepts(TRADE, &format!("{{(2026.01.05D09:30;`a;1.5;x)}}each til {count}"), &columns);
+    }
+    let pair = "a:long b:float";
+    accepts(pair, "(1 2;3 4;5 6)", "(1 3 5;2 4 6f)");
+    accepts(pair, "enlist 1 2", "enlist each(1;2f)");
+    accepts(pair, "(1 2;3 4)", "(1 2;3 4f)");
+    refuses(pair, "(1 2.5;3 4f)", "t.a wants long, got float 2.5");
+    refuses(TRADE, "((`a;1.5;7);(`b;`c;8))", "t.price wants float, got symbol (in row 2)");
+    refuses(TRADE, "(`a`b`c;(1.5;`x;2);7 8 9)", "t.price wants float, got symbol");
+    let book = "sym:symbol note:string bids:float[]";
+    accepts(book, "((`a;\"xy\";1 2f);(`b;\"\";0#0f))", "(`a`b;(\"xy\";\"\");(1 2f;0#0f))");
+}
+
+#[test]
+fn a_single_value_among_columns_is_every_rows() {
+    for data in ["(`a;1.5 2;7)", "`size`sym`price!(7i;`a;1.5 2)", "(enlist\"a\";1.5 2;7 7)"] {
+        accepts(TRADE, data, "(2#NOW;`a`a;1.5 2;7 7)");
+    }
+    accepts(TRADE, "(`a;1.5 2;::)", "(2#NOW;`a`a;1.5 2;2#0N)");
+    accepts(TRADE, "(`a;0#0f;7)", "(0#0Np;0#`;0#0f;0#0)");
+    accepts("a:long b:float[]", "(enlist 1;1 2f)", "(enlist 1;enlist 1 2f)");
+    refuses(TRADE, "(`a;1.5 2;7 8 9)", "length: t.size has 3 rows, t.price has 2");
+    refuses(TRADE, "(`a;1.5 2;`b)", "t.size wants long, got symbol");
+    refuses(TRADE, "(`a;();7)", "t.price wants float, got general list");
+    refuses("sym:symbol side:char", "(`a;\"BS\")", "t.side wants char, got string");
+    refuses("a:long b:float[]", "(1 2;1 2f)", "t.b got a single float list");
+    refuses("a:byte sym:symbol", "(100#0x01;`$100#\"a\")", "over the limit of 4096");
+}
+
+#[test]
+fn a_char_vector_for_a_string_column_is_a_char_for_each_row() {
+    let noted = "sym:symbol note:string";
+    accepts(noted, "(`a`b;\"xy\")", "(`a`b;enlist each\"xy\")");
+    accepts(noted, "(`a`b;\"x\")", "(`a`b;enlist each\"xx\")");
+    accepts(noted, "(enlist`a;\"xyz\")", "(enlist`a;enlist\"xyz\")");
+    accepts(noted, "(`a;\"xy\")", "(enlist`a;enlist\"xy\")");
+    refuses(noted, "(`a`b;\"xyz\")", "t.note got a single string, while t.sym has 2 rows");
 }
 
 #[test]
@@ -178,7 +226,6 @@ fn anything_else_is_refused_with_the_column_and_the_cause() {
     refuses(TRADE, "(1;`a;1.5;7)", "type: t.time wants timestamp, got long");
     refuses(TRADE, "(0D09:30;`a;1.5;7)", "type: t.time wants timestamp, got timespan");
     refuses(TRADE, "(`a`b;1.5 2;7 8 9)", "length: t.size has 3 rows, t.sym has 2");
-    refuses(TRADE, "(`a;1.5 2;7 8)", "t.sym got a single symbol");
     refuses(TRADE, "(\"ab\";1.5 2;7 8)", "t.sym got a single string");
     refuses(TRADE, "(`sym`price`size!(`a;1.5;7);`size`sym`price!(8.5;`b;2))", "(in row 2)");
     refuses(TRADE, "7", "must be a row");
@@ -238,6 +285,8 @@ proptest! {
         text in prop::sample::select(&[
             "(`a;1;\"xy\";1 2f)",
             "(`a`b;1 2i;(\"xy\";\"\");(1 2f;0#0f))",
+            "((`a;1;\"xy\");(`b;2;\"z\";1 2f))",
+            "(`a;1 2;\"xy\")",
             "flip`sym`n`note!(`a`b;1 2f;`x`y)",
             "(`sym`n!(`a;1);`n`sym`levels!(2;\"b\";(1;2f)))",
         ][..]),

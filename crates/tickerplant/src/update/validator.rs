@@ -1,7 +1,6 @@
 //! Validating and stamping an update: from the bytes that a client sent to the columns of a log
 //! record, in one pass and with no allocation. A column that is already of its type is one copy.
 
-use smallvec::smallvec;
 use tickwell_config::Day;
 use tickwell_core::temporal::{NANOS_PER_MILLI, datetime_of_millis, unit_nanos};
 use tickwell_core::{ColumnSchema, ColumnType, Date, TableSchema, Type};
@@ -14,10 +13,7 @@ use super::shape::{self, Fields, UpdateShape};
 use super::sink::ColumnSink;
 use crate::error::Invalid;
 
-type Result<T> = std::result::Result<T, Box<Invalid>>;
-
-/// A list of dictionaries may gather this much of its columns, or a quarter of its own size.
-const GATHERED_BYTES: usize = 2 << 20;
+pub(super) type Result<T> = std::result::Result<T, Box<Invalid>>;
 
 /// Turns updates of one table, which arrived at one time, into records.
 pub struct Validator<'a> {
@@ -41,13 +37,29 @@ impl Validator<'_> {
     /// Like [`Validator::encode`], and calls `drain` whenever much has been appended.
     #[inline]
     pub fn encode_in_pieces(&self, data: &[u8], out: &mut Vec<u8>, drain: Drain) -> Result<u32> {
-        let out = &mut ColumnSink::new(out, self.max_bytes, drain);
+        let (start, mut has_drained) = (out.len(), false);
+        let noting = &mut |bytes: &mut Vec<u8>| {
+            has_drained = true;
+            drain(bytes);
+        };
+        match self.encode_data(data, &mut ColumnSink::new(out, self.max_bytes, noting)) {
+            // A list of lists is columns if it can be, and only otherwise rows.
+            Err(why) if !has_drained && self.is_list_of_rows(data, &why) => {
+                out.truncate(start);
+                self.list_of_rows(data, &mut ColumnSink::new(out, self.max_bytes, drain))
+            }
+            outcome => outcome,
+        }
+    }
+
+    #[inline]
+    fn encode_data(&self, data: &[u8], out: &mut ColumnSink) -> Result<u32> {
         let (mut reader, mut fields) = (NodeReader::new(data), Fields::new());
         let mut inside = reader.clone();
         let rows = match inside.node()? {
             Node::List(count) if count == 0 || is_dictionary(&inside) => {
                 reader = inside;
-                self.dictionaries(&mut reader, count, out)?
+                self.rows(&mut reader, count, out)?
             }
             Node::List(count) => {
                 reader = inside;
@@ -68,8 +80,8 @@ impl Validator<'_> {
             }
             other => {
                 return Err(Invalid::Type(format!(
-                    "the data for {} must be a row, a list of columns, a table, a dictionary \
-                     or a list of dictionaries, not {}",
+                    "the data for {} must be a row, a list of columns or of rows, a table or a \
+                     dictionary, not {}",
                     self.table.name,
                     other.describe()
                 ))
@@ -81,7 +93,7 @@ impl Validator<'_> {
     }
 
     #[inline]
-    fn check_count(&self, count: usize) -> Result<usize> {
+    pub(super) fn check_count(&self, count: usize) -> Result<usize> {
         let (name, most) = (&self.table.name, self.table.columns.len());
         if count > most {
             let listing = shape::listing(self.table);
@@ -93,33 +105,45 @@ impl Validator<'_> {
         Ok(count)
     }
 
-    /// Encodes a list, whose fields match the columns by position. A short list has left the time
-    /// out if the field in the time's position is not temporal.
+    /// Encodes a list, whose fields match the columns by position.
     #[inline]
     fn list(&self, fields: &mut Fields, out: &mut ColumnSink) -> Result<usize> {
-        let columns = &self.table.columns;
-        if fields.len() == columns.len() {
+        if fields.len() == self.table.columns.len() {
             return self
                 .by_position(fields, out)
                 .map_err(|why| self.explain_surplus(fields).unwrap_or(why));
         }
+        self.place_time(fields)?;
+        self.by_position(fields, out)
+    }
+
+    /// Makes room for the time in a short list that has left it out, as one has if the field in the
+    /// time's position is not temporal.
+    #[inline]
+    pub(super) fn place_time(&self, fields: &mut Fields) -> Result<()> {
         if let Some(time) = self.table.stamped_column()
             && let Some(Some(field)) = fields.get(time)
         {
             if !field.is_temporal() {
                 fields.insert(time, None);
-            } else if columns[time + 1].ty.item().is_temporal() {
+            } else if self.table.columns[time + 1].ty.item().is_temporal() {
                 self.refuse_if_it_also_fits_stamped(fields.clone(), time)?;
             }
         }
-        self.by_position(fields, out)
+        Ok(())
     }
 
     #[inline]
     fn by_position(&self, fields: &mut Fields, out: &mut ColumnSink) -> Result<usize> {
+        let shape = self.shape_by_position(fields)?;
+        self.put(fields, shape, out)
+    }
+
+    #[inline]
+    fn shape_by_position(&self, fields: &mut Fields) -> Result<UpdateShape> {
         fields.resize(self.table.columns.len(), None);
         shape::check_complete(self.table, fields)?;
-        self.put(fields, shape::row_or_columns(self.table, fields)?, out)
+        shape::row_or_columns(self.table, fields)
     }
 
     /// A better error for a full-length list that was refused, if it seems to have left the time
@@ -154,18 +178,24 @@ impl Validator<'_> {
 
     #[cold]
     fn refuse_if_it_also_fits_stamped(&self, mut fields: Fields, time: usize) -> Result<()> {
+        let is_spread = |fields: &Fields| {
+            let shape = self.shape_by_position(&mut fields.clone());
+            shape.ok().map(|shape| matches!(shape, UpdateShape::Spread { .. }))
+        };
+        let is_plain = is_spread(&fields) == Some(false);
         fields.insert(time, None);
-        if !self.fits(fields) {
+        // A reading that repeats a value is no rival to one that does not.
+        if (is_plain && is_spread(&fields) == Some(true)) || !self.fits(fields) {
             return Ok(());
         }
         let (name, columns) = (&self.table.name, &self.table.columns);
-        Err(Invalid::Length(format!(
+        let why = format!(
             "the list is short, and its time could be {name}.{} or {name}.{}; give every \
              column, or name them in a table or a dictionary",
             columns[time].name,
             columns[time + 1].name
-        ))
-        .into())
+        );
+        Err(Invalid::Ambiguous { name: "length", why }.into())
     }
 
     /// Reads a table, a keyed table or a dictionary into `fields`.
@@ -197,7 +227,11 @@ impl Validator<'_> {
     }
 
     /// Reads a dictionary's keys and values into `fields`.
-    fn entries<'a>(&self, reader: &mut NodeReader<'a>, fields: &mut Fields<'a>) -> Result<()> {
+    pub(super) fn entries<'a>(
+        &self,
+        reader: &mut NodeReader<'a>,
+        fields: &mut Fields<'a>,
+    ) -> Result<()> {
         let keys = WireField::read(reader)?;
         let values = WireField::read(reader)?;
         let table = &self.table.name;
@@ -219,69 +253,6 @@ impl Validator<'_> {
         shape::check_complete(self.table, fields)
     }
 
-    /// Encodes a list of dictionaries, a row from each. Their keys may differ.
-    fn dictionaries(
-        &self,
-        reader: &mut NodeReader,
-        rows: usize,
-        out: &mut ColumnSink,
-    ) -> Result<usize> {
-        self.check_room(rows, out)?;
-        put::list_head(out.bytes, self.table.columns.len());
-        let (first_row, mut done) = (reader.clone(), 0);
-        while done < self.table.columns.len() {
-            *reader = first_row.clone();
-            done = self.dictionaries_from(done, reader, rows, out)?;
-        }
-        Ok(rows)
-    }
-
-    /// Makes one pass over the dictionaries, which appends the column `first` and as many of the
-    /// next as there is room to gather meanwhile. Returns how many columns are then done.
-    fn dictionaries_from(
-        &self,
-        first: usize,
-        reader: &mut NodeReader,
-        rows: usize,
-        out: &mut ColumnSink,
-    ) -> Result<usize> {
-        let (columns, room) = (&self.table.columns, GATHERED_BYTES.max(reader.rest().len() / 4));
-        let mut gathered = vec![Vec::new(); columns.len() - first - 1];
-        put_head(columns[first].ty, rows, out.bytes);
-        for row in 1..=rows {
-            let in_row = |why| Box::new(Invalid::InRow { why, row });
-            if !matches!(reader.node()?, Node::Dict { .. }) {
-                return Err(in_row(
-                    Invalid::Type(format!("{} wants a dictionary", self.table.name)).into(),
-                ));
-            }
-            let mut fields: Fields = smallvec![None; columns.len()];
-            self.entries(reader, &mut fields).map_err(in_row)?;
-            self.put_items(first, fields[first], UpdateShape::Row, out).map_err(in_row)?;
-            let (mut total, mut fitting) = (0, 0);
-            for (at, bytes) in (first + 1..).zip(&mut gathered) {
-                let mut is_whole = true;
-                let give_up = &mut |bytes: &mut Vec<u8>| {
-                    is_whole = is_whole && bytes.len() <= room;
-                    bytes.truncate(if is_whole { room } else { 0 });
-                };
-                let own = &mut ColumnSink::new(bytes, self.max_bytes, give_up);
-                self.put_items(at, fields[at], UpdateShape::Row, own).map_err(in_row)?;
-                total += bytes.len();
-                if !is_whole || total > room {
-                    break;
-                }
-                fitting += 1;
-            }
-            gathered.truncate(fitting);
-        }
-        for (column, items) in columns[first + 1..].iter().zip(&gathered) {
-            put_head(column.ty, rows, out.bytes);
-            out.extend(items);
-        }
-        if out.has_room_for(0) { Ok(first + 1 + gathered.len()) } else { Err(self.too_large()) }
-    }
-
     #[inline]
     fn put(&self, fields: &Fields, shape: UpdateShape, out: &mut ColumnSink) -> Result<usize> {
         let rows = shape.rows();
@@ -297,7 +268,7 @@ impl Validator<'_> {
     }
 
     #[inline]
-    fn put_items(
+    pub(super) fn put_items(
         &self,
         at: usize,
         field: Option<WireField>,
@@ -307,6 +278,11 @@ impl Validator<'_> {
         let column = &self.table.columns[at];
         let outcome = match (field, shape) {
             (Some(field), UpdateShape::Row) => field.put_row(column.ty, out),
+            (Some(field), UpdateShape::Spread { rows })
+                if shape::spread_column_rows(&field, column.ty, rows).is_none() =>
+            {
+                put_repeated(field, column.ty, rows, out)
+            }
             (Some(field), _) => field.put_rows(column.ty, out),
             (None, _) => {
                 let start = out.bytes.len();
@@ -351,7 +327,7 @@ impl Validator<'_> {
     }
 
     /// Refuses rows that could not fit even at their smallest, before any is written.
-    fn check_room(&self, rows: usize, out: &ColumnSink) -> Result<()> {
+    pub(super) fn check_room(&self, rows: usize, out: &ColumnSink) -> Result<()> {
         let least = |column: &ColumnSchema| match column.ty {
             ColumnType::Scalar(Type::Symbol) => 1,
             ColumnType::Scalar(ty) => ty.width(),
@@ -362,7 +338,7 @@ impl Validator<'_> {
     }
 
     #[cold]
-    fn too_large(&self) -> Box<Invalid> {
+    pub(super) fn too_large(&self) -> Box<Invalid> {
         let (table, limit) = (&self.table.name, self.max_bytes);
         Invalid::Limit(format!(
             "as a record of {table}, the update is over the limit of {limit} bytes"
@@ -387,6 +363,23 @@ impl Validator<'_> {
     }
 }
 
+/// Appends one value as each of `rows` rows. It stops once the record is over its limit.
+fn put_repeated(
+    field: WireField,
+    ty: ColumnType,
+    rows: usize,
+    out: &mut ColumnSink,
+) -> std::result::Result<(), Box<FieldError>> {
+    for _ in 0..rows {
+        field.put_row(ty, out)?;
+        out.drain_if_full();
+        if !out.has_room_for(0) {
+            break;
+        }
+    }
+    Ok(())
+}
+
 #[inline]
 pub(crate) fn put_head(ty: ColumnType, rows: usize, out: &mut Vec<u8>) {
     match ty {
@@ -396,6 +389,6 @@ pub(crate) fn put_head(ty: ColumnType, rows: usize, out: &mut Vec<u8>) {
 }
 
 #[inline]
-fn is_dictionary(reader: &NodeReader) -> bool {
+pub(super) fn is_dictionary(reader: &NodeReader) -> bool {
     matches!(reader.rest().first(), Some(99 | 127))
 }
