@@ -8,6 +8,37 @@ const BARS =
   "select o:first price,h:max price,l:min price,c:last price,v:sum size by 5 xbar time.minute\n" +
   "  from trade where date=2026.01.05,sym=`AAPL";
 
+async function checkVariables(page, run) {
+  const asked = page.waitForRequest((request) => request.postData()?.includes("big:"));
+  await run("big:select sym from trade where size>1000000");
+  assert.deepEqual(await page.locator("#result, #notes").allTextContents(), ["", ""]);
+  await run("count big");
+  assert.equal(await page.textContent("#result"), "1");
+
+  const other = await page.context().newPage();
+  await other.goto(page.url());
+  await other.fill("#query", "count big");
+  const [request] = await Promise.all([other.waitForRequest((it) => it.postData()?.includes("big")), other.click("#run")]);
+  await other.waitForSelector("#error:text('big')");
+  await other.goto("about:blank");
+  const data = { query: "1", session: request.postDataJSON().session };
+  for (let tries = 0; (await page.request.post(request.url(), { data })).status() !== 410; tries++) {
+    assert.ok(tries < 1000, "leaving the page did not end its session");
+  }
+  await other.close();
+
+  await page.request.delete(`${page.url()}api/session/${(await asked).postDataJSON().session}`);
+  await run("count big");
+  assert.match(await page.textContent("#notes"), /variables are lost/);
+
+  const ask = (resolve) => {
+    const socket = new WebSocket(`ws://${location.host}/`);
+    socket.onopen = () => socket.send("([]n:1 2)");
+    socket.onmessage = socket.onclose = (event) => resolve(event.data);
+  };
+  assert.equal(await page.evaluate(`new Promise(${ask})`), '[{"n":1},{"n":2}]');
+}
+
 async function check(page, address, screenshots) {
   const faults = [];
   page.on("pageerror", (error) => faults.push(error.message));
@@ -37,6 +68,11 @@ async function check(page, address, screenshots) {
   assert.match(await page.textContent("#error"), /price.*\nselect prise from trade\n {7}\^$/);
   await shoot("error");
 
+  await run("select from trade where date=2026-01-05");
+  assert.match(await page.textContent("#notes"), /did you mean 2026\.01\.05/);
+  await shoot("hint");
+  await checkVariables(page, run);
+
   await page.click("details:has(summary:text('trade')) button:text('Latest')");
   await page.waitForSelector("#summary:text('100 rows')");
   await shoot("grid");
@@ -61,7 +97,8 @@ async function main(address, screenshots) {
   const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
   try {
     const httpCredentials = { username: "ann", password: "annann" };
-    await check(await browser.newPage({ httpCredentials, viewport: { width: 1280, height: 760 } }), address, screenshots);
+    const context = await browser.newContext({ httpCredentials, viewport: { width: 1280, height: 760 } });
+    await check(await context.newPage(), address, screenshots);
   } finally {
     await browser.close();
   }

@@ -23,4 +23,5 @@ mod storage;
 mod systemd;
 mod third_party;
 mod tickerplant;
+mod transports;
 mod tutorial;

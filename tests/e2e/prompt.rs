@@ -89,6 +89,23 @@ fn it_completes_explains_and_remembers() {
 }
 
 #[test]
+fn it_keeps_variables_and_says_when_they_are_lost() {
+    let system = System::up("");
+    let mut terminal = Terminal::open(&system);
+    terminal.enter("lots:6*700", "\n");
+    terminal.enter("1+lot\t", "4201");
+    terminal.enter("select from trade where time.date=2026-01-05", "did you mean 2026.01.05?");
+    system.stop(Rdb);
+    system.start(&[Rdb]);
+    system.wait_for_rdb();
+    terminal.enter("lots", "'cannot reach");
+    terminal.enter("lots", "Any variables are lost.\r\n'lots");
+
+    let script = system.run_with_input(&["query", "--format", "json"], b"n:2\nn*n\n");
+    assert_eq!(script.success(), "4\n");
+}
+
+#[test]
 fn eod_asks_before_it_goes_far_past_the_clock() {
     let system = System::up("");
     let eod = ["eod", "--to", "2262-01-08"];

@@ -16,7 +16,7 @@ use crate::{Error, ErrorKind, Result, planner};
 
 type Work<'a, T> = &'a dyn Fn(&Context) -> Result<T>;
 
-static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
+pub(crate) static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
     Library::new(builtins::all(), &environment::VARIABLES, environment::variable, planner::evaluate)
 });
 

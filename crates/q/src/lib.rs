@@ -9,6 +9,7 @@
 //! - `builtins`: the operators and keywords, each with what a plan may assume of it.
 //!
 //! An [`Engine`] hands the builtins and the planner to the interpreter, and runs requests.
+//! [`date_hint`] reads a query for a slip that gives no error.
 
 #[macro_use]
 extern crate tickwell_kernels;
@@ -17,6 +18,7 @@ mod builtins;
 pub mod display;
 mod engine;
 mod eval;
+mod hint;
 mod planner;
 mod syntax;
 #[cfg(test)]
@@ -25,6 +27,7 @@ mod text;
 
 pub use engine::{Engine, NoTables, constant, keywords};
 pub use eval::{Host, Request, Session};
+pub use hint::date_hint;
 pub use tickwell_executor::context::{Limits, Metered, keep_little_memory, release_freed_memory};
 pub use tickwell_kernels::interrupt::Cancel;
 pub use tickwell_kernels::{Error, ErrorKind, Result};

@@ -3,6 +3,8 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+
 use super::Port;
 
 /// The status and body of the reply to `request`, such as `GET /healthz`.
@@ -24,6 +26,11 @@ pub fn http(port: &Port, request: &str, headers: &[&str], body: &str) -> (u16, S
 pub fn http_query(port: &Port, headers: &[&str], question: serde_json::Value) -> (u16, String) {
     let headers = [headers, &["Content-Type: application/json"]].concat();
     http(port, "POST /api/query", &headers, &question.to_string())
+}
+
+/// The header that logs in a user of [`System::add_user`](super::System::add_user).
+pub fn basic_login(name: &str) -> String {
+    format!("Authorization: Basic {}", BASE64_STANDARD.encode(format!("{name}:{name}{name}")))
 }
 
 /// A free port for each daemon's HTTP, and the settings that say so.

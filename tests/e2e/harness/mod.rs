@@ -4,6 +4,7 @@ mod http;
 mod output;
 mod ports;
 mod tools;
+mod websocket;
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -13,7 +14,7 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-pub use http::{http, http_ports, http_query};
+pub use http::{basic_login, http, http_ports, http_query};
 pub use output::Output;
 pub use ports::Port;
 use rustix::process::Pid;
@@ -24,6 +25,7 @@ use tickwell_config::Config;
 pub use tickwell_config::Daemon::{self, Gateway, Hdb, Rdb, Tp};
 use tickwell_core::Value;
 pub use tools::{node, python};
+pub use websocket::WebSocket;
 
 use crate::printer::Printer;
 

@@ -11,6 +11,7 @@ use serde_json::json;
 use tickwell_core::budget::Reservation;
 use tickwell_core::{Table, Value};
 use tickwell_formats::{csv, json};
+use tickwell_server::access::Role;
 use tickwell_server::connection::{BoundedText, LocalError};
 use tickwell_server::http::{
     HttpError, HttpRequest, HttpResponse, JSON, Visitor, header_text, respond,
@@ -29,6 +30,8 @@ struct QueryRequest {
     format: AnswerFormat,
     /// The most rows to send.
     limit: Option<usize>,
+    /// The token of the session to run in. Without one, the query has a session of its own.
+    session: Option<String>,
 }
 
 #[derive(Default, Deserialize)]
@@ -47,14 +50,33 @@ pub async fn status(visitor: &Visitor) -> Result<HttpResponse, HttpError> {
     .await
 }
 
+pub fn open_session(visitor: &Visitor) -> Result<HttpResponse, HttpError> {
+    let Visitor { peer, daemon, sessions, .. } = visitor;
+    peer.require(Role::Query).map_err(|denied| HttpError::new(StatusCode::FORBIDDEN, denied))?;
+    let token = sessions.open(peer, daemon.connect(peer.clone()))?;
+    Ok(respond(StatusCode::OK, JSON, format!("{}\n", json!({ "session": token }))))
+}
+
 pub async fn query(request: HttpRequest, visitor: &Visitor) -> Result<HttpResponse, HttpError> {
-    let QueryRequest { query, format, limit } = read_request(request, visitor).await?;
+    let QueryRequest { query, format, limit, session } = read_request(request, visitor).await?;
+    let connection = match &session {
+        Some(token) => visitor.sessions.find(&visitor.peer, token)?,
+        None => visitor.daemon.connect(visitor.peer.clone()),
+    };
+    let hint = hint(&query, visitor);
     let start = Instant::now();
-    let answer = visitor.daemon.connect(visitor.peer.clone()).ask(&Value::string(query)).await;
-    let (answer, memory) = answer.map_err(|error| match error {
-        LocalError::Denied(_) => HttpError::new(StatusCode::FORBIDDEN, error),
-        _ => HttpError::new(StatusCode::BAD_REQUEST, error),
-    })?;
+    let answer = connection.ask(&Value::string(query)).await;
+    let (answer, memory) = match (answer, &hint) {
+        (Ok(answer), _) => answer,
+        (Err(error @ LocalError::Denied(_)), _) => {
+            return Err(HttpError::new(StatusCode::FORBIDDEN, error));
+        }
+        (Err(error), None) => return Err(HttpError::new(StatusCode::BAD_REQUEST, error)),
+        (Err(error), Some(hint)) => {
+            let body = json!({ "error": error.to_string(), "hint": hint });
+            return Ok(respond(StatusCode::BAD_REQUEST, JSON, body.to_string()));
+        }
+    };
     let milliseconds = start.elapsed().as_micros() as f64 / 1e3;
     let keys = answer
         .as_dict()
@@ -81,11 +103,25 @@ pub async fn query(request: HttpRequest, visitor: &Visitor) -> Result<HttpRespon
                 describe(answer.as_table(), keys, out)?;
                 write!(out, r#","result":"#)?;
                 json::write(&answer, out)?;
+                // JSON has one null, and an assignment's must be told from a null atom's.
+                if session.is_some() && matches!(answer, Value::Null) {
+                    write!(out, r#","void":true"#)?;
+                }
+                hint.iter().try_for_each(|hint| write!(out, r#","hint":{}"#, json!(hint)))?;
                 writeln!(out, "}}")
             };
             render(JSON, visitor, Some(memory), write).await
         }
     }
+}
+
+/// Uses only the tables that the user may read, so that a hint reveals nothing of the others.
+fn hint(query: &str, Visitor { config, peer, .. }: &Visitor) -> Option<String> {
+    // The search is outside the budget of queries, so it is kept to text that a person might type.
+    const LONGEST_SEARCHED_BYTES: usize = 16 << 10;
+    (query.len() <= LONGEST_SEARCHED_BYTES).then_some(())?;
+    let readable = config.schema.tables.iter().filter(|table| peer.may(Role::Query, &table.name));
+    tickwell_q::date_hint(query, &readable.cloned().collect::<Vec<_>>())
 }
 
 /// Requires POST and JSON, a combination that no form on another site can send.

@@ -9,8 +9,11 @@ use rustyline::validate::Validator;
 use rustyline::{Context, Helper};
 use tickwell_client::Connection;
 
-/// Each table's columns.
-pub struct Completions(BTreeMap<String, Vec<String>>);
+pub struct Completions {
+    /// Each table's columns.
+    tables: BTreeMap<String, Vec<String>>,
+    pub variables: BTreeSet<String>,
+}
 
 impl Completions {
     /// Asks the daemon for its tables and columns. If it refuses, only q's builtins are offered.
@@ -21,19 +24,21 @@ impl Completions {
             names.iter().flat_map(|names| names.names()).map(ToString::to_string).collect()
         };
         let tables = names("tables[]").into_iter().filter(|table| table.chars().all(is_in_name));
-        Completions(tables.map(|table| (table.clone(), names(&format!("cols {table}")))).collect())
+        let tables = tables.map(|table| (table.clone(), names(&format!("cols {table}")))).collect();
+        Completions { tables, variables: BTreeSet::new() }
     }
 
     /// Where the name that ends at `cursor` begins, and what it could be.
     fn candidates(&self, line: &str, cursor: usize) -> (usize, Vec<String>) {
         let before = line[..cursor].trim_end_matches(is_in_name);
         let typed = &line[before.len()..cursor];
-        let mut names: BTreeSet<&str> = self.0.keys().map(String::as_str).collect();
+        let mut names: BTreeSet<&str> =
+            self.tables.keys().chain(&self.variables).map(String::as_str).collect();
         if before.split_whitespace().next_back() != Some("from") {
             let named =
                 |table: &str| line.split(|letter| !is_in_name(letter)).any(|word| word == table);
-            let any_named = self.0.keys().any(|table| named(table));
-            let tables = self.0.iter().filter(|(table, _)| !any_named || named(table));
+            let any_named = self.tables.keys().any(|table| named(table));
+            let tables = self.tables.iter().filter(|(table, _)| !any_named || named(table));
             names.extend(tables.flat_map(|(_, columns)| columns).map(String::as_str));
             if !typed.is_empty() {
                 names.extend(tickwell_q::keywords().map(|word| -> &str { word }));
@@ -44,6 +49,13 @@ impl Completions {
             names.into_iter().filter(|name| name.starts_with(typed)).map(Into::into).collect(),
         )
     }
+}
+
+/// The name that a line begins by assigning. The daemon is not asked, as its audit log would show it.
+pub fn assigned_name(line: &str) -> Option<&str> {
+    let name = line.split_once(':')?.0.trim();
+    let starts_well = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '.');
+    (starts_well && name.chars().all(is_in_name)).then_some(name)
 }
 
 fn is_in_name(letter: char) -> bool {
@@ -78,8 +90,8 @@ mod tests {
     #[test]
     fn tables_follow_from_and_columns_are_those_of_the_table_named() {
         let tables = [("trade", ["zone", "size"]), ("quote", ["zoom", "bid"])];
-        let completions =
-            Completions(tables.map(|(name, own)| (name.into(), own.map(Into::into).into())).into());
+        let tables = tables.map(|(name, own)| (name.into(), own.map(Into::into).into())).into();
+        let completions = Completions { tables, variables: BTreeSet::new() };
         let offer = |line: &str, cursor| completions.candidates(line, cursor);
         assert_eq!(offer("select from t", 13), (12, vec!["trade".into()]));
         assert_eq!(offer("select zo", 9).1, ["zone", "zoom"]);

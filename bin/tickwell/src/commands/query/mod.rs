@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use anyhow::{Context, Result, anyhow, bail};
-use tickwell_client::{Error, Remote};
+use tickwell_client::{Connection, Error, Remote, Value};
 use tickwell_config::{Config, Daemon, Target};
 
 use self::saving::ResultFormat;
@@ -53,13 +53,14 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     let (Some(format), None) = (chosen.as_text(), &args.output) else {
         let text =
             args.text.context("a Parquet file holds one result: give the query as an argument")?;
-        let value =
-            remote.connect()?.query(&text).map_err(|error| anyhow!(explain(&error, &text)))?;
+        let value = ask(&mut remote.connect()?, &text, config)?;
         return chosen.save(&value, args.output.as_deref());
     };
+    // In a script an assignment prints nothing, in any format.
+    let is_script = args.text.is_none();
     let queries: Box<dyn Iterator<Item = std::io::Result<String>>> = match args.text {
         Some(text) => Box::new([Ok(text)].into_iter()),
-        None if std::io::stdin().is_terminal() => return prompt::run(remote, format),
+        None if std::io::stdin().is_terminal() => return prompt::run(remote, format, config),
         None => Box::new(std::io::stdin().lock().lines()),
     };
     let mut connection = remote.connect()?;
@@ -68,13 +69,24 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
         match text.trim_start_matches('\u{feff}').trim_end() {
             "" => {}
             r"\\" => break,
-            text => match connection.query(text) {
-                Ok(value) => format.print(&value)?,
-                Err(error) => return Err(anyhow!(explain(&error, text))),
+            text => match ask(&mut connection, text, config)? {
+                Value::Null if is_script => {}
+                value => format.print(&value)?,
             },
         }
     }
     Ok(())
+}
+
+fn ask(connection: &mut Connection, text: &str, config: &Config) -> Result<Value> {
+    print_hint(text, config);
+    connection.query(text).map_err(|error| anyhow!(explain(&error, text)))
+}
+
+fn print_hint(text: &str, config: &Config) {
+    if let Some(hint) = tickwell_q::date_hint(text, &config.schema.tables) {
+        eprintln!("hint: {hint}");
+    }
 }
 
 fn remote(destination: Option<Destination>, config: &Config) -> Result<Remote> {

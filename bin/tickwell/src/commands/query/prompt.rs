@@ -1,5 +1,6 @@
 //! The interactive prompt.
 
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::PathBuf;
 
@@ -9,29 +10,34 @@ use rustyline::error::ReadlineError;
 use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Editor};
 use tickwell_client::{Connection, Remote};
+use tickwell_config::Config;
 use tickwell_core::Value;
 use tickwell_q::display;
 use tokio::runtime::Runtime;
 
-use super::completion::Completions;
-use super::explain;
+use super::completion::{Completions, assigned_name};
+use super::{explain, print_hint};
 use crate::output::{OutputFormat, screen};
 
 const HELP: &str = r"Type q, such as: select last price by sym from trade
-Tab completes tables, columns and words. Ctrl-R searches the history. Ctrl-C stops a query.
+Variables, as in t:select from trade, last as long as the connection.
+Tab completes names. Ctrl-R searches the history. Ctrl-C stops a query, by hanging up.
   tables[]                   list the tables; meta t describes one
   \t QUERY                   time a query, in milliseconds
   \format table|csv|json     change the output; table shows a screenful, the others everything
   \\                         leave, as Ctrl-D does";
 
-struct Prompt {
+struct Prompt<'a> {
+    config: &'a Config,
     remote: Remote,
     connection: Option<Connection>,
+    /// The names that lines have assigned on this connection.
+    variables: BTreeSet<String>,
     format: OutputFormat,
     runtime: Runtime,
 }
 
-pub fn run(remote: Remote, format: OutputFormat) -> Result<()> {
+pub fn run(remote: Remote, format: OutputFormat, config: &Config) -> Result<()> {
     let mut connection = remote.connect()?;
     let settings = rustyline::Config::builder().completion_type(CompletionType::List);
     let settings = settings.auto_add_history(true).max_history_size(10_000)?.build();
@@ -43,8 +49,12 @@ pub fn run(remote: Remote, format: OutputFormat) -> Result<()> {
     eprintln!(r"Connected to {}. \help for help, \\ to leave.", remote.address());
 
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-    let mut prompt = Prompt { remote, connection: Some(connection), format, runtime };
+    let (connection, variables) = (Some(connection), BTreeSet::new());
+    let mut prompt = Prompt { config, remote, connection, variables, format, runtime };
     loop {
+        if let Some(completions) = editor.helper_mut() {
+            completions.variables.clone_from(&prompt.variables);
+        }
         let line = match editor.readline("q)") {
             Err(ReadlineError::Interrupted) => continue,
             Err(ReadlineError::Eof) => return Ok(()),
@@ -58,7 +68,7 @@ pub fn run(remote: Remote, format: OutputFormat) -> Result<()> {
     }
 }
 
-impl Prompt {
+impl Prompt<'_> {
     fn run_line(&mut self, text: &str) -> Result<()> {
         match text.split_once(' ').unwrap_or((text, "")) {
             ("", _) => {}
@@ -68,8 +78,12 @@ impl Prompt {
                     .map_err(|_| anyhow!("the formats are table, csv and json"))?;
             }
             _ => {
+                print_hint(text, self.config);
                 let value = self.query(text)?;
-                self.show(&value)?;
+                self.variables.extend(assigned_name(text).map(str::to_owned));
+                if !matches!(value, Value::Null) {
+                    self.show(&value)?;
+                }
             }
         }
         Ok(())
@@ -77,7 +91,7 @@ impl Prompt {
 
     /// Ctrl-C hangs up, which is how a daemon is told to stop a query.
     fn query(&mut self, text: &str) -> Result<Value> {
-        let mut connection = self.connection.take().map_or_else(|| self.remote.connect(), Ok)?;
+        let mut connection = self.connection.take().map_or_else(|| self.reconnect(), Ok)?;
         let (closer, query) = (connection.closer()?, text.to_owned());
         let running = self.runtime.spawn_blocking(move || (connection.query(&query), connection));
         let (answer, connection) = self.runtime.block_on(async {
@@ -93,6 +107,13 @@ impl Prompt {
             self.connection = Some(connection);
         }
         answer.map_err(|error| anyhow!(explain(&error, text)))
+    }
+
+    fn reconnect(&mut self) -> Result<Connection> {
+        self.variables.clear();
+        let connection = self.remote.connect()?;
+        eprintln!("Reconnected to {}. Any variables are lost.", self.remote.address());
+        Ok(connection)
     }
 
     fn show(&self, value: &Value) -> std::io::Result<()> {

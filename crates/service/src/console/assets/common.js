@@ -17,20 +17,22 @@ export const count = (number) => Math.round(Number(number)).toLocaleString("en-U
 export const isNumeric = ({ type }) => ["short", "int", "long", "real", "float"].includes(type);
 export const isTemporal = ({ type }) => /^(time|date|month|minute|second)/.test(type);
 
+// `fetch` refuses an address with a login in it, which a relative one would inherit.
+export const address = (path) => new URL(path, location.origin + location.pathname);
+
 export async function request(path, body, signal) {
   const headers = { "Content-Type": "application/json" };
   const options = body ? { method: "POST", headers, body: JSON.stringify(body) } : {};
-  // `fetch` refuses an address with a login in it, which a relative one would inherit.
-  const response = await fetch(new URL(path, location.origin + location.pathname), { ...options, signal });
-  if (!response.ok) throw new Error((await response.json()).error);
-  return response;
+  const response = await fetch(address(path), { ...options, signal });
+  if (response.ok) return response;
+  const { error, hint } = await response.json();
+  throw Object.assign(new Error(error), { hint, status: response.status });
 }
 
 // A long past 2^53 is kept as its digits.
 const exactly = (_, value, context) =>
   Number.isInteger(value) && !Number.isSafeInteger(value) ? (context?.source ?? value) : value;
 
-export async function ask(query, limit, signal) {
-  const response = await request("api/query", { query, limit }, signal);
-  return JSON.parse(await response.text(), exactly);
-}
+export const parse = async (response) => JSON.parse(await response.text(), exactly);
+
+export const ask = (query) => request("api/query", { query }).then(parse);

@@ -1,6 +1,7 @@
 // The query box, and its result.
 import { candles, hasCandles, line, plottable } from "./chart.js";
-import { ask, byId, count, html, isNumeric, request } from "./common.js";
+import { byId, count, html, isNumeric, parse } from "./common.js";
+import { inSession } from "./session.js";
 
 const ROWS_FETCHED = 20_000;
 const ROWS_IN_GRID = 1_000;
@@ -61,33 +62,42 @@ function showError(error, query) {
   Object.assign(byId("error"), { textContent: text, hidden: false });
 }
 
+function note(text) {
+  if (text) byId("notes").append(html("p", {}, text));
+}
+
+const noteLoss = () => note("This tab's session had ended, so its variables are lost.");
+
 export async function run(query) {
   if (!query.trim()) return;
   running?.abort();
   const own = (running = new AbortController());
   box.value = query;
   byId("run").textContent = "Stop";
-  const outcome = await ask(query, ROWS_FETCHED, own.signal).catch((error) => ({ error }));
+  byId("notes").replaceChildren();
+  const asked = inSession({ query, limit: ROWS_FETCHED }, noteLoss, own.signal);
+  const outcome = await asked.then(parse).catch((error) => ({ error }));
   if (running !== own) return;
   running = undefined;
-  answer = outcome.error ? undefined : { ...outcome, query };
+  answer = outcome.error || outcome.void ? undefined : { ...outcome, query };
   byId("run").textContent = "Run";
   byId("download").disabled = !answer;
   byId("error").hidden = true;
+  note((outcome.error ?? outcome).hint);
   if (answer) {
     offerViews();
     draw();
   } else {
     byId("result").replaceChildren();
-    byId("summary").textContent = "";
-    showError(outcome.error, query);
+    byId("summary").textContent = outcome.void ? `Done in ${outcome.milliseconds.toFixed(1)} ms` : "";
+    if (outcome.error) showError(outcome.error, query);
   }
 }
 
 async function download() {
   const { query } = answer;
   try {
-    const response = await request("api/query", { query, format: "csv" });
+    const response = await inSession({ query, format: "csv" }, noteLoss);
     const href = URL.createObjectURL(await response.blob());
     html("a", { href, download: "result.csv" }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
