@@ -232,6 +232,8 @@ pub struct QuerySettings {
     #[serde(deserialize_with = "bytes")]
     pub max_memory: usize,
     #[serde(deserialize_with = "bytes")]
+    pub max_connection_memory: usize,
+    #[serde(deserialize_with = "bytes")]
     pub max_result_bytes: usize,
     #[serde(deserialize_with = "text")]
     pub max_depth: usize,
@@ -245,6 +247,7 @@ impl Default for QuerySettings {
             scripts: Vec::new(),
             timeout: Some(Duration::from_secs(60)),
             max_memory: 4 << 30,
+            max_connection_memory: 256 << 20,
             max_result_bytes: 1 << 30,
             max_depth: 1000,
             threads: std::thread::available_parallelism().map_or(1, usize::from),

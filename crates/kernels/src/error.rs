@@ -50,7 +50,7 @@ pub enum ErrorKind {
     Named(&'static str),
     /// The query is valid q, but outside the supported subset.
     Unsupported,
-    /// An attempt to change a global or a stored table.
+    /// An attempt to change a stored table, or a global where that is not allowed.
     ReadOnly,
     /// The query or its host raised the error, and supplied its whole text.
     Signal,
@@ -176,11 +176,12 @@ impl Error {
         text.rsplit_once(POSITION_PREFIX)?.1.strip_suffix(')')?.parse().ok()
     }
 
-    /// A query may catch its own faults, but not a limit, an unsupported builtin or unreadable
-    /// rows: its handler's answer would then stand in for the true one.
+    /// A query may catch its own faults, but not a limit or unreadable rows: its handler's answer
+    /// would then stand in for the true one.
     pub fn can_be_trapped(&self) -> bool {
         use ErrorKind::*;
-        matches!(self.0.kind, Type | Length | Rank | Domain | Undefined(_) | Named(_) | Signal)
+        let is_limit = matches!(self.0.kind, Timeout | Memory | ResultSize | Depth | Cancelled);
+        !is_limit && !matches!(self.0.kind, Stale | Storage | Internal)
     }
 
     /// Turns the span into a position in `text`, the query that the span refers to.

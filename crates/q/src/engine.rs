@@ -44,18 +44,30 @@ impl Engine {
 
     /// Answers q text, or a list of a function and its arguments, on the calling thread.
     pub fn run(&self, request: &Request, message: &Value) -> Result<Value> {
-        self.run_keeping(request, message, &mut self.budget().reservation())
+        self.run_keeping(request, message, &mut self.budget().reservation(), &|| Ok(()))
     }
 
     /// Works as [`Engine::run`] does, and adds the memory that the answer holds to `kept`.
+    /// The connection's variables change only if `validate` then vouches for all that was read.
     pub fn run_keeping(
         &self,
         request: &Request,
         message: &Value,
         kept: &mut Reservation,
+        validate: &dyn Fn() -> Result<()>,
     ) -> Result<Value> {
         let stored = self.stored.read().clone();
-        let (answer, held) = self.guarded(request, &stored, &|cx| cx.answer(message))?;
+        let (answer, held) = self.guarded(request, &stored, &|cx| {
+            let answer = cx.answer(message);
+            // As in q, what was assigned before a query's own fault stays.
+            if answer.as_ref().err().is_none_or(Error::can_be_trapped)
+                && let Some(commit) = cx.prepare_commit()?
+            {
+                validate()?;
+                cx.commit(commit);
+            }
+            answer
+        })?;
         let (bytes, most) = (answer.extent().bytes, self.resources.limits.max_result_bytes);
         if bytes > most {
             let sizes = format!("the result takes {bytes} bytes, and may take {most}");
@@ -67,34 +79,22 @@ impl Engine {
 
     /// Replaces the stored functions with what these files define. If one fails, nothing changes.
     pub fn load_scripts(&self, paths: &[PathBuf]) -> Result<()> {
-        let mut stored = Globals::default();
-        for path in paths {
-            let failed = |place, why| Error::signal(format!("{}{place}: {why}", path.display()));
-            let text = std::fs::read(path).map_err(|it| failed(String::new(), it.to_string()))?;
-            let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text);
-            let defined = self.without_tables(&stored, &|cx| cx.define(text)).map_err(|error| {
-                let line = error.position().map(|position| {
-                    let text = String::from_utf8_lossy(text);
-                    let before = text.chars().take(position - 1);
-                    format!(":{}", before.filter(|&letter| letter == '\n').count() + 1)
-                });
-                failed(line.unwrap_or_default(), error.to_string())
-            })?;
-            stored.extend(defined);
-        }
+        let stored = self.without_tables(&|cx| cx.define(paths))?;
         *self.stored.write() = Arc::new(stored);
         Ok(())
     }
 
-    fn without_tables<T>(&self, stored: &Globals, work: Work<T>) -> Result<T> {
+    fn without_tables<T>(&self, work: Work<T>) -> Result<T> {
         let (session, cancel) = (&Session::default(), &Cancel::default());
         let request = Request { catalog: &NoTables, session, host: &(), cancel };
-        self.guarded(&request, stored, work).map(|(outcome, _)| outcome)
+        self.guarded(&request, &Globals::default(), work).map(|(outcome, _)| outcome)
     }
 
     /// Runs `work` within the limits, and also returns the bytes that it has left allocated.
     fn guarded<T>(&self, request: &Request, stored: &Globals, work: Work<T>) -> Result<(T, usize)> {
-        let work = |task: &TaskContext| work(&Context::new(task, &LIBRARY, *request, stored));
+        let changes = &RwLock::default();
+        let work =
+            |task: &TaskContext| work(&Context::new(task, &LIBRARY, *request, stored, changes));
         TaskContext::run(&self.resources, request.cancel, work)
     }
 }
@@ -103,7 +103,7 @@ impl Engine {
 pub fn constant(text: impl AsRef<[u8]>) -> Result<Value> {
     let timeout = Some(std::time::Duration::from_secs(1));
     let limits = Limits { timeout, max_memory: 64 << 20, threads: 1, ..Limits::default() };
-    Engine::new(limits)?.without_tables(&Globals::default(), &|cx| cx.answer(&Value::string(&text)))
+    Engine::new(limits)?.without_tables(&|cx| cx.answer(&Value::string(&text)))
 }
 
 /// The catalog of a process that stores nothing.

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use tickwell_config::Config;
 use tickwell_config::calls::{RELOAD, STATUS};
-use tickwell_config::{Config, QuerySettings};
 use tickwell_core::{Dict, Fault, Value, resident};
 use tickwell_q::Engine;
 use tickwell_server::connection::Codec;
@@ -13,9 +13,15 @@ use crate::error::Result;
 
 /// An engine with the configured limits and scripts.
 pub fn engine(config: &Config) -> Result<Engine, Fault> {
-    let QuerySettings { timeout, max_memory, max_result_bytes, max_depth, threads, .. } =
-        config.query;
-    let limits = tickwell_q::Limits { timeout, max_memory, max_result_bytes, max_depth, threads };
+    let query = &config.query;
+    let limits = tickwell_q::Limits {
+        timeout: query.timeout,
+        max_memory: query.max_memory,
+        max_connection_memory: query.max_connection_memory,
+        max_result_bytes: query.max_result_bytes,
+        max_depth: query.max_depth,
+        threads: query.threads,
+    };
     let engine = Engine::new(limits).map_err(Fault::transient)?;
     engine.load_scripts(&config.query.scripts).map_err(Fault::permanent)?;
     Ok(engine)

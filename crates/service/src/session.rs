@@ -129,11 +129,12 @@ impl<B: Backend> SessionState<B> {
             attempts += 1;
             let catalog = &LazyCatalog::new(&**backend, &self.peer);
             let request = Request { catalog, session: &self.variables, host: self, cancel };
-            let answer = engine.run_keeping(&request, message, memory);
             let lost = |error: tickwell_disk::Error| {
                 tickwell_q::Error::new(ErrorKind::Stale, error.to_string())
             };
-            match reads.validate().map_err(lost).and(answer) {
+            let validate = || reads.validate().map_err(lost);
+            let answer = engine.run_keeping(&request, message, memory, &validate);
+            match validate().and(answer) {
                 Err(error) if *error.kind() == ErrorKind::Stale && attempts < MOST_ATTEMPTS => {
                     *reads = ReadSet::begin();
                     memory.resize(held);

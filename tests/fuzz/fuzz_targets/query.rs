@@ -89,6 +89,7 @@ static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
     let limits = Limits {
         timeout: Some(Duration::from_millis(50)),
         max_memory: 4 << 20,
+        max_connection_memory: 1 << 20,
         max_result_bytes: 1 << 16,
         max_depth: 64,
         threads: 1,

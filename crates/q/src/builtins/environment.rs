@@ -13,7 +13,6 @@ use super::atomic::{on_strings, pervade};
 use super::*;
 
 pub static BUILTINS: &[Builtin] = &[
-    Builtin::monad("tables", Class::Other, |cx, _| Ok(table_names(cx, |_| true))),
     Builtin::monad(".Q.qp", Class::Other, is_partitioned).taking_stored(),
     Builtin::polyad(".Q.ind", 2, 2, rows_at).taking_stored(),
     Builtin::monad(".Q.cn", Class::Other, partition_counts).taking_stored(),

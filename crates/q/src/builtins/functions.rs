@@ -18,6 +18,8 @@ pub static BUILTINS: &[Builtin] = &[
         .taking_stored(),
     Builtin::polyad(".", 2, 4, |cx, args| apply(cx, args, path)).infix().taking_stored(),
     Builtin::monad("value", Class::Other, value).taking_stored(),
+    // KX's JDBC driver sends its queries through this.
+    Builtin::monad(".o.ex", Class::Other, value),
     Builtin::dyad("peach", Class::RowWiseIn(1), |cx, f, x| cx.each_in_parallel(&f, x)),
     Builtin::dyad("each", Class::RowWiseIn(1), |cx, f, x| iterate(cx, Adverb::Each, f, x)),
     Builtin::dyad("over", Class::Other, |cx, f, x| iterate(cx, Adverb::Over, f, x)),
@@ -42,10 +44,20 @@ fn apply(cx: &Context, args: Vec<Value>, spread: fn(Value) -> Result<Vec<Value>>
     let mut args = args.into_iter();
     let (target, index) =
         (args.next().unwrap_or_default(), spread(args.next().unwrap_or_default())?);
+    let is_callable = |it: &Value| match it {
+        Value::Atom(Atom::Int(_) | Atom::Long(_)) => index != [Value::Null],
+        _ => matches!(it, Value::Function(_) | Value::Null),
+    };
+    let names_function = || match &target {
+        Value::Atom(Atom::Symbol(name)) if !cx.is_namespace(&cx.full_name(name)?) => {
+            Ok(matches!(cx.find_global(name)?, Some(Value::Function(_))))
+        }
+        _ => Ok::<_, Error>(false),
+    };
     match (args.next(), args.next()) {
         (None, _) if index.is_empty() => Ok(target),
         (None, _) => cx.apply(&target, index),
-        (Some(handler), None) if matches!(target, Value::Function(_)) => {
+        (Some(handler), None) if is_callable(&target) || names_function()? => {
             cx.apply(&target, index).or_else(|error| match handler {
                 _ if !error.can_be_trapped() => Err(error),
                 Value::Function(_) | Value::Null => {
@@ -54,25 +66,27 @@ fn apply(cx: &Context, args: Vec<Value>, spread: fn(Value) -> Result<Vec<Value>>
                 _ => Ok(handler),
             })
         }
-        (Some(f), y) => cx.amend(target, Amendment { path: &index, f: &f, y }),
+        (Some(f), y) => {
+            let amendment = Amendment { path: &index, f: &f, y };
+            match &target {
+                Value::Atom(Atom::Symbol(name)) => {
+                    cx.amend_global(name, amendment).map(|()| target)
+                }
+                _ => cx.amend(target, amendment),
+            }
+        }
     }
 }
 
 fn value(cx: &Context, x: Value) -> Result<Value> {
     match &x {
         Value::Dict(dict) => Ok(dict.values().clone()),
-        Value::Atom(Atom::Symbol(name)) if name.as_bytes().starts_with(b":") => {
-            Err(Error::unsupported("value cannot read files: a query has none"))
-        }
         Value::Atom(Atom::Symbol(name)) => cx.global(name),
-        _ if item_type(&x) == Some(Type::Char) || item_type(&x.item(0)) == Some(Type::Char) => {
-            Err(Error::unsupported("value of text is not available: a query runs no text"))
-        }
+        _ if item_type(&x) == Some(Type::Char) => cx.nested(|| cx.evaluate(&x)),
         // Stored symbols are enumerated in kdb+, where `value` gives their names.
         _ if is_symbolic(&x) => Ok(x),
-        Value::List(list) if list.len() > 1 => {
-            cx.apply(&list.get(0), quota::collect(list.iter().skip(1)))
-        }
+        Value::List(list) if list.is_empty() => Ok(x),
+        Value::List(_) => cx.nested(|| cx.evaluate(&x)),
         _ => Err(unfit("value", &x)),
     }
 }

@@ -16,7 +16,7 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::monad("reverse", Class::Sorting, reverse),
     Builtin::monad("where", Class::Other, positions),
     Builtin::dyad("cross", Class::Other, cross),
-    Builtin::monad("key", Class::Other, key),
+    Builtin::monad("key", Class::Other, key).role(PlanRole::Keys),
     Builtin::monad("type", Class::Other, |_, x| Ok(Atom::Short(type_number(&x)).into()))
         .taking_stored(),
 ];
@@ -158,7 +158,7 @@ fn bang(cx: &Context, mut args: Vec<Value>) -> Result<Value> {
         _ => return planner::functional_update(cx, args),
     };
     match as_integer(&x) {
-        Some(keys) => keyed(unkeyed(cx, "!", y)?.0, keys as usize),
+        Some(keys) => cx.in_place(y, |y| keyed(unkeyed(cx, "!", y)?.0, keys as usize)),
         None => Ok(Dict::new(x, y)?.into()),
     }
 }
@@ -167,15 +167,7 @@ fn key(cx: &Context, x: Value) -> Result<Value> {
     match &x {
         Value::Dict(dict) => Ok(dict.keys().clone()),
         Value::Vector(vector) => Ok(Value::symbol(vector.ty().name())),
-        Value::Atom(Atom::Symbol(name)) if name == "." => cx.call("tables", [Value::Null]),
-        Value::Atom(Atom::Symbol(name)) => {
-            let is_file = name.as_bytes().starts_with(b":");
-            ensure!(!is_file, Unsupported, "key cannot list files: a query has none");
-            match cx.lookup(&name.to_string(), &Default::default())? {
-                Some(Value::Dict(dict)) => Ok(dict.keys().clone()),
-                found => Ok(if found.is_some() { x } else { Value::list([]) }),
-            }
-        }
+        Value::Atom(Atom::Symbol(name)) => variables::key_of_name(cx, name),
         Value::Atom(_) => til(cx, x),
         _ => Err(unfit("key", &x)),
     }

@@ -22,6 +22,8 @@ mod serial;
 mod sorting;
 mod strings;
 mod tables;
+mod unavailable;
+mod variables;
 
 // Every file in this folder takes these names with `use super::*`.
 use tickwell_core::{Atom, Dict, Symbol, Table, Type, Value, Vector, quota};
@@ -54,6 +56,8 @@ pub fn all() -> Vec<&'static Builtin> {
         sorting::BUILTINS,
         strings::BUILTINS,
         tables::BUILTINS,
+        unavailable::BUILTINS,
+        variables::BUILTINS,
         fby::BUILTINS,
         joins::BUILTINS,
     ];

@@ -44,6 +44,9 @@ fn sorted(cx: &Context, x: Value, descending: bool) -> Result<Value> {
 }
 
 fn sorted_by(cx: &Context, names: &Value, table: Value, descending: bool) -> Result<Value> {
+    if table.as_atom().is_some_and(|it| it.ty() == Type::Symbol) {
+        return cx.in_place(table, |table| sorted_by(cx, names, table, descending));
+    }
     let name = if descending { "xdesc" } else { "xasc" };
     let names = arguments::names(name, names)?;
     let (table, keys) = unkeyed(cx, name, table)?;

@@ -87,7 +87,7 @@ fn in_front(table: &Table, names: &[Symbol]) -> Result<Table> {
 
 fn xkey(cx: &Context, names: Value, table: Value) -> Result<Value> {
     let names = arguments::names("xkey", &names)?;
-    keyed(in_front(&unkeyed(cx, "xkey", table)?.0, &names)?, names.len())
+    cx.in_place(table, |it| keyed(in_front(&unkeyed(cx, "xkey", it)?.0, &names)?, names.len()))
 }
 
 fn xcols(cx: &Context, names: Value, table: Value) -> Result<Value> {
@@ -136,8 +136,9 @@ fn ungroup(cx: &Context, table: Value) -> Result<Value> {
 }
 
 fn upsert(cx: &Context, table: Value, rows: Value) -> Result<Value> {
-    let is_name = table.as_atom().is_some();
-    ensure!(!is_name, ReadOnly, "upsert cannot change a table: queries are read-only");
+    if let Value::Atom(Atom::Symbol(name)) = &table {
+        return variables::upsert_into(cx, name, rows);
+    }
     ensure!(table.is_list() || table.as_dict().is_some(), unfit("upsert", &table));
     match table.as_table().is_some() || is_keyed_table(&table) {
         true => upsert_rows(cx, table, rows),

@@ -21,6 +21,9 @@ impl Context<'_> {
             Value::Atom(Atom::Symbol(name)) => {
                 return self.nested(|| self.apply(&self.global(name)?, args));
             }
+            Value::Atom(Atom::Int(_) | Atom::Long(_)) if args.len() == 1 => {
+                return self.write_to(function, args.remove(0));
+            }
             _ => {
                 args.iter_mut().filter(|arg| is_elided(arg)).for_each(|arg| *arg = Value::Null);
                 return self.index_path(function, &args);

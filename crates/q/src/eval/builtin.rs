@@ -40,6 +40,8 @@ pub enum PlanRole {
     AsOfJoin { takes_right_time: bool },
     /// The call is `wj1`, or `wj` if a window includes the row that prevails at its start.
     WindowJoin { prevailing: bool },
+    /// The call is `key`, which lists a namespace without working out its values.
+    Keys,
     /// The call is `ij`, or `lj` if it keeps the rows that have no match.
     KeyedJoin { keeps_unmatched: bool },
 }

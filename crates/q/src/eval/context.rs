@@ -1,7 +1,8 @@
 //! One running query, as every part of the interpreter sees it.
 
-use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::{Arc, OnceLock};
+use std::thread::{self, ThreadId};
 
 use parking_lot::RwLock;
 use tickwell_core::stored::{Catalog, StoredTable};
@@ -14,12 +15,10 @@ use tickwell_kernels::interrupt::shielded;
 
 use super::arguments::map_sides;
 use super::tables::with_columns;
+use super::variables::{Changes, Globals};
 use super::{Builtin, Library, Request};
 use crate::display::glimpse;
-use crate::syntax::{self, Expr, Layout, Name};
 use crate::{Error, ErrorKind, Result};
-
-pub type Globals = BTreeMap<Name, Value>;
 
 /// Any number of threads may use a context at once. It derefs to the query's limits and threads.
 pub struct Context<'a> {
@@ -29,8 +28,11 @@ pub struct Context<'a> {
     pub(super) request: Request<'a>,
     /// These are the names that the daemon's scripts define.
     pub(super) stored: &'a Globals,
-    /// These names were assigned outside any lambda. They last as long as the request.
-    pub(super) globals: RwLock<Globals>,
+    pub(super) changes: &'a RwLock<Changes>,
+    /// Only this thread may change a global, so that no change is lost. In `reval` none may.
+    pub(super) writer: Option<ThreadId>,
+    /// This script is being loaded.
+    pub(super) script: Option<&'a Path>,
     /// Errors give their positions in this text, which is the request's.
     pub(super) text: OnceLock<Arc<[u8]>>,
 }
@@ -49,18 +51,32 @@ impl<'a> Context<'a> {
         library: &'static Library,
         request: Request<'a>,
         stored: &'a Globals,
+        changes: &'a RwLock<Changes>,
     ) -> Context<'a> {
-        let (globals, text) = Default::default();
-        Context { task, library, catalog: request.catalog, request, stored, globals, text }
+        let (catalog, writer) = (request.catalog, Some(thread::current().id()));
+        let (script, text) = Default::default();
+        Context { task, library, catalog, request, stored, changes, writer, script, text }
+    }
+
+    pub(super) fn reborrow(&self) -> Context<'a> {
+        Context { text: self.text.clone(), ..*self }
+    }
+
+    /// Makes a context in which no global can be changed.
+    pub fn read_only(&self) -> Context<'a> {
+        Context { writer: None, ..self.reborrow() }
+    }
+
+    pub(super) fn refuse_if_read_only(&self, what: &str) -> Result<()> {
+        let may_write = self.writer == Some(thread::current().id());
+        let within = "in reval, in a view, or in work that is shared among threads";
+        ensure!(may_write, ReadOnly, "{what} cannot be changed {within}");
+        Ok(())
     }
 
     /// Passes a newly made value, unless it is too large or too deeply nested.
     pub fn admit(&self, value: Value) -> Result<Value> {
         self.task.admit(&value).map(|()| value)
-    }
-
-    pub(super) fn parse(&self, text: &Arc<[u8]>, from: usize) -> Result<Expr> {
-        syntax::parse(text, from..text.len(), "", Layout::Free, &self.library.keywords, self)
     }
 
     /// Returns a builtin that the interpreter itself relies on.

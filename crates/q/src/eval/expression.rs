@@ -4,8 +4,8 @@ use tickwell_core::{Function, Symbol, Value};
 use tickwell_executor::context::with_stack;
 use tickwell_kernels::LONGEST_TEXT_BYTES;
 
-use super::{Amendment, Context, Scope, arguments, tables};
-use crate::syntax::{self, Assign, Column, Control, ELIDED, Expr, ExprKind, Namer, function_named};
+use super::{Context, Scope, arguments, tables};
+use crate::syntax::{self, Column, Control, ELIDED, Expr, ExprKind, Namer, function_named};
 use crate::{Error, ErrorKind, Result};
 
 impl Context<'_> {
@@ -130,31 +130,5 @@ impl Context<'_> {
 
     fn holds(&self, condition: &Expr, scope: &mut Scope) -> Result<bool> {
         arguments::truth(&self.eval(condition, scope)?).map_err(|error| error.at(condition.span))
-    }
-
-    fn assignment(&self, assign: &Assign, scope: &mut Scope) -> Result<Value> {
-        let Assign { name, index, operator, value, .. } = assign;
-        let value = self.eval(value, scope)?;
-        if index.is_empty() && operator.is_none() {
-            return self.assign(name, value.clone(), scope).map(|()| value);
-        }
-        let path = index.iter().rev().map(|step| self.eval(step, scope));
-        let mut path = path.collect::<Result<Vec<_>>>()?;
-        path.reverse();
-        let global = scope.qualified(name).unwrap_or(name.clone());
-        let own = scope.take(name).or_else(|| self.globals.read().get(&global).cloned());
-        let old = match own {
-            Some(old) => old,
-            None if self.lookup(name, scope)?.is_some() => {
-                let cause = format!("{name} is not a local, and queries are read-only");
-                return Err(Error::new(ErrorKind::ReadOnly, cause));
-            }
-            None if operator.is_some_and(|it| it.name == ",") => Value::list([]),
-            None => self.resolve(name, scope)?,
-        };
-        let operator = function_named(operator.map_or(":", |it| it.name));
-        let new = self.amend(old, Amendment { path: &path, f: &operator, y: Some(value) })?;
-        self.assign(name, self.admit(new.clone())?, scope)?;
-        self.index_path(&new, &path)
     }
 }

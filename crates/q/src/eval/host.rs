@@ -1,17 +1,19 @@
 //! What a daemon supplies with each request.
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 use tickwell_core::Value;
 use tickwell_core::budget::Reservation;
 use tickwell_core::stored::Catalog;
 use tickwell_kernels::Cancel;
 
 use super::settings::Settings;
+use super::variables::Workspace;
 use crate::{Error, Result};
 
 /// A session holds what one connection's queries share.
 #[derive(Default)]
 pub struct Session {
+    pub(super) workspace: RwLock<Workspace>,
     /// These are the partitions that `.Q.view` chose, with the memory that their list holds.
     pub(super) view: Mutex<Option<(Vec<i32>, Reservation)>>,
     pub(super) settings: Settings,
@@ -27,6 +29,11 @@ pub trait Host: Sync {
     /// Returns the value of one of the daemon's variables, such as `.u.i`.
     fn variable(&self, _name: &str) -> Option<Value> {
         None
+    }
+
+    /// Sends an async message to the request's own client, whose handle is the variable `.z.w`.
+    fn send(&self, _message: Value) -> Result<()> {
+        Err(Error::unsupported("this connection takes no async messages"))
     }
 }
 

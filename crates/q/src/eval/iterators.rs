@@ -172,7 +172,8 @@ impl Context<'_> {
         let zip = self.zip([list])?;
         let Some(count) = zip.count else { return self.apply(f, zip.lists) };
         self.reserve_items(count, 3 * size_of::<Value>())?;
-        let results = self.parallel(count, |index| self.apply(f, zip.row(index)))?;
+        let cx = self.read_only();
+        let results = self.parallel(count, |index| cx.apply(f, zip.row(index)))?;
         zip.shape(results)
     }
 

@@ -11,7 +11,7 @@ const SYNONYMS: [(&str, &str); 3] = [("and", "&"), ("or", "|"), ("get", "value")
 /// Gives the value of a built-in name that is not a function.
 type Variable = fn(&Context, &str) -> Result<Option<Value>>;
 /// Evaluates an expression by way of a plan, if it is of a kind that has one.
-type Planner = fn(&Context, &Expr, &Scope) -> Result<Option<Value>>;
+type Planner = fn(&Context, &Expr, &mut Scope) -> Result<Option<Value>>;
 
 pub struct Library {
     builtins: Vec<&'static Builtin>,
@@ -53,6 +53,20 @@ impl Library {
     /// Returns the builtin and its arguments, if an expression applies one with none left out.
     pub fn as_call<'e>(&self, expr: &'e Expr) -> Option<(&'static Builtin, &'e [Expr])> {
         expr.as_call().map(|(keyword, args)| (self.builtins[keyword.id], args))
+    }
+
+    /// Returns the built-in names that are in a namespace.
+    pub(super) fn dotted(&self) -> impl Iterator<Item = &'static str> {
+        self.names().filter(|name| name.starts_with('.'))
+    }
+
+    pub(super) fn has_dotted(&self, name: &str) -> bool {
+        name.starts_with('.') && (self.find(name).is_some() || self.variables.contains(&name))
+    }
+
+    /// Returns the keywords that are words, which make up the namespace `.q`.
+    pub(super) fn words(&self) -> impl Iterator<Item = &'static str> {
+        self.keywords.keys().copied().filter(|name| name.starts_with(char::is_alphabetic))
     }
 
     /// Returns every built-in name.

@@ -4,13 +4,12 @@ use tickwell_core::{Atom, Function, Symbol, Value};
 use tickwell_kernels::Field;
 use tickwell_kernels::interrupt::shielded;
 
+use super::globals::MOST_FIELDS;
 use super::{Context, Scope};
-use crate::syntax::{Name, function_named, refuse_if_excluded};
+use crate::syntax::{function_named, refuse_if_excluded};
 use crate::{Error, ErrorKind, Result};
 
-/// A name has at most this many fields, which bounds the work of trying each of its stems.
-const MOST_FIELDS: usize = 8;
-const PARTITION_NAMES: [&str; 4] = ["date", ".Q.pv", ".Q.PV", ".Q.pf"];
+pub(super) const PARTITION_NAMES: [&str; 4] = ["date", ".Q.pv", ".Q.PV", ".Q.pf"];
 
 impl Context<'_> {
     /// Looks among the scope's columns and locals, and then the globals. A dotted name that is not
@@ -25,42 +24,81 @@ impl Context<'_> {
                 return fields.try_fold(stem, |value, field| self.field(value, field)).map(Some);
             }
         }
-        Ok(None)
+        let qualified = scope.qualified(name);
+        for name in qualified.as_deref().into_iter().chain([name]) {
+            if let Some(found) = self.namespace_named(name)?.map(Ok).or_else(|| self.held(name)) {
+                return found.map(Some);
+            }
+        }
+        // What is put in `.q` can be named from anywhere.
+        self.defined(&format!(".q.{name}"))
+    }
+
+    /// Looks up a full name, as a symbol's is, with no namespace to be relative to.
+    pub(super) fn lookup_global(&self, name: &str) -> Result<Option<Value>> {
+        match self.library.find(name).filter(|it| it.name != "." && !name.starts_with('.')) {
+            Some(builtin) => Ok(Some(function_named(builtin.name))),
+            None => self.lookup(name, &Scope::default()),
+        }
+    }
+
+    /// Finds an entry of a namespace that was assigned as an ordinary dictionary.
+    fn held(&self, name: &str) -> Option<Result<Value>> {
+        let (stem, path) = self.holder_of(name)?;
+        let entry = |dict: Value, key: &Value| dict.as_dict()?.get(key.as_text()?);
+        self.defined(&stem).map(|dict| path.iter().try_fold(dict?, entry)).transpose()
     }
 
     /// Works as [`Context::lookup`] does, but fails for an unknown name and suggests a known one.
     pub fn resolve(&self, name: &str, scope: &Scope) -> Result<Value> {
-        self.lookup(name, scope)?.ok_or_else(|| {
-            if let Err(unavailable) = refuse_if_excluded(name) {
-                return unavailable;
-            }
-            if PARTITION_NAMES.contains(&name) && self.catalog.partition_column().is_none() {
-                let cause = "there are no partitions here; the gateway and the HDB have them";
-                return Error::new(ErrorKind::Undefined(name.to_owned()), cause);
-            }
-            let mut known = scope.names();
-            known.extend(self.catalog.schema().tables.iter().map(|table| table.name.clone()));
-            let globals = self.globals.read();
-            known.extend(globals.keys().chain(self.stored.keys()).map(|it| it.to_string()));
-            let built_in = self.library.names().chain(self.request.host.names().iter().copied());
-            known.extend(built_in.map(String::from));
-            let stem = name.split('.').next().filter(|stem| !stem.is_empty());
-            Error::undefined(stem.unwrap_or(name), "name", known)
-        })
+        match self.lookup(name, scope)? {
+            Some(value) => Ok(value),
+            None if self.is_unset_local(name, scope) => Ok(Value::list([])),
+            None => Err(self.unknown(name, scope)),
+        }
     }
 
-    /// Returns the table, stored function or builtin that a symbol names.
-    pub fn global(&self, name: &Symbol) -> Result<Value> {
-        let name = name.to_string();
-        match self.library.find(&name) {
-            Some(builtin) => Ok(function_named(builtin.name)),
-            None => self.resolve(&name, &Scope::default()),
+    pub(super) fn unknown_global(&self, name: &str) -> Error {
+        self.unknown(name, &Scope::default())
+    }
+
+    fn unknown(&self, name: &str, scope: &Scope) -> Error {
+        if let Err(unavailable) = refuse_if_excluded(name) {
+            return unavailable;
         }
+        if PARTITION_NAMES.contains(&name) && self.catalog.partition_column().is_none() {
+            let cause = "there are no partitions here; the gateway and the HDB have them";
+            return Error::new(ErrorKind::Undefined(name.to_owned()), cause);
+        }
+        let mut known = scope.names();
+        known.extend(self.catalog.schema().tables.iter().map(|table| table.name.clone()));
+        known.extend(self.own_names("").iter().chain(self.stored.keys()).map(|it| it.to_string()));
+        let built_in = self.library.names().chain(self.request.host.names().iter().copied());
+        known.extend(built_in.map(String::from));
+        let stem = name.split('.').next().filter(|stem| !stem.is_empty());
+        Error::undefined(stem.unwrap_or(name), "name", known)
+    }
+
+    /// Returns what a symbol names in the current namespace, or else in the root.
+    pub fn find_global(&self, name: &Symbol) -> Result<Option<Value>> {
+        match (self.lookup_global(&self.full_name(name)?)?, name.as_str()) {
+            (None, Some(name)) if !self.namespace().is_empty() => self.lookup_global(name),
+            (found, _) => Ok(found),
+        }
+    }
+
+    /// Works as [`Context::find_global`] does, but fails for an unknown name.
+    pub fn global(&self, name: &Symbol) -> Result<Value> {
+        self.find_global(name)?.ok_or_else(|| self.unknown_global(&name.to_string()))
     }
 
     /// Looks up a symbol, and leaves any other value as it is.
     pub fn named(&self, value: Value) -> Result<Value> {
         if let Value::Atom(Atom::Symbol(name)) = &value { self.global(name) } else { Ok(value) }
+    }
+
+    pub fn host_has(&self, name: &str) -> bool {
+        self.request.host.names().contains(&name)
     }
 
     pub fn call_host(&self, name: &str, args: &[Value]) -> Result<Value> {
@@ -74,14 +112,17 @@ impl Context<'_> {
         if let Some(value) = scope.get(name)? {
             return Ok(Some(value));
         }
-        let defined = |name: &str| self.globals.read().get(name).or(self.stored.get(name)).cloned();
+        for name in scope.qualified(name).as_deref().into_iter().chain([name]) {
+            if let Some(value) = self.defined(name)? {
+                return Ok(Some(value));
+            }
+        }
         let host = self.request.host;
-        let hosted = || host.names().iter().find(|&&own| own == name);
-        let value = (scope.qualified(name).and_then(|it| defined(&it)))
-            .or_else(|| defined(name))
-            .or_else(|| hosted().map(|name| Function::Named(name).into()))
+        let hosted = host.names().iter().find(|&&own| own == name);
+        let builtin = || self.library.find(name.strip_prefix(".q.").unwrap_or(name));
+        let value = (hosted.map(|name| Function::Named(name).into()))
             .or_else(|| host.variable(name))
-            .or_else(|| self.library.find(name).map(|builtin| function_named(builtin.name)));
+            .or_else(|| builtin().filter(|it| it.name != ".").map(|it| function_named(it.name)));
         if value.is_some() {
             return Ok(value);
         }
@@ -104,15 +145,5 @@ impl Context<'_> {
     /// Casts a value to the type or the temporal field that has this name.
     pub fn cast(&self, name: &str, value: Value) -> Result<Value> {
         self.call("$", [Value::symbol(name), value])
-    }
-
-    pub(super) fn assign(&self, name: &Name, value: Value, scope: &mut Scope) -> Result<()> {
-        if scope.is_top() {
-            self.globals.write().insert(scope.qualified(name).unwrap_or(name.clone()), value);
-        } else {
-            ensure!(!name.contains('.'), ReadOnly, "{name} is a global, and queries are read-only");
-            scope.set(name, value);
-        }
-        Ok(())
     }
 }

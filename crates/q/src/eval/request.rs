@@ -1,76 +1,43 @@
-//! The forms that a request can take.
+//! The forms that a request can take, which are also those that `value` evaluates.
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Instant;
 
+use memchr::memmem;
 use parking_lot::{Mutex, RwLock};
-use tickwell_core::{Atom, Value};
-use tickwell_kernels::LONGEST_TEXT_BYTES;
+use tickwell_core::{Atom, Function, Lambda, Value};
 
-use super::{Context, Globals, Scope};
-use crate::syntax::{self, Control, Expr, ExprKind, Layout};
-use crate::{Error, ErrorKind, Result};
+use super::{Context, Scope};
+use crate::syntax::{self, Assign, Control, Expr, ExprKind, Layout};
+use crate::{ErrorKind, Result};
+
+/// PyKX asks what a name is with a lambda in k, which holds the two replies that it looks for.
+const PYKX_REPLIES: [&str; 2] = ["_pykx_fn_marker", "_pykx_ctx_marker"];
 
 impl Context<'_> {
     pub fn answer(&self, message: &Value) -> Result<Value> {
         self.task.admit(message)?;
-        let answer = match message {
-            Value::List(_) | Value::Vector(_) if message.as_text().is_none() => {
-                self.reserve_many(message.count(), 2 * size_of::<Value>())?;
-                let mut items = message.items();
-                let function = items.next().filter(|_| message.count() > 0).unwrap_or_default();
-                let function = self.meaning(&function)?;
-                match items.len() {
-                    0 if matches!(function, Value::Function(_)) => {
-                        self.apply(&function, vec![Value::Null])
-                    }
-                    0 => Ok(function),
-                    _ => self.apply(&function, items.collect()),
-                }
-            }
-            _ => self.meaning(message),
-        };
-        answer.and_then(|answer| self.read_all(answer)).map_err(|error| match self.text.get() {
+        let answer = self.evaluate(message).and_then(|answer| self.read_all(answer));
+        answer.map_err(|error| match self.text.get() {
             Some(text) => error.locate(text),
             None => error,
         })
     }
 
-    /// Runs a script, and gives what it defines.
-    pub fn define(&self, script: &[u8]) -> Result<Globals> {
-        let text = self.text.get_or_init(|| script.into());
-        for (part, namespace) in namespaces(text) {
-            let run =
-                syntax::parse(text, part, namespace, Layout::Script, &self.library.keywords, self)
-                    .and_then(|script| self.eval(&script, &mut Scope::of_script(namespace)));
-            run.map_err(|error| error.locate(text))?;
+    /// Evaluates text, a name, or a list of one of those or a function and then its arguments.
+    pub fn evaluate(&self, message: &Value) -> Result<Value> {
+        if message.as_text().is_some() || !matches!(message, Value::List(_) | Value::Vector(_)) {
+            return self.meaning(message);
         }
-        Ok(std::mem::take(&mut self.globals.write()))
-    }
-
-    /// Runs a query for the notes that it leaves: what it read, or in a dry run, its plans.
-    pub fn describe(&self, query: &[u8], is_dry_run: bool) -> Result<Vec<String>> {
-        self.reserve(query.len())?;
-        let (text, notes, mut task) = (query.into(), Mutex::default(), self.task.clone());
-        (task.notes, task.is_dry_run) = (Some(&notes), is_dry_run || self.is_dry_run);
-        let globals = RwLock::new(self.globals.read().clone());
-        let cx = Context { task: &task, globals, text: self.text.clone(), ..*self };
-        let run = cx.parse(&text, 0).and_then(|expr| {
-            cx.nested(|| cx.read_all(cx.eval(&expr, &mut Scope::default().child())?))
-        });
-        let mut lines = std::mem::take(&mut *notes.lock());
-        if is_dry_run && lines.iter().filter(|line| !line.starts_with(' ')).count() > 1 {
-            lines.push("Each plan was made as if those before it had found no rows".into());
+        self.reserve_many(message.count(), 2 * size_of::<Value>())?;
+        let mut items = message.items();
+        let function = items.next().filter(|_| message.count() > 0).unwrap_or_default();
+        let function = self.meaning(&function)?;
+        match items.len() {
+            0 if matches!(function, Value::Function(_)) => self.apply(&function, vec![Value::Null]),
+            0 => Ok(function),
+            _ => self.apply(&function, items.collect()),
         }
-        if let Err(error) = run.map_err(|error| error.leave(&text)) {
-            // A dry run finds no rows, and the rest of the query may fail for that reason alone.
-            let may_lack_rows =
-                error.can_be_trapped() && !matches!(error.kind(), ErrorKind::Undefined(_));
-            ensure!(is_dry_run && !lines.is_empty() && may_lack_rows, error);
-            lines.push(format!("With no rows, the query then fails: {error}"));
-        }
-        Ok(lines)
     }
 
     /// Text is evaluated and a symbol is looked up; anything else stands for itself.
@@ -78,73 +45,114 @@ impl Context<'_> {
         match (value, value.as_text()) {
             (Value::Atom(Atom::Symbol(name)), _) => self.global(name),
             (_, Some(text)) => {
-                self.reserve_many(text.len(), 1)?;
-                let text = self.text.get_or_init(|| text.into());
-                let run = match text.trim_ascii_start() {
-                    [b'\\', ..] => self.command(text),
-                    _ => self.eval(&query(self, text, 0)?, &mut Scope::default()),
-                };
-                run.map_err(|error| error.locate(text))
+                let text = self.own_text(text)?;
+                // An error's position is in the first text, and any later one is quoted.
+                let is_first = self.text.set(text.clone()).is_ok();
+                let run = self.run_text(&text, 0..text.len(), Layout::Free);
+                run.map_err(|error| if is_first { error.locate(&text) } else { error.leave(&text) })
             }
             _ => Ok(value.clone()),
         }
     }
 
-    fn command(&self, text: &Arc<[u8]>) -> Result<Value> {
-        let line = text.trim_ascii_start();
-        let command = line.split(u8::is_ascii_whitespace).next().unwrap_or_default();
-        let rest = line[command.len()..].trim_ascii();
-        let command = String::from_utf8_lossy(&command[..command.len().min(LONGEST_TEXT_BYTES)]);
-        let repeats = if command == "\\t" { Some("1") } else { command.strip_prefix("\\t:") };
-        if let Some(repeats) = repeats.and_then(|count| count.parse::<u64>().ok()) {
-            let expr = query(self, text, text.len() - line.len() + command.len())?;
-            let began = Instant::now();
-            for _ in 0..repeats {
-                self.read_all(self.eval(&expr, &mut Scope::default())?)?;
-                self.check()?;
-            }
-            return Ok((began.elapsed().as_millis() as i64).into());
+    pub fn own_text(&self, text: &[u8]) -> Result<Arc<[u8]>> {
+        self.reserve_many(text.len(), 1).map(|()| text.into())
+    }
+
+    /// Runs `part` of `text` outside every lambda, in the current namespace.
+    pub(super) fn run_text(
+        &self,
+        text: &Arc<[u8]>,
+        mut part: Range<usize>,
+        layout: Layout,
+    ) -> Result<Value> {
+        let mut line = text[part.clone()].trim_ascii_start();
+        while let Some(rest) = line.strip_prefix(b"q)") {
+            line = rest.trim_ascii_start();
+            part.start = part.end - line.len();
         }
-        match (&*command, rest) {
-            ("\\l", b".") => self.call_host(".tick.reload", &[Value::Null]).map(|_| Value::Null),
-            ("\\a", b"" | b".") => self.call("tables", [Value::Null]),
-            _ => {
-                let cause =
-                    format!("{command} is not a command here; there are \\t, \\a and \\l .");
-                Err(Error::unsupported(cause).at(syntax::TextSpan { start: 0, end: 1 }))
-            }
+        match line {
+            [b'\\', command @ ..] => self.command(text, part.end - command.len()..part.end),
+            [b'k', b')', k @ ..] => answer_k(k),
+            _ => self.run_statements(text, part, layout),
         }
+    }
+
+    fn run_statements(
+        &self,
+        text: &Arc<[u8]>,
+        part: Range<usize>,
+        layout: Layout,
+    ) -> Result<Value> {
+        let (end, namespace) = (part.end, self.namespace());
+        let expr = syntax::parse(text, part, &namespace, layout, &self.library.keywords, self)?;
+        let statements = match &expr.kind {
+            ExprKind::Control(Control::Block, statements) => &statements[..],
+            _ => std::slice::from_ref(&expr),
+        };
+        let is_statement = |it: &Expr| !it.is_elided();
+        let last = statements.iter().rposition(is_statement).unwrap_or(0);
+        let mut answer = Value::Null;
+        for (at, statement) in statements.iter().enumerate() {
+            let namespace = self.namespace();
+            answer = match &statement.kind {
+                ExprKind::Assign(assign) if last == 0 && is_view(assign) => {
+                    let source = &text[statement.span.end.min(end)..end];
+                    let name = Scope::top(&namespace).full_name(&assign.name);
+                    self.define_view(&name, source, &namespace).map(|()| Value::Null)?
+                }
+                // Text that ends in an assignment can only mean it to last.
+                ExprKind::Assign(_) if at == last => {
+                    self.eval(statement, &mut Scope::top(&namespace)).map(|_| Value::Null)?
+                }
+                _ => self.eval(statement, &mut Scope::on_the_way(&namespace))?,
+            };
+            self.step()?;
+        }
+        Ok(answer)
+    }
+
+    /// Runs a query for the notes that it leaves: what it read, or in a dry run, its plans. What it
+    /// assigns is forgotten.
+    pub fn describe(&self, query: &[u8], is_dry_run: bool) -> Result<Vec<String>> {
+        let (text, notes, mut task) = (self.own_text(query)?, Mutex::default(), self.task.clone());
+        (task.notes, task.is_dry_run) = (Some(&notes), is_dry_run || self.is_dry_run);
+        let changes = &RwLock::new(self.changes.read().clone());
+        let cx = Context { task: &task, changes, ..self.reborrow() };
+        let run = cx.nested(|| cx.read_all(cx.run_text(&text, 0..text.len(), Layout::Free)?));
+        let mut lines = std::mem::take(&mut *notes.lock());
+        if is_dry_run && lines.iter().filter(|line| !line.starts_with(' ')).count() > 1 {
+            lines.push("Each plan was made as if those before it had found no rows".into());
+        }
+        if let Err(error) = run.map_err(|error| error.leave(&text)) {
+            use ErrorKind::*;
+            // A dry run finds no rows, and the rest of the query may fail for that reason alone.
+            let may_lack_rows =
+                matches!(error.kind(), Type | Length | Rank | Domain | Named(_) | Signal);
+            ensure!(is_dry_run && !lines.is_empty() && may_lack_rows, error);
+            lines.push(format!("With no rows, the query then fails: {error}"));
+        }
+        Ok(lines)
     }
 }
 
-/// Names may be assigned on the way to an answer. A request that ends in an assignment can only
-/// mean it to last, so it is refused.
-fn query(cx: &Context, text: &Arc<[u8]>, from: usize) -> Result<Expr> {
-    let expr = cx.parse(text, from)?;
-    let last = match &expr.kind {
-        ExprKind::Control(Control::Block, items) => items.iter().rfind(|item| !item.is_elided()),
-        _ => Some(&expr),
-    };
-    if let Some(Expr { kind: ExprKind::Assign(assign), span }) = last {
-        let cause =
-            format!("{} cannot be assigned: a name lasts only for its request", assign.name);
-        return Err(Error::new(ErrorKind::ReadOnly, cause).at(*span));
-    }
-    Ok(expr)
+/// `name::expression`, as a whole text, is a view if the expression depends on other names.
+fn is_view(assign: &Assign) -> bool {
+    let reads =
+        |test: &dyn Fn(&str) -> bool| assign.value.contains(&|it| it.as_name().is_some_and(test));
+    (assign.global && assign.index.is_empty() && assign.operator.is_none())
+        && reads(&|name| !name.starts_with(".z.") && !name.starts_with(".Q."))
+        && !reads(&|name| *name == *assign.name)
 }
 
-/// Splits a script at its `\d` lines, and gives each stretch with its namespace.
-fn namespaces(script: &[u8]) -> Vec<(Range<usize>, &str)> {
-    let (mut parts, mut start, mut end, mut namespace) = (Vec::new(), 0, 0, "");
-    for line in script.split_inclusive(|&byte| byte == b'\n') {
-        let next = line.strip_prefix(b"\\d .").and_then(|rest| str::from_utf8(rest).ok());
-        if let Some(next) = next {
-            parts.push((start..end, namespace));
-            (start, namespace) =
-                (end + line.len(), next.split(char::is_whitespace).next().unwrap_or(""));
-        }
-        end += line.len();
-    }
-    parts.push((start..end, namespace));
-    parts
+/// There is no k interpreter. The one question that PyKX must ask in k is answered in q.
+fn answer_k(k: &[u8]) -> Result<Value> {
+    let is_from_pykx = PYKX_REPLIES.iter().all(|it| memmem::find(k, it.as_bytes()).is_some());
+    ensure!(is_from_pykx, Unsupported, "k is not available");
+    let [function, namespace] = PYKX_REPLIES;
+    let source = format!(
+        "{{[name] it:get name; $[99h<type it; `$\"{function}\"; \
+         $[99h=type it; (1#it)~1#.q; 0b]; `$\"{namespace}\"; it]}}"
+    );
+    Ok(Function::Lambda(Lambda::new("".into(), source.as_bytes())).into())
 }

@@ -1,9 +1,10 @@
 //! The names that an expression can see.
 
-use tickwell_core::{Table, Value};
+use tickwell_core::{Function, Table, Value};
 
+use super::variables::Lifetime;
 use crate::Result;
-use crate::syntax::Name;
+use crate::syntax::{Definition, Name};
 
 type Locals = Vec<(Name, Value)>;
 
@@ -37,6 +38,8 @@ pub struct Scope<'a> {
     pub(super) function: Option<&'a Value>,
     /// Globals are looked for here first. It has no leading dot, and is empty for the root.
     namespace: &'a str,
+    /// A global that is assigned here lasts this long.
+    pub(super) lifetime: Lifetime,
     /// `:x` leaves its value here on its way out of a lambda.
     pub(super) returned: Option<Value>,
 }
@@ -46,8 +49,14 @@ impl<'a> Scope<'a> {
         Scope { locals, function: Some(function), namespace, ..Scope::default() }
     }
 
-    pub(super) fn of_script(namespace: &'a str) -> Scope<'a> {
+    /// Makes a scope outside every lambda.
+    pub fn top(namespace: &'a str) -> Scope<'a> {
         Scope { namespace, ..Scope::default() }
+    }
+
+    /// Makes a scope outside every lambda, for a statement on the way to an answer.
+    pub(super) fn on_the_way(namespace: &'a str) -> Scope<'a> {
+        Scope { lifetime: Lifetime::IfItFits, ..Scope::top(namespace) }
     }
 
     /// Makes a scope in which `columns` hide this one's names. It allocates nothing, and any number
@@ -58,8 +67,8 @@ impl<'a> Scope<'a> {
 
     /// Makes a scope that sees this one's names, and keeps what it assigns to itself.
     pub fn child(&'a self) -> Scope<'a> {
-        let Scope { function, namespace, .. } = *self;
-        Scope { outer: Some(self), function, namespace, ..Scope::default() }
+        let Scope { function, namespace, lifetime, .. } = *self;
+        Scope { outer: Some(self), function, namespace, lifetime, ..Scope::default() }
     }
 
     pub fn get(&self, name: &str) -> Result<Option<Value>> {
@@ -92,9 +101,24 @@ impl<'a> Scope<'a> {
         relative.then(|| format!(".{}.{name}", self.namespace).into())
     }
 
-    /// Returns whether this scope is outside every lambda and template.
+    pub(super) fn full_name(&self, name: &Name) -> Name {
+        self.qualified(name).unwrap_or_else(|| name.clone())
+    }
+
+    pub(super) fn has_local(&self, name: &str) -> bool {
+        self.chain().any(|scope| scope.locals.iter().any(|(own, _)| **own == *name))
+    }
+
+    /// Returns whether this scope is outside every lambda, and every phrase of a template.
     pub(super) fn is_top(&self) -> bool {
-        self.function.is_none() && self.outer.is_none()
+        self.function.is_none() && self.chain().all(|scope| scope.columns.is_none())
+    }
+
+    /// Returns the parsed form of the lambda that is running.
+    pub(super) fn definition(&self) -> Option<&Definition> {
+        let Value::Function(function) = self.function? else { return None };
+        let Function::Lambda(lambda) = &**function else { return None };
+        lambda.compiled.get()?.downcast_ref()
     }
 
     pub(super) fn names(&self) -> Vec<String> {

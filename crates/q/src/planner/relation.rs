@@ -1,6 +1,6 @@
 //! Walks an expression that gives a table, and makes one plan of as much of it as it can.
 
-use tickwell_core::{Atom, Type, Value};
+use tickwell_core::{Atom, Symbol, Value};
 use tickwell_executor::context::with_stack;
 use tickwell_executor::plan::{Class, Join, JoinKind, ORDINAL, Select, Windows};
 use tickwell_kernels::Aggregate;
@@ -11,10 +11,19 @@ use super::env::{Env, Planned};
 use super::{joins, select};
 use crate::eval::{Builtin, Context, PlanRole::*, Scope};
 use crate::syntax::{Expr, ExprKind, Order, Template, TemplateKind};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, Result};
 
 /// Plans and runs a template, or a call that gains by a plan. Any other expression gives `None`.
-pub fn evaluate(cx: &Context, expr: &Expr, scope: &Scope) -> Result<Option<Value>> {
+pub fn evaluate(cx: &Context, expr: &Expr, scope: &mut Scope) -> Result<Option<Value>> {
+    // A name that is assigned after `from` outlives the template.
+    if let ExprKind::Template(template) = &expr.kind
+        && !matches!(template.from.kind, ExprKind::Template(_))
+        && template.from.has_effects()
+    {
+        let from =
+            Expr { span: template.from.span, ..Expr::literal(cx.eval(&template.from, scope)?) };
+        return run(Env { cx, scope }, &Template { from, ..Template::clone(template) }).map(Some);
+    }
     let env = Env { cx, scope };
     try_plan(env, expr)?.map(|planned| env.value(planned)).transpose()
 }
@@ -53,6 +62,10 @@ fn try_plan<'a>(env: Env<'a>, expr: &Expr) -> Result<Option<Planned<'a>>> {
             let is_bare = |it: &&Template| it.columns.iter().all(|it| it.expr.as_name().is_some());
             select(rows).filter(is_bare).map(|rows| count(env, rows))
         }
+        (_, Some(Keys), [name]) => {
+            let name = name.as_name().filter(|it| it.starts_with('.') && env.cx.is_namespace(it));
+            name.and_then(|name| env.cx.entries(name)).map(|names| Ok(Value::symbols(names)))
+        }
         (_, Some(Take), [count, rows]) => match library.as_call(rows) {
             Some((sort @ Builtin { role: Some(Sort { .. }), .. }, [column, rows])) => {
                 select(rows).map(|rows| take(env, (builtin, count), Some((sort, column)), rows))
@@ -77,11 +90,25 @@ fn plain_select(expr: &Expr) -> Option<&Template> {
 fn of_template<'a>(env: Env<'a>, template: &Template) -> Result<Planned<'a>> {
     let (from, span) = (relation(env, &template.from)?, template.from.span);
     let changes = matches!(template.kind, TemplateKind::Update | TemplateKind::Delete);
-    if changes && matches!(&from, Planned::Value(Value::Atom(name)) if name.ty() == Type::Symbol) {
-        let cause = "a named table cannot be changed; leave out the backtick to get a changed copy";
-        return Err(Error::new(ErrorKind::ReadOnly, cause).at(span));
+    if let (true, Planned::Value(name @ Value::Atom(Atom::Symbol(symbol)))) = (changes, &from) {
+        let changed = change_by_name(env, template, symbol).map_err(|error| error.at(span));
+        return changed.map(|()| Planned::Value(name.clone()));
     }
     select::template(env, template, env.table(from).map_err(|error| error.at(span))?)
+}
+
+/// Runs an update or a delete on the variable that `name` names. From a namespace, a delete takes
+/// variables.
+fn change_by_name(env: Env, template: &Template, name: &Symbol) -> Result<()> {
+    let full = env.cx.full_name(name)?;
+    if template.kind == TemplateKind::Delete && env.cx.is_namespace(&full) {
+        let names = template.columns.iter().map(|it| it.expr.as_name().map(Symbol::from));
+        let names = names.collect::<Option<Vec<_>>>().filter(|_| template.predicates.is_empty());
+        let names = names.ok_or_else(|| Error::ty("only names can be deleted from a namespace"))?;
+        return env.cx.delete_globals(&full, &names);
+    }
+    let change = |table| run(env, &Template { from: Expr::literal(table), ..template.clone() });
+    env.cx.in_place(name.clone().into(), change).map(drop)
 }
 
 fn join<'a>(env: Env<'a>, builtin: &Builtin, args: &[Expr]) -> Result<Option<Planned<'a>>> {

@@ -33,8 +33,7 @@ const BINARY: &str = ": + - * % & | ^ = < > $ , # _ ~ ! ? @ . 0: 1: 2: in within
     insert wsum wavg div xexp setenv binr cov cor";
 
 /// These keywords of q do what a query may not.
-const IMPURE: &str = "system set insert save load rsave rload dsave read0 read1 hopen hclose \
-    hcount hdel hsym getenv setenv exit view views eval reval parse 1: 2:";
+const IMPURE: &str = "eval reval parse hsym";
 /// These keywords of q are not implemented.
 const ABSENT: &str = "0: fkeys inv lsq mmu rand ww";
 

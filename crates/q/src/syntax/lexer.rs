@@ -43,6 +43,16 @@ impl<'a> Lexer<'a> {
         if bytes < FEW_BYTES { self.cx.step() } else { self.cx.reserve(bytes) }
     }
 
+    pub fn position(&self) -> usize {
+        self.at
+    }
+
+    /// Skips blanks and comments, and returns where the next token begins.
+    pub fn skip_to_token(&mut self) -> usize {
+        self.skip_blanks();
+        self.at
+    }
+
     pub fn next(&mut self) -> Result<(Token<'a>, TextSpan)> {
         self.cx.step()?;
         let before = self.at;

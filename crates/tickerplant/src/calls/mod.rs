@@ -90,8 +90,8 @@ pub(crate) async fn evaluate(
         let spared = freed_bytes.min(memory.bytes());
         memory.resize(memory.bytes() - spared);
         let answer = DaemonCall::recognise(&call).and_then(|call| host.answer_daemon(call));
-        let answer =
-            answer.unwrap_or_else(|| Ok(engine.run_keeping(&request, &call, &mut memory)?));
+        let answer = answer
+            .unwrap_or_else(|| Ok(engine.run_keeping(&request, &call, &mut memory, &|| Ok(()))?));
         drop(call);
         // The answer may hold some of the call.
         memory.resize(memory.bytes() + spared);

@@ -83,6 +83,7 @@ fn new_engine(config: &Config, max_memory: usize) -> Result<Engine, Fault> {
     let limits = Limits {
         timeout: Some(EXPRESSION_TIME),
         max_memory,
+        max_connection_memory: config.query.max_connection_memory,
         max_result_bytes: max_memory,
         max_depth: config.query.max_depth,
         threads: 1,

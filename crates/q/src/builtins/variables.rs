@@ -1,0 +1,93 @@
+//! Builtins that change or list a connection's variables.
+
+use super::*;
+use crate::eval::Listing;
+use crate::eval::append::insert_rows;
+
+pub static BUILTINS: &[Builtin] = &[
+    Builtin::dyad("set", Class::Other, set).taking_stored(),
+    Builtin::dyad("insert", Class::Other, insert),
+    Builtin::monad("tables", Class::Other, |cx, x| list(cx, Listing::Tables, x)),
+    Builtin::monad("views", Class::Other, |cx, x| list(cx, Listing::Views, x)),
+    Builtin::monad("view", Class::Other, |cx, x| cx.view_text(&name_in("view", &x)?)),
+    Builtin::monad("system", Class::Other, system),
+];
+
+fn name_in(builtin: &str, name: &Value) -> Result<Symbol> {
+    match name {
+        Value::Atom(Atom::Symbol(name)) => Ok(name.clone()),
+        other => Err(wants(builtin, "a name", other)),
+    }
+}
+
+fn set(cx: &Context, name: Value, value: Value) -> Result<Value> {
+    cx.set_global(&name_in("set", &name)?, value).map(|()| name)
+}
+
+/// A tickerplant takes `insert` and `upsert` on its tables as a way to publish.
+fn publish(cx: &Context, builtin: &str, table: &Symbol, rows: &Value) -> Option<Result<Value>> {
+    let args = [table.clone().into(), rows.clone()];
+    (cx.host_has(builtin) && !cx.is_variable(table)).then(|| cx.call_host(builtin, &args))
+}
+
+fn insert(cx: &Context, name: Value, rows: Value) -> Result<Value> {
+    let name = name_in("insert", &name)?;
+    if let Some(published) = publish(cx, "insert", &name, &rows) {
+        return published;
+    }
+    let mut added = 0..0;
+    cx.change_global(&name, |table| {
+        let table = table.map(|table| cx.read(table)).transpose()?;
+        let before = table.as_ref().map_or(0, Value::count);
+        let table = match table {
+            Some(table) => insert_rows(cx, table, rows)?,
+            None => first_rows(cx, &name, rows)?,
+        };
+        added = before as i64..table.count() as i64;
+        Ok(table)
+    })?;
+    Ok(quota::collect(added).into())
+}
+
+/// Evaluates `name upsert rows`.
+pub fn upsert_into(cx: &Context, name: &Symbol, rows: Value) -> Result<Value> {
+    if let Some(published) = publish(cx, "upsert", name, &rows) {
+        return published;
+    }
+    cx.change_global(name, |table| match table {
+        Some(table) if table.as_atom().is_none() => cx.call("upsert", [table, rows]),
+        Some(atom) => Err(unfit("upsert", &atom)),
+        None => first_rows(cx, name, rows),
+    })?;
+    Ok(name.clone().into())
+}
+
+/// A name that has no value yet takes a table whole.
+fn first_rows(cx: &Context, name: &Symbol, rows: Value) -> Result<Value> {
+    if rows.as_table().is_some() || is_keyed_table(&rows) { Ok(rows) } else { cx.global(name) }
+}
+
+fn list(cx: &Context, listing: Listing, namespace: Value) -> Result<Value> {
+    cx.list(listing, &String::from_utf8_lossy(namespace.as_text().unwrap_or_default()))
+}
+
+fn system(cx: &Context, command: Value) -> Result<Value> {
+    ensure!(item_type(&command) == Some(Type::Char), wants("system", "text", &command));
+    let text = cx.own_text(arguments::text("system", &command)?)?;
+    cx.command(&text, 0..text.len()).map_err(|error| error.leave(&text))
+}
+
+/// Evaluates `key name`. A table that the user may not read is like a name that stands for nothing.
+pub fn key_of_name(cx: &Context, name: &Symbol) -> Result<Value> {
+    let full = cx.full_name(name)?;
+    if let Some(entries) = cx.entries(&full).filter(|_| !cx.is_variable(name)) {
+        return Ok(Value::symbols(entries));
+    }
+    let in_root = || cx.entries(".").is_some_and(|all| all.contains(&(*full).into()));
+    let found = if full.contains('.') || in_root() { cx.find_global(name)? } else { None };
+    Ok(match found {
+        Some(Value::Dict(dict)) => dict.keys().clone(),
+        Some(_) => name.clone().into(),
+        None => Value::list([]),
+    })
+}

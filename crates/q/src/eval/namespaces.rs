@@ -1,0 +1,125 @@
+//! Namespaces as dictionaries. One is made when it is asked for, from the names that start with its
+//! own: the connection's, the scripts', the daemon's and the built-in ones.
+
+use std::collections::BTreeSet;
+
+use tickwell_core::{Dict, Symbol, Value};
+
+use super::Context;
+use super::globals::member;
+use super::variables::{Variable, under};
+use crate::Result;
+
+/// What `\a`, `\b`, `\f` and `\v` list.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Listing {
+    Tables,
+    Views,
+    Functions,
+    Variables,
+}
+
+impl Context<'_> {
+    /// Lists a namespace's entries in order. The root is `.`, and the empty name holds the others.
+    /// As in kdb+, every namespace but those two begins with the null symbol.
+    pub fn entries(&self, namespace: &str) -> Option<Vec<Symbol>> {
+        let prefix = if namespace == "." { String::new() } else { format!("{namespace}.") };
+        let mut entries = BTreeSet::new();
+        let mut add = |name: &str| {
+            let entry = name.strip_prefix(&prefix).and_then(|rest| rest.split('.').next());
+            entries.extend(entry.map(Symbol::from));
+        };
+        self.own_names(&prefix).iter().for_each(|name| add(name));
+        under(self.stored, &prefix).for_each(|(name, _)| add(name));
+        let dotted = self.request.host.names().iter().copied().chain(self.library.dotted());
+        dotted.filter(|name| name.starts_with('.')).for_each(&mut add);
+        match namespace {
+            "" => add(".q"),
+            ".q" => self.library.words().for_each(|word| add(&format!(".q.{word}"))),
+            "." => {
+                self.catalog.schema().tables.iter().for_each(|table| add(&table.name));
+                self.catalog.partition_column().into_iter().for_each(|column| add(column.name));
+            }
+            _ => {}
+        }
+        if matches!(namespace, "" | ".") {
+            entries.retain(|entry| !entry.is_null() && (namespace == "." || entry != "z"));
+        } else if entries.is_empty() {
+            return None;
+        } else {
+            // Some built-in names, such as `.Q.pf`, have a value in only some daemons.
+            entries.retain(|entry| self.has_value(&member(namespace, entry)));
+            entries.insert(Symbol::default());
+        }
+        Some(entries.into_iter().collect())
+    }
+
+    fn has_value(&self, name: &str) -> bool {
+        self.catalog.partition_column().is_some() || !super::names::PARTITION_NAMES.contains(&name)
+    }
+
+    pub fn is_namespace(&self, name: &str) -> bool {
+        self.variable(name).is_none() && self.entries(name).is_some()
+    }
+
+    pub(super) fn namespace_named(&self, namespace: &str) -> Result<Option<Value>> {
+        let Some(entries) = self.entries(namespace) else { return Ok(None) };
+        let value = |entry: &Symbol| match entry.is_null() {
+            true => Ok(Value::Null),
+            false => Ok(self.entry_value(&member(namespace, entry))?.unwrap_or_default()),
+        };
+        let values = self.nested(|| entries.iter().map(value).collect::<Result<Vec<_>>>())?;
+        let values = Value::from_items(values);
+        self.admit(Dict::new(Value::symbols(&entries), values)?.into()).map(Some)
+    }
+
+    /// In a namespace's dictionary a view is its definition, so that listing it computes nothing.
+    pub(super) fn entry_value(&self, name: &str) -> Result<Option<Value>> {
+        match self.variable(name) {
+            Some(Variable::View(definition)) => Ok(Some(definition)),
+            _ => self.lookup_global(name),
+        }
+    }
+
+    /// Lists the names of one kind in a namespace, or in the current one if that is empty.
+    pub fn list(&self, listing: Listing, namespace: &str) -> Result<Value> {
+        let current = format!(".{}", self.namespace());
+        let namespace = if namespace.is_empty() { &current } else { namespace };
+        let keys = |dict: Value| Some(dict.as_dict()?.keys().as_vector()?.symbols()?.clone());
+        let mut entries = match self.entries(namespace) {
+            Some(entries) => entries,
+            None => match self.lookup_global(namespace)?.and_then(keys) {
+                Some(keys) => keys.names().cloned().collect(),
+                None if namespace == current => Vec::new(),
+                None => return Err(self.unknown_global(namespace)),
+            },
+        };
+        entries.sort_unstable();
+        let mut listed = Vec::new();
+        for entry in entries.into_iter().filter(|entry| !entry.is_null()) {
+            let kind = self.kind_of(&member(namespace, &entry))?;
+            if kind == listing || (kind, listing) == (Listing::Tables, Listing::Variables) {
+                listed.push(entry);
+            }
+        }
+        Ok(Value::symbols(listed))
+    }
+
+    fn kind_of(&self, name: &str) -> Result<Listing> {
+        let is_partition = self.catalog.partition_column().is_some_and(|it| it.name == name);
+        let value = match self.variable(name) {
+            Some(Variable::View(_)) => return Ok(Listing::Views),
+            Some(Variable::Value(value)) => value,
+            Some(Variable::Table(_)) => return Ok(Listing::Tables),
+            _ if self.catalog.schema().table(name).is_some() => return Ok(Listing::Tables),
+            _ if is_partition || self.is_namespace(name) => return Ok(Listing::Variables),
+            _ => self.lookup_global(name)?.unwrap_or_default(),
+        };
+        Ok(match value {
+            Value::Function(_) => Listing::Functions,
+            Value::Table(_) | Value::Stored(_) => Listing::Tables,
+            Value::Dict(dict) if dict.as_keyed_table().is_some() => Listing::Tables,
+            _ => Listing::Variables,
+        })
+    }
+}
