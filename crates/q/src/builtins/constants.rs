@@ -1,4 +1,4 @@
-//! The names in `.Q` that are not functions.
+//! The names in `.Q` and `.z` that are not functions.
 
 use tickwell_core::stored::PartitionColumn;
 
@@ -15,6 +15,8 @@ pub(super) const RESERVED: &str = "abs acos asin atan avg bin binr cor cos cov d
     ss sum tan update var wavg while within wsum xexp";
 /// A query is shown no paths, so every partition lies in the current directory.
 const DIRECTORY: &str = ":.";
+/// 2024.02.13
+const RELEASE_OF_4_1: i32 = 8809;
 
 enum Constant {
     Text(&'static str),
@@ -37,6 +39,24 @@ static CONSTANTS: &[(&str, Constant)] = &[
     (".Q.M", Always(|_| i64::MAX.into())),
     (".Q.k", Always(|_| 4.1.into())),
     (".Q.x", Always(|_| Value::list([]))),
+    // Tools choose their messages by the version of q, and this is the one whose reference holds.
+    (".z.K", Always(|_| 4.1.into())),
+    (".z.k", Always(|_| Atom::Date(RELEASE_OF_4_1).into())),
+    (
+        ".z.o",
+        Always(|_| Value::symbol(if cfg!(target_arch = "aarch64") { "l64arm" } else { "l64" })),
+    ),
+    (".z.h", Always(|_| Value::symbol(host_name().trim_ascii()))),
+    (".z.i", Always(|_| Atom::Int(std::process::id().cast_signed()).into())),
+    (".z.c", Always(|cx| Atom::Int(cx.threads() as i32).into())),
+    (".z.f", Always(|cx| Value::symbol(cx.script_path()))),
+    (".z.x", Always(|_| Value::list([]))),
+    (".z.X", Always(|_| Value::list([Value::string("tickwell")]))),
+    (".z.q", Always(|_| true.into())),
+    // A daemon gives its own values for these three, if the request has a client.
+    (".z.w", Always(|_| Atom::Int(0).into())),
+    (".z.a", Always(|_| Atom::Int(0).into())),
+    (".z.u", Always(|_| Value::symbol(""))),
     (".Q.pt", Always(partitioned_tables)),
     (".Q.pf", Partitioned(|_, column| Ok(Value::symbol(column.name)))),
     (".Q.pv", Partitioned(|cx, column| Ok(Vector::new(column.ty, cx.partitions()?).into()))),
@@ -60,6 +80,10 @@ pub(super) fn value(cx: &Context, name: &str) -> Result<Option<Value>> {
         Some(Always(make)) => Ok(Some(make(cx))),
         Some(Partitioned(make)) => cx.catalog.partition_column().map(|it| make(cx, it)).transpose(),
     }
+}
+
+fn host_name() -> Vec<u8> {
+    std::fs::read("/proc/sys/kernel/hostname").unwrap_or_default()
 }
 
 fn partitioned_tables(cx: &Context) -> Value {

@@ -12,7 +12,7 @@ use super::{Context, Scope};
 use crate::syntax::{self, Layout, TextSpan};
 use crate::{Error, Result};
 
-const AVAILABLE: &str = r"\a \b \B \c \C \d \e \f \g \l . \p \P \s \S \t \ts \T \v \w";
+const AVAILABLE: &str = r"\a \b \B \c \C \d \e \f \g \l . \o \p \P \s \S \t \ts \T \v \w \W \z";
 
 impl Context<'_> {
     /// Runs the command in `part` of `text`, which begins after any backslash.
@@ -48,18 +48,23 @@ impl Context<'_> {
             ("e" | "g", _) => Ok(Value::Null),
             ("p", "") => self.request.host.variable("\\p").map_or_else(|| int(0), Ok),
             ("w", "") => Ok(self.workspace_sizes()),
-            (_, args) if !args.is_empty() && self.writer.is_none() => {
-                self.refuse_if_read_only("a setting").map(|()| Value::Null)
-            }
-            (name, args) => match self.settings().command(name, args)? {
-                Some(setting) => Ok(setting),
-                None => {
-                    let cause = format!("\\{command} is not a command here; there are {AVAILABLE}");
-                    let start = part.start.saturating_sub(1);
-                    Err(Error::unsupported(cause).at(TextSpan { start, end: start + 1 }))
-                }
-            },
+            (name, args) => self.setting(name, args)?.ok_or_else(|| {
+                let cause = format!("\\{command} is not a command here; there are {AVAILABLE}");
+                let start = part.start.saturating_sub(1);
+                Error::unsupported(cause).at(TextSpan { start, end: start + 1 })
+            }),
         }
+    }
+
+    /// Reads or changes one of the connection's settings, if `name` is one.
+    fn setting(&self, name: &str, args: &str) -> Result<Option<Value>> {
+        let current = self.settings().command(name, "")?;
+        if current.is_none() || args.is_empty() {
+            return Ok(current);
+        }
+        self.refuse_if_read_only("a setting")?;
+        self.refuse_if_dry("a command that changes a setting")?;
+        self.settings().command(name, args)
     }
 
     fn enter_namespace(&self, namespace: &str) -> Result<Value> {

@@ -9,7 +9,7 @@ use super::{Context, Scope};
 use crate::syntax::{function_named, refuse_if_excluded};
 use crate::{Error, ErrorKind, Result};
 
-pub(super) const PARTITION_NAMES: [&str; 4] = ["date", ".Q.pv", ".Q.PV", ".Q.pf"];
+const PARTITION_NAMES: [&str; 4] = ["date", ".Q.pv", ".Q.PV", ".Q.pf"];
 
 impl Context<'_> {
     /// Looks among the scope's columns and locals, and then the globals. A dotted name that is not
@@ -108,7 +108,7 @@ impl Context<'_> {
         shielded(|| self.request.host.call(name, args))
     }
 
-    fn lookup_whole(&self, name: &str, scope: &Scope) -> Result<Option<Value>> {
+    pub(super) fn lookup_whole(&self, name: &str, scope: &Scope) -> Result<Option<Value>> {
         if let Some(value) = scope.get(name)? {
             return Ok(Some(value));
         }

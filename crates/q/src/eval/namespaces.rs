@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 
 use tickwell_core::{Dict, Symbol, Value};
 
-use super::Context;
 use super::globals::member;
 use super::variables::{Variable, under};
+use super::{Context, Scope};
 use crate::Result;
 
 /// What `\a`, `\b`, `\f` and `\v` list.
@@ -55,7 +55,8 @@ impl Context<'_> {
     }
 
     fn has_value(&self, name: &str) -> bool {
-        self.catalog.partition_column().is_some() || !super::names::PARTITION_NAMES.contains(&name)
+        let may_lack = self.catalog.partition_column().is_none() && self.library.has_dotted(name);
+        !may_lack || self.lookup_whole(name, &Scope::default()).is_ok_and(|it| it.is_some())
     }
 
     pub fn is_namespace(&self, name: &str) -> bool {

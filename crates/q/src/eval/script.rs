@@ -22,6 +22,11 @@ impl Context<'_> {
         self.script.is_some()
     }
 
+    /// Returns the path of the script that is being loaded, or nothing.
+    pub fn script_path(&self) -> &[u8] {
+        self.script.map_or(&[], |path| path.as_os_str().as_encoded_bytes())
+    }
+
     /// Evaluates `\l file`. The file is looked for beside the script, and in each folder above it.
     pub(super) fn load_beside(&self, file: &str) -> Result<()> {
         let folders = self.script.into_iter().flat_map(|script| script.ancestors().skip(1));
