@@ -15,11 +15,28 @@ fn unfit(name: &str, left: &Value, right: &Value) -> Error {
     Error::ty(format!("{name} cannot take {} and {}", left.describe(), right.describe()))
 }
 
-/// Gives the arguments' types, or an error that names the builtin if either is not numeric.
-fn types(name: &str, left: &Value, right: &Value) -> Result<(Type, Type)> {
-    let types = item_type(left).zip(item_type(right));
-    let types = types.filter(|&(a, b)| is_arithmetic(a) && is_arithmetic(b));
-    types.ok_or_else(|| unfit(name, left, right))
+/// Gives the arguments' types, or an error that names the builtin if either is not numeric. A char
+/// counts as a byte, if `takes_char` says so for the two types.
+fn types(
+    name: &str,
+    left: &Value,
+    right: &Value,
+    takes_char: fn(Type, Type) -> bool,
+) -> Result<(Type, Type)> {
+    let fit = |&(a, b): &(Type, Type)| {
+        is_arithmetic(a) && is_arithmetic(b) || has_numbers(a) && has_numbers(b) && takes_char(a, b)
+    };
+    let (a, b) = item_type(left)
+        .zip(item_type(right))
+        .filter(fit)
+        .ok_or_else(|| unfit(name, left, right))?;
+    let numeric = |ty| if ty == Type::Char { Type::Byte } else { ty };
+    Ok((numeric(a), numeric(b)))
+}
+
+/// Most operators take a char only beside a float or a temporal value.
+fn has_wide_side(left: Type, right: Type) -> bool {
+    [left, right].into_iter().any(|ty| ty == Type::Float || ty.is_temporal())
 }
 
 /// The type of a sum or product of which at most one side is temporal.
@@ -31,19 +48,39 @@ pub fn promoted(left: Type, right: Type) -> Type {
     }
 }
 
+/// Gives the number of type `ty` that an operator leaves every other unchanged by, if it has one.
+pub fn identity(operator: &str, ty: Type) -> Option<Value> {
+    is_arithmetic(ty).then_some(())?;
+    Some(match operator {
+        "+" | "-" => Atom::from_long(ty, 0).into(),
+        "*" => Atom::from_long(ty, 1).into(),
+        "&" => match_number!(ty, N => Operand::One(N::GREATEST).into_value(ty)),
+        "|" => match_number!(ty, N => Operand::One(N::LEAST).into_value(ty)),
+        _ => return None,
+    })
+}
+
 pub fn add(left: &Value, right: &Value) -> Result<Value> {
-    let (ty, result, left, right) = aligned("+", left, right)?;
+    let (a, b) = types("+", left, right, has_wide_side)?;
+    ensure!(a == b || !is_instant(a) || !is_instant(b), unfit("+", left, right));
+    let (ty, result, left, right) = aligned((a, b), left, right)?;
     Ok(match_number!(widened ty, N => zip(&left, &right, result, N::plus)))
 }
 
 pub fn subtract(left: &Value, right: &Value) -> Result<Value> {
-    let (ty, result, left, right) = aligned("-", left, right)?;
+    let (a, b) = types("-", left, right, |a, b| a != Type::Char || has_wide_side(a, b))?;
+    let are_comparable = !is_instant(a) || !is_instant(b) || common_type(a, b).is_some();
+    ensure!(are_comparable, unfit("-", left, right));
+    let (ty, result, left, right) = aligned((a, b), left, right)?;
     Ok(match_number!(widened ty, N => zip(&left, &right, result, N::minus)))
 }
 
 /// Gives the type to add or subtract in, the result's type, and the arguments cast to one unit.
-fn aligned(name: &str, left: &Value, right: &Value) -> Result<(Type, Type, Value, Value)> {
-    let (a, b) = types(name, left, right)?;
+fn aligned(
+    (a, b): (Type, Type),
+    left: &Value,
+    right: &Value,
+) -> Result<(Type, Type, Value, Value)> {
     if !a.is_temporal() || !b.is_temporal() {
         return Ok((promoted(a, b), promoted(a, b), left.clone(), right.clone()));
     }
@@ -59,14 +96,14 @@ fn aligned(name: &str, left: &Value, right: &Value) -> Result<(Type, Type, Value
 }
 
 pub fn multiply(left: &Value, right: &Value) -> Result<Value> {
-    let (a, b) = types("*", left, right)?;
+    let (a, b) = types("*", left, right, has_wide_side)?;
     ensure!(!a.is_temporal() || !b.is_temporal(), unfit("*", left, right));
     let ty = promoted(a, b);
     Ok(match_number!(widened ty, N => zip(left, right, ty, N::times)))
 }
 
 pub fn divide(left: &Value, right: &Value) -> Result<Value> {
-    types("%", left, right)?;
+    types("%", left, right, |_, _| true)?;
     Ok(zip(left, right, Type::Float, |a: f64, b| a / b))
 }
 
@@ -109,7 +146,7 @@ impl Floored {
 }
 
 pub fn div(left: &Value, right: &Value) -> Result<Value> {
-    let ty = match types("div", left, right)? {
+    let ty = match types("div", left, right, |_, _| true)? {
         (Type::Real, _) => Type::Float,
         (own, _) => own.max(Type::Int),
     };
@@ -117,8 +154,11 @@ pub fn div(left: &Value, right: &Value) -> Result<Value> {
 }
 
 pub fn modulo(left: &Value, right: &Value) -> Result<Value> {
-    let (a, b) = types("mod", left, right)?;
+    let (a, b) = types("mod", left, right, |a, b| a == Type::Real || has_wide_side(a, b))?;
+    let is_meaningless = a.is_temporal() && is_instant(b) || (a, b) == (Type::Date, Type::Float);
+    ensure!(!is_meaningless, unfit("mod", left, right));
     let ty = match a {
+        Type::Real | Type::Float if matches!(b, Type::Date | Type::Datetime) => Type::Datetime,
         _ if is_fractional(a) || b == Type::Float => Type::Float,
         Type::Timestamp => Type::Timespan,
         Type::Month | Type::Date => Type::Int,
@@ -129,11 +169,13 @@ pub fn modulo(left: &Value, right: &Value) -> Result<Value> {
 }
 
 pub fn xbar(width: &Value, items: &Value) -> Result<Value> {
-    let (a, b) = types("xbar", width, items)?;
+    let takes_char = |a, b| a != Type::Char || b == Type::Real || has_wide_side(a, b);
+    let (a, b) = types("xbar", width, items, takes_char)?;
+    ensure!(!is_instant(a) || !b.is_temporal(), unfit("xbar", width, items));
     let ty = match (a, b) {
         _ if a.is_temporal() && b.is_temporal() => b,
+        (_, Type::Real) => promoted(a, Type::Float),
         (Type::Timespan, _) => promoted(Type::Long, b),
-        (_, Type::Real) => Type::Float,
         _ => promoted(a, b),
     };
     Ok(Floored::Multiple.apply(items, &in_units_of(b, width)?, ty))
@@ -154,14 +196,17 @@ fn in_units_of(ty: Type, width: &Value) -> Result<Value> {
     }
 }
 
-/// Applies a function of two floats to each pair of items. A null on either side gives a null.
+/// Applies a function of two floats to each pair of items, if it `accepts` their types. A null on
+/// either side gives a null.
 pub fn float_pair(
     name: &str,
+    accepts: fn(Type) -> bool,
     left: &Value,
     right: &Value,
     f: fn(f64, f64) -> f64,
 ) -> Result<Value> {
-    types(name, left, right)?;
+    let fit = [left, right].into_iter().all(|side| item_type(side).is_some_and(accepts));
+    ensure!(fit, unfit(name, left, right));
     let keeping_nulls = |a: f64, b: f64| if a.is_nan() || b.is_nan() { f64::NULL } else { f(a, b) };
     Ok(Operand::of(left).zip_each(&Operand::of(right), keeping_nulls).into_value(Type::Float))
 }
@@ -170,7 +215,7 @@ pub fn float_pair(
 fn unified(name: &str, left: &Value, right: &Value) -> Result<(Type, Value, Value)> {
     let ty = item_type(left).zip(item_type(right)).and_then(|(a, b)| match common_type(a, b)? {
         _ if !a.is_temporal() || !b.is_temporal() => Some(a.max(b)),
-        common => (is_instant(a) == is_instant(b)).then_some(common),
+        common => Some(common),
     });
     let ty = ty.ok_or_else(|| unfit(name, left, right))?;
     Ok((ty, cast(ty, left.clone())?, cast(ty, right.clone())?))
@@ -241,13 +286,15 @@ pub fn null(value: &Value) -> Result<Value> {
 }
 
 pub fn not(value: &Value) -> Result<Value> {
-    accepted_type("not", value, has_numbers)?;
+    if accepted_type("not", value, |ty| ty != Type::Symbol)? == Type::Guid {
+        return null(value);
+    }
     Ok(map(&cast(Type::Boolean, value.clone())?, Type::Boolean, |it: u8| u8::from(it == 0)))
 }
 
-/// Gives the argument's type, except that booleans and bytes, which have no sign, become ints.
+/// Gives the argument's type, except that booleans, bytes and chars have no sign, and become ints.
 fn signed_type(name: &str, value: &Value) -> Result<Type> {
-    accepted_type(name, value, is_arithmetic).map(|ty| if ty.width() == 1 { Type::Int } else { ty })
+    accepted_type(name, value, has_numbers).map(|ty| if ty.width() == 1 { Type::Int } else { ty })
 }
 
 pub fn negate(value: &Value) -> Result<Value> {
@@ -261,22 +308,34 @@ pub fn abs(value: &Value) -> Result<Value> {
 }
 
 pub fn signum(value: &Value) -> Result<Value> {
-    accepted_type("signum", value, is_arithmetic)?;
+    accepted_type("signum", value, has_numbers)?;
     Ok(map(value, Type::Int, |it: f64| i32::from(it > 0.0) - i32::from(it.below(0.0))))
 }
 
-/// Rounds floats to longs, for `floor` and `ceiling`. Integers are left as they are.
-pub fn whole(name: &str, value: &Value, round: impl Fn(f64) -> f64) -> Result<Value> {
-    let ty = accepted_type(name, value, |ty| is_arithmetic(ty) && !ty.is_temporal())?;
-    Ok(if is_integral(ty) {
-        value.clone()
-    } else {
-        map(value, Type::Long, move |it| round(it).long())
-    })
+pub fn floor(value: &Value) -> Result<Value> {
+    whole(
+        accepted_type("floor", value, |ty| (Type::Short..=Type::Float).contains(&ty))?,
+        value,
+        f64::floor,
+    )
 }
 
-/// Applies a function of one float to each item.
+pub fn ceiling(value: &Value) -> Result<Value> {
+    let ty = accepted_type("ceiling", value, |ty| has_numbers(ty) && !ty.is_temporal())?;
+    whole(if ty.width() == 1 { Type::Int } else { ty }, value, f64::ceil)
+}
+
+/// Rounds floats to longs. Integers are only given the type `ty`.
+fn whole(ty: Type, value: &Value, round: impl Fn(f64) -> f64) -> Result<Value> {
+    match is_integral(ty) {
+        true => cast(ty, value.clone()),
+        false => Ok(map(value, Type::Long, move |it| round(it).long())),
+    }
+}
+
+/// Applies a function of one float to each item. A datetime is a float, and stays a datetime.
 pub fn float(name: &str, value: &Value, f: impl Fn(f64) -> f64 + Copy) -> Result<Value> {
-    accepted_type(name, value, is_arithmetic)?;
-    Ok(transform(value, Type::Float, |all| in_strides(all.len(), |rows| simd::map(&all[rows], f))))
+    let is_datetime = accepted_type(name, value, has_numbers)? == Type::Datetime;
+    let ty = if is_datetime { Type::Datetime } else { Type::Float };
+    Ok(transform(value, ty, |all| in_strides(all.len(), |rows| simd::map(&all[rows], f))))
 }

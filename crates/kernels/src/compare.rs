@@ -45,6 +45,7 @@ pub fn common_type(left: Type, right: Type) -> Option<Type> {
     match (left.min(right), left.max(right)) {
         _ if left == right => Some(left),
         _ if !has_numbers(left) || !has_numbers(right) => None,
+        (Month, Datetime) => None,
         (low, high) if is_instant(low) && is_instant(high) => finest(&[Timestamp, Datetime, Date]),
         (low, _) if is_duration(low) => finest(&[Timespan, Time, Second]),
         (Timestamp | Datetime, high) => Some(high),

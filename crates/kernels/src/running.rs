@@ -48,7 +48,7 @@ pub fn mins(value: &Value) -> Result<Value> {
 }
 
 pub fn avgs(value: &Value) -> Result<Value> {
-    accepted_type("avgs", value, has_numbers)?;
+    accepted_type("avgs", value, is_arithmetic)?;
     let (mut total, mut count) = (0.0, 0.0);
     let averages = Operand::<f64>::of(value).map_each(|item| {
         (total, count) = (total + item.or(0.0), count + f64::from(!item.is_null()));

@@ -2,7 +2,8 @@
 
 use tickwell_core::{Element, Type, Value, quota, simd};
 
-use super::operand::{Number, accepted_type, has_numbers, is_fractional, match_number, transform};
+use super::operand::{Number, accepted_type, has_numbers, is_arithmetic, is_fractional};
+use super::operand::{match_number, transform};
 use super::running::total_type;
 use crate::Result;
 use crate::interrupt::poll;
@@ -79,7 +80,14 @@ fn averages(items: &[f64], width: usize) -> Vec<f64> {
 }
 
 pub fn msum(width: usize, value: &Value) -> Result<Value> {
-    Ok(match total_type("msum", value)? {
+    // A window is the difference of two running totals, and has the type of one.
+    let ty = match total_type("msum", value)? {
+        Type::Timestamp => Type::Timespan,
+        Type::Month | Type::Date => Type::Int,
+        Type::Datetime => Type::Float,
+        ty => ty,
+    };
+    Ok(match ty {
         ty if is_fractional(ty) => transform(value, ty, |items| float_sums(items, width)),
         ty => transform(value, ty, |items| slide(items, width, |item: i64| item.or(0))),
     })
@@ -91,7 +99,7 @@ pub fn mcount(width: usize, value: &Value) -> Result<Value> {
 }
 
 pub fn mavg(width: usize, value: &Value) -> Result<Value> {
-    accepted_type("mavg", value, has_numbers)?;
+    accepted_type("mavg", value, is_arithmetic)?;
     Ok(transform(value, Type::Float, |items| averages(items, width)))
 }
 
@@ -154,7 +162,13 @@ pub fn mmin(width: usize, x: &Value) -> Result<Value> {
     Ok(match_number!(ty, N => transform(x, ty, |x| fold_windows(x, width, |it| it, N::lesser))))
 }
 
+/// A window that reaches back before the first item is never less than negative infinity.
 pub fn mmax(width: usize, x: &Value) -> Result<Value> {
+    fn greatest<T: Number>(items: &[T], width: usize) -> Vec<T> {
+        let mut windows = fold_windows(items, width, |it| it, T::greater);
+        windows.iter_mut().take(width.saturating_sub(1)).for_each(|it| *it = it.or(T::LEAST));
+        windows
+    }
     let ty = accepted_type("mmax", x, has_numbers)?;
-    Ok(match_number!(ty, N => transform(x, ty, |x| fold_windows(x, width, |it| it, N::greater))))
+    Ok(match_number!(ty, N => transform(x, ty, |items| greatest::<N>(items, width))))
 }

@@ -14,7 +14,7 @@ pub use self::partial::{Partial, Subtotals};
 use crate::cast::cast;
 use crate::groups::{End, Groups};
 use crate::interrupt::poll;
-use crate::operand::{Number, Operand, has_numbers, match_number, numbers};
+use crate::operand::{Number, Operand, has_numbers, is_arithmetic, match_number, numbers};
 use crate::{Error, Result};
 
 /// How an aggregate of many rows is made from partial results over some of them.
@@ -110,7 +110,8 @@ impl Fold {
             return Err(Error::rank(format!("{self} cannot take {} arguments", args.len())));
         };
         ensure!(x.len() == y.len(), Length, "{self} of {} and {} items", x.len(), y.len());
-        if let Some(arg) = args.iter().find(|arg| !has_numbers(arg.ty())) {
+        let accepts = if matches!(self, Sum | Prd) { is_arithmetic } else { has_numbers };
+        if let Some(arg) = args.iter().find(|arg| !accepts(arg.ty())) {
             return Err(Error::ty(format!("{self} wants numbers, got {}", arg.ty())));
         }
         let ty = self.result_type(x.ty(), y.ty());
@@ -137,7 +138,7 @@ impl Fold {
     fn result_type(self, x: Type, y: Type) -> Type {
         use {Fold::*, Type::*};
         match (self, x, y) {
-            (Sum | Prd, Boolean | Byte | Char, _) | (Prd, Short, _) => Int,
+            (Sum | Prd, Boolean | Byte, _) | (Prd, Short, _) => Int,
             (Sum, Short | Int, _) | (Wsum, Long, Boolean) | (Wsum, Boolean, Long) => Long,
             (Sum | Prd | Min | Max, ..) => x,
             (All | Any, ..) => Boolean,

@@ -1,7 +1,8 @@
 //! Aggregates of any value. A plain vector is handed to a kernel.
 
+use tickwell_kernels::arithmetic::identity;
 use tickwell_kernels::median::median;
-use tickwell_kernels::operand::{Operand, has_numbers};
+use tickwell_kernels::operand::{Operand, has_numbers, is_arithmetic};
 use tickwell_kernels::{Aggregate, End, Fold};
 
 use super::*;
@@ -81,11 +82,17 @@ fn aggregate(cx: &Context, name: &str, kind: Aggregate, x: Value) -> Result<Valu
     }
 }
 
-/// A general list is reduced item with item, so nulls are not skipped.
+/// A general list is reduced item with item, so nulls are skipped only if all its items are atoms.
 fn across_items(cx: &Context, name: &str, kind: Aggregate, list: Value) -> Result<Value> {
     use Fold::*;
+    let is_flat = list.items().all(|item| item.as_atom().is_some());
     let over = |builtin, list: Value| {
-        let mut items = list.items();
+        let mut items = list.items().map(|item| match item.as_atom() {
+            Some(atom) if is_flat && atom.is_null() && is_arithmetic(atom.ty()) => {
+                identity(builtin, atom.ty()).unwrap_or(item)
+            }
+            _ => item,
+        });
         let first = items.next().unwrap_or_else(|| list.clone());
         items.try_fold(first, |total, item| cx.call(builtin, [total, item]))
     };
@@ -99,7 +106,10 @@ fn across_items(cx: &Context, name: &str, kind: Aggregate, list: Value) -> Resul
         Aggregate::Fold(Max) => over("|", list),
         Aggregate::Fold(All) => over("&", cx.cast("boolean", list)?),
         Aggregate::Fold(Any) => over("|", cx.cast("boolean", list)?),
-        _ if list.items().all(|item| item.as_atom().is_some()) => again(cx.cast("float", list)?),
+        Aggregate::Fold(Avg) if is_flat => {
+            again(cx.call("^", [0.0.into(), cx.cast("float", list)?])?)
+        }
+        _ if is_flat => again(cx.cast("float", list)?),
         Aggregate::Fold(Avg) => cx.call("%", [over("+", list)?, (count as i64).into()]),
         Aggregate::Holistic => {
             let middle = cx.call("asc", [list])?.take(&[(count - 1) / 2, count / 2]);

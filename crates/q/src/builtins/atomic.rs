@@ -4,6 +4,7 @@ use foldhash::HashSet;
 use tickwell_core::{MISSING, Ragged};
 use tickwell_executor::plan::Arithmetic::{Add, Divide, Multiply, Subtract};
 use tickwell_kernels::compare::{Comparison, compare, identical};
+use tickwell_kernels::operand::{has_numbers, is_arithmetic};
 use tickwell_kernels::{arithmetic as math, hash, logarithm};
 
 use super::*;
@@ -46,8 +47,11 @@ pub static BUILTINS: &[Builtin] = &[
     dyad!("div", Unmatched::Null, math::div),
     dyad!("mod", Unmatched::Null, math::modulo),
     dyad!("xbar", Unmatched::Null, math::xbar).means(Operation::Bucket),
-    dyad!("xexp", Unmatched::Null, |x, y| math::float_pair("xexp", x, y, power)),
-    dyad!("xlog", Unmatched::Null, |x, y| math::float_pair("xlog", x, y, |base, it| it.log(base))),
+    dyad!("xexp", Unmatched::Null, |x, y| math::float_pair("xexp", is_number, x, y, power)),
+    dyad!("xlog", Unmatched::Null, |x, y| {
+        let accepts = |ty| has_numbers(ty) && ty != Type::Datetime;
+        math::float_pair("xlog", accepts, x, y, |base, it| it.log(base))
+    }),
     comparison!("=", Equal),
     comparison!("<>", NotEqual),
     comparison!("<", Less),
@@ -59,8 +63,14 @@ pub static BUILTINS: &[Builtin] = &[
     monad!("neg", math::negate).means(Operation::Negate),
     monad!("abs", math::abs),
     monad!("signum", math::signum),
-    monad!("floor", |x| math::whole("floor", x, f64::floor)),
-    monad!("ceiling", |x| math::whole("ceiling", x, f64::ceil)),
+    Builtin::monad("floor", Class::Atomic, |cx, x| {
+        pervade(cx, x, &|x| match item_type(x) {
+            // In q the two are one primitive.
+            Some(Type::Char | Type::Symbol) => cx.call("lower", [x.clone()]),
+            _ => math::floor(x),
+        })
+    }),
+    monad!("ceiling", math::ceiling),
     float!("sqrt", f64::sqrt),
     float!("reciprocal", f64::recip),
     float!("log", logarithm::ln),
@@ -72,6 +82,10 @@ pub static BUILTINS: &[Builtin] = &[
     float!("acos", f64::acos),
     float!("atan", f64::atan),
 ];
+
+fn is_number(ty: Type) -> bool {
+    is_arithmetic(ty) && !ty.is_temporal()
+}
 
 fn power(base: f64, exponent: f64) -> f64 {
     if exponent == 2.0 { base * base } else { base.powf(exponent) }

@@ -116,10 +116,16 @@ fn drop(cx: &Context, x: Value, y: Value) -> Result<Value> {
         return stretch(cx, &y, if count < 0 { 0..held - gone } else { gone..held });
     }
     match (&x, &y) {
-        _ if is_symbolic(&x) && is_keyed_table(&y) => on_values(y, |values| drop(cx, x, values)),
+        _ if is_symbolic(&x) && is_keyed_table(&y) => {
+            on_values(y, |values| drop(cx, as_list(x), values))
+        }
         (_, Value::Dict(dict)) if x.as_dict().is_none() => without_keys(cx, dict, as_list(x)),
+        (Value::Dict(dict), _) if y.is_list() && dict.keys().as_vector().is_some() => {
+            Err(wants("_ after a dictionary", "one key", &y))
+        }
         (Value::Dict(dict), _) => without_keys(cx, dict, Value::from_items(vec![y])),
         (_, Value::Table(table)) if is_symbolic(&x) => {
+            ensure!(x.is_list(), wants("_", "a list of column names", &x));
             Ok(omit(table, &arguments::names("_", &x)?)?.into())
         }
         _ if let Some(gone) = as_integer(&y).filter(|_| x.is_list()) => {

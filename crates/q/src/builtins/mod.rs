@@ -20,6 +20,7 @@ mod ordered;
 mod searching;
 mod serial;
 mod sorting;
+mod splitting;
 mod strings;
 mod tables;
 mod unavailable;
@@ -54,6 +55,7 @@ pub fn all() -> Vec<&'static Builtin> {
         ordered::BUILTINS,
         searching::BUILTINS,
         sorting::BUILTINS,
+        splitting::BUILTINS,
         strings::BUILTINS,
         tables::BUILTINS,
         unavailable::BUILTINS,

@@ -1,5 +1,6 @@
 //! Finding items in lists, and lists as sets.
 
+use tickwell_core::Element;
 use tickwell_kernels::operand::has_numbers;
 use tickwell_kernels::{End, arithmetic, compare, hash, search, select};
 
@@ -27,6 +28,11 @@ fn question(cx: &Context, args: Vec<Value>) -> Result<Value> {
     let find = |list: &Value, sought: &Value| hash::find(list, sought).map(longs);
     match &args[..] {
         [Value::Atom(_), _] => Err(Error::unsupported("? draws no random numbers in a query")),
+        [Value::Vector(_), Value::List(many)]
+            if many.get(0).as_atom().is_some() && many.iter().any(|item| item.is_list()) =>
+        {
+            Err(Error::ty("? cannot seek a list that starts with an atom and goes on with lists"))
+        }
         [x, y] => position(cx, &cx.read(x.clone())?, cx.read(y.clone())?, &find),
         [flags, _, _] if !is_table(flags) => choose(cx, &args),
         _ => planner::functional_select(cx, args),
@@ -104,8 +110,10 @@ fn bin(cx: &Context, sorted: Value, sought: Value, end: End) -> Result<Value> {
         let agrees = |row, at: i64| {
             exact.clone().all(|(a, b)| compare::identical(&a.item(at as usize), &b.item(row)))
         };
-        let checked =
-            places.iter().enumerate().map(|(row, &at)| if agrees(row, at) { at } else { -1 });
+        let checked = places
+            .iter()
+            .enumerate()
+            .map(|(row, &at)| if at >= 0 && agrees(row, at) { at } else { i64::NULL });
         Ok(checked.collect::<Vec<_>>().into())
     })
 }
@@ -117,7 +125,7 @@ fn latest_rows(cx: &Context, table: &Table, sought: &Value) -> Result<Value> {
     let columns = table.iter().map(|(name, column)| (name.clone(), column.clone()));
     let numbered = Table::from_columns(columns.chain([numbers]))?;
     let found = cx.call("asof", [numbered.into(), sought.clone()])?;
-    cx.call("^", [(-1).into(), cx.index(&found, &Value::symbol(ROW))?])
+    cx.index(&found, &Value::symbol(ROW))
 }
 
 fn is_in(cx: &Context, x: Value, y: Value) -> Result<Value> {
@@ -128,6 +136,10 @@ fn is_in(cx: &Context, x: Value, y: Value) -> Result<Value> {
         (Value::Dict(dict), _) => dict.values().clone(),
         _ => as_list(y),
     };
+    // The first item gives the rank of what is sought.
+    if x.as_atom().is_some() && list.as_list().is_some() && list.item(0).is_list() {
+        return Ok(false.into());
+    }
     look_up(cx, &list, x, &|list, sought| {
         Ok(Vector::new(Type::Boolean, search::contains(list, sought)?).into())
     })

@@ -1,9 +1,9 @@
 //! Builtins for text.
 
 use tickwell_core::{ColumnBuilder, ColumnType, Symbols};
-use tickwell_kernels::operand::{Operand, is_integral};
+use tickwell_kernels::operand::Operand;
 use tickwell_kernels::pattern::Pattern;
-use tickwell_kernels::{poll, poll_at};
+use tickwell_kernels::poll_at;
 
 use super::atomic::{on_strings, pervade};
 use super::*;
@@ -19,8 +19,6 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::dyad("like", Class::RowWiseIn(0), like).means(Operation::Test),
     Builtin::dyad("ss", Class::Other, |_, x, y| Ok(longs(occurrences("ss", &x, &y)?.0))),
     Builtin::polyad("ssr", 3, 3, replace),
-    Builtin::dyad("vs", Class::Other, split),
-    Builtin::dyad("sv", Class::Other, combine),
 ];
 
 fn string(cx: &Context, x: &Value) -> Result<Value> {
@@ -107,6 +105,7 @@ fn like(cx: &Context, x: Value, pattern: Value) -> Result<Value> {
 
 /// Returns where the pattern occurs in the text, and how long the pattern is.
 fn occurrences(name: &str, text: &Value, pattern: &Value) -> Result<(Vec<usize>, usize)> {
+    ensure!(text.is_list() || is_symbolic(text), wants(name, "a string to search", text));
     let pattern = Pattern::new(arguments::text(name, pattern)?)?;
     let width = pattern.width().unwrap_or(0);
     ensure!(width > 0, Length, "{name} wants a pattern of fixed length");
@@ -127,104 +126,4 @@ fn replace(cx: &Context, args: Vec<Value>) -> Result<Value> {
     }
     out.extend(&text[copied..]);
     Ok(Value::string(out))
-}
-
-fn fields<'a>(text: &'a [u8], separator: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
-    let mut start = 0;
-    memchr::memmem::find_iter(text, separator)
-        .inspect(|_| poll())
-        .chain([text.len()])
-        .map(move |end| &text[std::mem::replace(&mut start, end + separator.len())..end])
-}
-
-fn strings<'a>(rows: impl Iterator<Item = &'a [u8]>) -> Value {
-    let mut column = ColumnBuilder::new(ColumnType::STRING);
-    rows.for_each(|row| column.push_bytes(row));
-    column.finish()
-}
-
-/// Evaluates `vs`, which splits text into fields or a number into digits.
-fn split(cx: &Context, x: Value, y: Value) -> Result<Value> {
-    match (item_type(&x), item_type(&y), x.as_text(), y.as_text()) {
-        (_, Some(Type::Symbol), Some(b""), Some(name)) => Ok(Value::symbols(fields(name, b"."))),
-        (Some(Type::Symbol), _, Some(b""), Some(text)) => {
-            let lines = fields(text.strip_suffix(b"\n").unwrap_or(text), b"\n");
-            Ok(strings(lines.map(|line| line.strip_suffix(b"\r").unwrap_or(line))))
-        }
-        (Some(Type::Char), Some(Type::Char), Some(separator @ [_, ..]), Some(text)) => {
-            Ok(strings(fields(text, separator)))
-        }
-        (Some(Type::Char), None, ..) if y.as_list().is_some() => {
-            on_strings(cx, y, &|it| cx.nested(|| split(cx, x.clone(), it.clone())))
-        }
-        (Some(unit @ (Type::Boolean | Type::Byte)), Some(ty), ..)
-            if is_integral(ty)
-                && let (Value::Atom(_), Value::Atom(number)) = (&x, &y) =>
-        {
-            let bytes: Vec<u8> = number.repeat(1).bytes().iter().rev().copied().collect();
-            let bits = |byte: &u8| [7, 6, 5, 4, 3, 2, 1, 0].map(|place| byte >> place & 1);
-            let items =
-                if unit == Type::Byte { bytes } else { bytes.iter().flat_map(bits).collect() };
-            Ok(Vector::new(unit, items).into())
-        }
-        (Some(a), Some(b), ..) if is_integral(a) && is_integral(b) => digits(cx, &x, y),
-        _ => Err(Error::ty(format!("vs cannot take {} and {}", x.describe(), y.describe()))),
-    }
-}
-
-/// Splits numbers into digits, in one base or in a base for each place.
-fn digits(cx: &Context, bases: &Value, mut rest: Value) -> Result<Value> {
-    let mut places: Vec<Value> = quota::collect(bases.items());
-    if let Some(base) = as_integer(bases) {
-        let most = Operand::<i64>::of(&rest).items().iter().copied().max().unwrap_or(0).max(1);
-        let count = most.checked_ilog(base).ok_or_else(|| Error::domain("a base is 2 or more"))?;
-        places = vec![bases.clone(); count as usize + 1];
-    }
-    for place in places.iter_mut().rev() {
-        let base = std::mem::take(place);
-        *place = cx.call("mod", [rest.clone(), base.clone()])?;
-        rest = cx.call("div", [rest, base])?;
-    }
-    Ok(Value::from_items(places))
-}
-
-/// Evaluates `sv`, which undoes `vs`.
-fn combine(cx: &Context, x: Value, y: Value) -> Result<Value> {
-    let joined = |separator: &[u8]| {
-        cx.reserve_items(y.count(), separator.len() + size_of::<Value>())?;
-        let items: Vec<Value> = quota::collect(y.items());
-        let texts: Vec<&[u8]> =
-            items.iter().map(|it| arguments::text("sv", it)).collect::<Result<_>>()?;
-        cx.reserve(texts.iter().map(|text| text.len()).sum())?;
-        Ok::<_, Error>(texts.join(separator))
-    };
-    match (item_type(&x), item_type(&y), x.as_text()) {
-        _ if !y.is_list() => Err(unfit("sv", &y)),
-        (Some(Type::Symbol), Some(Type::Symbol), Some(b"")) => {
-            let path = y.item(0).as_text().is_some_and(|first| first.starts_with(b":"));
-            Ok(Value::symbol(joined(if path { b"/" } else { b"." })?))
-        }
-        (Some(Type::Symbol), None, Some(b"")) => {
-            Ok(Value::string([joined(b"\n")?, vec![b'\n']].concat()))
-        }
-        (Some(Type::Char), None, Some(separator)) => Ok(Value::string(joined(separator)?)),
-        (Some(unit @ (Type::Boolean | Type::Byte)), Some(ty), _) if ty == unit && !x.is_list() => {
-            let step = if unit == Type::Boolean { 1 } else { 8 };
-            let whole = [Type::Byte, Type::Short, Type::Int, Type::Long];
-            let ty = whole.into_iter().find(|ty| ty.width() * 8 == y.count() * step);
-            let ty = ty.ok_or_else(|| Error::length("sv wants 8, 16, 32 or 64 bits"))?;
-            let number =
-                Operand::<i64>::of(&y).items().iter().fold(0, |all, digit| all << step | digit);
-            Ok(Atom::from_long(ty, number).into())
-        }
-        (Some(ty), ..) if is_integral(ty) => {
-            if x.is_list() {
-                same_length(x.count(), y.count())?;
-            }
-            y.items().enumerate().try_fold(0.into(), |total: Value, (at, digit)| {
-                cx.call("+", [digit, cx.call("*", [total, x.item(at)])?])
-            })
-        }
-        _ => Err(Error::ty(format!("sv cannot take {} and {}", x.describe(), y.describe()))),
-    }
 }

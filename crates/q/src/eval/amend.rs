@@ -3,8 +3,8 @@
 use foldhash::HashMap;
 use tickwell_core::{Atom, Dict, Edit, MISSING, Table, Type, Value, quota};
 use tickwell_executor::plan::Class;
+use tickwell_kernels::arithmetic::identity;
 use tickwell_kernels::hash;
-use tickwell_kernels::operand::is_arithmetic;
 
 use super::Context;
 use super::append::{are_alike, places, plan_append, put, put_rows, refuse_step, with_new_keys};
@@ -142,7 +142,7 @@ impl Context<'_> {
         // An item that is amended again starts from what it has become.
         let (mut slots, mut at, mut new) = (HashMap::default(), Vec::new(), Vec::new());
         self.reserve_many(changes.len(), 3 * size_of::<Value>())?;
-        let blank = if added > 0 { self.blank(list, &rest)? } else { Value::Null };
+        let blank = if added > 0 { self.blank(list, &rest) } else { Value::Null };
         for (place, y) in changes {
             let slot = *slots.entry(place).or_insert_with(|| {
                 at.push(place);
@@ -189,15 +189,15 @@ impl Context<'_> {
     }
 
     /// Returns what a new key's value starts from: the operator's identity, or else a null.
-    fn blank(&self, values: &Value, rest: &Amendment) -> Result<Value> {
-        let ty = item_type(values).unwrap_or(Type::Long);
+    fn blank(&self, values: &Value, rest: &Amendment) -> Value {
         let operator = self.library.name_of(rest.f).filter(|_| rest.path.is_empty());
-        Ok(match operator.filter(|_| is_arithmetic(ty) && values.as_table().is_none()) {
-            Some("+" | "-") => Atom::from_long(ty, 0).into(),
-            Some("*") => Atom::from_long(ty, 1).into(),
-            Some("&") if values.as_vector().is_some() => self.call("min", [values.slice(0..0)])?,
-            _ => values.item(MISSING),
-        })
+        let identity = match (values, operator) {
+            (Value::Vector(values), Some(operator)) => identity(operator, values.ty()),
+            (Value::List(_), Some(operator @ ("+" | "-" | "*"))) => identity(operator, Type::Long),
+            (Value::List(_), Some("&" | "|")) => rest.y.clone().filter(|y| y.as_atom().is_some()),
+            _ => None,
+        };
+        identity.unwrap_or_else(|| values.item(MISSING))
     }
 
     /// Reads each row by its names, or else by position. A field that it lacks stays as it is.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use tickwell_core::{Atom, Function, Lambda, Value};
 
+use super::arguments::item_type;
 use super::{Builtin, Context, Scope};
 use crate::syntax::{Adverb, Definition, ELIDED, ExprKind, Layout, parse};
 use crate::{Error, Result};
@@ -78,6 +79,8 @@ impl Context<'_> {
             Function::Composition(parts) => self.rank(parts.last().ok_or_else(malformed)?)?,
             Function::Derived(adverb, operand) => {
                 match (Adverb::numbered(*adverb).ok_or_else(malformed)?, self.rank(operand)?) {
+                    // With a separator or a base, these are `vs` and `sv`.
+                    (Adverb::EachLeft | Adverb::EachRight, _) if item_type(operand).is_some() => 1,
                     (Adverb::EachLeft | Adverb::EachRight, _) => 2,
                     (Adverb::Over | Adverb::Scan, ..=2) | (Adverb::Prior, _) => 1,
                     (_, rank) => rank,

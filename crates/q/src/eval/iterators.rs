@@ -2,6 +2,8 @@
 
 use tickwell_core::{Atom, Dict, MISSING, Type, Value};
 use tickwell_executor::plan::Class;
+use tickwell_kernels::arithmetic::identity;
+use tickwell_kernels::operand::item_type;
 use tickwell_kernels::{compare, hash};
 
 use super::rows::{self, RowItems};
@@ -93,8 +95,8 @@ impl Context<'_> {
                 let right = args.remove(1);
                 self.join_each(args.remove(0), right)
             }
-            (Adverb::Each, 2..) if arguments::item_type(f).is_some() => self.case(f, args),
-            (Adverb::Scan, 2) if arguments::item_type(f) == Some(Type::Float) => {
+            (Adverb::Each, 2..) if item_type(f).is_some() => self.case(f, args),
+            (Adverb::Scan, 2) if item_type(f) == Some(Type::Float) => {
                 let mut total = args.remove(0);
                 self.zip([f.clone(), args.remove(0)])?.map(|mut row| {
                     let added = std::mem::replace(&mut row[1], total.clone());
@@ -103,6 +105,8 @@ impl Context<'_> {
                 })
             }
             (Adverb::Each, _) => self.zip(args)?.map(|row| self.apply(f, row)),
+            (Adverb::EachLeft, 1) => self.call("vs", [f.clone(), args.remove(0)]),
+            (Adverb::EachRight, 1) => self.call("sv", [f.clone(), args.remove(0)]),
             (Adverb::EachLeft | Adverb::EachRight, 2) => {
                 let whole_at = usize::from(adverb == Adverb::EachLeft);
                 let whole = args.remove(whole_at);
@@ -154,6 +158,15 @@ impl Context<'_> {
 
     /// `choices'[a;b;…]` takes each item from the argument that its choice numbers.
     fn case(&self, choices: &Value, mut args: Vec<Value>) -> Result<Value> {
+        let first = args.iter().find_map(Value::as_dict).cloned();
+        for arg in &mut args {
+            if let (Some(first), Value::Dict(dict)) = (&first, &*arg) {
+                arguments::same_length(first.keys().count(), arg.count())?;
+                let same = compare::identical(first.keys(), dict.keys());
+                ensure!(same, Domain, "the cases must have the same keys, in one order");
+                *arg = dict.values().clone();
+            }
+        }
         args.push(choices.clone());
         self.zip(args)?.map(|mut row| {
             let choice = arguments::count("'", &row.pop().unwrap_or_default())?;
@@ -184,6 +197,9 @@ impl Context<'_> {
             Some("+" | "-") => zero_like(&items.item(0)),
             Some("*" | "%") => true.into(),
             Some("&") => items.item(0),
+            Some("|") if let Some(least) = item_type(items).and_then(|ty| identity("|", ty)) => {
+                least
+            }
             Some(",") => Value::list([]),
             _ => items.item(MISSING),
         });
@@ -222,7 +238,9 @@ impl Context<'_> {
     fn accumulate(&self, f: &Value, mut args: Vec<Value>, scan: bool) -> Result<Value> {
         let name = self.library.name_of(f).filter(|_| args.len() == 1);
         let fold = FOLDS.iter().find(|fold| Some(fold.0) == name);
-        if let (Some(&(_, total, totals)), Value::Vector(_)) = (fold, &args[0]) {
+        if let Some(&(_, total, totals)) = fold
+            && (args[0].as_vector().is_some() || !scan && args[0].as_list().is_some())
+        {
             return self.call(if scan { totals } else { total }, args);
         }
         if name == Some(",") && !scan {

@@ -1,6 +1,6 @@
 //! Reads an atom of a known type, for literals and for casts from strings.
 
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use tickwell_core::temporal::{
     NANOS_PER_DAY, NANOS_PER_HOUR, NANOS_PER_MILLI, NANOS_PER_MINUTE, NANOS_PER_SECOND,
@@ -22,7 +22,7 @@ pub fn parse(ty: Type, text: &str) -> Option<Atom> {
         Type::Boolean => {
             Atom::Boolean(matches!(text, "1" | "t" | "T" | "y" | "Y" | "x" | "X" | "true"))
         }
-        Type::Guid => Atom::Guid(Guid::parse(text.as_bytes())?),
+        Type::Guid => Atom::Guid(Guid::parse(text.as_bytes()).or_else(|| address(text))?),
         Type::Byte => Atom::Byte(u8::from_str_radix(text, 16).ok()?),
         Type::Short => Atom::Short(text.parse().ok()?),
         Type::Int => {
@@ -45,6 +45,14 @@ pub fn parse(ty: Type, text: &str) -> Option<Atom> {
         Type::Second => Atom::Second(units(NANOS_PER_SECOND)?),
         Type::Time => Atom::Time(units(NANOS_PER_MILLI)?),
     })
+}
+
+/// Reads an IP address as the sixteen bytes of its IPv6 form.
+fn address(text: &str) -> Option<Guid> {
+    Some(Guid(match text.parse().ok()? {
+        IpAddr::V4(address) => address.to_ipv6_mapped().octets(),
+        IpAddr::V6(address) => address.octets(),
+    }))
 }
 
 fn infinity(ty: Type, sign: i64) -> Option<Atom> {
@@ -115,7 +123,8 @@ fn timestamp(text: &str) -> Option<i64> {
 fn unix_seconds(text: &str) -> Option<i64> {
     let (seconds, decimals) = text.split_once('.').unwrap_or((text, ""));
     let seconds: i64 = number(seconds).filter(|_| (9..=11).contains(&seconds.len()))?;
-    (seconds.checked_mul(NANOS_PER_SECOND)? - UNIX_NANOS_AT_EPOCH).checked_add(fraction(decimals)?)
+    let since_epoch = seconds - UNIX_NANOS_AT_EPOCH / NANOS_PER_SECOND;
+    since_epoch.checked_mul(NANOS_PER_SECOND)?.checked_add(fraction(decimals)?)
 }
 
 /// Reads nanoseconds from `-1D02:03:04.5`, of which any leading part will do.
