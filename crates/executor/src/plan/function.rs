@@ -42,6 +42,8 @@ pub enum Class {
     Aggregate(Aggregate),
     /// Nothing is known of it, except that an aggregate lies within.
     HoldsAggregate,
+    /// It draws random numbers, so a second call gives another result.
+    Random,
     Other,
 }
 

@@ -1,6 +1,8 @@
 //! Replacing the general method of an operator with a faster one, where its expressions allow.
 
-use crate::plan::{Aggregation, Dependence, Expr, Limit, Method, ORDINAL, Operator, Plan, Top};
+use crate::plan::{
+    Aggregation, Class, Dependence, Expr, Limit, Method, ORDINAL, Operator, Plan, Top,
+};
 
 /// Beyond this many rows, a sort of them all is quicker than a heap.
 const MOST_KEPT: usize = 1 << 18;
@@ -23,10 +25,15 @@ pub fn project(plan: &mut Plan) -> Option<()> {
 pub fn map_reduce(plan: &mut Plan) -> Option<()> {
     // A subquery's types show only in its result, so the operator checks them then.
     let source = plan.input_scan().map(|scan| scan.source.clone());
+    // A second pass through a random filter would find other rows.
+    let draws = |filter: &Expr| filter.contains(&|it| it.class() == Class::Random);
+    let is_random = matches!(plan.inputs.first().map(|it| &it.operator),
+        Some(Operator::Filter(filters)) if filters.iter().any(draws));
     match &mut plan.operator {
         Operator::Select(select, method @ Method::Evaluate(_)) => {
             let aggregation = Aggregation::of(&select.columns, &select.by)?;
-            let suits = source.is_none_or(|source| aggregation.suits(&source));
+            let suits = source.is_none_or(|source| aggregation.suits(&source))
+                && (aggregation.takes_one_pass() || !is_random);
             *method = suits.then_some(Method::Aggregate(aggregation.into()))?;
         }
         Operator::Update(update) if !update.by.is_empty() => {

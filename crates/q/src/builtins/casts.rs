@@ -13,6 +13,7 @@ pub static BUILTINS: &[Builtin] =
 fn dollar(cx: &Context, x: Value, y: Value) -> Result<Value> {
     let unknown = || Error::ty(format!("{} does not name a type", display::inline_within(&x, 40)));
     let field = match &x {
+        _ if matrices::float_type(&x).is_some() => return matrices::multiply(cx, x, y),
         Value::Vector(_) | Value::List(_) => {
             let whole = item_type(&y) == Some(Type::Char) && x.count() != y.count();
             cx.reserve_many(x.count(), size_of::<Value>())?;
@@ -45,7 +46,8 @@ fn dollar(cx: &Context, x: Value, y: Value) -> Result<Value> {
 
 /// Reads strings as values of a type. Text that does not spell one gives the type's null.
 fn read(cx: &Context, ty: Type, x: Value) -> Result<Value> {
-    let parse = |bytes: &[u8]| text::parse(ty, str::from_utf8(bytes).ok()?);
+    let parse = if cx.settings().is_day_first() { text::parse_day_first } else { text::parse };
+    let parse = |bytes: &[u8]| parse(ty, str::from_utf8(bytes).ok()?);
     let atom = |bytes: &[u8]| match ty {
         Type::Symbol => Atom::Symbol(symbol_name(bytes).into()),
         Type::Char => Atom::Char(if let [only] = bytes { *only } else { b' ' }),

@@ -29,8 +29,18 @@ pub static BUILTINS: &[Builtin] = &[
     in_q!(".Q.fu", 2, "{[f;x] $[0>type x; f x; f[u] (u:distinct x)?x]}"),
     in_q!(".Q.fc", 2, "{[f;x] f x}"),
     in_q!(".Q.dd", 2, "{` sv x,`$string y}"),
-    in_q!(".Q.f", 2, "{-27!(x;y)}"),
-    in_q!(".Q.fmt", 3, "{[w;p;n] $[w<count s:-27!(p;n); w#\"*\"; neg[w]$s]}"),
+    in_q!(".Q.w", 1, "{`used`heap`peak`wmax`mmap`mphy`syms`symw!8#(system \"w\"),0 0}"),
+    in_q!(".Q.par", 3, "{[d;p;t] ` sv d,(`$string p),t}"),
+    in_q!(".Q.ff", 2, "{[t;u] .Q.ft[uj[;0#(cols[u] except cols t)#0!u];t]}"),
+    in_q!(".Q.nct", 1, "{[name] select n:name,c,t from meta name}"),
+    in_q!(
+        ".Q.def",
+        2,
+        "{[defaults;given] k:key[given] inter key defaults;
+          read:{$[0h>t:type x; first t$y; t=0h; y; t=10h; \" \" sv y; neg[t]$y]};
+          (defaults,given),k!read'[defaults k;given k]}"
+    ),
+    in_q!(".Q.fmt", 3, "{[w;p;n] $[w<count s:.Q.f[p;n]; w#\"*\"; neg[w]$s]}"),
     in_q!(".Q.addmonths", 2, "{[d;n] (`date$n+m)+d-`date$m:`month$d}").class(Class::Atomic),
     Builtin::monad(".Q.qt", Class::Other, |_, x| Ok(x.describe().ends_with("table").into()))
         .taking_stored(),

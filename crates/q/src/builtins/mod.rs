@@ -16,7 +16,10 @@ mod joins;
 mod json;
 mod library;
 mod lists;
+mod matrices;
 mod ordered;
+mod random;
+mod records;
 mod searching;
 mod serial;
 mod sorting;
@@ -24,6 +27,7 @@ mod splitting;
 mod strings;
 mod tables;
 mod unavailable;
+mod utilities;
 mod variables;
 
 // Every file in this folder takes these names with `use super::*`.
@@ -52,13 +56,17 @@ pub fn all() -> Vec<&'static Builtin> {
         json::BUILTINS,
         library::BUILTINS,
         lists::BUILTINS,
+        matrices::BUILTINS,
         ordered::BUILTINS,
+        random::BUILTINS,
+        records::BUILTINS,
         searching::BUILTINS,
         sorting::BUILTINS,
         splitting::BUILTINS,
         strings::BUILTINS,
         tables::BUILTINS,
         unavailable::BUILTINS,
+        utilities::BUILTINS,
         variables::BUILTINS,
         fby::BUILTINS,
         joins::BUILTINS,

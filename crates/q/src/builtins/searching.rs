@@ -27,7 +27,7 @@ fn question(cx: &Context, args: Vec<Value>) -> Result<Value> {
     let is_table = |it: &Value| it.describe().ends_with("table") || is_symbolic(it);
     let find = |list: &Value, sought: &Value| hash::find(list, sought).map(longs);
     match &args[..] {
-        [Value::Atom(_), _] => Err(Error::unsupported("? draws no random numbers in a query")),
+        [x, y] if let Some(count) = as_integer(x) => random::draw(cx, count, y),
         [Value::Vector(_), Value::List(many)]
             if many.get(0).as_atom().is_some() && many.iter().any(|item| item.is_list()) =>
         {

@@ -52,7 +52,7 @@ pub(super) fn to_places(cx: &Context, pair: Value) -> Result<Value> {
 }
 
 /// Applies `change` to symbols, once for each distinct name.
-fn rename(x: &Value, change: impl Fn(&[u8]) -> Vec<u8>) -> Value {
+pub(super) fn rename(x: &Value, change: impl Fn(&[u8]) -> Vec<u8>) -> Value {
     let Some(symbols) = x.as_vector().and_then(Vector::symbols) else {
         return Value::symbol(change(x.as_text().unwrap_or_default()));
     };

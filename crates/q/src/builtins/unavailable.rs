@@ -17,7 +17,7 @@ macro_rules! unavailable {
 
 pub static BUILTINS: &[Builtin] = unavailable!(
     "exit" "hclose" "hcount" "hdel" "hopen" "load" "read0" "read1" "rload" "rsave" "save";
-    "dsave" "setenv" "1:" "2:"
+    "dsave" "setenv" "2:"
 );
 
 /// Only the daemon's scripts, while they load, may read its environment.

@@ -118,6 +118,11 @@ impl Settings {
         self.0.lock().day_first
     }
 
+    /// This changes whenever random numbers are drawn.
+    pub fn next_seed(&self) -> i32 {
+        self.0.lock().next_seed
+    }
+
     pub fn time_zone(&self) -> TimeZone {
         let minutes = match self.0.lock().utc_offset {
             i32::NULL => None,

@@ -25,6 +25,8 @@ pub struct Binder<'a> {
     pub is_visible_within: bool,
     /// In a select they see only these, which are the columns that the select itself reads.
     pub selected: Arc<HashSet<String>>,
+    /// The phrase is evaluated for each group, and each draws its own random numbers.
+    pub is_grouped: bool,
 }
 
 /// As a scope, a binder resolves no name. It only lists the columns, for "did you mean" errors.
@@ -43,7 +45,13 @@ impl<'a> Binder<'a> {
         let outline =
             || Table::from_columns(input.names().iter().map(|it| (&**it, Value::list([]))));
         let source = input.source().cloned().map_or_else(|| outline().map(Source::Memory), Ok)?;
-        Ok(Binder { env, source, is_visible_within: false, selected: Arc::default() })
+        Ok(Binder {
+            env,
+            source,
+            is_visible_within: false,
+            selected: Arc::default(),
+            is_grouped: false,
+        })
     }
 
     /// The link that a dotted name starts with.
@@ -59,7 +67,7 @@ impl<'a> Binder<'a> {
         link.or_else(|| [name, stem].into_iter().find(|it| self.source.holds(it) || *it == I))
     }
 
-    fn is_read_by(&self, expr: &Expr) -> bool {
+    pub fn is_read_by(&self, expr: &Expr) -> bool {
         poll();
         match &expr.kind {
             ExprKind::Name(name) => self.column_of(name).is_some(),
@@ -114,7 +122,10 @@ impl<'a> Binder<'a> {
             ExprKind::Elided | ExprKind::Keyword(_) => Ok(expr.clone()),
             _ if !self.is_read_by(expr) => {
                 cx.step()?;
-                Ok(constant(cx, cx.eval(expr, &mut scope.with_columns(self))?, expr.span))
+                let seed = cx.settings().next_seed();
+                let value = cx.eval(expr, &mut scope.with_columns(self))?;
+                let varies = self.is_grouped && cx.settings().next_seed() != seed;
+                Ok(if varies { expr.clone() } else { constant(cx, value, expr.span) })
             }
             ExprKind::Name(name) if name.contains('.') && !self.source.holds(name) => {
                 self.dotted(name, expr.span).map_err(|error| error.at(expr.span))

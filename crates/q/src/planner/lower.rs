@@ -5,10 +5,12 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use tickwell_core::{Function, Value};
 use tickwell_executor::plan::{self, Class, ORDINAL, Operation, ROW_NUMBER};
+use tickwell_kernels::operand::{is_fractional, item_type};
 use tickwell_kernels::poll;
 
 use super::bind::{Binder, I, map_operands};
 use super::callable::{Interpreted, direct};
+use super::random::draws;
 use crate::Result;
 use crate::eval::{Builtin, PlanRole};
 use crate::syntax::{Adverb, Control, Expr, ExprKind};
@@ -48,6 +50,11 @@ impl<'a> Binder<'a> {
     fn lower(&self, expr: &Expr) -> Result<plan::Expr<'a>> {
         let lowered = match &expr.kind {
             _ if expr.is_constant() => plan::Expr::literal(self.env.constant(expr)?),
+            // Only a random draw is left unevaluated though it reads no column.
+            _ if self.is_grouped && !self.is_read_by(expr) => {
+                let draw = self.interpreted(expr.clone(), holes_for(1), Class::Random);
+                plan::Expr::call(draw, vec![plan::Expr::column(ORDINAL)])
+            }
             ExprKind::Name(name) => self.column(name),
             ExprKind::Apply { .. } | ExprKind::List(_) | ExprKind::Derived(..) => {
                 self.call(expr)?
@@ -66,7 +73,7 @@ impl<'a> Binder<'a> {
         let (call, shape) = (self.env.cx.library.as_call(expr), self.shape(expr));
         let shape = shape.filter(|(_, operands)| !operands.iter().any(|it| it.is_elided()));
         if let (Some((builtin, args)), None) = (call, &shape) {
-            let class = class_at(builtin, args);
+            let class = self.unless_random(expr, class_at(builtin, args));
             let mut args = args.iter().map(|arg| self.lower(arg)).collect::<Result<Vec<_>>>()?;
             if self.counts_rows(expr) {
                 args[0] = plan::Expr::column(ORDINAL);
@@ -76,6 +83,7 @@ impl<'a> Binder<'a> {
         let varying =
             || expr.children().into_iter().filter(|it| !it.is_constant() && !it.is_elided());
         let (class, operands) = shape.unwrap_or_else(|| (Class::Other, varying().collect()));
+        let class = self.unless_random(expr, class);
         let function =
             self.interpreted(with_holes(expr, &operands)?, holes_for(operands.len()), class);
         let per_group = call.filter(|_| class == Class::Window).and_then(|(_, args)| {
@@ -104,7 +112,14 @@ impl<'a> Binder<'a> {
         }
         let names = [holes_for(parts.len()), read.into_iter().map(String::from).collect()].concat();
         let class = if self.holds_aggregate(expr) { Class::HoldsAggregate } else { Class::Other };
+        let class = self.unless_random(expr, class);
         Ok(plan::Expr::call(self.interpreted(with_holes(expr, parts)?, names, class), args))
+    }
+
+    /// An aggregate keeps its class, which makes it span the partitions.
+    fn unless_random(&self, expr: &Expr, class: Class) -> Class {
+        let is_kept = matches!(class, Class::Aggregate(_) | Class::HoldsAggregate | Class::Atomic);
+        if !is_kept && draws(self.env.cx, expr) { Class::Random } else { class }
     }
 
     fn holds_aggregate(&self, expr: &Expr) -> bool {
@@ -211,11 +226,22 @@ fn class_at(builtin: &Builtin, args: &[Expr]) -> Class {
     let holds_lists = |it: &Value| it.items().take(2).any(|end| end.is_list());
     match (builtin.role, builtin.operation, args) {
         (Some(PlanRole::Choice), _, [flags, _, _]) if !flags.is_constant() => Class::RowWise,
+        // With floats on its left, `$` multiplies matrices.
+        (_, Some(Operation::Cast), [left, _]) if left.as_literal().is_some_and(holds_floats) => {
+            Class::Other
+        }
         // Bounds that are lists have an item for each row.
         (_, Some(Operation::Within), [_, ends]) if ends.as_literal().is_some_and(holds_lists) => {
             Class::Other
         }
         _ => builtin.class,
+    }
+}
+
+fn holds_floats(value: &Value) -> bool {
+    match value {
+        Value::List(rows) => !rows.is_empty() && holds_floats(&rows.get(0)),
+        _ => item_type(value).is_some_and(is_fractional),
     }
 }
 

@@ -9,6 +9,7 @@ mod env;
 mod functional;
 mod joins;
 mod lower;
+mod random;
 mod relation;
 mod select;
 #[cfg(test)]

@@ -18,7 +18,8 @@ pub fn template<'a>(env: Env<'a>, template: &Template, input: Plan<'a>) -> Resul
     let filter = Binder { is_visible_within: true, ..Binder::new(env, &input)? };
     let selected = template.columns.iter().flat_map(|it| filter.columns_in(&it.expr, false));
     let selected = HashSet::from_iter(selected.map(String::from)).into();
-    let binder = Binder { is_visible_within, selected, ..filter.clone() };
+    let is_grouped = !template.by.is_empty();
+    let binder = Binder { is_visible_within, selected, is_grouped, ..filter.clone() };
     let phrase = |all: &[Column]| all.iter().map(|it| binder.bind(&it.expr)).collect::<Result<_>>();
     let predicates = template.predicates.iter().map(|it| filter.bind(it)).collect::<Result<_>>()?;
     let by: Vec<_> = phrase(&template.by)?;

@@ -33,9 +33,9 @@ const BINARY: &str = ": + - * % & | ^ = < > $ , # _ ~ ! ? @ . 0: 1: 2: in within
     insert wsum wavg div xexp setenv binr cov cor";
 
 /// These keywords of q do what a query may not.
-const IMPURE: &str = "eval reval parse hsym";
+const IMPURE: &str = "eval reval parse";
 /// These keywords of q are not implemented.
-const ABSENT: &str = "0: fkeys inv lsq mmu rand ww";
+const ABSENT: &str = "fkeys ww";
 
 /// Returns the name of a built-in function.
 pub fn name_of(function: &Function) -> Option<&'static str> {

@@ -6,7 +6,7 @@ mod parse;
 use tickwell_core::quota;
 
 pub use format::{DEFAULT_DIGITS, MOST_DIGITS, format, format_iso};
-pub use parse::parse;
+pub use parse::{parse, parse_day_first};
 
 /// Appends to a text whose length is not known in advance, within the query's memory.
 pub fn append(out: &mut Vec<u8>, bytes: &[u8]) {

@@ -55,6 +55,19 @@ fn address(text: &str) -> Option<Guid> {
     }))
 }
 
+/// Works as [`parse`] does, but reads `01/02/2026` as the first of February.
+pub fn parse_day_first(ty: Type, text: &str) -> Option<Atom> {
+    let is_short = |field: &str| field.len() <= 2 && number::<u8>(field).is_some();
+    let has_date = matches!(ty, Type::Date | Type::Timestamp | Type::Datetime);
+    match text.splitn(3, ['.', '-', '/']).collect::<Vec<_>>()[..] {
+        [day, month, rest] if has_date && is_short(day) && is_short(month) => {
+            let mark = &text[day.len()..=day.len()];
+            parse(ty, &[month, day, rest].join(mark))
+        }
+        _ => parse(ty, text),
+    }
+}
+
 fn infinity(ty: Type, sign: i64) -> Option<Atom> {
     Some(match ty {
         Type::Real => Atom::Real(f32::INFINITY * sign as f32),

@@ -7,6 +7,7 @@ mod market;
 mod operators;
 mod plans;
 mod pruning;
+mod random;
 
 use fastrand::Rng;
 use tickwell_core::{Atom, Value};
