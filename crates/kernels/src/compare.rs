@@ -198,6 +198,7 @@ fn alike(left: &Value, right: &Value, tolerant: bool) -> bool {
         a.len() == b.len() && a.iter().zip(b).all(|(a, b)| alike(a, b, tolerant))
     };
     match (left, right) {
+        _ if tolerant && left.domain() != right.domain() => false,
         (Value::List(a), Value::List(b)) => {
             a.len() == b.len() && a.iter().zip(b.iter()).all(|(a, b)| alike(&a, &b, tolerant))
         }

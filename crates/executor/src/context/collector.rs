@@ -93,7 +93,8 @@ impl Collected {
         if piece.count() == 0 && (self.joined.is_some() || !self.pieces.is_empty()) {
             return Ok(());
         }
-        if let Value::Vector(vector) = &piece {
+        // An enumeration stays in pieces, since the buffer has no room for its indexes.
+        if let (Value::Vector(vector), None) = (&piece, piece.domain()) {
             cx.reserve(vector.bytes().len())?;
             // A lone piece is never copied, so joining begins with the second.
             if let ([Value::Vector(first)], None) = (&self.pieces[..], &self.joined) {

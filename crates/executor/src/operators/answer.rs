@@ -76,6 +76,7 @@ impl Answer {
         match (&mut self.keys[..], select.is_free_form) {
             ([], true) => self.values.iter_mut().for_each(|it| *it = Value::list([it.clone()])),
             ([Value::Vector(only)], false) => only.attribute = Attribute::Sorted,
+            ([Value::Vector(first), ..], false) => first.attribute = Attribute::Parted,
             _ => {}
         }
         select.table([self.keys, self.values].concat())

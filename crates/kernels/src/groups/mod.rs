@@ -170,7 +170,7 @@ impl Groups {
     /// Gives each row its group's item.
     pub fn spread(&self, items: &Value) -> Value {
         poll();
-        match items.as_vector() {
+        match items.as_vector().filter(|it| it.enumeration().is_none()) {
             Some(vector) => match_data!(vector.data(),
                 items => Vector::new(vector.ty(), self.spread_items(items)).into(),
                 symbols => symbols.with_codes(self.spread_items(&symbols.codes)).into(),

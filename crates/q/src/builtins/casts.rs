@@ -24,7 +24,10 @@ fn dollar(cx: &Context, x: Value, y: Value) -> Result<Value> {
         &Value::Atom(Atom::Int(width)) => return pad(cx, width.into(), y),
         Value::Atom(Atom::Char(b'*') | Atom::Short(0)) => return Ok(y),
         Value::Atom(Atom::Symbol(name)) if name.is_null() => return read(cx, Type::Symbol, y),
-        Value::Atom(Atom::Symbol(name)) => name.as_str().and_then(Field::named),
+        Value::Atom(Atom::Symbol(name)) => match name.as_str().and_then(Field::named) {
+            None => return cx.enumerate(name, y),
+            field => field,
+        },
         &Value::Atom(Atom::Char(letter)) => match Type::from_letter(letter.to_ascii_lowercase()) {
             Some(ty) if letter.is_ascii_uppercase() => return read(cx, ty, y),
             ty => ty.map(Field::Cast),
@@ -40,6 +43,9 @@ fn dollar(cx: &Context, x: Value, y: Value) -> Result<Value> {
     match (field.ok_or_else(unknown)?, &y) {
         (Field::Cast(ty), Value::List(list)) if list.is_empty() => Ok(Vector::empty(ty).into()),
         (Field::Cast(Type::Symbol), _) => read(cx, Type::Symbol, y),
+        (field @ Field::Cast(Type::Short | Type::Int | Type::Long), _) => {
+            pervade(cx, y, &|it| field.of(it.domain_indexes().unwrap_or_else(|| it.clone())))
+        }
         (field, _) => pervade(cx, y, &|it| field.of(it.clone())),
     }
 }
@@ -57,7 +63,7 @@ fn read(cx: &Context, ty: Type, x: Value) -> Result<Value> {
     if rows.is_none() && !is_nothing(&x) {
         let refuse = |what| Error::ty(format!("a {ty} is read from a string, not from {what}"));
         return on_strings(cx, x.clone(), &|it| match item_type(it) {
-            Some(Type::Symbol) if ty == Type::Symbol => Ok(it.clone()),
+            Some(Type::Symbol) if ty == Type::Symbol => Ok(it.clone().unenumerated()),
             Some(Type::Char) => Ok(atom(it.as_text().unwrap_or_default()).into()),
             _ => Err(refuse(it.describe())),
         });

@@ -80,6 +80,7 @@ fn apply(cx: &Context, args: Vec<Value>, spread: fn(Value) -> Result<Vec<Value>>
 
 fn value(cx: &Context, x: Value) -> Result<Value> {
     match &x {
+        _ if x.domain().is_some() => Ok(x.unenumerated()),
         Value::Dict(dict) => Ok(dict.values().clone()),
         Value::Atom(Atom::Symbol(name)) => cx.global(name),
         _ if item_type(&x) == Some(Type::Char) => cx.nested(|| cx.evaluate(&x)),

@@ -47,6 +47,7 @@ pub(super) fn join(cx: &Context, x: Value, y: Value) -> Result<Value> {
         (Value::Dict(_), _) | (_, Value::Dict(_)) if x.as_list().or(y.as_list()).is_none() => {
             Err(Error::ty(format!("{} cannot be joined to {}", y.describe(), x.describe())))
         }
+        (Value::Atom(_), Value::Atom(_)) => Ok(Value::from_items(vec![x, y])),
         _ if is_nothing(&x) && y.count() == 0 => Ok(y),
         _ => cx.concat(&[as_list(x), as_list(y)]),
     }
@@ -159,12 +160,14 @@ fn bang(cx: &Context, mut args: Vec<Value>) -> Result<Value> {
     };
     match as_integer(&x) {
         Some(keys) => cx.in_place(y, |y| keyed(unkeyed(cx, "!", y)?.0, keys as usize)),
+        None if let Value::Atom(Atom::Symbol(name)) = &x => cx.enumeration_at(name, &y),
         None => Ok(Dict::new(x, y)?.into()),
     }
 }
 
 fn key(cx: &Context, x: Value) -> Result<Value> {
     match &x {
+        _ if let Some(domain) = x.domain() => Ok(domain.clone().into()),
         Value::Dict(dict) => Ok(dict.keys().clone()),
         Value::Vector(vector) => Ok(Value::symbol(vector.ty().name())),
         Value::Atom(Atom::Symbol(name)) => variables::key_of_name(cx, name),
@@ -175,6 +178,13 @@ fn key(cx: &Context, x: Value) -> Result<Value> {
 
 fn type_number(x: &Value) -> i16 {
     match x {
+        _ if x.domain().is_some() => {
+            if x.is_list() {
+                20
+            } else {
+                -20
+            }
+        }
         Value::Null => 101,
         Value::Atom(atom) => -i16::from(atom.ty().code()),
         Value::Vector(vector) => vector.ty().code().into(),

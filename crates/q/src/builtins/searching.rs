@@ -28,6 +28,7 @@ fn question(cx: &Context, args: Vec<Value>) -> Result<Value> {
     let find = |list: &Value, sought: &Value| hash::find(list, sought).map(longs);
     match &args[..] {
         [x, y] if let Some(count) = as_integer(x) => random::draw(cx, count, y),
+        [Value::Atom(Atom::Symbol(name)), y] => cx.enumerate_extending(name, cx.read(y.clone())?),
         [Value::Vector(_), Value::List(many)]
             if many.get(0).as_atom().is_some() && many.iter().any(|item| item.is_list()) =>
         {

@@ -5,12 +5,14 @@ use tickwell_core::{Attribute, ColumnType};
 
 use super::*;
 use crate::eval::append::upsert_rows;
+use crate::eval::is_link;
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::monad("flip", Class::Other, flip),
     Builtin::monad("cols", Class::Other, cols).taking_stored(),
     Builtin::monad("keys", Class::Other, keys).taking_stored(),
     Builtin::monad("meta", Class::Other, meta).taking_stored(),
+    Builtin::monad("fkeys", Class::Other, fkeys).taking_stored(),
     Builtin::dyad("xkey", Class::Other, xkey),
     Builtin::dyad("xcol", Class::Other, xcol),
     Builtin::dyad("xcols", Class::Other, xcols),
@@ -64,21 +66,34 @@ fn meta(cx: &Context, table: Value) -> Result<Value> {
         Value::List(_) => column.item(0).as_vector().map(|row| ColumnType::List(row.ty())),
         _ => item_type(column).map(ColumnType::Scalar),
     };
-    let stored = |(name, ty, attribute): (&str, _, _)| (name.into(), letter(ty), attribute);
-    let in_memory = |(name, it): (&Symbol, &Value)| {
-        (name.clone(), type_of(it).map_or(b' ', letter), it.attribute())
+    let stored = |(name, ty, attribute): (&str, _, _)| {
+        (name.into(), letter(ty), attribute, Symbol::default())
     };
-    let rows: Vec<(Symbol, u8, Attribute)> = match cx.named(table)? {
+    let in_memory = |(name, it): (&Symbol, &Value)| {
+        let table = cx.linked_table(it)?;
+        let is_link = table.as_ref().is_some_and(is_link);
+        let letter = if is_link { Type::Int.letter() } else { type_of(it).map_or(b' ', letter) };
+        let foreign = table.and(it.domain().cloned()).unwrap_or_default();
+        Ok((name.clone(), letter, it.attribute(), foreign))
+    };
+    let rows: Vec<(Symbol, u8, Attribute, Symbol)> = match cx.named(table)? {
         Value::Stored(table) => stored_columns(&table).into_iter().map(stored).collect(),
-        other => unkeyed(cx, "meta", other)?.0.iter().map(in_memory).collect(),
+        other => unkeyed(cx, "meta", other)?.0.iter().map(in_memory).collect::<Result<_>>()?,
     };
     let columns = [
         ("c", Value::symbols(rows.iter().map(|row| &row.0))),
         ("t", Value::string(rows.iter().map(|row| row.1).collect::<Vec<_>>())),
-        ("f", Vector::nulls(Type::Symbol, rows.len()).into()),
+        ("f", Value::symbols(rows.iter().map(|row| &row.3))),
         ("a", Value::symbols(rows.iter().map(|row| row.2.letter()))),
     ];
     keyed(Table::from_columns(columns)?, 1)
+}
+
+fn fkeys(cx: &Context, table: Value) -> Result<Value> {
+    let (meta, _) = unkeyed(cx, "fkeys", meta(cx, table)?)?;
+    let [names, _, tables, _] = meta.columns() else { return Ok(Value::Null) };
+    let linked = (0..meta.rows()).filter(|&at| tables.item(at) != Value::symbol(""));
+    cx.rows(&Dict::new(names.clone(), tables.clone())?.into(), &Vec::from_iter(linked))
 }
 
 fn in_front(table: &Table, names: &[Symbol]) -> Result<Table> {
@@ -101,8 +116,10 @@ fn xcol(cx: &Context, new: Value, table: Value) -> Result<Value> {
     let mut names = table.names().to_vec();
     let (places, new) = match &new {
         Value::Dict(dict) => {
-            let old = pick(&table, &arguments::names("xcol", dict.keys())?)?;
-            (old.names().iter().filter_map(|name| table.position(name)).collect(), dict.values())
+            let absent = |name: &Symbol| Error::length(format!("xcol finds no column {name}"));
+            let old = arguments::names("xcol", dict.keys())?;
+            let places = old.iter().map(|name| table.position(name).ok_or_else(|| absent(name)));
+            (places.collect::<Result<_>>()?, dict.values())
         }
         _ => (quota::collect(0..new.count()), &new),
     };

@@ -42,7 +42,12 @@ impl Line {
             self.push(&format!("`{}#", value.attribute().letter()));
         }
         if let Some(domain) = value.domain() {
-            self.push(&format!("`{domain}$"));
+            // A link shows its indexes.
+            let is_link = value.as_vector().is_some_and(|it| {
+                let indexes = it.enumeration().map(|tag| tag.indexes().bytes());
+                it.ty() == Type::Long && Some(it.bytes()) == indexes
+            });
+            self.push(&format!("`{domain}{}", if is_link { '!' } else { '$' }));
         }
         match value {
             Value::Null => self.push("::"),

@@ -178,6 +178,7 @@ fn fitted(cx: &Context, list: &Value, items: Value) -> Result<Value> {
     cx.reserve_many(items.count(), size_of::<Value>())?;
     Ok(match (list, &items) {
         (Value::Vector(_), _) if items.count() == 0 => list.slice(0..0),
+        _ if let Some(domain) = list.domain() => cx.enumerate_like(domain, items)?,
         (Value::Vector(_), Value::List(mixed)) => {
             Value::from_items(mixed.iter().map(Value::unenumerated).collect())
         }

@@ -228,7 +228,7 @@ impl Context<'_> {
         for entry in self.own_names(&format!("{name}.")) {
             self.put(&entry, None, lifetime)?;
         }
-        self.put(name, variable, lifetime)
+        self.following_domain(name, || self.put(name, variable, lifetime))
     }
 
     fn put(&self, name: &Name, variable: Option<Variable>, lifetime: Lifetime) -> Result<()> {

@@ -6,6 +6,7 @@ use tickwell_core::budget::Reservation;
 use tickwell_core::stored::Catalog;
 use tickwell_kernels::Cancel;
 
+use super::enumerations::Domains;
 use super::settings::Settings;
 use super::variables::Workspace;
 use crate::{Error, Result};
@@ -17,6 +18,7 @@ pub struct Session {
     /// These are the partitions that `.Q.view` chose, with the memory that their list holds.
     pub(super) view: Mutex<Option<(Vec<i32>, Reservation)>>,
     pub(super) settings: Settings,
+    pub(super) domains: Domains,
 }
 
 /// A host supplies a daemon's own functions, such as `.tick.status`. The unit type has none.

@@ -5,6 +5,7 @@ use tickwell_kernels::Field;
 use tickwell_kernels::interrupt::shielded;
 
 use super::globals::MOST_FIELDS;
+use super::stored_sym::SYM;
 use super::{Context, Scope};
 use crate::syntax::{function_named, refuse_if_excluded};
 use crate::{Error, ErrorKind, Result};
@@ -128,15 +129,20 @@ impl Context<'_> {
         }
         match (name, self.table(name)?) {
             (".z.s", _) => Ok(scope.function.cloned()),
+            (SYM, None) if self.catalog.partition_column().is_some() => self.stored_sym().map(Some),
             (_, None) => (self.library.variable)(self, name),
             (_, table) => Ok(table),
         }
     }
 
-    /// Takes a temporal field, as in `time.minute`, or an entry of a dictionary or table.
+    /// Takes a temporal field, as in `time.minute`, an entry of a dictionary or table, or a
+    /// column of the table that a foreign key leads to.
     fn field(&self, value: Value, field: &str) -> Result<Value> {
         if matches!(value, Value::Dict(_) | Value::Table(_) | Value::Stored(_)) {
             return self.index(&value, &Value::symbol(field));
+        }
+        if let Some(column) = self.follow(&value, field)? {
+            return Ok(column);
         }
         ensure!(Field::named(field).is_some(), Error::undefined(field, "field", Field::NAMES));
         self.cast(field, value)

@@ -134,9 +134,20 @@ impl<'a> Binder<'a> {
         }
     }
 
+    /// Whether a column is an enumeration or a general list, as all of a subquery's seem to be. Its
+    /// fields are then left to the interpreter, which sees its items.
+    fn may_be_link(&self, column: &str) -> bool {
+        let Source::Memory(table) = &self.source else { return false };
+        table.column(column).is_some_and(|it| it.domain().is_some() || it.as_vector().is_none())
+    }
+
     fn dotted(&self, dotted: &str, span: TextSpan) -> Result<Expr> {
         let mut fields = dotted.split('.');
-        let mut expr = Expr::name(fields.next().unwrap_or_default());
+        let stem = fields.next().unwrap_or_default();
+        if self.may_be_link(stem) {
+            return Ok(Expr { span, ..Expr::name(dotted) });
+        }
+        let mut expr = Expr::name(stem);
         if let Some(link) = self.link(dotted) {
             let lookup = self.linked(link, fields.next().unwrap_or_default())?;
             expr = Expr::apply(Expr::literal(lookup), vec![Expr::name(&link.on)], span);

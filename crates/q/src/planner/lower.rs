@@ -55,7 +55,13 @@ impl<'a> Binder<'a> {
                 let draw = self.interpreted(expr.clone(), holes_for(1), Class::Random);
                 plan::Expr::call(draw, vec![plan::Expr::column(ORDINAL)])
             }
-            ExprKind::Name(name) => self.column(name),
+            ExprKind::Name(name) => match name.split_once('.') {
+                Some((stem, _)) if !self.source.holds(name) => {
+                    let follow = self.interpreted(expr.clone(), vec![stem.into()], Class::RowWise);
+                    plan::Expr::call(follow, vec![self.column(stem)])
+                }
+                _ => self.column(name),
+            },
             ExprKind::Apply { .. } | ExprKind::List(_) | ExprKind::Derived(..) => {
                 self.call(expr)?
             }

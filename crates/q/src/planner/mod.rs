@@ -5,6 +5,7 @@
 
 mod bind;
 mod callable;
+mod dictionary;
 mod env;
 mod functional;
 mod joins;

@@ -8,7 +8,7 @@ use tickwell_kernels::Aggregate;
 use super::bind::Binder;
 use super::callable::of_column;
 use super::env::{Env, Planned};
-use super::{joins, select};
+use super::{dictionary, joins, select};
 use crate::eval::{Builtin, Context, PlanRole::*, Scope};
 use crate::syntax::{Expr, ExprKind, Order, Template, TemplateKind};
 use crate::{Error, Result};
@@ -94,6 +94,15 @@ fn of_template<'a>(env: Env<'a>, template: &Template) -> Result<Planned<'a>> {
         let changed = change_by_name(env, template, symbol).map_err(|error| error.at(span));
         return changed.map(|()| Planned::Value(name.clone()));
     }
+    let from = match from {
+        Planned::Value(it) => Planned::Value(env.cx.named(it).map_err(|error| error.at(span))?),
+        plan => plan,
+    };
+    if let Planned::Value(Value::Dict(dict)) = &from
+        && dict.as_keyed_table().is_none()
+    {
+        return dictionary::template(env, template, dict).map(Planned::Value);
+    }
     select::template(env, template, env.table(from).map_err(|error| error.at(span))?)
 }
 
@@ -116,7 +125,8 @@ fn join<'a>(env: Env<'a>, builtin: &Builtin, args: &[Expr]) -> Result<Option<Pla
     let (on, left, right, kind) = match (builtin.role, args) {
         (Some(KeyedJoin { keeps_unmatched }), [left, right]) => {
             let (right, left) = (value(right)?, relation(env, left)?);
-            return joins::by_keys(env, name, keeps_unmatched, left, right).map(Some);
+            let join = |left| joins::by_keys(env, name, keeps_unmatched, left, right);
+            return in_place(env, left, join).map(Some);
         }
         (Some(AsOfJoin { takes_right_time }), [on, left, right]) => {
             (on, left, env.table(relation(env, right)?)?, JoinKind::AsOf { takes_right_time })
@@ -131,7 +141,18 @@ fn join<'a>(env: Env<'a>, builtin: &Builtin, args: &[Expr]) -> Result<Option<Pla
     };
     let (left, on) = (relation(env, left)?, joins::column_names(name, &value(on)?)?);
     let join = Join { name, on, kind, prunes_right: false };
-    Ok(Some(Planned::Plan(joins::left_side(name, left)?.join(right, join))))
+    let join = |left| Ok(Planned::Plan(joins::left_side(name, left)?.join(right, join)));
+    in_place(env, left, join).map(Some)
+}
+
+/// Joins to `left`. If that is a name, its variable takes the result.
+fn in_place<'a>(
+    env: Env<'a>,
+    left: Planned<'a>,
+    join: impl FnOnce(Planned<'a>) -> Result<Planned<'a>>,
+) -> Result<Planned<'a>> {
+    let Planned::Value(name @ Value::Atom(Atom::Symbol(_))) = left else { return join(left) };
+    env.cx.in_place(name, |table| env.value(join(Planned::Value(table))?)).map(Planned::Value)
 }
 
 /// Takes a window join's last argument apart.
@@ -155,7 +176,10 @@ fn table_and_measures<'a>(
 
 fn count(env: Env, select: &Template) -> Result<Value> {
     let (names, columns) = (vec!["x".into()], vec![of_column(env.cx, "count", ORDINAL)?]);
-    let rows = env.table(of_template(env, select)?)?;
+    let rows = match of_template(env, select)? {
+        Planned::Plan(rows) => rows,
+        Planned::Value(made) => return env.cx.call("count", [made]),
+    };
     let count = rows.select(Vec::new(), Select { names, columns, ..Select::default() });
     Ok(env.cx.run(count)?.columns()[0].item(0))
 }

@@ -2,11 +2,12 @@
 
 use foldhash::HashSet;
 use tickwell_core::{Dict, Table, Value};
-use tickwell_executor::plan::{self, Limit, Plan, Select, SortKey, Update};
+use tickwell_executor::plan::{self, Limit, Plan, Select, SortKey, Source, Update};
 
 use super::bind::Binder;
-use super::callable::of_column;
+use super::callable::{direct, of_column};
 use super::env::{Env, Planned};
+use crate::eval::is_link;
 use crate::syntax::{Column, Expr, Template, TemplateKind};
 use crate::{Error, ErrorKind, Result};
 
@@ -29,6 +30,10 @@ pub fn template<'a>(env: Env<'a>, template: &Template, input: Plan<'a>) -> Resul
     }
     let (mut names, mut columns) = (binder.names_of(&template.columns), phrase(&template.columns)?);
     if template.kind == TemplateKind::Update {
+        if !template.predicates.is_empty() {
+            let kept = names.iter().zip(columns).map(|(name, it)| in_domain(&binder, name, it));
+            columns = kept.collect::<Result<_>>()?;
+        }
         let update = Update { predicates, by, names, columns, ..Update::default() };
         return Ok(Planned::Plan(input.update(update)));
     }
@@ -53,6 +58,15 @@ pub fn template<'a>(env: Env<'a>, template: &Template, input: Plan<'a>) -> Resul
         return select_plan(&binder, template, input, predicates, select).map(Planned::Plan);
     }
     exec_result(template, &env.cx.run(input.select(predicates, select))?).map(Planned::Value)
+}
+
+/// Makes the new items of an enumerated column an enumeration too, so that it stays one.
+fn in_domain<'a>(binder: &Binder<'a>, name: &str, items: plan::Expr<'a>) -> Result<plan::Expr<'a>> {
+    let (cx, Source::Memory(table)) = (binder.env.cx, &binder.source) else { return Ok(items) };
+    let Some(domain) = table.column(name).and_then(Value::domain) else { return Ok(items) };
+    let enumerate = cx.builtin(if is_link(&cx.global(domain)?) { "!" } else { "$" })?;
+    let (span, args) = (items.span, vec![plan::Expr::literal(domain.clone().into()), items]);
+    Ok(plan::Expr::call(direct(cx, enumerate, enumerate.class), args).at(span))
 }
 
 fn select_plan<'a>(
@@ -116,7 +130,7 @@ fn exec_result(template: &Template, result: &Table) -> Result<Value> {
 }
 
 /// A column that is deleted is only named, and need not be there.
-fn deleted_columns(template: &Template, input: &Plan) -> Result<Vec<String>> {
+pub fn deleted_columns(template: &Template, input: &Plan) -> Result<Vec<String>> {
     let has_both = !template.columns.is_empty() && !template.predicates.is_empty();
     let rule = "delete takes either columns or a where phrase, and no by";
     ensure!(template.by.is_empty() && !has_both, Error::domain(rule));

@@ -35,7 +35,7 @@ const BINARY: &str = ": + - * % & | ^ = < > $ , # _ ~ ! ? @ . 0: 1: 2: in within
 /// These keywords of q do what a query may not.
 const IMPURE: &str = "eval reval parse";
 /// These keywords of q are not implemented.
-const ABSENT: &str = "fkeys ww";
+const ABSENT: &str = "ww";
 
 /// Returns the name of a built-in function.
 pub fn name_of(function: &Function) -> Option<&'static str> {
