@@ -65,6 +65,17 @@ fn each_role_is_refused_all_but_its_own_calls() {
         (stores, "select from quote", "quant"),
         (stores, "?[`quote;();0b;()]", "quant"),
         (stores, "meta quote", "quant"),
+        (stores, r#"value "select from quote""#, "quant"),
+        (stores, r#"@[value;"quote";0]"#, "quant"),
+        (stores, r#"system "t count quote""#, "quant"),
+        (stores, r#"0 "quote""#, "quant"),
+        (stores, r#".o.ex "quote""#, "quant"),
+        (stores, "eval (count;`quote)", "quant"),
+        (stores, r#"reval parse "select from quote""#, "quant"),
+        (stores, "get `..quote", "quant"),
+        (stores, r#"value "v::count quote"; v"#, "quant"),
+        (stores, r#"value "\\l .""#, ""),
+        (stores, ".tick[`reload][]", ""),
         (stores, "quotes[]", "quant"),
         (stores, "select ref.name from trade", "quant"),
         (stores, "til 3", "quant quant1"),
@@ -104,6 +115,43 @@ fn all_tables_means_those_that_the_user_may_see() {
     system.query(Tp, ".u.upd[`quote;(`A;1f)]");
     system.publish("trade", trade("A", 1.0, 1));
     assert_eq!(subscriber.next_event().unwrap().cursor().position, 2);
+}
+
+#[test]
+fn no_listing_shows_a_table_that_the_user_may_not_read() {
+    let system = secured("", &[("ann", "query:trade,subscribe:trade"), ("bob", "query")]);
+    system.publish("trade", trade("A", 1.0, 1));
+    system.query(Tp, ".u.upd[`quote;(`SECRET;1f)]");
+    system.eod();
+    let listings = [
+        "key `.",
+        "value `.",
+        "`.[`quote]",
+        "@[`.;`quote`trade]",
+        "key `quote",
+        "tables `.",
+        r#"system each "av""#,
+        ".Q",
+        ".Q.nct `",
+        r#"@[value;"quot";::]"#,
+        r#".Q.trp[value;"quot";{.Q.sbt y}]"#,
+        r#"@[value;"sym";()]"#,
+    ];
+    for daemon in [Rdb, Hdb, Gateway] {
+        let shown = |user| {
+            let mut connection = log_in(&system, daemon, user).unwrap();
+            listings.map(|listing| printed(&connection.query(listing).expect(listing)))
+        };
+        // The script's function `quotes` is no secret.
+        let reveals = |text: &String| {
+            text.replace("quotes", "").replace("{count quote}", "").contains("quote")
+                || text.contains("SECRET")
+        };
+        assert!(shown("bob").iter().filter(|text| reveals(text)).count() >= 5);
+        for (listing, text) in listings.iter().zip(shown("ann")) {
+            assert!(!reveals(&text), "{listing} on the {daemon} gave {text}");
+        }
+    }
 }
 
 #[test]

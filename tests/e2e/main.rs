@@ -25,3 +25,4 @@ mod third_party;
 mod tickerplant;
 mod transports;
 mod tutorial;
+mod variables;

@@ -1,4 +1,4 @@
-//! A pure, read-only subset of q, with q-sql over stored tables.
+//! q without files or the shell, and with q-sql over stored tables, which it only reads.
 //!
 //! Each folder uses only those before it:
 //! - `text`: atoms to and from their spelling;

@@ -100,11 +100,14 @@ static ENGINE: LazyLock<Engine> = LazyLock::new(|| {
 libfuzzer_sys::fuzz_target!(|text: &[u8]| {
     let (session, cancel) = (&Session::default(), &Cancel::default());
     let request = Request { catalog: &*DATABASE, session, host: &(), cancel };
-    match ENGINE.run(&request, &Value::string(text)) {
-        Ok(answer) => {
-            display::console(&answer, 25, 80);
-            _ = tickwell_wire::encode(&mut Vec::new(), &answer);
+    // The second run meets the variables that the first has left, and the third reads them all.
+    for text in [text, text, b"value `."] {
+        match ENGINE.run(&request, &Value::string(text)) {
+            Ok(answer) => {
+                display::console(&answer, 25, 80);
+                _ = tickwell_wire::encode(&mut Vec::new(), &answer);
+            }
+            Err(error) => assert_ne!(*error.kind(), ErrorKind::Internal, "{error}"),
         }
-        Err(error) => assert_ne!(*error.kind(), ErrorKind::Internal, "{error}"),
     }
 });

@@ -8,7 +8,7 @@ use tickwell_core::{Atom, Type, Value, Vector};
 use tickwell_kernels::LONGEST_TEXT_BYTES;
 
 use super::namespaces::Listing;
-use super::{Context, Scope};
+use super::{Context, Scope, arguments};
 use crate::syntax::{self, Layout, TextSpan};
 use crate::{Error, Result};
 
@@ -30,7 +30,9 @@ impl Context<'_> {
         let limits = &self.resources.limits;
         let int = |number: usize| Ok(Atom::Int(number.try_into().unwrap_or(i32::MAX)).into());
         match (name, args.trim_end()) {
-            ("t" | "ts", args) if let (Ok(times), false) = (repeats.parse(), args.is_empty()) => {
+            ("t" | "ts", args) if !args.is_empty() => {
+                let named = || arguments::count("\\t", &self.global(&repeats.into())?);
+                let times = repeats.parse().or_else(|_| named())?;
                 self.time(text, rest, times, name == "ts")
             }
             ("a", namespace) => self.list(Listing::Tables, namespace),
@@ -79,7 +81,13 @@ impl Context<'_> {
     }
 
     /// Gives the milliseconds that an expression takes, and perhaps the bytes of its result too.
-    fn time(&self, text: &Arc<[u8]>, part: Range<usize>, times: u64, sized: bool) -> Result<Value> {
+    fn time(
+        &self,
+        text: &Arc<[u8]>,
+        part: Range<usize>,
+        times: usize,
+        sized: bool,
+    ) -> Result<Value> {
         let namespace = self.namespace();
         let expr =
             syntax::parse(text, part, &namespace, Layout::Free, &self.library.keywords, self)?;

@@ -3,7 +3,7 @@
 
 use tickwell_core::{Atom, Dict, Symbol, Value};
 
-use super::variables::{Lifetime, Variable, under};
+use super::variables::{Key, Lifetime, Variable, under};
 use super::{Amendment, Context};
 use crate::syntax::{Name, function_named};
 use crate::{Error, ErrorKind, Result};
@@ -44,13 +44,19 @@ impl Context<'_> {
     }
 
     /// Lists the connection's variables whose names start with `prefix`.
-    pub(super) fn own_names(&self, prefix: &str) -> Vec<Name> {
+    pub(super) fn own_keys(&self, prefix: &str) -> Vec<Key> {
         let (changes, workspace) = (self.changes.read(), self.request.session.workspace.read());
         let exists = |variable: &Variable| !matches!(variable, Variable::Dropped(_));
-        let kept = under(&workspace.variables, prefix)
-            .filter(|(name, (it, _))| exists(it) && !changes.variables.contains_key(*name));
-        let changed = under(&changes.variables, prefix).filter(|(_, (it, _))| it.is_some());
-        kept.map(|it| it.0).chain(changed.map(|it| it.0)).cloned().collect()
+        let kept = under(&workspace.variables, prefix).filter(|(key, (kept, _))| {
+            changes.variables.get(*key).map_or(exists(kept), |(changed, _)| changed.is_some())
+        });
+        let new = under(&changes.variables, prefix)
+            .filter(|(key, (it, _))| it.is_some() && !workspace.variables.contains_key(*key));
+        kept.map(|it| it.0).chain(new.map(|it| it.0)).cloned().collect()
+    }
+
+    pub(super) fn own_names(&self, prefix: &str) -> Vec<Name> {
+        self.own_keys(prefix).into_iter().map(|key| key.name).collect()
     }
 
     /// Returns the full name of the variable that a symbol names in the current namespace.
@@ -233,7 +239,7 @@ impl Context<'_> {
 
     fn put(&self, name: &Name, variable: Option<Variable>, lifetime: Lifetime) -> Result<()> {
         self.refuse_if_read_only(name)?;
-        self.changes.write().variables.insert(name.clone(), (variable, lifetime));
+        self.changes.write().variables.insert(Key::new(name), (variable, lifetime));
         self.step()
     }
 

@@ -10,7 +10,7 @@ use tickwell_executor::operators::count_rows;
 use tickwell_kernels::poll;
 
 use super::Context;
-use super::variables::{Lifetime, Variable};
+use super::variables::{Key, Lifetime, Variable};
 use crate::syntax::Name;
 use crate::{Error, ErrorKind, Result};
 
@@ -21,7 +21,7 @@ const TREE_BYTES: usize = 128;
 
 /// Changes that have been copied and have room, but that the connection does not have yet.
 pub struct Commit {
-    variables: Vec<(Name, Option<(Variable, usize)>)>,
+    variables: Vec<(Key, Option<(Variable, usize)>)>,
     namespace: Option<Name>,
     bytes: usize,
 }
@@ -37,36 +37,36 @@ impl Context<'_> {
         }
         changed.sort_by_key(|(_, (_, lifetime))| *lifetime);
         let workspace = self.request.session.workspace.read();
-        let own = |name: &Name| Some(workspace.variables.get(name)?.1);
-        let replaced: usize = changed.iter().filter_map(|(name, _)| own(name)).sum();
+        let own = |key: &Key| Some(workspace.variables.get(key)?.1);
+        let replaced: usize = changed.iter().filter_map(|(key, _)| own(key)).sum();
         let held = workspace.bytes();
         drop(workspace);
         let most = self.resources.limits.max_connection_memory;
         let most = most.min(held + self.resources.variables().free());
         let (mut variables, mut bytes) = (Vec::new(), held - replaced);
-        for (name, (variable, lifetime)) in changed {
-            let entry = name.len() + OVERHEAD_BYTES;
+        for (key, (variable, lifetime)) in changed {
+            let entry = key.name.len() + OVERHEAD_BYTES;
             let room = most.saturating_sub(bytes + entry);
             let kept = match variable.map(|it| self.copy_within(it, room)).transpose()? {
                 None => None,
                 Some((Some(copy), size)) if room > 0 => Some((copy, entry + size)),
                 Some((_, size)) if lifetime == Lifetime::Connection => {
-                    return Err(self.no_room(&name, size));
+                    return Err(self.no_room(&key.name, size));
                 }
                 Some((_, size)) => (room > 0).then_some((Variable::Dropped(size), entry)),
             };
             bytes += kept.as_ref().map_or(0, |(_, size)| *size);
-            variables.push((name, kept));
+            variables.push((key, kept));
         }
         Ok(Some(Commit { variables, namespace: changes.namespace, bytes }))
     }
 
     pub fn commit(&self, Commit { variables, namespace, bytes }: Commit) {
         let workspace = &mut *self.request.session.workspace.write();
-        for (name, kept) in variables {
+        for (key, kept) in variables {
             match kept {
-                Some(kept) => workspace.variables.insert(name, kept),
-                None => workspace.variables.remove(&name),
+                Some(kept) => workspace.variables.insert(key, kept),
+                None => workspace.variables.remove(&key),
             };
         }
         if let Some(namespace) = namespace {

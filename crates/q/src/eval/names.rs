@@ -73,7 +73,9 @@ impl Context<'_> {
         }
         let mut known = scope.names();
         known.extend(self.catalog.schema().tables.iter().map(|table| table.name.clone()));
-        known.extend(self.own_names("").iter().chain(self.stored.keys()).map(|it| it.to_string()));
+        known.extend(
+            self.own_keys("").iter().chain(self.stored.keys()).map(|it| it.name.to_string()),
+        );
         let built_in = self.library.names().chain(self.request.host.names().iter().copied());
         known.extend(built_in.map(String::from));
         let stem = name.split('.').next().filter(|stem| !stem.is_empty());

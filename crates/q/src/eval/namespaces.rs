@@ -1,7 +1,7 @@
 //! Namespaces as dictionaries. One is made when it is asked for, from the names that start with its
 //! own: the connection's, the scripts', the daemon's and the built-in ones.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use tickwell_core::{Dict, Symbol, Value};
 
@@ -20,38 +20,46 @@ pub enum Listing {
 }
 
 impl Context<'_> {
-    /// Lists a namespace's entries in order. The root is `.`, and the empty name holds the others.
-    /// As in kdb+, every namespace but those two begins with the null symbol.
+    /// Lists a namespace's entries: the built-in ones by name, and then the rest as they were made.
+    /// The root is `.`, and the empty name holds the others. As in kdb+, every namespace but those
+    /// two begins with the null symbol.
     pub fn entries(&self, namespace: &str) -> Option<Vec<Symbol>> {
         let prefix = if namespace == "." { String::new() } else { format!("{namespace}.") };
-        let mut entries = BTreeSet::new();
-        let mut add = |name: &str| {
-            let entry = name.strip_prefix(&prefix).and_then(|rest| rest.split('.').next());
-            entries.extend(entry.map(Symbol::from));
+        let mut ages = BTreeMap::<Symbol, u64>::new();
+        let mut add = |name: &str, age: u64| {
+            if let Some(entry) = name.strip_prefix(&prefix).and_then(|it| it.split('.').next()) {
+                let oldest = ages.entry(entry.into()).or_insert(age);
+                *oldest = age.min(*oldest);
+            }
         };
-        self.own_names(&prefix).iter().for_each(|name| add(name));
-        under(self.stored, &prefix).for_each(|(name, _)| add(name));
-        let dotted = self.request.host.names().iter().copied().chain(self.library.dotted());
-        dotted.filter(|name| name.starts_with('.')).for_each(&mut add);
+        self.own_keys(&prefix).iter().for_each(|key| add(&key.name, key.age));
+        under(self.stored, &prefix).for_each(|(key, _)| add(&key.name, key.age));
+        if namespace.is_empty() || namespace.starts_with('.') {
+            let built_in = self.request.host.names().iter().copied().chain(self.library.dotted());
+            built_in.filter(|name| name.starts_with('.')).for_each(|name| add(name, 0));
+        }
         match namespace {
-            "" => add(".q"),
-            ".q" => self.library.words().for_each(|word| add(&format!(".q.{word}"))),
+            "" => add(".q", 0),
+            ".q" => self.library.words().for_each(|word| add(&format!(".q.{word}"), 0)),
             "." => {
-                self.catalog.schema().tables.iter().for_each(|table| add(&table.name));
-                self.catalog.partition_column().into_iter().for_each(|column| add(column.name));
+                self.catalog.schema().tables.iter().for_each(|table| add(&table.name, 0));
+                self.catalog.partition_column().into_iter().for_each(|it| add(it.name, 0));
             }
             _ => {}
         }
         if matches!(namespace, "" | ".") {
-            entries.retain(|entry| !entry.is_null() && (namespace == "." || entry != "z"));
-        } else if entries.is_empty() {
+            ages.retain(|entry, _| !entry.is_null() && (namespace == "." || entry != "z"));
+        } else if ages.is_empty() {
             return None;
         } else {
             // Some built-in names, such as `.Q.pf`, have a value in only some daemons.
-            entries.retain(|entry| self.has_value(&member(namespace, entry)));
-            entries.insert(Symbol::default());
+            ages.retain(|entry, _| self.has_value(&member(namespace, entry)));
+            ages.insert(Symbol::default(), 0);
         }
-        Some(entries.into_iter().collect())
+        let mut entries = Vec::from_iter(ages);
+        // Tools count on `q` being the first namespace.
+        entries.sort_by_key(|(entry, age)| (!(namespace.is_empty() && entry == "q"), *age));
+        Some(entries.into_iter().map(|(entry, _)| entry).collect())
     }
 
     fn has_value(&self, name: &str) -> bool {
