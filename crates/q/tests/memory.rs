@@ -65,7 +65,7 @@ const ARGUMENTS: [&str; 15] = [
     "\" \"",
     "`a",
 ];
-const OPERATORS: &str = "+ - * % = <> < >= ~ & | ^ , # _ ! ? @ $ .";
+const OPERATORS: &str = "+ - * % = <> < >= ~ & | ^ , # _ ! ? @ $ . 0: 1:";
 const ITERATED: &str =
     "x,'y x,/:y x,\\:y x@'y (,':)x (+\\)x (,/)x @[x;y;:;0] @[x;::;:;y] x[y] ?[x;y;y]";
 
@@ -109,4 +109,51 @@ fn no_builtin_takes_much_more_than_the_budget() {
     }
     assert!(greedy.is_empty(), "{}", greedy.join("\n"));
     assert!(answered > turn / stride / 20, "only {answered} calls were answered");
+}
+
+/// Each call would make several budgets of its argument, which is made beforehand and fits in one.
+const MULTIPLIERS: [(&str, &str); 22] = [
+    ("-8!x", "50000#`$200#\"a\""),
+    ("-18!x", "50000#`$200#\"a\""),
+    ("-9!x", "-18!1000000#0"),
+    ("-9!x", "-8!200000#(0b;0x00)"),
+    (".j.j x", "50000#`$200#\"a\""),
+    (".j.j x", "900000#\"\\001\""),
+    (".j.k x", "\"[\",(800000#\"1,\"),\"1]\""),
+    (".j.k x", "\"[\",(800000#\"{\\\"a\\\":1},{\\\"b\\\":1},\"),\"1]\""),
+    (".Q.gz x", ".Q.gz (1;9000000#\"a\")"),
+    (".Q.S[2000 2000;0;x]", "([] a:3000#`$1900#\"a\")"),
+    ("csv 0: x", "([] a:50000#`$200#\"a\")"),
+    ("(x#\"G\";\",\") 0: x#\"\\n\"", "1000"),
+    ("(x#\"*\";x#1) 0: x#\"\\n\"", "2000"),
+    ("\"S=;\" 0: x", "900000#\";\""),
+    ("(1#\"*\";1#1) 1: x", "900000#0x00"),
+    ("x?0Ng", "1000000"),
+    ("x?`8", "100000"),
+    ("neg[x]?0W", "1000000"),
+    ("0N?x", "1000000"),
+    ("1000000?x", "([] a:1 2; b:3 4)"),
+    ("x mmu flip x", "1000#enlist 1 2f"),
+    (".Q.f[1000;x]", "10000#1f"),
+];
+
+#[test]
+fn what_multiplies_its_input_is_stopped_at_the_budget() {
+    let limits = Limits { max_memory: BUDGET_BYTES, threads: 1, ..Limits::default() };
+    let (engine, roomy) = (Engine::new(limits).unwrap(), Engine::new(Limits::default()).unwrap());
+    let (session, cancel) = (&Session::default(), &Cancel::default());
+    let request = Request { catalog: &NoTables, session, host: &(), cancel };
+    let fault = |(call, argument): (&str, &str)| {
+        let x = roomy.run(&request, &Value::string(argument)).unwrap();
+        assert!(x.extent().bytes < BUDGET_BYTES, "{argument} is too large to be passed");
+        let message = Value::list([Value::string(format!("{{{call}}}")), x]);
+        LIVE_AND_PEAK.set((0, 0));
+        let outcome = engine.run(&request, &message).map(drop);
+        let times = LIVE_AND_PEAK.get().1 as f64 / BUDGET_BYTES as f64;
+        let is_stopped = outcome.as_ref().is_err_and(|error| *error.kind() == ErrorKind::Memory);
+        (!is_stopped || times > 1.75)
+            .then(|| format!("{call} of {argument} took {times:.1} budgets, and gave {outcome:?}"))
+    };
+    let faults: Vec<String> = MULTIPLIERS.into_iter().filter_map(fault).collect();
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
 }

@@ -152,6 +152,7 @@ impl Line {
         let suffixed = match ty {
             Type::Boolean | Type::Short | Type::Int | Type::Real | Type::Month => true,
             Type::Float => !items.contains(['.', 'e', 'n', 'w']),
+            _ if self.style.is_kdb() => ty.is_temporal() && !items.contains(['.', ':']),
             _ => ty.is_temporal() && items.ends_with(['N', 'W', 'n', 'w']),
         };
         self.text.extend(suffixed.then_some(char::from(ty.letter())));

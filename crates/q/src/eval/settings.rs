@@ -25,6 +25,7 @@ struct Choices {
     seed: i32,
     /// The next draw of random numbers starts from this seed.
     next_seed: i32,
+    draws: u64,
     day_first: bool,
     /// Local time is this many hours, or minutes, ahead of UTC. Null leaves that to the machine.
     utc_offset: i32,
@@ -38,6 +39,7 @@ impl Default for Choices {
             precision: DEFAULT_DIGITS as i32,
             seed: DEFAULT_SEED,
             next_seed: DEFAULT_SEED,
+            draws: 0,
             day_first: false,
             utc_offset: i32::NULL,
         }
@@ -118,9 +120,9 @@ impl Settings {
         self.0.lock().day_first
     }
 
-    /// This changes whenever random numbers are drawn.
-    pub fn next_seed(&self) -> i32 {
-        self.0.lock().next_seed
+    /// Counts the times that random numbers have been drawn.
+    pub fn draws(&self) -> u64 {
+        self.0.lock().draws
     }
 
     pub fn time_zone(&self) -> TimeZone {
@@ -146,6 +148,7 @@ impl Context<'_> {
         let seed = own.next_seed;
         // These constants visit every int in turn.
         let step = |seed: i32| seed.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+        own.draws += 1;
         if !self.is_dry_run {
             own.next_seed = if step(seed).is_null() { step(step(seed)) } else { step(seed) };
         }

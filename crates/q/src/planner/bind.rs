@@ -122,9 +122,9 @@ impl<'a> Binder<'a> {
             ExprKind::Elided | ExprKind::Keyword(_) => Ok(expr.clone()),
             _ if !self.is_read_by(expr) => {
                 cx.step()?;
-                let seed = cx.settings().next_seed();
+                let draws = cx.settings().draws();
                 let value = cx.eval(expr, &mut scope.with_columns(self))?;
-                let varies = self.is_grouped && cx.settings().next_seed() != seed;
+                let varies = self.is_grouped && cx.settings().draws() != draws;
                 Ok(if varies { expr.clone() } else { constant(cx, value, expr.span) })
             }
             ExprKind::Name(name) if name.contains('.') && !self.source.holds(name) => {

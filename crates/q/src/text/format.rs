@@ -1,6 +1,7 @@
 //! Writes an atom as q's `string` does.
 
 use std::io::Write;
+use std::ops::RangeInclusive;
 
 use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_MILLI, NANOS_PER_SECOND};
 use tickwell_core::{Atom, Date, Type};
@@ -26,7 +27,7 @@ pub fn format(atom: &Atom, digits: usize, out: &mut Vec<u8>) {
         }
         Atom::Datetime(days) => {
             let millis = (days * MILLIS_PER_DAY as f64).round() as i64;
-            let date = Date(millis.div_euclid(MILLIS_PER_DAY) as i32);
+            let date = date(millis.div_euclid(MILLIS_PER_DAY));
             format!("{date}T{}", time(millis.rem_euclid(MILLIS_PER_DAY)))
         }
         _ => return format_integer(atom.ty(), atom.as_long().unwrap_or_default(), out),
@@ -56,7 +57,7 @@ fn format_integer(ty: Type, number: i64, out: &mut Vec<u8>) {
         Type::Month => {
             write!(out, "{:04}.{:02}", 2000 + number.div_euclid(12), number.rem_euclid(12) + 1)
         }
-        Type::Date => write!(out, "{}", Date(number as i32)),
+        Type::Date => write!(out, "{}", date(number)),
         Type::Timespan => {
             write!(out, "{sign}{}D{}", size / NANOS_PER_DAY, fine_time(size % NANOS_PER_DAY))
         }
@@ -65,6 +66,12 @@ fn format_integer(ty: Type, number: i64, out: &mut Vec<u8>) {
         Type::Time => write!(out, "{sign}{}", time(size)),
         _ => write!(out, "{number}"),
     };
+}
+
+/// A date outside the years 1 to 9999 is written as zeros.
+fn date(days: i64) -> String {
+    const WRITTEN: RangeInclusive<i64> = -730_119..=2_921_939;
+    if WRITTEN.contains(&days) { Date(days as i32).to_string() } else { "0000.00.00".into() }
 }
 
 fn seconds(count: i64) -> String {

@@ -88,7 +88,7 @@ fn date(text: &str) -> Option<Date> {
     const MONTHS: [&str; 12] =
         ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
     let is_letter = |it: char| it.is_ascii_alphabetic();
-    let fields: Vec<&str> = text.split(['.', '-', '/']).collect();
+    let fields: Vec<&str> = text.split(['.', '-', '/', ' ']).collect();
     let (year, month, day) = match (&fields[..], text.find(is_letter)) {
         ([_], Some(at)) => (text.get(at + 3..)?, &text[at..at + 3], &text[..at]),
         ([_], None) if matches!(text.len(), 6 | 8) => {
@@ -120,7 +120,10 @@ fn date_and_clock(text: &str) -> Option<(Date, i64)> {
     let text = text.strip_suffix('Z').unwrap_or(text);
     // FIX writes `20260105-09:30:00`.
     let fix = text.split_once('-').filter(|(day, _)| day.len() == 8);
-    let (day, time) = fix.or_else(|| text.split_once(['D', 'T', ' '])).unwrap_or((text, ""));
+    // Mail and HTTP write `05 Jan 2026 09:30:00`.
+    let spaced = || text.rsplit_once(' ').filter(|(day, _)| day.matches(' ').count() == 2);
+    let parts = fix.or_else(spaced).or_else(|| text.split_once(['D', 'T', ' ']));
+    let (day, time) = parts.unwrap_or((text, ""));
     Some((date(day)?, clock(time)?))
 }
 
@@ -142,7 +145,8 @@ fn unix_seconds(text: &str) -> Option<i64> {
 
 /// Reads nanoseconds from `-1D02:03:04.5`, of which any leading part will do.
 fn duration(text: &str) -> Option<i64> {
-    let (sign, text) = text.strip_prefix('-').map_or((1, text), |rest| (-1, rest));
+    let unsigned = text.strip_prefix('+').unwrap_or(text);
+    let (sign, text) = text.strip_prefix('-').map_or((1, unsigned), |rest| (-1, rest));
     let (days, time) = text.split_once('D').or((!text.is_empty()).then_some(("0", text)))?;
     Some(sign * number::<i64>(days)?.checked_mul(NANOS_PER_DAY)?.checked_add(clock(time)?)?)
 }

@@ -1,6 +1,6 @@
 //! Reads JSON. The crates that do so refuse what kdb+ writes: `inf`, and bytes that are not UTF-8.
 
-use tickwell_core::{Dict, Symbols, Type, Value, Vector};
+use tickwell_core::{Dict, Symbol, Symbols, Type, Value, Vector};
 
 use crate::eval::Context;
 use crate::{Error, Result, text};
@@ -20,7 +20,7 @@ pub const ESCAPES: [(u8, u8); 8] = [
 const DEEPEST: usize = 100;
 
 pub fn read(cx: &Context, text: &[u8]) -> Result<Value> {
-    let mut reader = Reader { cx, rest: text, length: text.len() };
+    let mut reader = Reader { cx, rest: text, length: text.len(), recent_keys: Vec::new() };
     let value = reader.value(0)?;
     ensure!(reader.peek().is_none(), reader.expected("the end"));
     Ok(value)
@@ -30,6 +30,8 @@ struct Reader<'a> {
     cx: &'a Context<'a>,
     rest: &'a [u8],
     length: usize,
+    /// The keys of the last object at each depth, which the rows of a table can share.
+    recent_keys: Vec<Value>,
 }
 
 impl Reader<'_> {
@@ -85,9 +87,14 @@ impl Reader<'_> {
         })?;
         // A symbol ends at a NUL.
         let names = entries.iter().filter_map(|(key, _)| key.split(|&byte| byte == 0).next());
-        let keys = Symbols::from_names(names).into();
+        self.recent_keys.resize(self.recent_keys.len().max(depth + 1), Value::Null);
+        let keys = &mut self.recent_keys[depth];
+        let recent = keys.as_vector().and_then(Vector::symbols);
+        if !recent.is_some_and(|it| it.names().map(Symbol::as_bytes).eq(names.clone())) {
+            *keys = Symbols::from_names(names).into();
+        }
         let values = entries.into_iter().map(|(_, value)| value).collect();
-        Ok(Dict::new(keys, Value::from_items(values))?.into())
+        Ok(Dict::new(keys.clone(), Value::from_items(values))?.into())
     }
 
     fn number(&mut self) -> Result<f64> {

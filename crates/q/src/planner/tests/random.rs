@@ -35,5 +35,9 @@ fn a_stored_table_is_shown_measured_and_sampled_as_its_rows_would_be() {
         let truths = "u:select from t; \
             ((.Q.s t)~.Q.s u;(-22!(1;t))=count -8!(1;u);(count u)=count 0N?t;(cols u)~key .Q.V t)";
         assert_eq!(market.run(truths), market.run("1111b"), "{market}");
+        if market.is_partitioned() {
+            let truths = "((sum .Q.pn`t)=count t;(count .Q.pd)=count date;(raze .Q.D)~.Q.PV)";
+            assert_eq!(market.run(truths), market.run("111b"), "{market}");
+        }
     });
 }
