@@ -50,6 +50,10 @@ fn sorted_by(cx: &Context, names: &Value, table: Value, descending: bool) -> Res
     let name = if descending { "xdesc" } else { "xasc" };
     let names = arguments::names(name, names)?;
     let (table, keys) = unkeyed(cx, name, table)?;
+    let mut seen = foldhash::HashSet::default();
+    if let Some(twice) = table.names().iter().find(|&name| !seen.insert(name)) {
+        return Err(Error::new(ErrorKind::Named("dup"), format!("two columns are called {twice}")));
+    }
     let Some(first) = names.first() else { return keyed(table, keys) };
     let order = grade(cx, &pick(&table, &names)?.into(), descending)?;
     let result = cx.take(&table.clone().into(), &order)?;

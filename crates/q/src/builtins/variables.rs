@@ -1,8 +1,10 @@
 //! Builtins that change or list a connection's variables.
 
+use tickwell_core::Edit;
+
 use super::*;
 use crate::eval::Listing;
-use crate::eval::append::insert_rows;
+use crate::eval::append::{OnKey, plan_append, plan_rows};
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::dyad("set", Class::Other, set).taking_stored(),
@@ -35,18 +37,15 @@ fn insert(cx: &Context, name: Value, rows: Value) -> Result<Value> {
     if let Some(published) = publish(cx, "insert", &name, &rows) {
         return published;
     }
-    let mut added = 0..0;
-    cx.change_global(&name, |table| {
-        let table = table.map(|table| cx.read(table)).transpose()?;
-        let before = table.as_ref().map_or(0, Value::count);
-        let table = match table {
-            Some(table) => insert_rows(cx, table, rows)?,
-            None => first_rows(cx, &name, rows)?,
-        };
-        added = before as i64..table.count() as i64;
-        Ok(table)
+    let mut before = 0;
+    let table = cx.edit_global(&name, |table| {
+        before = table.map_or(Ok(0), length)?;
+        match table {
+            Some(table) => plan_rows(cx, table, rows, OnKey::Refuse),
+            None => first_rows(cx, &name, rows).map(Edit::Replace),
+        }
     })?;
-    Ok(quota::collect(added).into())
+    Ok(quota::collect(before as i64..table.count() as i64).into())
 }
 
 /// Evaluates `name upsert rows`.
@@ -54,10 +53,10 @@ pub fn upsert_into(cx: &Context, name: &Symbol, rows: Value) -> Result<Value> {
     if let Some(published) = publish(cx, "upsert", name, &rows) {
         return published;
     }
-    cx.change_global(name, |table| match table {
-        Some(table) if table.as_atom().is_none() => cx.call("upsert", [table, rows]),
-        Some(atom) => Err(unfit("upsert", &atom)),
-        None => first_rows(cx, name, rows),
+    cx.edit_global(name, |table| match table {
+        Some(atom @ Value::Atom(_)) => Err(unfit("upsert", atom)),
+        Some(table) => plan_append(cx, table, rows),
+        None => first_rows(cx, name, rows).map(Edit::Replace),
     })?;
     Ok(name.clone().into())
 }

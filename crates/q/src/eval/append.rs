@@ -24,22 +24,17 @@ enum Reading {
     Columns,
 }
 
-/// Returns a plain or keyed table with rows added. A key that it has already is an error.
-pub fn insert_rows(cx: &Context, table: Value, rows: Value) -> Result<Value> {
-    Ok(plan_rows(cx, &table, rows, OnKey::Refuse)?.apply(table))
-}
-
-/// Works as [`insert_rows`] does, but a row replaces the one that has its key.
+/// Returns a plain or keyed table with rows added. A row replaces the one that has its key.
 pub fn upsert_rows(cx: &Context, table: Value, rows: Value) -> Result<Value> {
     Ok(plan_rows(cx, &table, rows, OnKey::Replace)?.apply(table))
 }
 
 /// Works out `target,:more`.
-pub(super) fn plan_append(cx: &Context, target: &Value, more: Value) -> Result<Edit> {
+pub fn plan_append(cx: &Context, target: &Value, more: Value) -> Result<Edit> {
     let more = cx.read(more)?;
     match (target, &more) {
         _ if is_nothing(target) => Ok(Edit::Replace(cx.call(",", [target.clone(), more])?)),
-        _ if target.as_table().is_some() || is_keyed_table(target) => {
+        _ if matches!(target, Value::Table(_) | Value::Stored(_)) || is_keyed_table(target) => {
             plan_rows(cx, target, more, OnKey::Replace)
         }
         (Value::Dict(_), _) if is_nothing(&more) => Ok(Edit::NOTHING),
@@ -67,6 +62,10 @@ pub(super) fn refuse_step(target: &Value) -> Result<()> {
 
 /// Works out how rows are added to a plain or keyed table.
 pub fn plan_rows(cx: &Context, target: &Value, rows: Value, on_key: OnKey) -> Result<Edit> {
+    if let Value::Stored(_) = target {
+        let table = cx.read(target.clone())?;
+        return Ok(Edit::Replace(plan_rows(cx, &table, rows, on_key)?.apply(table)));
+    }
     let name = if on_key == OnKey::Refuse { "insert" } else { "upsert" };
     let (table, keys) = side_by_side(target).ok_or_else(|| wants(name, "a table", target))?;
     refuse_step(target)?;

@@ -35,7 +35,7 @@ impl Context<'_> {
                 return self.amend_variable(&full, amendment, scope.lifetime);
             }
         };
-        let new = self.admit(self.amend(old, amendment)?)?;
+        let new = self.amend(old, amendment)?;
         scope.set(name, new.clone());
         self.index_path(&new, &path)
     }

@@ -1,7 +1,7 @@
 //! Reads and changes variables by their full names. The request's changes are looked at first, then
 //! the connection's variables, and then those of the daemon's scripts.
 
-use tickwell_core::{Atom, Dict, Symbol, Value};
+use tickwell_core::{Atom, Dict, Edit, Symbol, Value};
 
 use super::variables::{Key, Lifetime, Variable, under};
 use super::{Amendment, Context};
@@ -82,7 +82,16 @@ impl Context<'_> {
         name: &Symbol,
         change: impl FnOnce(Option<Value>) -> Result<Value>,
     ) -> Result<()> {
-        self.change(&self.full_name(name)?, Lifetime::Connection, change).map(drop)
+        self.edit_global(name, |old| change(old.cloned()).map(Edit::Replace)).map(drop)
+    }
+
+    /// Works as [`Context::change_global`] does, but in place if it can, and gives the new value.
+    pub fn edit_global(
+        &self,
+        name: &Symbol,
+        plan: impl FnOnce(Option<&Value>) -> Result<Edit>,
+    ) -> Result<Value> {
+        self.change(&self.full_name(name)?, Lifetime::Connection, plan)
     }
 
     /// Applies `change` to a table. Given a name, it changes that variable and returns the name.
@@ -123,13 +132,18 @@ impl Context<'_> {
         }
         let new = self.change(name, lifetime, |old| {
             let old = match (old, self.library.name_of(amendment.f), path) {
-                (Some(old), ..) => old,
+                (Some(old), ..) => return self.plan_amend(old, amendment),
                 (None, Some("," | ":"), []) => Value::list([]),
-                (None, _, []) => return amendment.y.ok_or_else(|| self.unknown_global(name)),
+                // The name starts from the operator's identity.
+                (None, Some("-"), []) => false.into(),
+                (None, Some("%"), []) => true.into(),
+                (None, _, []) => {
+                    return amendment.y.map(Edit::Replace).ok_or_else(|| self.unknown_global(name));
+                }
                 (None, _, _) if name.starts_with('.') => empty_namespace()?,
                 (None, ..) => return Err(self.unknown_global(name)),
             };
-            self.admit(self.amend(old, amendment)?)
+            self.amend(old, amendment).map(Edit::Replace)
         })?;
         self.index_path(&new, path)
     }
@@ -138,13 +152,22 @@ impl Context<'_> {
         &self,
         name: &Name,
         lifetime: Lifetime,
-        change: impl FnOnce(Option<Value>) -> Result<Value>,
+        plan: impl FnOnce(Option<&Value>) -> Result<Edit>,
     ) -> Result<Value> {
         // A stored name can be hidden for a request, but only by assigning the whole of it.
         if self.own_variable(name).is_none() {
             self.lifetime_of(name, Lifetime::Connection)?;
         }
-        let new = change(self.lookup_global(name)?)?;
+        let old = self.lookup_global(name)?;
+        let edit = plan(old.as_ref())?;
+        self.refuse_if_read_only(name)?;
+        // The request lets go of its own copy, which can then change in place. What the connection
+        // has committed is still shared, and so stays as it is.
+        if let Some((Some(Variable::Value(own)), _)) = self.changes.write().variables.get_mut(name)
+        {
+            *own = Value::Null;
+        }
+        let new = edit.apply(old.unwrap_or_default());
         self.set(name, new.clone(), lifetime).map(|()| new)
     }
 
