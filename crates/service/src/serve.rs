@@ -30,7 +30,8 @@ impl<B: Backend> Queries<B> {
         }
 
         let (queries, budget) = (self.clone(), self.engine.budget().clone());
-        let new_session = move |peer| QuerySession::new(queries.clone(), audit.clone(), peer);
+        let port = listener.local_addr().map_or(0, |address| address.port());
+        let new_session = move |peer| QuerySession::new(queries.clone(), audit.clone(), peer, port);
         tickwell_server::serve(listener, self.config.clone(), budget, shutdown, new_session).await;
         reloads.inspect(|task| task.abort());
     }

@@ -1,16 +1,19 @@
 //! One connection's queries: checking the user's roles, running each query, and recording it.
 
+use std::net::IpAddr;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Instant;
 
+use parking_lot::Mutex;
 use tickwell_config::calls::{DaemonCall, FETCH};
-use tickwell_core::Value;
 use tickwell_core::budget::Reservation;
+use tickwell_core::{Atom, Value};
 use tickwell_disk::mapping::ReadSet;
 use tickwell_q::{Cancel, ErrorKind, Host, Request, display, release_freed_memory};
 use tickwell_server::METRICS;
-use tickwell_server::access::{Peer, Role};
-use tickwell_server::connection::{Recipient, Reply, Response, Session};
+use tickwell_server::access::{Peer, PeerAddress, Role};
+use tickwell_server::connection::{AsyncMessages, Recipient, Reply, Response, Session};
 
 use crate::audit::Audit;
 use crate::backend::Backend;
@@ -26,12 +29,30 @@ const MOST_ATTEMPTS: usize = 5;
 /// A message that takes more memory than this may leave many freed pages in the heap.
 const LARGE_MESSAGE_BYTES: usize = 1 << 20;
 
+/// Gives a connection its `.z.w`. In q the lowest handles are the console's.
+fn next_handle() -> i32 {
+    const LEAST: u32 = 5;
+    static CONNECTIONS: AtomicU32 = AtomicU32::new(0);
+    (LEAST + CONNECTIONS.fetch_add(1, Relaxed) % (1 << 30)).cast_signed()
+}
+
 pub(crate) struct QuerySession<B: Backend>(Arc<SessionState<B>>);
 
 impl<B: Backend> QuerySession<B> {
-    pub fn new(queries: Arc<Queries<B>>, audit: Arc<Audit>, peer: Peer) -> Self {
+    pub fn new(queries: Arc<Queries<B>>, audit: Arc<Audit>, peer: Peer, port: u16) -> Self {
         let (variables, connection) = Default::default();
-        QuerySession(Arc::new(SessionState { queries, audit, peer, variables, connection }))
+        let (handle, (turn, sent)) = (next_handle(), Default::default());
+        QuerySession(Arc::new(SessionState {
+            queries,
+            audit,
+            peer,
+            variables,
+            connection,
+            handle,
+            port,
+            turn,
+            sent,
+        }))
     }
 }
 
@@ -50,19 +71,24 @@ impl<B: Backend> Session for QuerySession<B> {
     async fn handle(&mut self, body: &[u8], reply: &mut Reply) -> Result<()> {
         let (state, to) = (self.0.clone(), reply.recipient());
         let (message, memory) = state.queries.codec.decode(body)?;
+        let sent = reply.takes_async().then(|| state.queries.codec.async_messages(to));
         let running = CancelOnDrop(Cancel::default());
         let cancel = running.0.clone();
         // The query and the encoding of its answer both stay off the threads that serve sockets.
         let work = tokio::task::spawn_blocking(move || {
+            let _turn = state.turn.lock();
+            *state.sent.lock() = sent;
             let is_large = memory.bytes() > LARGE_MESSAGE_BYTES;
             let response = state.answer(&message, memory, to, &cancel);
             drop(message);
             if is_large || response.as_ref().is_err_and(Error::is_out_of_memory) {
                 release_freed_memory();
             }
-            response
+            (state.sent.lock().take(), response)
         });
-        reply.respond(work.await??);
+        let (sent, response) = work.await?;
+        sent.into_iter().for_each(|sent| reply.send_first(sent));
+        reply.respond(response?);
         Ok(())
     }
 }
@@ -74,6 +100,13 @@ struct SessionState<B: Backend> {
     peer: Peer,
     variables: tickwell_q::Session,
     connection: B::Connection,
+    handle: i32,
+    /// The port on which the daemon takes kdb+ IPC.
+    port: u16,
+    /// Held by the running query. The console can send another before a cancelled one has ended.
+    turn: Mutex<()>,
+    /// What the running query has sent to its client, or `None` if that takes no async messages.
+    sent: Mutex<Option<AsyncMessages>>,
 }
 
 impl<B: Backend> SessionState<B> {
@@ -100,8 +133,9 @@ impl<B: Backend> SessionState<B> {
                 Some(call) => self.run_call(call, &mut memory),
                 None => self.run_query(message, &mut memory, cancel, &mut reads),
             };
-            let response = codec.encode(answer?, memory, to);
-            reads.validate()?;
+            let validate = || reads.validate().inspect_err(|_| self.unsend());
+            let response = codec.encode(answer.inspect_err(|_| drop(validate()))?, memory, to);
+            validate()?;
             Ok(response?)
         });
         let (took, error) = (start.elapsed(), response.as_ref().err());
@@ -138,10 +172,16 @@ impl<B: Backend> SessionState<B> {
                 Err(error) if *error.kind() == ErrorKind::Stale && attempts < MOST_ATTEMPTS => {
                     *reads = ReadSet::begin();
                     memory.resize(held);
+                    self.unsend();
                 }
                 answer => return Ok(answer?),
             }
         }
+    }
+
+    /// Drops the query's async messages, which may hold rows from a file that has gone.
+    fn unsend(&self) {
+        self.sent.lock().iter_mut().for_each(AsyncMessages::clear);
     }
 
     /// Runs a daemon's call without the interpreter, under the same limit on its result.
@@ -194,5 +234,27 @@ impl<B: Backend> Host for SessionState<B> {
 
     fn call(&self, name: &str, args: &[Value]) -> tickwell_q::Result<Value> {
         self.call_from_q(name, args).map_err(|error| tickwell_q::Error::signal(error.to_string()))
+    }
+
+    fn variable(&self, name: &str) -> Option<Value> {
+        let int = |number| Some(Atom::Int(number).into());
+        match (name, self.peer.address) {
+            (".z.w", _) => int(self.handle),
+            (".z.u", _) => Some(Value::symbol(&self.peer.user)),
+            (".z.a", PeerAddress::Tcp(from)) if let IpAddr::V4(ip) = from.ip().to_canonical() => {
+                int(ip.to_bits().cast_signed())
+            }
+            (".z.a", _) => int(0),
+            ("\\p", _) => int(self.port.into()),
+            _ => None,
+        }
+    }
+
+    fn send(&self, message: Value) -> tickwell_q::Result<()> {
+        let mut sent = self.sent.lock();
+        let why = "an HTTP request takes no async messages";
+        let sent = sent.as_mut().ok_or_else(|| tickwell_q::Error::unsupported(why))?;
+        let encoded = self.queries.codec.encode_async(&message, sent);
+        encoded.map_err(|error| tickwell_q::Error::signal(error.to_string()))
     }
 }

@@ -24,6 +24,11 @@ fn they_come_in_order_and_before_the_reply() {
     assert_ne!(second.query(".z.w").unwrap(), handle);
     assert!(second.call("{neg[x] 1}", [handle]).is_err());
 
+    let port_number = system.config().address(Gateway).port;
+    let mut ann = system.remote(Gateway).login("ann", "").connect().unwrap();
+    let who = ann.query(r#"(.z.u;.z.a;system "p")"#).unwrap();
+    assert_eq!(printed(&who), format!("(`ann;2130706433i;{port_number}i)"));
+
     let (status, body) = http_query(port, &[], json!({ "query": "neg[.z.w] 1" }));
     assert!(status == 400 && body.contains("async"), "{body}");
 }
