@@ -32,7 +32,9 @@ pub use conversion::{Conversion, Retype, SchemaChangeError};
 pub use error::{Error, Result};
 pub use fault::Fault;
 pub use position::{Cursor, Incarnation, LogId, Point};
-pub use schema::{ColumnSchema, ColumnType, Link, NeedsMigration, Schema, TableSchema, layout};
+pub use schema::{
+    ColumnSchema, ColumnType, Link, NeedsMigration, Nested, Schema, TableSchema, layout,
+};
 pub use temporal::Date;
 pub use types::{Attribute, Guid, Type};
 pub use value::{

@@ -50,6 +50,11 @@ impl Format {
     /// What an envelope adds to its payload: the prefix, and a closing checksum of all before it.
     pub const OVERHEAD_BYTES: usize = Self::PREFIX_BYTES + 4;
 
+    /// The same kind of file, at another version.
+    pub fn at(self, version: u32) -> Format {
+        Format { version, ..self }
+    }
+
     /// Wraps a payload in an envelope. Its type must keep it small; otherwise use
     /// [`Format::try_seal`].
     pub fn seal(&self, payload: &impl Serialize) -> Vec<u8> {
@@ -82,6 +87,16 @@ impl Format {
     pub fn unseal<T: DeserializeOwned>(&self, path: &Path, bytes: &[u8]) -> Result<(T, usize)> {
         let envelope = self.open(path, bytes)?;
         Ok((envelope.decode_only(self.version)?, envelope.sealed_bytes()))
+    }
+
+    /// Like [`Format::unseal`], for a file whose later versions only add variants to its enums.
+    pub fn unseal_extended<T: DeserializeOwned>(
+        &self,
+        path: &Path,
+        bytes: &[u8],
+    ) -> Result<(T, usize)> {
+        let envelope = self.open(path, bytes)?;
+        Ok((envelope.decode_only(envelope.version.max(1))?, envelope.sealed_bytes()))
     }
 
     /// Reads the envelopes of an append-only file up to the first that is torn or damaged, and

@@ -7,7 +7,7 @@ use crate::{BadRow, BadRowFile, Result};
 /// Consecutive rows of a file.
 #[derive(Debug)]
 pub struct RecordBatch {
-    /// The target's columns, in its order.
+    /// The target's columns, in its order. Those that are nested are packed.
     pub table: Table,
     /// This is empty unless [`ReadOptions::keep_going`](crate::ReadOptions::keep_going) is set.
     pub bad_rows: Vec<BadRow>,

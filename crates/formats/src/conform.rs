@@ -6,7 +6,8 @@
 use std::ops::Range;
 
 use tickwell_core::stored::Bounds;
-use tickwell_core::{ColumnType, Element, Ragged, Table, Type, Value, Vector};
+use tickwell_core::{ColumnType, Element, Ragged, Retype, Table, Type, Value, Vector};
+use tickwell_wire::nested::unpack;
 
 use crate::error::CellError;
 use crate::mapping::{ColumnMapping, ColumnSource, MappedColumn};
@@ -16,7 +17,7 @@ use crate::{
     BadRow, DecimalMark, Error, ReadOptions, RecordBatch, Result, RowError, TargetTable, csv,
 };
 
-/// Some rows of one of a file's columns.
+/// Some rows of one of a file's columns, packed if it is nested.
 #[derive(Debug, Clone)]
 pub struct FileColumn {
     pub ty: ColumnType,
@@ -36,8 +37,15 @@ impl FileColumn {
         matches!(self.ty.item(), Type::Char | Type::Symbol)
     }
 
+    fn value(&self, row: usize) -> Value {
+        unpack(self.ty, self.rows.slice(row..row + 1)).map(|one| one.item(0)).unwrap_or_default()
+    }
+
     fn print(&self, row: usize, text: &mut Vec<u8>) {
         text.clear();
+        if self.ty.is_nested() {
+            return csv::print(&self.value(row), text).map(drop).expect("a Vec takes every write");
+        }
         if let Some(strings) = self.rows.as_list().and_then(|list| list.ragged())
             && self.is_text()
         {
@@ -154,13 +162,23 @@ impl Conformer {
             let is_valid = |row: &usize| faults.binary_search_by_key(row, |(row, _)| *row).is_err();
             table = table.take(&(0..rows.len()).filter(is_valid).collect::<Vec<_>>());
         }
-        let text = |row| csv::line(fields.iter().map(|field| field.rows.item(row)));
+        let text = |row| csv::line(fields.iter().map(|field| field.value(row)));
         let bad_rows = faults.into_iter().map(|(row, error)| BadRow { error, text: text(row) });
         Ok(RecordBatch { table, bad_rows: bad_rows.collect() })
     }
 
     fn convert_directly(&self, field: &FileColumn, mapped: &MappedColumn) -> Option<Value> {
         let wanted = mapped.column.ty;
+        // A string may spell a list, so it is parsed. Nothing else gains from that.
+        let is_parsed = field.ty == ColumnType::STRING && wanted != ColumnType::ANY;
+        if wanted.is_nested() && !is_parsed {
+            let retype = Retype::new(field.ty, wanted)?;
+            let is_exact = retype.count_losses(&field.rows, None) == 0;
+            return is_exact.then(|| retype.apply(&field.rows, None));
+        }
+        if field.ty.is_nested() {
+            return None;
+        }
         let needs_zone = field.is_local && self.options.timezone.is_some();
         if needs_zone || (field.is_text() && !self.options.nulls.is_empty()) {
             return None;
@@ -204,7 +222,12 @@ impl Conformer {
         for row in 0..field.rows.count() {
             field.print(row, &mut text);
             dates.inspect(|dates| dates.print(row, &mut date));
-            if let Err(error) = parser.push(&text, true, &date) {
+            // Only a string spells a list of text. Anything else that comes here does not fit.
+            let outcome = match ty.is_nested() && field.ty != ColumnType::STRING {
+                true => parser.push_exactly(field.ty, &field.rows.slice(row..row + 1)),
+                false => parser.push(&text, true, &date),
+            };
+            if let Err(error) = outcome {
                 on_fault(row, error, RowError::Cell(error.in_cell(&text, ty)))?;
             }
         }

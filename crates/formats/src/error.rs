@@ -196,7 +196,7 @@ pub enum KdbError {
     #[error("its layout is not understood: it holds kdb+ type {0}")]
     UnknownType(u8),
     #[error(
-        "row {row} is an anymap item other than a short string, a layout that is not understood; \
+        "row {row} is an anymap item in a layout that is not understood, as an atom's is; \
          leave the column out of the table, or export it from q as CSV"
     )]
     AnymapItem { row: usize },
@@ -211,10 +211,8 @@ pub enum KdbError {
 pub enum ListError {
     #[error("it holds a {0}, not a list")]
     NotAList(String),
-    #[error("it holds lists of symbols, which no column type can")]
-    SymbolLists,
-    #[error("it is a mixed list, with a {0}")]
-    Mixed(String),
+    #[error(transparent)]
+    NotData(tickwell_wire::Error),
 }
 
 /// Quotes some of a user's text for a message, cut short and with control characters escaped.

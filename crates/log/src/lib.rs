@@ -28,6 +28,6 @@ pub use maintenance::{Damage, DayReport, LogReport};
 pub use reader::{LogReader, LongRecord, RowCounter, RowCounts, Start};
 pub use record::{
     EncodedColumn, EncodedColumns, Event, LONGEST_PUBLISHER_NAME, MOST_PUBLISHERS, Origin,
-    Publishers, Record, RecordError, RecordParser, Update,
+    Publishers, Record, RecordError, RecordParser, Update, encoded_type,
 };
 pub use writer::{Drain, LogWriter, PendingSync, WriterOptions};

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_MILLI, NANOS_PER_MINUTE, NANOS_PER_SECOND};
-use tickwell_core::{Attribute, ColumnSchema, ColumnType, Date, Guid, Ragged, Symbols};
+use tickwell_core::{Attribute, ColumnSchema, ColumnType, Date, Guid, Nested, Ragged, Symbols};
 use tickwell_core::{TableSchema, Type, Value, Vector};
 
 use crate::instruments::STEP_BITS;
@@ -71,6 +71,21 @@ impl Events {
             ColumnType::STRING => {
                 let words = self.words(content, &CONDITIONS, rng);
                 Value::list(words.names().map(Value::string))
+            }
+            ColumnType::Nested(Nested::Any) => {
+                let [prices, sizes] = [Content::Price, Content::Size]
+                    .map(|content| self.vector(Type::Float, content, 0, rng));
+                let pair =
+                    |row| Value::from_items(vec![prices.get(row).into(), sizes.get(row).into()]);
+                Value::list((0..count).map(|row| Value::list([pair(row)])))
+            }
+            ColumnType::Nested(nested) => {
+                let words = self.words(content, &CONDITIONS, rng);
+                let row = |(at, word)| match nested {
+                    Nested::Symbols => words.with_codes(words.codes.slice(at..at + 1)).into(),
+                    _ => Value::list([Value::string(word)]),
+                };
+                Value::list(words.names().enumerate().map(row))
             }
             ColumnType::List(ty) => {
                 let levels: Vec<_> =

@@ -9,13 +9,13 @@ use parquet::data_type::ByteArray;
 use parquet::schema::types::ColumnDescriptor;
 use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_MILLI};
 use tickwell_core::{
-    ColumnBuilder, ColumnType, Element, Guid, Ragged, SymbolDictionary, Symbols, Type, Value,
-    Vector,
+    ColumnBuilder, ColumnType, Element, Guid, Nested, Ragged, SymbolDictionary, Symbols, Type,
+    Value, Vector,
 };
 
 use crate::error::{Error, Result, UnsupportedField};
 use crate::leaf::{Leaf, Values, fill_nulls};
-use crate::{epoch, text};
+use crate::{epoch, layout, text};
 
 /// How a leaf's values are to be interpreted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -41,6 +41,11 @@ pub enum Interpretation {
     Interval,
     Uuid,
     Text {
+        is_ours: bool,
+    },
+    /// The rows of a nested column: lists of strings or, for `any`, IPC messages.
+    Packed {
+        nested: Nested,
         is_ours: bool,
     },
 }
@@ -92,6 +97,16 @@ impl Interpretation {
             }
             (.., Physical::FLOAT) => Plain(Type::Real),
             (.., Physical::DOUBLE) => Plain(Type::Float),
+            _ if column.max_rep_level() > 0 && ty != Some(Type::Guid) => {
+                let nested = match own {
+                    Some(ColumnType::Nested(Nested::Symbols)) => Nested::Symbols,
+                    _ => Nested::Strings,
+                };
+                Packed { nested, is_ours: own.is_some() }
+            }
+            (None, Old::NONE, _) if own == Some(ColumnType::ANY) => {
+                Packed { nested: Nested::Any, is_ours: true }
+            }
             _ => match own {
                 Some(ColumnType::Scalar(ty @ (Type::Char | Type::Symbol))) => Plain(ty),
                 _ if ty == Some(Type::Guid) => Plain(Type::Guid),
@@ -122,9 +137,7 @@ impl Interpretation {
 
     pub fn column_type(self, is_list: bool) -> Result<ColumnType, UnsupportedField> {
         let item = match self {
-            Interpretation::Text { .. } | Interpretation::Plain(Type::Symbol) if is_list => {
-                return Err(UnsupportedField("no column type holds lists of strings"));
-            }
+            Interpretation::Packed { nested, .. } => return Ok(ColumnType::Nested(nested)),
             Interpretation::Text { .. } | Interpretation::NumberText { .. } => {
                 return Ok(ColumnType::STRING);
             }
@@ -146,6 +159,9 @@ pub fn rows(
     companion: Option<Leaf>,
     domain: &Arc<SymbolDictionary>,
 ) -> Result<Value> {
+    if let Interpretation::Packed { nested, is_ours } = interpretation {
+        return packed_rows(nested, is_ours, leaf);
+    }
     let Leaf { values, present, offsets } = leaf;
     if let (Interpretation::Text { is_ours }, Values::Bytes(strings)) = (interpretation, &values) {
         let mut column = ColumnBuilder::new(ColumnType::STRING);
@@ -170,6 +186,32 @@ pub fn rows(
     let Some(offsets) = offsets else { return Ok(items.into()) };
     let ragged = Ragged::new(offsets.into(), items);
     Ok(ragged.ok_or(Error::Damaged("its lists do not make whole rows"))?.into())
+}
+
+/// The rows of `any` are not checked here, as that needs the wire's codec.
+fn packed_rows(nested: Nested, is_ours: bool, leaf: Leaf) -> Result<Value> {
+    let Values::Bytes(items) = &leaf.values else { return Err(Error::WrongLeafType) };
+    let items = fill_nulls(items.iter().map(ByteArray::data).collect(), &leaf.present, b"");
+    let (mut column, mut row) = (ColumnBuilder::new(ColumnType::Nested(nested)), Vec::new());
+    let Some(offsets) = leaf.offsets else {
+        for message in items {
+            let body = message.get(8..).unwrap_or_default();
+            if !message.is_empty() && !message.starts_with(&layout::message_header(body)) {
+                return Err(Error::Damaged("it holds a value that is not a kdb+ message"));
+            }
+            column.push_bytes(body);
+        }
+        return Ok(column.finish());
+    };
+    let text = |&text| if is_ours { text::unescape(text) } else { Cow::Borrowed(text) };
+    let texts: Vec<Cow<[u8]>> = items.iter().map(text).collect();
+    for &[start, end] in offsets.array_windows() {
+        let own = texts.get(start as usize..end as usize);
+        row.clear();
+        nested.put_texts(own.ok_or(Error::Damaged("its lists do not make whole rows"))?, &mut row);
+        column.push_bytes(&row);
+    }
+    Ok(column.finish())
 }
 
 struct ItemDecoder<'a> {

@@ -3,11 +3,13 @@
 use std::collections::HashMap;
 
 use parquet::data_type::ByteArray;
-use tickwell_core::{ColumnType, Data, Element, SymbolDictionary, Type, Value, Vector};
+use tickwell_core::{
+    ColumnType, Data, Element, Nested, Ragged, SymbolDictionary, Type, Value, Vector,
+};
 
 use crate::error::{Error, Result};
 use crate::leaf::{Leaf, Values};
-use crate::{ColumnLayout, epoch, text};
+use crate::{ColumnLayout, epoch, layout, text};
 
 /// Returns the column's leaf, and then its companion's if it has one. A list column's rows must be
 /// packed.
@@ -21,6 +23,9 @@ pub fn leaves(column: &ColumnLayout, rows: &Value) -> Result<Vec<Leaf>> {
     }
     let ragged = rows.as_list().and_then(|list| list.ragged());
     let ragged = ragged.filter(|own| own.ty() == column.ty.item()).ok_or_else(wrong_type)?;
+    if let ColumnType::Nested(nested) = column.ty {
+        return Ok(vec![nested_leaf(nested, ragged).ok_or_else(wrong_type)?]);
+    }
     if !column.is_list() {
         let bytes = ragged.items().bytes();
         let strings = (0..ragged.rows()).map(|row| Some(string(&bytes[ragged.span(row..row + 1)])));
@@ -30,6 +35,21 @@ pub fn leaves(column: &ColumnLayout, rows: &Value) -> Result<Vec<Leaf>> {
     let offsets: Vec<u64> = ragged.offsets().iter().map(|end| end - span.start as u64).collect();
     let leaves = items(column, &ragged.items().slice(span)).into_iter();
     Ok(leaves.map(|leaf| Leaf { offsets: Some(offsets.clone()), ..leaf }).collect())
+}
+
+fn nested_leaf(nested: Nested, rows: &Ragged) -> Option<Leaf> {
+    if nested == Nested::Any {
+        let message = |row: &[u8]| [&layout::message_header(row), row].concat().into();
+        let messages = rows.row_bytes().map(|row| (!row.is_empty()).then(|| message(row)));
+        return Some(leaf(Values::Bytes, messages));
+    }
+    let (mut texts, mut offsets) = (Vec::new(), vec![0]);
+    for row in rows.row_bytes() {
+        texts.extend(Nested::texts(row)?);
+        offsets.push(texts.len() as u64);
+    }
+    let item = |text: &[u8]| (nested == Nested::Strings || !text.is_empty()).then(|| string(text));
+    Some(Leaf { offsets: Some(offsets), ..leaf(Values::Bytes, texts.into_iter().map(item)) })
 }
 
 fn items(column: &ColumnLayout, vector: &Vector) -> Vec<Leaf> {

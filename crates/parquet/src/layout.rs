@@ -4,13 +4,15 @@ use std::sync::Arc;
 
 use parquet::basic::{LogicalType, Repetition, TimeUnit, Type as Physical};
 use parquet::schema::types::{Type as Node, TypePtr};
-use tickwell_core::{ColumnSchema, ColumnType, Type, Value};
+use tickwell_core::{ColumnSchema, ColumnType, Nested, Type, Value};
 
 use crate::epoch;
 use crate::error::Result;
 
 pub const VERSION_KEY: &str = "tickwell.version";
 pub const VERSION: u32 = 1;
+/// The key under which an archived part gives the offset of its index.
+pub const INDEX_KEY: &str = "tickwell.index";
 
 /// The key under which a file's metadata gives a column's q type.
 pub fn type_key(column: &str) -> String {
@@ -21,6 +23,17 @@ pub fn type_key(column: &str) -> String {
 /// days where milliseconds do not give them, and is otherwise null.
 pub fn companion_name(column: &str, ty: Type) -> String {
     format!("{column}__{}", if ty == Type::Datetime { "days" } else { "ns" })
+}
+
+/// Names the column of `any` that may follow one of a query's result, with its exact values.
+pub fn exact_name(column: &str) -> String {
+    format!("{column}__ipc")
+}
+
+/// A value of `any` is written as a whole message, which is what kdb+ clients can decode.
+pub fn message_header(body: &[u8]) -> [u8; 8] {
+    let [a, b, c, d] = (body.len() as u32).wrapping_add(8).to_le_bytes();
+    [1, 0, 0, 0, a, b, c, d]
 }
 
 #[derive(Debug, Clone)]
@@ -54,13 +67,16 @@ impl ColumnLayout {
     }
 
     pub(super) fn is_list(&self) -> bool {
-        matches!(self.ty, ColumnType::List(_)) && self.ty != ColumnType::STRING
+        !matches!(self.ty, ColumnType::Scalar(_) | ColumnType::STRING | ColumnType::ANY)
     }
 
     /// Returns the column's Parquet field, and then its companion's if it has one.
     pub(super) fn fields(&self) -> Result<Vec<TypePtr>> {
         let ty = self.ty.item();
         let (physical, logical) = match ty {
+            _ if let ColumnType::Nested(nested) = self.ty => {
+                (Physical::BYTE_ARRAY, (nested != Nested::Any).then_some(LogicalType::String))
+            }
             Type::Boolean => (Physical::BOOLEAN, None),
             Type::Byte => (Physical::INT32, Some(LogicalType::integer(8, false))),
             Type::Short => (Physical::INT32, Some(LogicalType::integer(16, true))),

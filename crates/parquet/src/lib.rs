@@ -26,6 +26,6 @@ mod text;
 mod writer;
 
 pub use error::Error;
-pub use layout::ColumnLayout;
+pub use layout::{ColumnLayout, INDEX_KEY, exact_name};
 pub use reader::{FieldReader, ParquetField, ParquetReader};
 pub use writer::{GROUP_ROWS, ParquetWriter};

@@ -23,6 +23,8 @@ pub struct ParquetField {
     /// The index of its leaf, and then of its companion's if it has one.
     leaves: Vec<usize>,
     interpretation: Result<(Interpretation, ColumnType), UnsupportedField>,
+    /// The field of `any` that has its exact values, if it is a query's result that lost some.
+    exact: Option<Box<ParquetField>>,
 }
 
 impl ParquetField {
@@ -31,9 +33,12 @@ impl ParquetField {
         Ok(self.interpretation?.1)
     }
 
-    /// Returns a field that reads the numbers as their exact text, if that suits a column of
-    /// `wanted` better.
-    pub fn as_text_for(&self, wanted: ColumnType) -> Option<ParquetField> {
+    /// Returns a field that suits a column of `wanted` better, if there is one: the exact values
+    /// for a nested column, or else the numbers as their exact text.
+    pub fn better_for(&self, wanted: ColumnType) -> Option<ParquetField> {
+        if wanted.is_nested() {
+            return self.exact.as_deref().cloned();
+        }
         let Ok((interpretation, ColumnType::Scalar(_))) = self.interpretation else { return None };
         Some(ParquetField {
             interpretation: Ok((interpretation.as_text_for(wanted)?, ColumnType::STRING)),
@@ -102,6 +107,7 @@ impl ParquetReader {
             arrow::duration_units(self.metadata_value(arrow::SCHEMA_KEY).unwrap_or_default());
         let leaves: Vec<usize> = (0..schema.num_columns()).collect();
         let root = |leaf: &usize| schema.get_column_root_idx(*leaf);
+        let is_result = !key_values.contains_key(layout::INDEX_KEY);
         let mut fields: Vec<ParquetField> = Vec::new();
         for leaves in leaves.chunk_by(|a, b| root(a) == root(b)) {
             let (name, column) =
@@ -130,11 +136,16 @@ impl ParquetReader {
                         "no column type holds structs, maps or lists of lists",
                     )),
                 };
-            fields.push(ParquetField {
-                name: name.into(),
-                leaves: leaves[..1].into(),
-                interpretation,
-            });
+            let leaves = leaves[..1].into();
+            let field = ParquetField { name: name.into(), leaves, interpretation, exact: None };
+            // An archived table's own columns may have any names.
+            let may_be_exact = own_type(name) == Some(ColumnType::ANY) && is_result;
+            match fields.last_mut() {
+                Some(last) if may_be_exact && layout::exact_name(&last.name) == name => {
+                    last.exact = Some(field.into());
+                }
+                _ => fields.push(field),
+            }
         }
         fields
     }

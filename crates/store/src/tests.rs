@@ -34,7 +34,7 @@ pub fn columns(rows: &[Row]) -> Vec<Value> {
                 (1, _) => Value::symbol(sym),
                 (3, _) => Value::symbol(format!("venue {}", n % 3)),
                 (_, ColumnType::Scalar(_)) => atom.into(),
-                (_, ColumnType::List(_)) => atom.repeat(*n as usize % 4).into(),
+                _ => atom.repeat(*n as usize % 4).into(),
             };
             column.push(&item).unwrap();
         }

@@ -37,8 +37,28 @@ impl NodeReader<'_> {
 
     fn value_granted(&mut self, limits: &Limits, grant: Grant) -> Result<Value> {
         let memory = Allowance::new(grant);
-        Decoder { reader: self, limits, memory, taken: 0, loose_items: 0, domain: None }.value(0)
+        Decoder::new(self, limits, memory).value(0)
     }
+}
+
+/// Decodes bodies that each hold one value, into the list that q makes of them. At every depth,
+/// like atoms become a vector and like dictionaries a table, since q has no other form for them.
+pub(crate) fn decode_each<'a>(
+    bodies: impl ExactSizeIterator<Item = &'a [u8]>,
+    limits: &Limits,
+    grant: Grant,
+) -> Result<Value> {
+    let reader = &mut NodeReader::new(&[]);
+    let mut decoder = Decoder::new(reader, limits, Allowance::new(grant));
+    decoder.make_list = Value::from_items;
+    decoder.take(bodies.len() * size_of::<Value>())?;
+    let mut values = Vec::with_capacity(bodies.len());
+    for body in bodies {
+        *decoder.reader = NodeReader::new(body);
+        values.push(decoder.value(0)?);
+        decoder.reader.finish()?;
+    }
+    Ok(Value::from_items(values))
 }
 
 impl Items<'_> {
@@ -68,9 +88,15 @@ struct Decoder<'r, 'a, 'g> {
     taken: usize,
     loose_items: usize,
     domain: Option<Arc<SymbolDictionary>>,
+    make_list: fn(Vec<Value>) -> Value,
 }
 
-impl Decoder<'_, '_, '_> {
+impl<'r, 'a, 'g> Decoder<'r, 'a, 'g> {
+    fn new(reader: &'r mut NodeReader<'a>, limits: &'r Limits, memory: Allowance<'g>) -> Self {
+        let make_list = Value::list;
+        Decoder { reader, limits, memory, taken: 0, loose_items: 0, domain: None, make_list }
+    }
+
     fn take(&mut self, bytes: usize) -> Result<()> {
         self.taken = self.taken.saturating_add(bytes);
         self.memory.need(self.taken)
@@ -92,7 +118,7 @@ impl Decoder<'_, '_, '_> {
         match node {
             Node::List(count) => match self.ragged(count)? {
                 Some(ragged) => Ok(ragged.into()),
-                None => self.values(count, depth).map(Value::list),
+                None => self.values(count, depth).map(self.make_list),
             },
             Node::Dict { sorted } => self.dict(sorted, depth),
             Node::Table => self.table(depth),

@@ -19,6 +19,9 @@ pub enum Error {
     Memory(usize),
     #[error("type: a {0} cannot be sent to a client whose handshake gave capability {1}")]
     Unreadable(tickwell_core::Type, u8),
+    /// A row of a nested column is something that its type does not hold.
+    #[error("type: a column of {} cannot hold a {got}", column.name())]
+    Misfit { column: tickwell_core::Nested, got: String },
     /// Sound bytes that make no value, such as a table with columns of different lengths.
     #[error(transparent)]
     Value(#[from] tickwell_core::Error),

@@ -3,7 +3,8 @@
 //! A message is a [`Header`] and a payload. [`Header::open`] turns any payload into a plain
 //! little-endian *body*, which is the only form that the rest of the crate knows. A body becomes a
 //! [`Value`](tickwell_core::Value) through [`decode`], or is walked in place by a [`NodeReader`];
-//! it is made by [`encode`], or piece by piece with [`put`].
+//! it is made by [`encode`], or piece by piece with [`put`]. The rows of [`nested`] columns are
+//! stored as bodies.
 
 mod allowance;
 mod byte_order;
@@ -14,6 +15,7 @@ mod error;
 mod frame;
 pub mod handshake;
 mod length;
+pub mod nested;
 pub mod put;
 mod reader;
 #[cfg(test)]

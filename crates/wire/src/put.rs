@@ -2,7 +2,7 @@
 
 use tickwell_core::{Atom, Attribute, Symbols, Type};
 
-use crate::code;
+use crate::{Node, code};
 
 /// The bytes that stand before the items of a vector or a general list.
 pub const HEAD_BYTES: usize = 6;
@@ -37,6 +37,19 @@ pub fn table_head(out: &mut Vec<u8>, names: impl ExactSizeIterator<Item = impl A
     out.extend_from_slice(&[code::TABLE, 0, code::DICT]);
     vector_head(out, Type::Symbol, Attribute::None, names.len());
     names.for_each(|each| name(out, each.as_ref()));
+}
+
+/// The head of a data value as it was read; its items or its children must follow.
+#[inline]
+pub fn node_head(out: &mut Vec<u8>, node: Node) {
+    match node {
+        Node::Atom(items) => out.push(items.ty.code().wrapping_neg()),
+        Node::Vector(items) => vector_head(out, items.ty, items.attribute, items.count),
+        Node::List(count) => list_head(out, count),
+        Node::Dict { sorted } => out.push(if sorted { code::SORTED_DICT } else { code::DICT }),
+        Node::Table => out.extend_from_slice(&[code::TABLE, 0]),
+        _ => null(out),
+    }
 }
 
 pub fn null(out: &mut Vec<u8>) {

@@ -10,7 +10,7 @@ use super::EVERY_TYPE;
 use crate::harness::*;
 
 /// The release that is to come, whose formats this source writes.
-const NEXT_RELEASE: &str = "0.1.1";
+pub(super) const NEXT_RELEASE: &str = "0.1.1";
 
 /// The day of January of each batch of rows. The first is archived, the second in a partition, the
 /// third written down, and the last only in the log.
@@ -156,7 +156,7 @@ fn write_this_versions_database() {
 }
 
 /// Copies a directory without its lock files, which are made as they are needed.
-fn copy_tree(from: &Path, to: &Path) {
+pub(super) fn copy_tree(from: &Path, to: &Path) {
     std::fs::create_dir_all(to).unwrap();
     for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
         let (path, copy) = (entry.path(), to.join(entry.file_name()));

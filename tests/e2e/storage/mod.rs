@@ -8,6 +8,7 @@ mod golden;
 mod history;
 mod ledger;
 mod manifests;
+mod nested;
 mod restores;
 mod schema;
 mod upkeep;

@@ -27,7 +27,7 @@ fn zipped(bytes: &[u8]) -> Vec<u8> {
 fn read_column(mut column: KdbColumn) -> Result<()> {
     let rows = column.rows().min(MOST_ROWS);
     for part in [0..rows / 2, rows / 2..rows] {
-        assert_eq!(column.read(part.clone())?.count(), part.len());
+        assert_eq!(column.read(part.clone(), None)?.1.count(), part.len());
     }
     Ok(())
 }

@@ -7,9 +7,10 @@ use std::path::PathBuf;
 use anyhow::{Result, anyhow};
 use tickwell_client::Publisher;
 use tickwell_config::{Config, Daemon};
-use tickwell_core::Table;
+use tickwell_core::{Table, TableSchema};
 use tickwell_formats::{BadRowFile, BatchReader, TargetTable};
 use tickwell_upkeep::Progress;
+use tickwell_wire::nested::unpack_table;
 
 use crate::file_options::FileOptions;
 
@@ -33,7 +34,7 @@ pub fn run(args: Args, config: &Config) -> Result<()> {
     let mut reader = open()?;
     let publisher = config.remote(Daemon::Tp).publisher()?;
     let mut sender =
-        BatchSender { publisher, table: &args.table, batch: args.batch, sent: Vec::new() };
+        BatchSender { publisher, table: &target.schema, batch: args.batch, sent: Vec::new() };
 
     let file = args.file.metadata().ok().filter(|it| it.is_file() && args.file.as_os_str() != "-");
     let outcome = match file.map(|file| file.len()) {
@@ -65,7 +66,7 @@ fn check(
 
 struct BatchSender<'a> {
     publisher: Publisher,
-    table: &'a str,
+    table: &'a TableSchema,
     batch: NonZeroUsize,
     /// The number of rows in each message sent.
     sent: Vec<u32>,
@@ -102,7 +103,7 @@ impl BatchSender<'_> {
             let message =
                 rows.slice(start..rows.rows().min(start.saturating_add(self.batch.get())));
             self.sent.push(message.rows() as u32);
-            self.publisher.publish(self.table, &message.into())?;
+            self.publisher.publish(&self.table.name, &unpack_table(self.table, message)?.into())?;
         }
         Ok(())
     }

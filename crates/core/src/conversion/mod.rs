@@ -1,5 +1,6 @@
 //! Reading rows that were written under one schema through another.
 
+mod nested;
 mod retype;
 #[cfg(test)]
 mod tests;

@@ -1,7 +1,8 @@
 //! Changing the type of a column.
 
+use super::nested;
 use crate::temporal::{NANOS_PER_DAY, NANOS_PER_MILLI, NANOS_PER_MINUTE, NANOS_PER_SECOND};
-use crate::{Atom, ColumnBuilder, ColumnType, Date, Element, Guid, Type, Value};
+use crate::{Atom, ColumnBuilder, ColumnType, Date, Element, Guid, Nested, Type, Value};
 
 /// A change of type that has one plain meaning. A value that the new type cannot hold becomes null.
 #[derive(Debug, Clone, Copy)]
@@ -37,6 +38,12 @@ fn is_list(ty: ColumnType) -> bool {
 impl Retype {
     pub fn new(from: ColumnType, to: ColumnType) -> Option<Retype> {
         use TypeClass::*;
+        if from.is_nested() || to.is_nested() {
+            let is_text = |ty: ColumnType| ty.is_nested() || class(ty.item()) == Text;
+            let has_meaning =
+                [from, to].contains(&ColumnType::ANY) || (is_text(from) && to.is_nested());
+            return has_meaning.then_some(Retype { from, to });
+        }
         let has_meaning = match (class(from.item()), class(to.item())) {
             (Instant | TimeOfDay, Instant | TimeOfDay) => true,
             (Text, Number | Guid) | (Number | Guid, Text) => true,
@@ -65,23 +72,64 @@ impl Retype {
 
     /// How many rows would be rounded, cut short or made null.
     pub fn count_losses(self, column: &Value, midnight: Option<i64>) -> usize {
-        let back = Retype { from: self.to, to: self.from };
-        // Text is not compared after a round trip, because "007" and "7" are the same number.
-        let is_parsed =
-            class(self.from.item()) == TypeClass::Text && class(self.to.item()) != TypeClass::Text;
-        let loses = |row: &Value| {
-            let converted = self.row(row, midnight);
-            match is_parsed {
-                true => !text_of(row).is_empty() && text_of(&converted).is_empty(),
-                false => back.row(&converted, midnight) != *row,
-            }
-        };
+        let loses = |row: &Value| self.loses(row, midnight);
         if self.from == self.to { 0 } else { column.items().filter(loses).count() }
+    }
+
+    fn loses(self, row: &Value, midnight: Option<i64>) -> bool {
+        let converted = || self.row(row, midnight);
+        match (self.from, self.to) {
+            (from, to) if from == to || to == ColumnType::ANY => false,
+            (ColumnType::ANY, _) => match self.narrowed(row) {
+                Some((own, row)) => own.loses(&row, midnight),
+                None => !nested::is_blank(row),
+            },
+            (_, ColumnType::Nested(to)) => {
+                to == Nested::Symbols && self.texts(row).iter().any(|text| text.contains(&0))
+            }
+            // Text is not compared after a round trip, because "007" and "7" are the same number.
+            (from, to)
+                if class(from.item()) == TypeClass::Text && class(to.item()) != TypeClass::Text =>
+            {
+                !text_of(row).is_empty() && text_of(&converted()).is_empty()
+            }
+            (from, to) => Retype { from: to, to: from }.row(&converted(), midnight) != *row,
+        }
+    }
+
+    /// A row of `any` in its own type, and the change from that type, if it has a meaning.
+    fn narrowed(self, row: &Value) -> Option<(Retype, Value)> {
+        let (own, row) = nested::narrowed(row)?;
+        Some((Retype::new(own, self.to)?, row))
+    }
+
+    /// The items that a row gives to a list of symbols or of strings. A null gives none.
+    fn texts(self, row: &Value) -> Vec<Vec<u8>> {
+        if !self.from.is_nested() {
+            return Vec::from_iter(Some(text_of(row)).filter(|text| !text.is_empty()));
+        }
+        Nested::texts(nested::bytes(row)).into_iter().flatten().map(Vec::from).collect()
+    }
+
+    fn nested_row(self, row: &Value, midnight: Option<i64>) -> Value {
+        match (self.from, self.to) {
+            (ColumnType::ANY, to) => match self.narrowed(row) {
+                Some((own, row)) => own.row(&row, midnight),
+                None => to.nulls(1).item(0),
+            },
+            (ColumnType::Nested(own), ColumnType::ANY) => nested::pack_texts(own, &self.texts(row)),
+            (_, ColumnType::Nested(to)) if to != Nested::Any => {
+                nested::pack_texts(to, &self.texts(row))
+            }
+            _ => nested::pack(row),
+        }
     }
 
     fn row(self, row: &Value, midnight: Option<i64>) -> Value {
         let to = self.to.item();
         match row {
+            _ if self.from == self.to => row.clone(),
+            _ if self.from.is_nested() || self.to.is_nested() => self.nested_row(row, midnight),
             _ if self.to == ColumnType::STRING => Value::string(text_of(row)),
             _ if class(self.from.item()) == TypeClass::Text || class(to) == TypeClass::Text => {
                 parse(&text_of(row), to).unwrap_or(Atom::null(to)).into()

@@ -1,13 +1,37 @@
 //! A schema as files hold it. These types are apart from the live ones, so that those can change.
 //!
 //! A type here never changes once it is released: bincode stores fields and variants by their place.
-//! A new layout is a new type, under a new version of each file that holds it.
+//! A new layout is a new type, under a new version of each file that holds it. An enum may gain last
+//! variants, if the files that use them state a later [`version`].
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::{Attribute, ColumnSchema, ColumnType, Link, Schema, TableSchema, Type};
+use crate::{Attribute, ColumnSchema, ColumnType, Link, Nested, Schema, TableSchema, Type};
+
+/// The latest that [`version`] gives.
+pub const NEWEST_VERSION: u32 = 2;
+
+/// The format version of a file that holds these tables' schemas. It is the earliest that can, so
+/// that earlier releases read all that they are able to, and refuse the rest as too new.
+pub fn version<'a>(tables: impl IntoIterator<Item = &'a TableSchema>) -> u32 {
+    let fits_version_1 = |table: &TableSchema| {
+        let fits_time = match table.time_type() {
+            Some(ty) => matches!(ty, Type::Timestamp | Type::Timespan | Type::Time),
+            None => table.is_reference(),
+        };
+        fits_time && !table.columns.iter().any(|column| column.ty.is_nested())
+    };
+    if tables.into_iter().all(fits_version_1) { 1 } else { 2 }
+}
+
+impl Schema {
+    /// The [`version`] of a file that holds this schema.
+    pub fn format_version(&self) -> u32 {
+        version(self.tables.iter().map(Arc::as_ref))
+    }
+}
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct SchemaV1 {
@@ -39,6 +63,10 @@ struct ColumnV1 {
 enum ColumnTypeV1 {
     Scalar(Type),
     List(Type),
+    // These need version 2.
+    Symbols,
+    Strings,
+    Any,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -105,6 +133,9 @@ impl From<ColumnSchema> for ColumnV1 {
         let ty = match ty {
             ColumnType::Scalar(ty) => ColumnTypeV1::Scalar(ty),
             ColumnType::List(ty) => ColumnTypeV1::List(ty),
+            ColumnType::Nested(Nested::Symbols) => ColumnTypeV1::Symbols,
+            ColumnType::Nested(Nested::Strings) => ColumnTypeV1::Strings,
+            ColumnType::Nested(Nested::Any) => ColumnTypeV1::Any,
         };
         let attribute = match attribute {
             Attribute::None => AttributeV1::None,
@@ -122,6 +153,9 @@ impl From<ColumnV1> for ColumnSchema {
         let ty = match ty {
             ColumnTypeV1::Scalar(ty) => ColumnType::Scalar(ty),
             ColumnTypeV1::List(ty) => ColumnType::List(ty),
+            ColumnTypeV1::Symbols => ColumnType::Nested(Nested::Symbols),
+            ColumnTypeV1::Strings => ColumnType::Nested(Nested::Strings),
+            ColumnTypeV1::Any => ColumnType::Nested(Nested::Any),
         };
         let attribute = match attribute {
             AttributeV1::None => Attribute::None,

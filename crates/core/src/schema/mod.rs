@@ -4,6 +4,7 @@
 
 mod evolution;
 pub mod layout;
+pub(crate) mod nested;
 
 use std::cell::Cell;
 use std::fmt;
@@ -11,6 +12,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 pub use evolution::NeedsMigration;
+pub use nested::Nested;
 use serde::{Deserialize, Serialize};
 
 use crate::{Attribute, Error, Result, Type};
@@ -19,16 +21,25 @@ use crate::{Attribute, Error, Result, Type};
 pub enum ColumnType {
     /// One atom a row.
     Scalar(Type),
-    /// One vector a row; of chars, that is a string.
+    /// One vector of fixed-width items a row; of chars, that is a string.
     List(Type),
+    Nested(Nested),
 }
 
 impl ColumnType {
     pub const STRING: ColumnType = ColumnType::List(Type::Char);
+    pub const ANY: ColumnType = ColumnType::Nested(Nested::Any);
 
+    /// The type of the items that are stored, which are bytes for a nested column.
     pub fn item(self) -> Type {
-        let (ColumnType::Scalar(ty) | ColumnType::List(ty)) = self;
-        ty
+        match self {
+            ColumnType::Scalar(ty) | ColumnType::List(ty) => ty,
+            ColumnType::Nested(_) => Type::Byte,
+        }
+    }
+
+    pub fn is_nested(self) -> bool {
+        matches!(self, ColumnType::Nested(_))
     }
 }
 
@@ -38,6 +49,7 @@ impl fmt::Display for ColumnType {
             ColumnType::Scalar(ty) => write!(f, "{ty}"),
             ColumnType::STRING => f.write_str("string"),
             ColumnType::List(ty) => write!(f, "{ty}[]"),
+            ColumnType::Nested(nested) => f.write_str(nested.name()),
         }
     }
 }
@@ -46,17 +58,19 @@ impl FromStr for ColumnType {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<ColumnType> {
+        if let Some(nested) = Nested::ALL.into_iter().find(|nested| nested.name() == text) {
+            return Ok(ColumnType::Nested(nested));
+        }
         let parsed = match text.strip_suffix("[]") {
-            Some("symbol") => {
-                return Err(Error::Schema("a list holds fixed-width items, not symbols".into()));
-            }
             Some(item) => Type::from_name(item).map(ColumnType::List),
             None if text == "string" => Some(ColumnType::STRING),
             None => Type::from_name(text).map(ColumnType::Scalar),
         };
         parsed.ok_or_else(|| {
             let names = Type::ALL.map(Type::name).join(", ");
-            Error::Schema(format!("{text:?} is not one of {names}, string, or a list like float[]"))
+            Error::Schema(format!(
+                "{text:?} is not one of {names}, string, any, or a list like float[]"
+            ))
         })
     }
 }
@@ -95,6 +109,9 @@ impl FromStr for ColumnSchema {
         for flag in fields {
             match (flag, column.attribute) {
                 ("optional", _) => column.optional = true,
+                ("grouped" | "unique" | "sorted", _) if ty.is_nested() => {
+                    return Err(refuse(&format!("a column of {ty} cannot be {flag}")));
+                }
                 ("grouped", Attribute::None) => column.attribute = Attribute::Grouped,
                 ("unique", Attribute::None) => column.attribute = Attribute::Unique,
                 ("sorted", Attribute::None) => column.attribute = Attribute::Sorted,
@@ -262,6 +279,8 @@ mod tests {
         assert!(why("price:double").contains("\"double\" is not one of"));
         assert!(why("../x:long").contains("is not a name"));
         assert!(why("a:long").contains("two columns called a"));
+        assert!(why("b:any:grouped").contains("a column of any cannot be grouped"));
+        assert!(why("b:any[]").contains("is not one of"));
         assert!(why("b:long:unique:sorted").contains("only one of"));
     }
 }

@@ -1,9 +1,9 @@
-//! Growing a column of a known type.
+//! Growing a column of a known type. The rows of a [nested](Nested) column come and go packed.
 
 use std::sync::Arc;
 
-use super::{Atom, Ragged, SymbolDictionary, Symbols, Value, Vector};
-use crate::{ColumnType, Error, Result, Type, match_type, quota};
+use super::{Atom, List, Ragged, SymbolDictionary, Symbols, Value, Vector};
+use crate::{ColumnType, Error, Nested, Result, Type, match_type, quota};
 
 pub struct ColumnBuilder {
     ty: ColumnType,
@@ -31,7 +31,7 @@ impl ColumnBuilder {
     pub fn rows(&self) -> usize {
         match self.ty {
             ColumnType::Scalar(ty) => self.bytes.len() / ty.width(),
-            ColumnType::List(_) => self.offsets.len() - 1,
+            _ => self.offsets.len() - 1,
         }
     }
 
@@ -43,8 +43,8 @@ impl ColumnBuilder {
     pub fn push_nulls(&mut self, rows: usize) {
         match self.ty {
             ColumnType::Scalar(ty) => self.bytes.extend(Vector::nulls(ty, 1).bytes().repeat(rows)),
-            ColumnType::List(ty) => {
-                let end = (self.bytes.len() / ty.width()) as u64;
+            list => {
+                let end = (self.bytes.len() / list.item().width()) as u64;
                 self.offsets.resize(self.offsets.len() + rows, end);
             }
         }
@@ -67,6 +67,10 @@ impl ColumnBuilder {
                 self.bytes.extend_from_slice(bytes);
                 self.offsets.push((self.bytes.len() / ty.width()) as u64);
             }
+            ColumnType::Nested(nested) => {
+                self.bytes.extend_from_slice(if bytes == nested.null_row() { &[] } else { bytes });
+                self.offsets.push(self.bytes.len() as u64);
+            }
         }
     }
 
@@ -74,7 +78,9 @@ impl ColumnBuilder {
     pub fn push(&mut self, row: &Value) -> Result<()> {
         match (self.ty, row) {
             (ColumnType::Scalar(ty), Value::Atom(atom)) if atom.ty() == ty => self.push_atom(atom),
-            (ColumnType::List(ty), Value::Vector(vector)) if vector.ty() == ty => {
+            (ColumnType::List(_) | ColumnType::Nested(_), Value::Vector(vector))
+                if vector.ty() == self.ty.item() =>
+            {
                 self.push_bytes(vector.bytes());
             }
             _ => return Err(self.misfit(row)),
@@ -111,7 +117,7 @@ impl ColumnBuilder {
         );
         match self.ty {
             ColumnType::Scalar(_) => items.into(),
-            ColumnType::List(_) => Ragged::from_sound(self.offsets.clone(), items).into(),
+            _ => Ragged::from_sound(self.offsets.clone(), items).into(),
         }
     }
 
@@ -130,7 +136,7 @@ impl ColumnBuilder {
         self.offsets.truncate(rows + 1);
         let items = match self.ty {
             ColumnType::Scalar(_) => rows,
-            ColumnType::List(_) => self.offsets.last().map_or(0, |&end| end as usize),
+            _ => self.offsets.last().map_or(0, |&end| end as usize),
         };
         self.bytes.truncate(items * self.ty.item().width());
     }
@@ -162,8 +168,16 @@ impl ColumnBuilder {
 }
 
 impl ColumnType {
-    /// A column of `rows` nulls, or of as many empty lists.
+    /// A column of `rows` nulls, or of as many empty lists. A nested column with no rows needs no
+    /// unpacking.
     pub fn nulls(self, rows: usize) -> Value {
+        match (self, rows) {
+            (ColumnType::Nested(Nested::Symbols), 0) => {
+                return ColumnType::List(Type::Symbol).nulls(0);
+            }
+            (ColumnType::Nested(_), 0) => return List::default().into(),
+            _ => {}
+        }
         let mut column = ColumnBuilder::new(self);
         column.push_nulls(rows);
         column.finish()

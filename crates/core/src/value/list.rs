@@ -67,6 +67,13 @@ impl Ragged {
         self.items.slice(if index < self.rows() { self.span(index..index + 1) } else { 0..0 })
     }
 
+    /// The bytes of each row's items; for symbols, of their codes.
+    pub fn row_bytes(&self) -> impl ExactSizeIterator<Item = &[u8]> + Clone {
+        let (bytes, width) = (self.items.bytes(), self.ty().width());
+        let row = move |ends: &[u64]| &bytes[ends[0] as usize * width..ends[1] as usize * width];
+        self.offsets.windows(2).map(row)
+    }
+
     /// Whether taking these rows copies little. Long rows that are taken many times are shared
     /// instead, since their copies would have no bound.
     fn is_cheap_to_copy(&self, indexes: &[usize]) -> bool {
@@ -77,14 +84,19 @@ impl Ragged {
     }
 
     fn take(&self, indexes: &[usize]) -> Ragged {
-        let (mut offsets, mut picked) = (vec![0], Vec::new());
-        for &index in indexes {
-            if index < self.rows() {
-                picked.extend(self.span(index..index + 1));
-            }
-            offsets.push(picked.len() as u64);
-        }
-        Ragged::from_sound(offsets, self.items.take(&picked))
+        let (starts, rows) = (self.offsets(), self.rows());
+        let span = |&index: &usize| match index < rows {
+            true => starts[index] as usize..starts[index + 1] as usize,
+            false => 0..0,
+        };
+        let mut end = 0;
+        let ends = indexes.iter().map(|index| {
+            end += span(index).len();
+            end as u64
+        });
+        let offsets = quota::collect([0].into_iter().chain(ends));
+        quota::request::<u8>(end.saturating_mul(self.ty().width()));
+        Ragged::from_sound(offsets, self.items.take_ranges(indexes.iter().map(span)))
     }
 
     fn concat(pieces: &[&Ragged]) -> Option<Ragged> {

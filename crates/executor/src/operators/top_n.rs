@@ -71,6 +71,8 @@ pub fn top_n(reader: &Reader, exprs: &[Expr], top: &Top) -> Result<Vec<Value>> {
     let flip = if greatest { 0 } else { !0 };
     let backwards = key.is_none() && greatest;
     let hopeless = |best: i64| key.is_none() && best ^ flip < leaders.floor.load(Relaxed);
+    // The scores of values of different types cannot be compared.
+    let has_scores = !key.is_some_and(|key| reader.source.reads_mixed(key));
     let of_block = |block: &Block| {
         let places = block.ordinals(reader.source);
         if hopeless(if greatest { places.end } else { places.start }) {
@@ -78,7 +80,10 @@ pub fn top_n(reader: &Reader, exprs: &[Expr], top: &Top) -> Result<Vec<Value>> {
         }
         let mut tests = reader.scan.zone_tests.clone();
         tests.extend(formula.as_ref().and_then(|key| leaders.test(key, flip)));
-        let frame = leading_rows(reader.open_zones(block, &tests)?, &leaders, key, flip)?;
+        let mut frame = reader.open_zones(block, &tests)?;
+        if has_scores {
+            frame = leading_rows(frame, &leaders, key, flip)?;
+        }
         if frame.rows() == 0 {
             return Ok(None);
         }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use tickwell_core::stored::StoredTable;
-use tickwell_core::{Table, Type, Value, Vector};
+use tickwell_core::{ColumnType, Table, Type, Value, Vector};
 
 use super::expr::{Expr, no_column};
 use crate::Result;
@@ -58,6 +58,19 @@ impl Source {
                 self.partition_column() == Some(name) || table.schema.position(name).is_some()
             }
         }
+    }
+
+    /// Whether an expression reads a column whose type may differ from one block to the next.
+    pub fn reads_mixed(&self, expr: &Expr) -> bool {
+        let is_mixed = |name: &str| match self {
+            Source::Memory(table) => {
+                table.column(name).and_then(Value::as_list).is_some_and(|it| it.ragged().is_none())
+            }
+            Source::Stored(table) => {
+                table.schema.column(name).is_some_and(|column| column.ty == ColumnType::ANY)
+            }
+        };
+        expr.contains(&|it| it.as_column().is_some_and(is_mixed))
     }
 
     /// Evaluates an expression on no rows, to learn its type.

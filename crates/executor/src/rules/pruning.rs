@@ -172,6 +172,6 @@ fn as_column_type(values: Vector, ty: ColumnType) -> Option<Vector> {
             let narrowed = cast(ty, values.clone().into()).ok()?.as_vector()?.clone();
             (narrowed.to_longs()?[..] == values.to_longs()?[..]).then_some(narrowed)
         }
-        ColumnType::Scalar(_) => None,
+        ColumnType::Scalar(_) | ColumnType::Nested(_) => None,
     }
 }

@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use tickwell_core::stored::{Part, RowOrder, StoredTable};
+use tickwell_core::stored::{Part, ReadError, RowOrder, StoredTable};
 use tickwell_core::{ColumnSchema, Symbols, Value, Vector};
 use tickwell_kernels::{Groups, gallop, sized};
+use tickwell_wire::nested::unpack;
 
 use super::per_symbol::PerSymbol;
 use super::span::{ROW_BITS, Span, place, slice};
@@ -94,10 +95,17 @@ impl<'a> Spans<'a> {
             }
             ColumnOrigin::Column(column) => {
                 let pieces = self.extents.chunk_by(are_near).map(|it| self.read_near(column, it));
-                let pieces = pieces.collect::<Result<Vec<_>>>()?;
-                if pieces.is_empty() { column.ty.nulls(0) } else { Value::concat(&pieces) }
+                self.values(column, &pieces.collect::<Result<Vec<_>>>()?)?
             }
         })
+    }
+
+    /// Joins pieces of a column as they are stored. Only the rows that are wanted are unpacked.
+    fn values(&self, column: &ColumnSchema, pieces: &[Value]) -> Result<Value> {
+        let stored = if pieces.is_empty() { column.ty.nulls(0) } else { Value::concat(pieces) };
+        let failed =
+            |why| ReadError::Failed(format!("{}.{}: {why}", self.table.schema.name, column.name));
+        Ok(unpack(column.ty, stored).map_err(failed)?)
     }
 
     /// Reads the part once for them all, since a read takes longer than copying a short extent.
@@ -138,7 +146,7 @@ impl<'a> Spans<'a> {
                 for near in picked.chunk_by(|a, b| are_near(a.1, b.1)) {
                     self.gather_near(column, near, &mut pieces)?;
                 }
-                if pieces.is_empty() { column.ty.nulls(0) } else { Value::concat(&pieces) }
+                self.values(column, &pieces)?
             }
         })
     }

@@ -19,5 +19,5 @@ mod unicode;
 mod writer;
 
 pub use reader::CsvReader;
-pub(crate) use writer::line;
 pub use writer::write;
+pub(crate) use writer::{line, print};

@@ -57,7 +57,7 @@ impl<W: Write> RowWriter<'_, W> {
 }
 
 /// Prints a value into `cell`. Returns true if it is free text, which may need quotes.
-fn print(value: &Value, cell: &mut Vec<u8>) -> io::Result<bool> {
+pub(crate) fn print(value: &Value, cell: &mut Vec<u8>) -> io::Result<bool> {
     match value {
         Value::Null => Ok(false),
         Value::Atom(atom) => {

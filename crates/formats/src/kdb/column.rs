@@ -4,20 +4,16 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use tickwell_core::{
-    ColumnBuilder, ColumnType, Ragged, SymbolDictionary, Symbols, Type, Value, Vector,
-};
+use tickwell_core::{ColumnType, Ragged, SymbolDictionary, Symbols, Type, Value, Vector};
 
+use super::anymap::{ANYMAP, Heap, PAGE, suffixed, vector};
 use super::file::{KdbFile, long_at};
 use super::object;
 
 use crate::{Error, KdbError, Result, tabular};
 
-/// From version 3.6, some files open with a page that ends in the header of their list.
-const PAGE: u64 = 4096;
 const PAGE_HEADER: usize = 4080;
 const ENUMERATIONS: Range<u8> = 20..77;
-const ANYMAP: u8 = 77;
 
 /// Caches a database's sym files, which enumerated columns index into.
 pub struct Enumerations {
@@ -59,7 +55,11 @@ pub struct KdbColumn {
 }
 
 enum ColumnStorage {
-    Whole(Value),
+    /// The values as the file has them, and as a column of the type that was found.
+    Whole {
+        values: Value,
+        typed: Value,
+    },
     Plain(FixedItems),
     Enumerated {
         codes: FixedItems,
@@ -75,7 +75,7 @@ enum ColumnStorage {
     /// `entries` holds each row's offset in the heap.
     Anymap {
         entries: FixedItems,
-        heap: KdbFile,
+        heap: Heap,
     },
 }
 
@@ -118,11 +118,6 @@ impl KdbColumn {
         let mut file = KdbFile::open(path)?;
         let head = file.head(PAGE)?;
         let error = |why: KdbError| Error::at(path.display(), why);
-        let companion = || {
-            let mut name = path.as_os_str().to_owned();
-            name.push("#");
-            KdbFile::open(Path::new(&name))
-        };
         let (start, code, attribute) = match head[..] {
             [0xff, 0x01, ..] => return KdbColumn::whole(&object::read(&mut file)?).map_err(error),
             [0xfe, 0x20, code, attribute, ..] => (16, code, attribute),
@@ -153,23 +148,24 @@ impl KdbColumn {
             let symbols = enumerations.get(&head[16..PAGE_HEADER]).map_err(error)?;
             Ok(KdbColumn::enumerated(array(8)?, symbols))
         } else if start == PAGE && code == ANYMAP {
-            let (entries, heap) = (array(8)?, companion()?);
+            let (entries, heap) = (array(8)?, Heap::open(path)?);
             let rows = entries.count;
             Ok(KdbColumn {
-                ty: ColumnType::STRING,
+                ty: ColumnType::ANY,
                 rows,
                 storage: ColumnStorage::Anymap { entries, heap },
             })
         } else if let Some(ty) = code.checked_sub(ANYMAP).and_then(fixed) {
-            KdbColumn::nested(ty, array(8)?, companion()?)
+            KdbColumn::nested(ty, array(8)?, KdbFile::open(&suffixed(path, "#"))?)
         } else {
             Err(error(KdbError::UnknownType(code)))
         }
     }
 
     pub(super) fn whole(list: &Value) -> Result<KdbColumn, KdbError> {
-        let (ty, value) = tabular::typed(list)?;
-        Ok(KdbColumn { ty, rows: value.count(), storage: ColumnStorage::Whole(value) })
+        let (ty, typed) = tabular::typed(list)?;
+        let storage = ColumnStorage::Whole { values: list.clone(), typed };
+        Ok(KdbColumn { ty, rows: list.count(), storage })
     }
 
     fn enumerated(codes: FixedItems, symbols: Symbols) -> KdbColumn {
@@ -198,10 +194,6 @@ impl KdbColumn {
         })
     }
 
-    pub fn ty(&self) -> ColumnType {
-        self.ty
-    }
-
     pub fn rows(&self) -> usize {
         self.rows
     }
@@ -211,11 +203,33 @@ impl KdbColumn {
         if let ColumnStorage::Enumerated { unresolved, .. } = self.storage { unresolved } else { 0 }
     }
 
-    /// `rows` must lie within the column.
-    pub fn read(&mut self, rows: Range<usize>) -> Result<Value> {
-        let ty = self.ty.item();
-        match &mut self.storage {
-            ColumnStorage::Whole(value) => Ok(value.slice(rows)),
+    /// The types that its rows have, a batch at a time. Only an anymap must be read to find them.
+    pub fn types(&mut self) -> Result<Vec<ColumnType>> {
+        const BATCH_ROWS: usize = 16 << 10;
+        if !matches!(self.storage, ColumnStorage::Anymap { .. }) {
+            return Ok(vec![self.ty]);
+        }
+        let rows = self.rows;
+        let batches = (0..rows.max(1)).step_by(BATCH_ROWS).map(|at| at..rows.min(at + BATCH_ROWS));
+        batches.map(|rows| Ok(self.read(rows, None)?.0)).collect()
+    }
+
+    /// Reads rows, which must lie within the column, and returns them with their type. If `any` is
+    /// wanted, rows of different types are left as they are.
+    pub fn read(
+        &mut self,
+        rows: Range<usize>,
+        wanted: Option<ColumnType>,
+    ) -> Result<(ColumnType, Value)> {
+        let (ty, is_for_any) = (self.ty.item(), wanted == Some(ColumnType::ANY));
+        let column = match &mut self.storage {
+            ColumnStorage::Whole { values, .. }
+                if is_for_any
+                    && let Ok(untyped) = tabular::untyped(&values.slice(rows.clone())) =>
+            {
+                return Ok(untyped);
+            }
+            ColumnStorage::Whole { typed, .. } => Ok(typed.slice(rows)),
             ColumnStorage::Plain(array) => Ok(vector(ty, array.bytes(rows)?).into()),
             ColumnStorage::Enumerated { codes, symbols, unresolved } => {
                 read_enumerated(codes, symbols, rows, unresolved)
@@ -223,16 +237,14 @@ impl KdbColumn {
             ColumnStorage::Nested { ends, items, unit } => {
                 read_nested(ty, ends, items, *unit, rows)
             }
-            ColumnStorage::Anymap { entries, heap } => read_anymap(entries, heap, rows),
-        }
+            ColumnStorage::Anymap { entries, heap } => {
+                let items = heap.items(&entries.longs(rows.clone())?, rows.start)?;
+                let convert = if is_for_any { tabular::untyped } else { tabular::typed };
+                return convert(&items).map_err(|why| entries.file.error(KdbError::List(why)));
+            }
+        };
+        Ok((self.ty, column?))
     }
-}
-
-fn vector(ty: Type, mut bytes: Vec<u8>) -> Vector {
-    if ty == Type::Boolean {
-        bytes.iter_mut().for_each(|flag| *flag = u8::from(*flag != 0));
-    }
-    Vector::from_bytes(ty, &bytes).unwrap_or_else(|| Vector::empty(ty))
 }
 
 /// Adds to `unresolved` the rows that index past the end of the symbols.
@@ -273,29 +285,4 @@ fn read_nested(
     let items = vector(ty, items.read(first..edges[rows.len()])?);
     let offsets = edges.iter().map(|edge| (edge - first) / width).collect();
     Ok(Ragged::new(offsets, items).ok_or_else(damaged)?.into())
-}
-
-fn read_anymap(entries: &mut FixedItems, heap: &mut KdbFile, rows: Range<usize>) -> Result<Value> {
-    const SHORT_STRING: u8 = 0x89;
-    const LONGEST_ITEM: u64 = 2 + 255;
-    const WINDOW: u64 = 1 << 16;
-    let mut column = ColumnBuilder::new(ColumnType::STRING);
-    let (mut window, mut bytes) = (0..0, Vec::new());
-    for (row, entry) in rows.clone().zip(entries.longs(rows)?) {
-        let at = (PAGE + (entry & (u64::MAX >> 8))).min(heap.len());
-        if at < window.start || (at + LONGEST_ITEM).min(heap.len()) > window.end {
-            window = at..(at + WINDOW).min(heap.len());
-            bytes = heap.read(window.clone())?;
-        }
-        match (entry >> 56, &bytes[(at - window.start) as usize..]) {
-            (1, [SHORT_STRING, len, rest @ ..]) if let Some(text) = rest.get(..(*len).into()) => {
-                column.push_bytes(text);
-            }
-            (1, [] | [SHORT_STRING, ..]) => {
-                return Err(heap.error(KdbError::Damaged("it is cut short")));
-            }
-            _ => return Err(entries.file.error(KdbError::AnymapItem { row: row + 1 })),
-        }
-    }
-    Ok(column.finish())
 }

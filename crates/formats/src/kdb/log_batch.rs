@@ -1,6 +1,8 @@
 //! Gathering one table's messages, while their columns keep the same names and types.
 
-use tickwell_core::{ColumnBuilder, ColumnType, Type, Value};
+use std::sync::Arc;
+
+use tickwell_core::{ColumnBuilder, ColumnType, TableSchema, Type, Value};
 use tickwell_wire::{Node, NodeReader};
 
 use super::object;
@@ -28,18 +30,31 @@ pub struct KdbUpdate {
     /// This is `None` if the columns are known only by their positions.
     pub names: Option<Vec<String>>,
     pub types: Vec<ColumnType>,
+    /// Those that are nested are packed.
     pub columns: Vec<Value>,
 }
 
 pub(super) struct LogBatch {
     table: String,
+    /// The table that the rows are for, if that is known.
+    target: Option<Arc<TableSchema>>,
     names: Option<Vec<String>>,
     columns: Vec<ColumnBuilder>,
 }
 
 impl LogBatch {
-    pub fn new(table: &[u8]) -> LogBatch {
-        LogBatch { table: String::from_utf8_lossy(table).into(), names: None, columns: Vec::new() }
+    pub fn new(table: &[u8], target: Option<Arc<TableSchema>>) -> LogBatch {
+        let table = String::from_utf8_lossy(table).into();
+        LogBatch { table, target, names: None, columns: Vec::new() }
+    }
+
+    /// Whether the column at `at` in a message is for one of `any`, so that no type need be found.
+    fn is_for_any(&self, at: usize, names: Option<&[String]>) -> bool {
+        let column = self.target.as_ref().and_then(|table| match names {
+            Some(names) => table.column(&names[at]),
+            None => table.columns.get(at),
+        });
+        column.is_some_and(|column| column.ty == ColumnType::ANY)
     }
 
     /// Adds a message's data. If its columns differ from those of the rows so far, this returns
@@ -57,7 +72,12 @@ impl LogBatch {
             return Ok(None);
         }
         let typed = |(at, list)| {
-            tabular::typed(list).map_err(|cause| MessageError::Column { number: at + 1, cause })
+            let convert = if self.is_for_any(at, names.as_deref()) {
+                tabular::untyped
+            } else {
+                tabular::typed
+            };
+            convert(list).map_err(|cause| MessageError::Column { number: at + 1, cause })
         };
         let columns: Vec<_> = lists.iter().enumerate().map(typed).collect::<Result<_, _>>()?;
         let types = || columns.iter().map(|(ty, _)| *ty);
@@ -91,6 +111,7 @@ impl LogBatch {
             (items.clone(), false, false, None);
         for column in &self.columns {
             let (own, plain) = match (ahead.node().ok()?, column.ty()) {
+                (_, ColumnType::Nested(_)) => return None,
                 (Node::Vector(own), ColumnType::Scalar(_)) => (own, true),
                 (Node::Atom(own), _) => {
                     is_row = true;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::path::Path;
 
-use tickwell_core::Date;
+use tickwell_core::{Date, Schema};
 use tickwell_wire::{Error as WireError, Node, NodeReader};
 
 use super::file::{KdbFile, LARGEST_READ};
@@ -42,6 +42,7 @@ pub struct KdbLogSummary {
 /// A table's rows come in the log's order; different tables' do not.
 pub struct KdbLogReader {
     file: KdbFile,
+    schema: Schema,
     batches: BTreeMap<Vec<u8>, LogBatch>,
     ready: VecDeque<KdbLogEntry>,
     summary: KdbLogSummary,
@@ -76,7 +77,13 @@ impl KdbLogReader {
             }
         }
         let summary = KdbLogSummary { offset: HEADER_BYTES, ..KdbLogSummary::default() };
-        Ok(KdbLogReader { file, batches: BTreeMap::new(), ready: VecDeque::new(), summary })
+        let (schema, batches, ready) = Default::default();
+        Ok(KdbLogReader { file, schema, batches, ready, summary })
+    }
+
+    /// Keeps the values as they are in the columns to which `schema` gives the type `any`.
+    pub fn for_schema(self, schema: &Schema) -> KdbLogReader {
+        KdbLogReader { schema: schema.clone(), ..self }
     }
 
     /// The length of the log after decompression.
@@ -138,7 +145,10 @@ impl KdbLogReader {
         };
         let batch = match self.batches.get_mut(table) {
             Some(batch) => batch,
-            None => self.batches.entry(table.into()).or_insert(LogBatch::new(table)),
+            None => {
+                let target = self.schema.position(table).map(|at| self.schema.tables[at].clone());
+                self.batches.entry(table.into()).or_insert(LogBatch::new(table, target))
+            }
         };
         match batch.add(message) {
             Ok(displaced) => self.ready.extend(displaced.map(KdbLogEntry::Rows)),

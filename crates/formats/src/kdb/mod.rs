@@ -1,6 +1,7 @@
 //! Reads kdb+'s tickerplant logs and databases without q, and never changes them. It also writes
 //! new logs for kdb+ to replay.
 
+mod anymap;
 mod column;
 mod database;
 mod file;

@@ -2,6 +2,7 @@ use std::io::Cursor;
 use std::path::Path;
 
 use tickwell_core::{Date, Table, Value};
+use tickwell_wire::nested::unpack;
 
 use super::fixtures::*;
 use super::object::LOG_MAGIC;
@@ -15,7 +16,8 @@ fn column(files: &[(&str, Vec<u8>)]) -> Result<Value> {
     files.iter().for_each(|(name, bytes)| save(dir.path(), name, bytes));
     let mut column = KdbColumn::open(&dir.path().join("c"), &mut Enumerations::new(dir.path()))?;
     let (half, rows) = (column.rows() / 2, column.rows());
-    Ok(Value::concat([&column.read(0..half)?, &column.read(half..rows)?]))
+    let mut read = |rows| column.read(rows, None).map(|(ty, rows)| unpack(ty, rows).unwrap());
+    Ok(Value::concat([&read(0..half)?, &read(half..rows)?]))
 }
 
 #[track_caller]
@@ -58,7 +60,7 @@ fn nested_columns_old_and_new() {
         column(&[("c", entries.clone()), ("c#", heap(b"\x89\x02ab\x89\0\x89\x01c"))]).unwrap(),
         strings
     );
-    refused(&[("c", entries), ("c#", heap(b"\x89\x02ab\xfb\0\0\0"))], "row 2 is an anymap item");
+    refused(&[("c", entries), ("c#", heap(b"\x89\x02ab\xfc\0\0\0"))], "row 2 is an anymap item");
 
     let levels = Value::list([vec![5i64, 6].into(), vec![7i64].into()]);
     for ends in [[16, 24], [2, 3]] {
@@ -67,6 +69,49 @@ fn nested_columns_old_and_new() {
             levels
         );
     }
+}
+
+#[test]
+fn lists_of_symbols_and_mixed_lists() {
+    for list in [
+        Value::list([1i64.into(), 1.5.into()]),
+        Value::list([Value::symbols(["a", "b"]), Value::symbols(["c"])]),
+        Value::list([Value::list([Value::string("ab")]), Value::list([])]),
+    ] {
+        assert_eq!(column(&[("c", object(&list))]).unwrap(), list);
+    }
+    let function = Value::list([1i64.into(), tickwell_core::Function::Binary(1).into()]);
+    refused(&[("c", object(&function))], "cannot hold a function");
+}
+
+#[test]
+fn anymaps_of_vectors_lists_and_tables() {
+    let entries = |offsets: &[i64]| longs(&Vec::from_iter(offsets.iter().map(|at| at | 1 << 56)));
+    let header =
+        |code: u8, count: i64| [vec![0xfb, 0, code, 0, 1, 0, 0, 0], longs(&[count])].concat();
+    let read = |offsets: &[i64], items: &[Vec<u8>]| {
+        column(&[
+            ("c", paged("", [0xfd, 1, 77, 0], 0, &entries(offsets))),
+            ("c#", paged("", [0xfd, 0, 4, 0], 0, &items.concat())),
+            ("c##", object(&Value::symbols(["a", "b"]))),
+        ])
+    };
+    let items = [
+        b"\x8a\x01\x01\0\0\0".into(),
+        [b"\x86\x01".into(), longs(&[7])].concat(),
+        [header(77, 1), entries(&[6])].concat(),
+        [header(98, 2), entries(&[0, 16])].concat(),
+        [header(20, 2), longs(&[1, 0])].concat(),
+        [header(10, 300), vec![b'x'; 300]].concat(),
+    ];
+    let table = Table::from_columns([("b", vec![7i64].into())]).unwrap();
+    let values = [table.into(), Value::symbols(["b", "a"]), Value::string([b'x'; 300])];
+    assert_eq!(read(&[40, 72, 104], &items).unwrap(), Value::list(values));
+
+    let why = |items: &[Vec<u8>]| read(&[0], items).unwrap_err().to_string();
+    assert!(why(&[header(77, 1), entries(&[0])]).contains("c#: it"));
+    assert!(why(&[header(7, i64::MAX)]).contains("cut short"));
+    assert!(why(&[b"\x8a\x01\x02\0\0\0".into()]).contains("lacks a symbol"));
 }
 
 #[test]
@@ -80,7 +125,6 @@ fn every_compression_algorithm() {
     refused(&[("c", zipped(2, &file)[..100].into())], "footer");
     refused(&[("c", b"kxzippEd....".into())], "encrypted");
     refused(&[("c", b"\xfc\x01\x02\x03".into())], "not understood");
-    refused(&[("c", object(&Value::list([1i64.into(), 1.5.into()])))], "mixed list");
 }
 
 #[test]

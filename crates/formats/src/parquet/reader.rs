@@ -5,14 +5,15 @@ use std::io::Read;
 use std::path::Path;
 
 use rayon::prelude::*;
-use tickwell_core::{Date, SymbolDictionary};
+use tickwell_core::{ColumnType, Date, SymbolDictionary};
 use tickwell_disk::{Mapping, RealDisk};
 use tickwell_parquet::{FieldReader, GROUP_ROWS, ParquetField, ParquetReader};
+use tickwell_wire::nested::check_column;
 
 use crate::mapping::normalise;
 use crate::{
-    BatchReader, Conformer, Error, FileColumn, OptionsError, ReadOptions, RecordBatch, Result,
-    TargetTable,
+    BatchReader, Conformer, Error, FileColumn, KdbError, OptionsError, ReadOptions, RecordBatch,
+    Result, TargetTable,
 };
 
 pub(crate) fn is_parquet(path: &Path) -> bool {
@@ -66,7 +67,7 @@ impl ParquetBatchReader {
         let conformer = Conformer::new(&name, &names, target, &options)?;
         let field = |at: usize| {
             let own = &file.fields()[at];
-            conformer.type_wanted(at).and_then(|ty| own.as_text_for(ty)).unwrap_or(own.clone())
+            conformer.type_wanted(at).and_then(|ty| own.better_for(ty)).unwrap_or(own.clone())
         };
         let wanted: Vec<_> = conformer.wanted().into_iter().map(field).collect();
         if wanted.is_empty() {
@@ -105,10 +106,16 @@ impl ParquetBatchReader {
             self.readers = wanted.map(open).collect::<Result<_>>()?;
             (self.next_group, self.left_in_group) = (self.next_group + 1, rows);
         }
-        let count = self.left_in_group.min(GROUP_ROWS);
+        let (first, count) = (self.rows_read, self.left_in_group.min(GROUP_ROWS));
         let fields = self.readers.par_iter_mut().zip(&self.wanted).map(|(reader, field)| {
             let mut read = || Ok((field.ty()?, reader.read(count, &SymbolDictionary::new())?));
             let (ty, rows) = read().map_err(|why| field_error(name, field, why))?;
+            if let ColumnType::Nested(nested) = ty {
+                check_column(nested, &rows).map_err(|(row, why)| {
+                    let (row, column) = (first + row + 1, field.name.escape_debug());
+                    Error::at(format!("{name}, row {row}, column {column}"), KdbError::Object(why))
+                })?;
+            }
             Ok(FileColumn { ty, rows, is_local: field.is_local(), is_printed: field.is_printed() })
         });
         let fields: Result<Vec<FileColumn>> = fields.collect();

@@ -1,10 +1,10 @@
 //! Building a column of a known type from the text of its cells.
 
 use tickwell_core::temporal::{NANOS_PER_DAY, NANOS_PER_MILLI};
-use tickwell_core::{ColumnBuilder, ColumnType, Guid, Type, Value, Vector};
+use tickwell_core::{ColumnBuilder, ColumnType, Guid, Retype, Type, Value, Vector};
 
 use super::temporal::TimeReader;
-use super::{Conventions, number};
+use super::{Conventions, nested, number};
 use crate::error::{CellError, CellResult, OUT_OF_RANGE};
 use crate::target::ColumnRole;
 use crate::{DecimalMark, ReadOptions, TargetTable};
@@ -54,8 +54,11 @@ impl<'a> CellParser<'a> {
                 self.column.push_bytes(text);
                 Ok(())
             }
-            ColumnType::List(_) => {
-                let outcome = self.items.read_list(text.trim_ascii(), &mut self.pending);
+            list => {
+                let outcome = match list {
+                    ColumnType::Nested(own) => nested::read(own, text, &mut self.pending),
+                    _ => self.items.read_list(text.trim_ascii(), &mut self.pending),
+                };
                 outcome
                     .map(|()| self.column.push_bytes(&self.pending))
                     .map(|()| self.pending.clear())
@@ -64,10 +67,18 @@ impl<'a> CellParser<'a> {
         outcome.inspect_err(|_| self.push_null())
     }
 
+    /// Adds the one row of a column of type `from`, or a null if it would not survive that.
+    pub fn push_exactly(&mut self, from: ColumnType, row: &Value) -> CellResult<()> {
+        let retype = Retype::new(from, self.column.ty());
+        let exact = retype.filter(|retype| retype.count_losses(row, None) == 0);
+        let outcome = exact.and_then(|retype| self.column.extend(&retype.apply(row, None)).ok());
+        outcome.ok_or(CellError::Unrecognised).inspect_err(|_| self.push_null())
+    }
+
     pub fn push_null(&mut self) {
         match self.column.ty() {
             ColumnType::Scalar(ty) => write_null(ty, &mut self.pending),
-            ColumnType::List(_) => {
+            _ => {
                 self.pending.clear();
                 self.column.push_nulls(1);
             }

@@ -5,6 +5,7 @@ mod cell;
 mod clock;
 mod conventions;
 mod evidence;
+mod nested;
 mod number;
 mod scanner;
 mod temporal;

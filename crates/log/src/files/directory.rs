@@ -10,7 +10,8 @@ use crate::record::frame::{HEADER_BYTES, RecordFrame, RecordKind};
 use crate::record::{Opening, RecordError};
 use crate::{Error, Result};
 
-const SEGMENT_FORMAT: Format = Format { tag: *b"LOGS", version: 1 };
+const SEGMENT_FORMAT: Format =
+    Format { tag: *b"LOGS", version: tickwell_core::layout::NEWEST_VERSION };
 /// Where a segment's first record starts, after an envelope that holds only the format.
 pub(crate) const FIRST_OFFSET: usize = Format::OVERHEAD_BYTES;
 /// The last year that a log can hold, since a day's directory is named with four digits of year.
@@ -183,7 +184,7 @@ impl Log {
 
 /// The first bytes of a new segment: its format and its opening record.
 pub(crate) fn segment_head(opening: &Opening) -> Vec<u8> {
-    let mut bytes = SEGMENT_FORMAT.seal(&());
+    let mut bytes = SEGMENT_FORMAT.at(opening.schema.format_version()).seal(&());
     opening.write(&mut bytes);
     bytes
 }
@@ -191,7 +192,7 @@ pub(crate) fn segment_head(opening: &Opening) -> Vec<u8> {
 /// Checks a segment's first bytes. The outer error is a format that is too new, and the inner is
 /// damage.
 pub(crate) fn check_format(path: &Path, bytes: &[u8]) -> Result<Result<(), RecordError>> {
-    match SEGMENT_FORMAT.unseal::<()>(path, bytes) {
+    match SEGMENT_FORMAT.unseal_extended::<()>(path, bytes) {
         Ok(_) => Ok(Ok(())),
         Err(tickwell_disk::Error::Damaged { .. }) if bytes.len() < FIRST_OFFSET => {
             Ok(Err(RecordError::Cut))

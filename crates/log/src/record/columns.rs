@@ -4,6 +4,7 @@
 use std::slice;
 
 use tickwell_core::{ColumnBuilder, ColumnSchema, ColumnType, Type};
+use tickwell_wire::NodeReader;
 
 use super::error::RecordError;
 
@@ -15,20 +16,42 @@ const WRONG_COLUMNS: RecordError =
 
 #[derive(Debug, Clone, Copy)]
 pub struct EncodedColumn<'a> {
+    /// The type as which it is encoded. See [`encoded_type`].
     pub ty: ColumnType,
-    /// Little-endian items, or names that each end in NUL, or whole vectors with their headers.
+    /// Little-endian items, or names that each end in NUL, or whole values with their headers.
     pub bytes: &'a [u8],
 }
 
+/// The type as which a column of `ty` is encoded, given its first byte. A column of `any` that was
+/// published as a vector stays one, as it would in kdb+.
+#[inline]
+pub fn encoded_type(ty: ColumnType, code: u8) -> ColumnType {
+    match ty {
+        ColumnType::ANY => Type::from_code(code).map_or(ty, ColumnType::Scalar),
+        _ => ty,
+    }
+}
+
 impl<'a> EncodedColumn<'a> {
-    /// Appends the column's rows to a builder, which must be of the column's type.
+    /// Appends the column's rows to a builder, which must be of the type in the schema.
     #[inline]
     pub fn append_to(&self, builder: &mut ColumnBuilder) {
         match self.ty {
+            ColumnType::Scalar(ty) if builder.ty().is_nested() => self.append_atoms(ty, builder),
             ColumnType::Scalar(_) => builder.push_bytes(self.bytes),
+            ColumnType::Nested(_) => self.rows().for_each(|row| builder.push_bytes(row)),
             ColumnType::List(_) => {
                 self.rows().for_each(|row| builder.push_bytes(&row[LIST_HEADER_BYTES..]));
             }
+        }
+    }
+
+    fn append_atoms(&self, ty: Type, builder: &mut ColumnBuilder) {
+        let mut atom = vec![ty.code().wrapping_neg()];
+        for item in self.rows() {
+            atom.truncate(1);
+            atom.extend_from_slice(item);
+            builder.push_bytes(&atom);
         }
     }
 
@@ -65,7 +88,7 @@ impl<'a> Iterator for EncodedColumns<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        let ty = self.schema.next()?.ty;
+        let ty = encoded_type(self.schema.next()?.ty, self.bytes.first().copied().unwrap_or(0));
         let code = if let ColumnType::Scalar(ty) = ty { ty.code() } else { GENERAL_LIST };
         let split = items(self.bytes, code, self.rows)
             .and_then(|items| items.split_at_checked(extent(ty, self.rows, items)?));
@@ -98,6 +121,10 @@ fn extent(ty: ColumnType, rows: usize, bytes: &[u8]) -> Option<usize> {
             let (code, count, _) = split_list_header(bytes.get(at..)?)?;
             (code == ty.code()).then_some(at + LIST_HEADER_BYTES + count * ty.width())
         }),
+        ColumnType::Nested(_) => {
+            let mut values = NodeReader::new(bytes);
+            (0..rows).try_fold(0, |at, _| Some(at + values.skip().ok()?.len()))
+        }
     }
 }
 

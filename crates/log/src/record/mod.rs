@@ -9,7 +9,7 @@ mod publishers;
 
 use tickwell_core::{ColumnBuilder, Cursor, Date, Schema, Table, TableSchema};
 
-pub use columns::{EncodedColumn, EncodedColumns};
+pub use columns::{EncodedColumn, EncodedColumns, encoded_type};
 pub use error::RecordError;
 use frame::RecordFrame;
 pub(crate) use opening::{Opening, OpeningPrefix};
@@ -82,11 +82,11 @@ impl<'a> Update<'a> {
         EncodedColumns::new(&self.schema.columns, self.rows, self.encoded)
     }
 
+    /// The rows as they are stored, with any nested columns packed.
     pub fn to_table(&self) -> Result<Table, RecordError> {
-        let columns = self.columns().map(|column| {
-            let column = column?;
-            let mut builder = ColumnBuilder::new(column.ty);
-            column.append_to(&mut builder);
+        let columns = self.columns().zip(&self.schema.columns).map(|(column, own)| {
+            let mut builder = ColumnBuilder::new(own.ty);
+            column?.append_to(&mut builder);
             Ok(builder.finish())
         });
         let table = self.schema.table(columns.collect::<Result<_, RecordError>>()?);

@@ -61,6 +61,8 @@ fn meta(cx: &Context, table: Value) -> Result<Value> {
     let letter = |ty: ColumnType| match ty {
         ColumnType::Scalar(ty) => ty.letter(),
         ColumnType::List(ty) => ty.letter().to_ascii_uppercase(),
+        ColumnType::Nested(tickwell_core::Nested::Symbols) => b'S',
+        ColumnType::Nested(_) => b' ',
     };
     let type_of = |column: &Value| match column {
         Value::List(_) => column.item(0).as_vector().map(|row| ColumnType::List(row.ty())),

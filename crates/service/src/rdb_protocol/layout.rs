@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use tickwell_core::layout::SchemaV1;
+use tickwell_core::layout::{NEWEST_VERSION, SchemaV1};
 use tickwell_disk::Format;
 use tickwell_store::layout::{BoundsV1, LogDayV1, PartV1, live_bounds, stored_bounds};
 use tickwell_store::{PartId, Result};
 
 use super::listing::{Listed, ListedChunk, Listing};
 
-const FORMAT: Format = Format { tag: *b"list", version: 1 };
+const FORMAT: Format = Format { tag: *b"list", version: NEWEST_VERSION };
 const NAME: &str = "the RDB's listing";
 
 #[derive(Serialize, Deserialize)]
@@ -62,11 +62,12 @@ impl Listing {
     pub fn into_bytes(self) -> Result<Vec<u8>> {
         let Listing { dir, schema, days } = self;
         let stored = ListingV1 { dir, schema: (&schema).into(), days: convert(days) };
-        Ok(FORMAT.try_seal(Path::new(NAME), &stored)?)
+        Ok(FORMAT.at(schema.format_version()).try_seal(Path::new(NAME), &stored)?)
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Result<Listing> {
-        let (ListingV1 { dir, schema, days }, _) = FORMAT.unseal(Path::new(NAME), bytes)?;
+        let (ListingV1 { dir, schema, days }, _) =
+            FORMAT.unseal_extended(Path::new(NAME), bytes)?;
         Ok(Listing { dir, schema: schema.into(), days: convert(days) })
     }
 }

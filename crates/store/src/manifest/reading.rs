@@ -81,7 +81,7 @@ fn replay<S: ManifestState>(
         let prefix = read_up_to(file, at, at + Format::PREFIX_BYTES as u64)?;
         let bytes = read_up_to(file, at, end.min(at + Format::sealed_bytes(&prefix)))?;
         let (changes, len): (Vec<Change<S::Change>>, _) =
-            EDITS.unseal(path, &bytes).map_err(|fault| fault.offset_by(at))?;
+            EDITS.unseal_extended(path, &bytes).map_err(|fault| fault.offset_by(at))?;
         for change in changes {
             match change {
                 Change::Part(rank, part) => {

@@ -133,9 +133,10 @@ fn seal_commit<S: ManifestState>(
         .chain(new.state.changes_since(&old.state).into_iter().map(Change::State))
         .chain([Change::Commit { follows: old.stamp, stamp: new.stamp }])
         .peekable();
+    let version = if new.schema == old.schema { 1 } else { new.schema.format_version() };
     while changes.peek().is_some() {
         let some = Vec::from_iter(changes.by_ref().take(CHANGES_PER_ENVELOPE));
-        bytes.extend(EDITS.try_seal(path, &some)?);
+        bytes.extend(EDITS.at(version).try_seal(path, &some)?);
     }
     Ok(())
 }

@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 use tickwell_core::stored::{Part, ReadError, ReadResult};
 use tickwell_core::{Table, TableSchema, Value};
 use tickwell_disk::mapping::ReadSet;
+use tickwell_wire::nested::unpack_table;
 
 use crate::AnyPart;
 
@@ -57,7 +58,7 @@ fn key_of(table: &TableSchema, rows: &Table, row: usize) -> Vec<u8> {
     key
 }
 
-fn failed(error: tickwell_core::Error) -> ReadError {
+fn failed(error: impl std::error::Error) -> ReadError {
     ReadError::Failed(error.to_string())
 }
 
@@ -71,6 +72,8 @@ struct Applied {
     schema: Arc<TableSchema>,
     parts: Vec<Weak<dyn Part>>,
     rows: Table,
+    /// The same rows, with any nested columns unpacked.
+    values: Table,
 }
 
 impl Upserts {
@@ -85,15 +88,19 @@ impl Upserts {
                 && applied.parts.iter().zip(parts).all(same)
         };
         let known = self.0.lock().get(&table.name).cloned().filter(leads);
-        let (done, mut rows) =
-            known.map_or_else(|| (0, table.empty_table()), |known| (known.parts.len(), known.rows));
+        let (done, packed, mut rows) = match known {
+            Some(known) => (known.parts.len(), known.rows, known.values),
+            None => (0, table.empty_table(), table.empty_table()),
+        };
         if done < parts.len() {
-            rows = ReadSet::over(|| upsert_all(table, rows, parts[done..].iter().cloned()))
+            let packed = ReadSet::over(|| upsert_all(table, packed, parts[done..].iter().cloned()))
                 .map_err(crate::Error::from)??;
+            rows = unpack_table(table, packed.clone()).map_err(failed)?;
             let applied = Applied {
                 schema: table.clone(),
                 parts: parts.iter().map(Arc::downgrade).collect(),
-                rows: rows.clone(),
+                rows: packed,
+                values: rows.clone(),
             };
             self.0.lock().insert(table.name.clone(), applied);
         }

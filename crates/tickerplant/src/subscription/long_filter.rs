@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use tickwell_core::budget::Reservation;
 use tickwell_core::{ColumnType, Type};
-use tickwell_log::{LongRecord, RecordError, Result};
+use tickwell_log::{LongRecord, RecordError, Result, encoded_type};
+use tickwell_wire::nested::Contents;
 use tickwell_wire::put::HEAD_BYTES;
 
 use super::fanout::Fanout;
@@ -77,6 +78,7 @@ impl LongFilter {
     pub fn measure(&mut self, window: &mut RecordWindow) -> Result<usize> {
         let mut at = self.start + HEAD_BYTES;
         for &ty in &self.types[..self.bitmap.column] {
+            let ty = window.encoded_type(ty, at - HEAD_BYTES)?;
             at = window.pass_rows(ty, at, self.rows)? + HEAD_BYTES;
         }
         (self.bitmap.start, self.bitmap.next) = (at, at);
@@ -106,6 +108,8 @@ impl LongFilter {
             }
         }
         let Some(&ty) = self.types.get(self.begun) else { return Ok(None) };
+        let ty = window.encoded_type(ty, self.at)?;
+        self.types[self.begun] = ty;
         (self.begun, self.row, self.at) = (self.begun + 1, 0, self.at + HEAD_BYTES);
         Ok(Some((FilteredPiece::Head(ty), 0)))
     }
@@ -189,6 +193,11 @@ impl<'a> RecordWindow<'a> {
         Ok(&self.bytes[offset - self.start..])
     }
 
+    /// The type as which a column of `ty` is encoded, if its head is at the offset `at`.
+    fn encoded_type(&mut self, ty: ColumnType, at: usize) -> Result<ColumnType> {
+        Ok(if ty.is_nested() { encoded_type(ty, self.at(at, 1)?[0]) } else { ty })
+    }
+
     /// Skips `rows` rows that begin at the offset `at`, and returns the offset after them.
     #[inline]
     fn pass_rows(&mut self, ty: ColumnType, mut at: usize, mut rows: usize) -> Result<usize> {
@@ -208,6 +217,17 @@ impl<'a> RecordWindow<'a> {
                     };
                     (HEAD_BYTES + u32::from_le_bytes([a, b, c, d]) as usize * ty.width(), 1)
                 }
+                // What a value holds is passed over as if it were more rows.
+                ColumnType::Nested(_) => match Contents::after_head(self.at(at, HEAD_BYTES)?) {
+                    Some((head, Contents::Values(count))) => {
+                        rows = rows.saturating_add(count);
+                        (head, 1)
+                    }
+                    Some((head, Contents::Items(ty, count))) => {
+                        (self.pass_rows(ColumnType::Scalar(ty), at + head, count)? - at, 1)
+                    }
+                    None => return Err(self.wrong_columns()),
+                },
             };
             (at, rows) = (at + bytes, rows - passed);
         }

@@ -20,7 +20,7 @@ pub(super) struct FieldError {
     pub cause: ConversionError,
 }
 
-type Result<T = ()> = std::result::Result<T, Box<FieldError>>;
+pub(super) type Result<T = (), E = Box<FieldError>> = std::result::Result<T, E>;
 
 impl<'a> WireField<'a> {
     #[inline]
@@ -41,6 +41,32 @@ impl<'a> WireField<'a> {
             Node::List(count) => Some(count),
             _ => None,
         }
+    }
+
+    /// How many rows it gives as a column of this type.
+    #[inline]
+    pub fn rows(&self, ty: ColumnType) -> Option<usize> {
+        if self.node == Node::Table && ty == ColumnType::ANY {
+            self.table_rows()
+        } else {
+            self.count()
+        }
+    }
+
+    /// The type as which it is logged, as one row or as a column. Like kdb+, the log keeps the
+    /// atoms of an `any` column in a vector if they came alone or in one.
+    #[inline]
+    pub fn logged_type(&self, ty: ColumnType, is_row: bool) -> ColumnType {
+        match (ty, self.node, is_row) {
+            (ColumnType::ANY, Node::Atom(items), _)
+            | (ColumnType::ANY, Node::Vector(items), false) => ColumnType::Scalar(items.ty),
+            _ => ty,
+        }
+    }
+
+    #[inline]
+    pub fn children(&self) -> NodeReader<'a> {
+        NodeReader::new(self.inside)
     }
 
     /// The items of a list or a vector.
@@ -81,6 +107,7 @@ impl<'a> WireField<'a> {
     #[inline]
     pub fn may_be_one_row(&self, ty: ColumnType) -> bool {
         match (ty, self.node) {
+            (ColumnType::Nested(nested), _) => self.may_be_nested_row(nested),
             (ColumnType::Scalar(Type::Char), Node::Vector(text)) => {
                 text.ty == Type::Char && text.count <= 1
             }
@@ -100,6 +127,7 @@ impl<'a> WireField<'a> {
     #[inline]
     pub fn rows_as_column(&self, ty: ColumnType) -> Option<usize> {
         let fits = match (ty, self.node) {
+            (ColumnType::Nested(nested), _) => self.may_be_nested_column(nested),
             (ColumnType::Scalar(ty), Node::Vector(items)) => {
                 items.ty != Type::Char || ty == Type::Char
             }
@@ -109,7 +137,7 @@ impl<'a> WireField<'a> {
             }
             _ => true,
         };
-        self.count().filter(|_| fits)
+        self.rows(ty).filter(|_| fits)
     }
 
     /// Appends it as one row.
@@ -118,6 +146,7 @@ impl<'a> WireField<'a> {
         match ty {
             ColumnType::Scalar(ty) => self.put_atom(ty, out),
             ColumnType::List(ty) => self.put_vector(ty, out),
+            ColumnType::Nested(nested) => self.put_nested(nested, out),
         }
     }
 
@@ -126,6 +155,7 @@ impl<'a> WireField<'a> {
     pub fn put_rows(&self, ty: ColumnType, out: &mut ColumnSink) -> Result {
         match (ty, self.node) {
             (ColumnType::Scalar(ty), Node::Vector(items)) if items.ty == ty => copy(items, out),
+            (ColumnType::ANY, Node::Table) => self.put_dictionaries(out),
             _ => self
                 .items()
                 .try_for_each(|item| item.put_row(ty, out).map(|()| out.drain_if_full())),
@@ -133,7 +163,7 @@ impl<'a> WireField<'a> {
     }
 
     #[inline]
-    fn put_atom(&self, ty: Type, out: &mut ColumnSink) -> Result {
+    pub fn put_atom(&self, ty: Type, out: &mut ColumnSink) -> Result {
         let outcome = match self.node {
             Node::Atom(atom) if atom.ty == ty => return copy(atom, out),
             Node::Atom(atom) => put_item(atom.ty, atom.bytes, ty, out.bytes),
@@ -153,7 +183,7 @@ impl<'a> WireField<'a> {
         outcome.map_err(|cause| field_error(self.node, cause))
     }
 
-    fn put_vector(&self, ty: Type, out: &mut ColumnSink) -> Result {
+    pub fn put_vector(&self, ty: Type, out: &mut ColumnSink) -> Result {
         match (self.node, self.count()) {
             (Node::Null, _) => put::vector(out.bytes, ty, 0, &[]),
             (node, _) if let (Type::Char, Some(text)) = (ty, node.text()) => {
@@ -188,6 +218,6 @@ fn copy(items: Items, out: &mut ColumnSink) -> Result {
 }
 
 #[cold]
-fn field_error(node: Node, cause: ConversionError) -> Box<FieldError> {
+pub(super) fn field_error(node: Node, cause: ConversionError) -> Box<FieldError> {
     Box::new(FieldError { got: node.describe(), cause })
 }

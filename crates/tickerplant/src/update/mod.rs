@@ -4,6 +4,7 @@
 mod call;
 mod convert;
 mod field;
+mod nested;
 mod rows;
 mod shape;
 mod sink;

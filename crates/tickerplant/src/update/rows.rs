@@ -1,7 +1,7 @@
 //! An update that comes row by row, as a list of dictionaries or of lists.
 
 use smallvec::smallvec;
-use tickwell_core::Type;
+use tickwell_core::{ColumnType, Type};
 use tickwell_wire::{Node, NodeReader, put};
 
 use super::field::WireField;
@@ -31,6 +31,15 @@ impl Validator<'_> {
             && matches!(list.node, Node::List(_))
             && list.items().all(is_row)
             && (!is_wide(&list) || list.items().all(is_mixed))
+    }
+
+    /// Whether `count` items that open with a dictionary are one row, as the first column that is
+    /// given holds `any`, and they are not all dictionaries.
+    pub(super) fn is_row_of_any(&self, items: &NodeReader, count: usize) -> bool {
+        let first = self.table.columns.get(usize::from(self.table.stamped_column() == Some(0)));
+        let mut items = items.clone();
+        first.is_some_and(|column| column.ty == ColumnType::ANY)
+            && !(0..count).all(|_| is_dictionary(&items) && items.skip().is_ok())
     }
 
     pub(super) fn list_of_rows(&self, data: &[u8], out: &mut ColumnSink) -> Result<u32> {
@@ -74,7 +83,8 @@ impl Validator<'_> {
         for row in 1..=rows {
             let in_row = |why| Box::new(Invalid::InRow { why, row });
             let fields = self.read_row(reader).map_err(in_row)?;
-            self.put_items(first, fields[first], UpdateShape::Row, out).map_err(in_row)?;
+            self.put_items(first, columns[first].ty, fields[first], UpdateShape::Row, out)
+                .map_err(in_row)?;
             let (mut total, mut fitting) = (0, 0);
             for (at, bytes) in (first + 1..).zip(&mut gathered) {
                 let mut is_whole = true;
@@ -83,7 +93,8 @@ impl Validator<'_> {
                     bytes.truncate(if is_whole { room } else { 0 });
                 };
                 let own = &mut ColumnSink::new(bytes, self.max_bytes, give_up);
-                self.put_items(at, fields[at], UpdateShape::Row, own).map_err(in_row)?;
+                self.put_items(at, columns[at].ty, fields[at], UpdateShape::Row, own)
+                    .map_err(in_row)?;
                 total += bytes.len();
                 if !is_whole || total > room {
                     break;

@@ -161,7 +161,7 @@ pub(super) fn columns(table: &TableSchema, fields: &Fields) -> Result<UpdateShap
     let (name, mut first) = (&table.name, None);
     for (column, field) in table.columns.iter().zip(fields) {
         let Some(field) = field else { continue };
-        let Some(rows) = field.count() else {
+        let Some(rows) = field.rows(column.ty) else {
             let (ty, got) = (column.ty, field.node.describe());
             return Err(Invalid::Type(format!(
                 "{name}.{} wants a list of {ty}, got {got}",

@@ -57,7 +57,10 @@ impl Validator<'_> {
         let (mut reader, mut fields) = (NodeReader::new(data), Fields::new());
         let mut inside = reader.clone();
         let rows = match inside.node()? {
-            Node::List(count) if count == 0 || is_dictionary(&inside) => {
+            Node::List(count)
+                if count == 0
+                    || (is_dictionary(&inside) && !self.is_row_of_any(&inside, count)) =>
+            {
                 reader = inside;
                 self.rows(&mut reader, count, out)?
             }
@@ -126,7 +129,7 @@ impl Validator<'_> {
         {
             if !field.is_temporal() {
                 fields.insert(time, None);
-            } else if self.table.columns[time + 1].ty.item().is_temporal() {
+            } else if may_be_time(self.table.columns[time + 1].ty) {
                 self.refuse_if_it_also_fits_stamped(fields.clone(), time)?;
             }
         }
@@ -261,29 +264,33 @@ impl Validator<'_> {
         }
         put::list_head(out.bytes, fields.len());
         for (at, (column, &field)) in self.table.columns.iter().zip(fields).enumerate() {
-            put_head(column.ty, rows, out.bytes);
-            self.put_items(at, field, shape, out)?;
+            let is_row = shape == UpdateShape::Row;
+            let ty = field.map_or(column.ty, |field| field.logged_type(column.ty, is_row));
+            put_head(ty, rows, out.bytes);
+            self.put_items(at, ty, field, shape, out)?;
         }
         Ok(rows)
     }
 
+    /// Appends the rows of the column at `at`, as the type `ty` that its head gave.
     #[inline]
     pub(super) fn put_items(
         &self,
         at: usize,
+        ty: ColumnType,
         field: Option<WireField>,
         shape: UpdateShape,
         out: &mut ColumnSink,
     ) -> Result<()> {
         let column = &self.table.columns[at];
         let outcome = match (field, shape) {
-            (Some(field), UpdateShape::Row) => field.put_row(column.ty, out),
+            (Some(field), UpdateShape::Row) => field.put_row(ty, out),
             (Some(field), UpdateShape::Spread { rows })
                 if shape::spread_column_rows(&field, column.ty, rows).is_none() =>
             {
-                put_repeated(field, column.ty, rows, out)
+                put_repeated(field, ty, rows, out)
             }
-            (Some(field), _) => field.put_rows(column.ty, out),
+            (Some(field), _) => field.put_rows(ty, out),
             (None, _) => {
                 let start = out.bytes.len();
                 self.put_default(at, out.bytes);
@@ -302,6 +309,7 @@ impl Validator<'_> {
     fn put_default(&self, at: usize, out: &mut Vec<u8>) {
         match (self.table.columns[at].ty, self.table.time_column == Some(at)) {
             (ColumnType::List(ty), _) => put::vector(out, ty, 0, &[]),
+            (ColumnType::Nested(nested), _) => out.extend(nested.null_row()),
             (ColumnType::Scalar(ty), false) => put_null(ty, out),
             (ColumnType::Scalar(ty), true) => self.put_stamp(ty, out),
         }
@@ -329,9 +337,9 @@ impl Validator<'_> {
     /// Refuses rows that could not fit even at their smallest, before any is written.
     pub(super) fn check_room(&self, rows: usize, out: &ColumnSink) -> Result<()> {
         let least = |column: &ColumnSchema| match column.ty {
-            ColumnType::Scalar(Type::Symbol) => 1,
+            ColumnType::Scalar(Type::Symbol) | ColumnType::ANY => 1,
             ColumnType::Scalar(ty) => ty.width(),
-            ColumnType::List(_) => put::HEAD_BYTES,
+            ColumnType::List(_) | ColumnType::Nested(_) => put::HEAD_BYTES,
         };
         let bytes = rows * self.table.columns.iter().map(least).sum::<usize>();
         if out.has_room_for(bytes) { Ok(()) } else { Err(self.too_large()) }
@@ -384,11 +392,16 @@ fn put_repeated(
 pub(crate) fn put_head(ty: ColumnType, rows: usize, out: &mut Vec<u8>) {
     match ty {
         ColumnType::Scalar(ty) => put::vector_head(out, ty, Default::default(), rows),
-        ColumnType::List(_) => put::list_head(out, rows),
+        ColumnType::List(_) | ColumnType::Nested(_) => put::list_head(out, rows),
     }
 }
 
 #[inline]
 pub(super) fn is_dictionary(reader: &NodeReader) -> bool {
     matches!(reader.rest().first(), Some(99 | 127))
+}
+
+#[inline]
+fn may_be_time(ty: ColumnType) -> bool {
+    ty.item().is_temporal() || ty == ColumnType::ANY
 }

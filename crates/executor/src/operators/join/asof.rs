@@ -1,7 +1,7 @@
 //! Joining each row to the last one on the right at or before its time.
 
 use foldhash::HashSet;
-use tickwell_core::{MISSING, Symbol, Type, Value, Vector};
+use tickwell_core::{MISSING, Symbol, Type, Value, Vector, quota};
 use tickwell_kernels::select::where_true;
 use tickwell_kernels::take_all;
 
@@ -17,10 +17,22 @@ pub fn join(left: &mut Joined, right: Right, takes_right_time: bool) -> Result<(
     wanted.retain(|name| !equal.contains(name));
     // A column on both sides, such as the partition, stays as it is where nothing matches.
     let is_shared = wanted.iter().any(|name| left.position(name).is_some());
+    // The null of a column of `any` must not follow from whichever rows are in the batch.
+    let (source, named) = (right.reader.source, right.select.by_name());
+    let is_mixed = |name: &Symbol| {
+        let expr = name.as_str().and_then(|name| named.get(name));
+        source.stored().is_some() && expr.is_some_and(|expr| source.reads_mixed(expr))
+    };
+    let mixed: Vec<usize> = (0..wanted.len()).filter(|&at| is_mixed(&wanted[at])).collect();
     let latest = |batch: &Batch| {
         let mut rows = batch.search(0, |time, probe| time <= probe);
         batch.adjust(&mut rows, |after, first| if after > first { after - 1 } else { MISSING });
         let mut columns = take_all(batch.columns, &rows);
+        for &at in &mixed {
+            let item =
+                |&row| if row == MISSING { Value::Null } else { batch.columns[at].item(row) };
+            columns[at] = Value::from_items(quota::collect(rows.iter().map(item)));
+        }
         if is_shared {
             let flags: Vec<u8> = rows.iter().map(|&row| u8::from(row == MISSING)).collect();
             columns.push(Vector::new(Type::Boolean, flags).into());

@@ -1,7 +1,7 @@
 //! A manifest's file. Version 1 is one envelope; version 2 is an opening, a head and commits.
 
 use serde::{Deserialize, Serialize};
-use tickwell_core::layout::SchemaV1;
+use tickwell_core::layout::{NEWEST_VERSION, SchemaV1};
 use tickwell_disk::Format;
 
 use super::PartV1;
@@ -14,7 +14,7 @@ pub fn opening_format<S: ManifestState>() -> Format {
 
 pub const HEAD: Format = Format { tag: *b"head", version: 1 };
 /// The format of an envelope that holds a list of [`Change`]s.
-pub const EDITS: Format = Format { tag: *b"edit", version: 1 };
+pub const EDITS: Format = Format { tag: *b"edit", version: NEWEST_VERSION };
 
 pub const HEAD_AT: u64 = (Format::OVERHEAD_BYTES + size_of::<u64>()) as u64;
 pub const COMMITS_AT: u64 = HEAD_AT + (Format::OVERHEAD_BYTES + size_of::<FileHead>()) as u64;

@@ -12,14 +12,14 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use open::OpenArchive;
 use serde::{Deserialize, Serialize};
-use tickwell_core::layout::TableV1;
+use tickwell_core::layout::{NEWEST_VERSION, TableV1};
 use tickwell_disk::Format;
+use tickwell_parquet::INDEX_KEY;
 pub(crate) use writer::write;
 
 use crate::layout::PartV1;
 
-const INDEX_KEY: &str = "tickwell.index";
-const INDEX_FORMAT: Format = Format { tag: *b"pqix", version: 1 };
+const INDEX_FORMAT: Format = Format { tag: *b"pqix", version: NEWEST_VERSION };
 
 #[derive(Serialize, Deserialize)]
 struct Index {

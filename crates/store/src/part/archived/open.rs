@@ -10,6 +10,7 @@ use tickwell_core::{Buffer, ColumnSchema, ColumnType, Symbols, TableSchema, Valu
 use tickwell_disk::Mapping;
 use tickwell_disk::mapping::max_cached;
 use tickwell_parquet::ParquetReader;
+use tickwell_wire::nested::check_column;
 
 use super::{INDEX_FORMAT, INDEX_KEY, Index};
 use crate::directory::ChunkCache;
@@ -53,7 +54,8 @@ impl OpenArchive {
         let offset = reader.metadata_value(INDEX_KEY).and_then(|offset| offset.parse().ok());
         let offset = offset.filter(|&offset: &usize| offset < reader.bytes().len());
         let offset = offset.ok_or_else(|| damaged(path, 0, "it has no Tickwell index"))?;
-        let (index, _): (Index, _) = INDEX_FORMAT.unseal(path, &reader.bytes()[offset..])?;
+        let (index, _): (Index, _) =
+            INDEX_FORMAT.unseal_extended(path, &reader.bytes()[offset..])?;
         let Index { entry, schema, names, runs, groups } = index;
         let (mut entry, schema) = (PartEntry::from(entry), TableSchema::from(schema));
         entry.bytes = reader.bytes().len() as u64;
@@ -108,6 +110,7 @@ impl OpenArchive {
             ColumnType::Scalar(ty) => ty.width(),
             // The width of a list is a guess, since the footer does not say how long the rows are.
             ColumnType::List(ty) => size_of::<u64>() + 8 * ty.width(),
+            ColumnType::Nested(_) => size_of::<u64>() + 64,
         };
         rows * self.schema.columns.iter().map(width).sum::<usize>() * max_cached()
             / ChunkCache::MAX_BYTES
@@ -165,6 +168,11 @@ impl OpenArchive {
             return Err(fault(&"its checksum is wrong"));
         }
         let mut cursor = self.reader.field_reader(group, field).map_err(|why| fault(&why))?;
-        cursor.read(self.span(group).len(), &self.root.dictionary).map_err(|why| fault(&why))
+        let rows = cursor.read(self.span(group).len(), &self.root.dictionary);
+        let rows = rows.map_err(|why| fault(&why))?;
+        if let ColumnType::Nested(nested) = self.schema.columns[column].ty {
+            check_column(nested, &rows).map_err(|(_, why)| fault(&why))?;
+        }
+        Ok(rows)
     }
 }

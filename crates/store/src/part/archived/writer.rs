@@ -67,7 +67,8 @@ pub fn write(
         runs: runs.iter().map(|run| (run.end, run.min_time, run.max_time)).collect(),
         groups,
     };
-    writer.embed(INDEX_KEY, &INDEX_FORMAT.try_seal(path, &index)?).map_err(|why| failed(&why))?;
+    let format = INDEX_FORMAT.at(tickwell_core::layout::version([table]));
+    writer.embed(INDEX_KEY, &format.try_seal(path, &index)?).map_err(|why| failed(&why))?;
     writer.finish().map_err(|why| failed(&why))?.flush().map_err(|why| failed(&why))?;
     file.sync()?;
 

@@ -138,7 +138,7 @@ impl BlockFile {
         format: Format,
     ) -> Result<(H, BlockFile)> {
         let bytes = (*region).as_ref();
-        let (header, envelope_bytes) = format.unseal(path, bytes)?;
+        let (header, envelope_bytes) = format.unseal_extended(path, bytes)?;
         let start = envelope_bytes.next_multiple_of(BODY_ALIGNMENT);
         let claimed = bytes.last_chunk().map_or(0, |end| u64::from_le_bytes(*end));
         let body_bytes = claimed.min(bytes.len() as u64) as usize;

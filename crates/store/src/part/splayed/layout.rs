@@ -1,7 +1,7 @@
 //! The files of a part, and their headers.
 
 use serde::{Deserialize, Serialize};
-use tickwell_core::layout::TableV1;
+use tickwell_core::layout::{NEWEST_VERSION, TableV1};
 use tickwell_core::{Symbol, Type};
 use tickwell_disk::Format;
 
@@ -10,7 +10,7 @@ use crate::layout::PartV1;
 
 pub const ARRIVAL_FILE: &str = ".arrival";
 
-pub const INDEX_FORMAT: Format = Format { tag: *b"indx", version: 1 };
+pub const INDEX_FORMAT: Format = Format { tag: *b"indx", version: NEWEST_VERSION };
 pub const COLUMN_FORMAT: Format = Format { tag: *b"colm", version: 1 };
 
 /// The size of each run in the parted column's file.

@@ -9,6 +9,7 @@ use tickwell_core::{
     Attribute, Buffer, ColumnSchema, ColumnType, Ragged, SymbolDictionary, Symbols, TableSchema,
     Type, Value, Vector,
 };
+use tickwell_wire::nested::check_column;
 
 use super::blocks::BlockFile;
 use super::layout::{self, ColumnEncoding, ColumnHeader, IndexHeader};
@@ -105,7 +106,7 @@ impl OpenSplay {
     /// kibibyte of memory.
     pub fn weight(&self) -> usize {
         let files = |column: &ColumnSchema| {
-            1 + usize::from(matches!(column.ty, ColumnType::List(_)))
+            1 + usize::from(!matches!(column.ty, ColumnType::Scalar(_)))
                 + usize::from(column.attribute != Attribute::None)
                 + usize::from(Zone::are_kept(column, self.rows))
         };
@@ -183,19 +184,25 @@ impl OpenSplay {
                 .into());
         }
         let own = self.file(&files.own, || name.clone(), ty, ColumnEncoding::Offsets)?;
-        let items =
+        let items_file =
             self.file(&files.items, || layout::items_file(name), ty, ColumnEncoding::Plain)?;
         let offsets: Buffer<u64> = own.items(8 * rows.start..8 * (rows.end + 1))?;
         let (first, last) = (offsets[0], offsets[rows.len()]);
-        let items = self.vector(items, ty, first as usize..last as usize)?;
+        let items = self.vector(items_file, ty, first as usize..last as usize)?;
         let offsets = if first == 0 {
             offsets
         } else {
             offsets.iter().map(|end| end.wrapping_sub(first)).collect()
         };
-        Ok(Ragged::new(offsets, items)
+        let lists: Value = Ragged::new(offsets, items)
             .ok_or_else(|| own.damaged(8 * rows.start, "its rows are out of order"))?
-            .into())
+            .into();
+        if let ColumnType::Nested(nested) = column.ty {
+            check_column(nested, &lists).map_err(|(row, why)| {
+                items_file.damaged(first as usize, &format!("row {}: {why}", rows.start + row))
+            })?;
+        }
+        Ok(lists)
     }
 
     fn vector(&self, file: &BlockFile, ty: Type, items: Range<usize>) -> Result<Vector> {

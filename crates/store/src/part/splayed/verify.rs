@@ -119,7 +119,7 @@ impl OpenSplay {
     fn verify_column(&self, column: &ColumnSchema, rows: usize) -> Result<Option<Bounds>> {
         let (encoding, bytes) = match column.ty {
             ColumnType::Scalar(ty) => (ColumnEncoding::Plain, rows * ty.width()),
-            ColumnType::List(_) => (ColumnEncoding::Offsets, 8 * (rows + 1)),
+            _ => (ColumnEncoding::Offsets, 8 * (rows + 1)),
         };
         check_length(&self.open_file(&column.name, column.ty.item(), encoding)?, bytes)?;
         row_batches(0..rows).try_fold(None, |bounds: Option<Bounds>, rows| {

@@ -92,7 +92,7 @@ impl<'a> PartWriter<'a> {
             }
             let (items, offsets) = match column.ty {
                 ColumnType::Scalar(_) => (files.column(name, ty, ColumnEncoding::Plain)?, None),
-                ColumnType::List(_) => {
+                ColumnType::List(_) | ColumnType::Nested(_) => {
                     let mut offsets = files.column(name, ty, ColumnEncoding::Offsets)?;
                     offsets.write(&0u64.to_le_bytes())?;
                     (
@@ -164,7 +164,8 @@ impl<'a> PartWriter<'a> {
         let is_packed = match rows {
             Value::Vector(vector) => ty == ColumnType::Scalar(vector.ty()),
             Value::List(list) => {
-                list.ragged().is_some_and(|ragged| ty == ColumnType::List(ragged.ty()))
+                let is_list = !matches!(ty, ColumnType::Scalar(_));
+                list.ragged().is_some_and(|ragged| is_list && ragged.ty() == ty.item())
             }
             _ => false,
         };
@@ -276,9 +277,10 @@ fn write_index(
     let used = codes.used();
     let names = used.iter().map(|&(file_code, code)| (file_code, files.root.dictionary.name(code)));
     files.entry.names_checksum = layout::names_checksum(names);
+    let format = layout::INDEX_FORMAT.at(tickwell_core::layout::version([schema]));
     let (entry, schema) = (files.entry.clone().into(), schema.into());
     let header = IndexHeader { entry, schema, runs: runs.len() as u64, codes: used.len() as u64 };
-    let envelope = layout::INDEX_FORMAT.try_seal(&files.dir.join(INDEX_FILE), &header)?;
+    let envelope = format.try_seal(&files.dir.join(INDEX_FILE), &header)?;
     let mut index = files.create(INDEX_FILE, envelope)?;
     index.write(bytemuck::cast_slice(runs))?;
     used.iter().try_for_each(|(file_code, _)| index.write(&file_code.to_le_bytes()))?;

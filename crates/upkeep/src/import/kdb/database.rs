@@ -164,10 +164,15 @@ impl ReadPlan<'_> {
         loader.declare(&self.table, self.routing);
         for start in (0..count).step_by(BATCH_ROWS) {
             let rows = start..count.min(start + BATCH_ROWS);
-            let read =
-                |column: &mut KdbColumn| Ok(import.field(column.ty(), column.read(rows.clone())?));
-            let fields: Vec<FileColumn> =
-                columns.par_iter_mut().map(read).collect::<Result<_>>()?;
+            let read = |(column, at): (&mut KdbColumn, usize)| {
+                let (ty, rows) = column.read(rows.clone(), self.conformer.type_wanted(at))?;
+                Ok(import.field(ty, rows))
+            };
+            let fields: Vec<FileColumn> = columns
+                .par_iter_mut()
+                .zip(self.conformer.wanted())
+                .map(read)
+                .collect::<Result<_>>()?;
             let batch = self.conformer.conform(&fields, rows.clone())?.table;
             loader.push(&self.table, self.routing, self.with_time(batch)?)?;
             progress.add(rows.len() as u64);
@@ -211,7 +216,7 @@ fn describe(sources: &[TableSource], enumerations: &mut Enumerations) -> Result<
             let column = table.column(at, enumerations);
             let is_decisive = !column.as_ref().is_ok_and(|column| column.rows() == 0);
             if is_decisive || ty.is_none() {
-                ty = Some(column.map(|column| column.ty()));
+                ty = Some(column.and_then(|mut column| column.types()));
             }
             if is_decisive {
                 break;
@@ -219,8 +224,10 @@ fn describe(sources: &[TableSource], enumerations: &mut Enumerations) -> Result<
         }
         let optional = stored.iter().any(|table| place(table).is_none());
         match ty {
-            Some(Ok(ty)) => {
-                inferred.columns.push(InferredColumn { name: name.clone(), ty, optional })
+            Some(Ok(types)) => {
+                let mut column = InferredColumn { name: name.clone(), ty: types[0], optional };
+                types.into_iter().for_each(|ty| column.widen(ty));
+                inferred.columns.push(column);
             }
             Some(Err(why)) => {
                 inferred.unreadable.push(why.to_string());

@@ -25,7 +25,7 @@ pub struct InferredColumn {
 }
 
 impl InferredColumn {
-    /// Widens the column's type to hold the values of `other` too, if some type can.
+    /// Widens the column's type to hold the values of `other` too.
     pub fn widen(&mut self, other: ColumnType) {
         use {ColumnType::*, Type::*};
         self.ty = match (self.ty, other) {
@@ -38,10 +38,27 @@ impl InferredColumn {
                 Scalar(Float)
             }
             // A string of one letter is sent as a char, and an empty list reads as a string.
-            (Scalar(Char | Symbol), ColumnType::STRING) | (ColumnType::STRING, List(_)) => other,
-            _ => self.ty,
+            (Scalar(Char | Symbol), ColumnType::STRING)
+            | (ColumnType::STRING, List(_) | Nested(_))
+            | (Scalar(Symbol), SYMBOLS) => other,
+            (List(_) | Nested(_) | Scalar(Guid), ColumnType::STRING)
+            | (SYMBOLS, Scalar(Symbol)) => self.ty,
+            _ if are_alike(self.ty, other) => self.ty,
+            _ => ColumnType::ANY,
         };
     }
+}
+
+const SYMBOLS: ColumnType = ColumnType::Nested(tickwell_core::Nested::Symbols);
+
+/// Whether a column of the type `own` can be expected to take the values of `other`.
+fn are_alike(own: ColumnType, other: ColumnType) -> bool {
+    let kind = |ty: ColumnType| match ty.item() {
+        Type::Char | Type::Symbol | Type::Guid => (true, false),
+        item => (false, item.is_temporal()),
+    };
+    let fits = !matches!((own, other), (ColumnType::Scalar(_), ColumnType::List(_)));
+    own == other || (!own.is_nested() && !other.is_nested() && fits && kind(own) == kind(other))
 }
 
 /// Makes a valid name. Columns are matched without regard to punctuation, so it still matches the

@@ -49,7 +49,8 @@ struct LogImport<'a> {
 impl LogImport<'_> {
     fn read(&mut self, file: &Path, progress: &Progress) -> Result<()> {
         let (name, date) = (file.display().to_string(), self.import.date.or(date_in_name(file)));
-        let (mut log, mut offset) = (KdbLogReader::open(file)?, 0);
+        let (mut log, mut offset) =
+            (KdbLogReader::open(file)?.for_schema(&self.database.config.schema), 0);
         self.rows_seen.clear();
         while let Some(entry) = log.next_entry()? {
             let (KdbLogEntry::Rows(KdbUpdate { table, .. })
