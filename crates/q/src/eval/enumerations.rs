@@ -14,7 +14,7 @@ use tickwell_kernels::operand::is_integral;
 
 use super::arguments::{self, as_list, is_keyed_table, item_type, wants};
 use super::tables::{side_by_side, with_columns};
-use super::variables::{Lifetime, Variable};
+use super::variables::{Key, Lifetime, Variable};
 use super::{Context, append};
 use crate::display::glimpse;
 use crate::syntax::Name;
@@ -249,12 +249,12 @@ impl Context<'_> {
             if let Some(Variable::Value(value)) = self.variable(&own)
                 && let Some(value) = self.looked_up_again(&value, name, &domain)?
             {
-                let lifetime = self.changes.read().variables.get(&own).map(|it| it.1);
+                let lifetime = self.changes.read().variables.get(&*own).map(|it| it.1);
                 let lifetime = lifetime.unwrap_or(Lifetime::Connection);
                 self.changes
                     .write()
                     .variables
-                    .insert(own, (Some(Variable::Value(value)), lifetime));
+                    .insert(Key::new(&own), (Some(Variable::Value(value)), lifetime));
             }
         }
         Ok(())

@@ -163,7 +163,8 @@ impl Context<'_> {
         self.refuse_if_read_only(name)?;
         // The request lets go of its own copy, which can then change in place. What the connection
         // has committed is still shared, and so stays as it is.
-        if let Some((Some(Variable::Value(own)), _)) = self.changes.write().variables.get_mut(name)
+        if let Some((Some(Variable::Value(own)), _)) =
+            self.changes.write().variables.get_mut(&**name)
         {
             *own = Value::Null;
         }
