@@ -19,9 +19,9 @@ pub fn parse(ty: Type, text: &str) -> Option<Atom> {
     }
     let units = |unit: i64| i32::try_from(duration(text)? / unit).ok();
     Some(match ty {
-        Type::Boolean => {
-            Atom::Boolean(matches!(text, "1" | "t" | "T" | "y" | "Y" | "x" | "X" | "true"))
-        }
+        Type::Boolean => Atom::Boolean(
+            ["1", "t", "y", "x", "true"].iter().any(|it| it.eq_ignore_ascii_case(text)),
+        ),
         Type::Guid => Atom::Guid(Guid::parse(text.as_bytes()).or_else(|| address(text))?),
         Type::Byte => Atom::Byte(u8::from_str_radix(text, 16).ok()?),
         Type::Short => Atom::Short(text.parse().ok()?),
