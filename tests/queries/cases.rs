@@ -42,7 +42,7 @@ pub fn case(text: &str) -> Option<Case> {
     Some(Case { query, expected: lines.collect::<Vec<_>>().join("\n") })
 }
 
-fn cases(folder: &str) -> Vec<Case> {
+pub fn cases(folder: &str) -> Vec<Case> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/queries");
     let mut cases = Vec::new();
     for file in fs::read_dir(root.join(folder)).unwrap() {

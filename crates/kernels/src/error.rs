@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::Utf8Chunk;
 
+use tickwell_core::Value;
 use tickwell_core::stored::ReadError;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -68,16 +69,20 @@ pub enum ErrorKind {
 }
 
 /// An error prints as q's short name, the cause and the place: `type: … (at position 7)`.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Error(Box<Details>);
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+impl Eq for Error {}
+
+#[derive(Debug, Clone, PartialEq)]
 struct Details {
     kind: ErrorKind,
     cause: String,
     span: Option<TextSpan>,
     /// The span's start in characters, counted from 1. [`Error::locate`] sets it.
     position: Option<usize>,
+    /// These are the calls that were under way, if a trap has asked for them.
+    backtrace: Option<Value>,
 }
 
 const POSITION_PREFIX: &str = " (at position ";
@@ -104,7 +109,7 @@ impl Error {
         if cause.len() > LONGEST_TEXT_BYTES {
             cause = cut(&cause).to_owned();
         }
-        Error(Box::new(Details { kind, cause, span: None, position: None }))
+        Error(Box::new(Details { kind, cause, span: None, position: None, backtrace: None }))
     }
 
     constructors!(ty: Type, length: Length, rank: Rank, domain: Domain);
@@ -139,6 +144,23 @@ impl Error {
             self.0.span = Some(span);
         }
         self
+    }
+
+    pub fn cause(&self) -> &str {
+        &self.0.cause
+    }
+
+    pub fn span(&self) -> Option<TextSpan> {
+        self.0.span
+    }
+
+    pub fn with_backtrace(mut self, backtrace: Value) -> Error {
+        self.0.backtrace = Some(backtrace);
+        self
+    }
+
+    pub fn backtrace(&self) -> Option<&Value> {
+        self.0.backtrace.as_ref()
     }
 
     pub fn kind(&self) -> &ErrorKind {

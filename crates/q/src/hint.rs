@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use tickwell_core::{Atom, ColumnType, Date, Function, TableSchema, Type, Value};
+use tickwell_core::{Atom, ColumnType, Date, TableSchema, Type, Value};
 use tickwell_executor::context::{Limits, Resources, TaskContext};
 use tickwell_kernels::Cancel;
 
@@ -112,10 +112,8 @@ impl Search<'_> {
         {
             // This is a predicate of a functional form.
             self.note_dates_in(operand, self.dated_name(&name.to_string()));
-        } else if let Some(Value::Function(function)) = expr.as_literal()
-            && let Function::Lambda(lambda) = &**function
-            && let Some(Definition { body, .. }) =
-                lambda.compiled.get().and_then(|it| it.downcast_ref())
+        } else if let Some(Definition { body, .. }) =
+            expr.as_literal().and_then(Definition::of_value)
         {
             self.visit(body);
         }

@@ -8,9 +8,27 @@ mod cases;
 #[path = "../../../tests/queries/printer.rs"]
 mod printer;
 
-use tickwell_q::constant;
+use tickwell_core::Value;
+use tickwell_q::{constant, display};
 
 #[test]
 fn language_cases_hold() {
     cases::check("language", true, |query| constant(query).map_err(|error| error.to_string()));
+}
+
+/// A case's tree gives what its text does, and fails if that does.
+#[test]
+fn trees_agree_with_their_text() {
+    let outcome = |query: &str| constant(query).map(|value| display::inline(&value)).ok();
+    let differs = |case: &cases::Case| {
+        let text = display::inline(&Value::string(&case.query));
+        let (of_tree, of_text) = (outcome(&format!("eval parse {text}")), outcome(&case.query));
+        // Text that ends in an assignment gives the generic null, and a tree gives what it assigns.
+        let is_silent = of_text.as_deref() == Some("::") && of_tree.is_some();
+        // A backtrace shows the text itself, which a tree does not have.
+        of_tree != of_text && !is_silent && !case.query.contains(".Q.trp")
+    };
+    let cases = cases::cases("language");
+    let faults = Vec::from_iter(cases.iter().filter(|it| differs(it)).map(|it| &it.query));
+    assert!(faults.is_empty(), "{faults:#?}");
 }

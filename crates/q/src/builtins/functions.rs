@@ -31,7 +31,7 @@ fn iterate(cx: &Context, adverb: Adverb, f: Value, x: Value) -> Result<Value> {
     cx.apply(&Function::Derived(adverb as u8, f).into(), vec![x])
 }
 
-fn path(list: Value) -> Result<Vec<Value>> {
+pub fn path(list: Value) -> Result<Vec<Value>> {
     /// No function takes more arguments than this, and no value nests deeper.
     const LONGEST: usize = 100;
     ensure!(list.is_list(), unfit(".", &list));
@@ -82,6 +82,8 @@ fn value(cx: &Context, x: Value) -> Result<Value> {
     match &x {
         _ if x.domain().is_some() => Ok(x.unenumerated()),
         Value::Dict(dict) => Ok(dict.values().clone()),
+        Value::Function(function) => code::parts(cx, function),
+        Value::Null => Ok(0_i64.into()),
         Value::Atom(Atom::Symbol(name)) => cx.global(name),
         _ if item_type(&x) == Some(Type::Char) => cx.nested(|| cx.evaluate(&x)),
         // Stored symbols are enumerated in kdb+, where `value` gives their names.

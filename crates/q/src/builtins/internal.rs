@@ -26,6 +26,7 @@ pub(super) fn call(cx: &Context, number: i64, x: Value) -> Result<Value> {
     match number {
         // `0N!x` would also write to the console, and a daemon has none.
         i64::MIN => Ok(x),
+        -4 => code::tokens(cx, x),
         -8 => serial::to_bytes(cx, x, false),
         -9 => serial::from_bytes(cx, &x),
         -14 => cx.call("ssr", [x, Value::string("\""), Value::string("\"\"")]),
@@ -35,6 +36,7 @@ pub(super) fn call(cx: &Context, number: i64, x: Value) -> Result<Value> {
         -23 => Ok(Value::Null),
         -27 => strings::to_places(cx, cx.read(x)?),
         -34 => cx.call(".", [crate::syntax::function_named(".Q.ts"), x]),
+        -105 => traps::bare_trap(cx, x),
         // There is one memory domain.
         -120 => Ok(0.into()),
         _ => {

@@ -4,6 +4,7 @@ mod aggregates;
 mod atomic;
 mod attributes;
 mod casts;
+mod code;
 mod console;
 mod constants;
 mod cutting;
@@ -26,6 +27,7 @@ mod sorting;
 mod splitting;
 mod strings;
 mod tables;
+mod traps;
 mod unavailable;
 mod utilities;
 mod variables;
@@ -49,6 +51,7 @@ pub fn all() -> Vec<&'static Builtin> {
         attributes::BUILTINS,
         casts::BUILTINS,
         console::BUILTINS,
+        code::BUILTINS,
         cutting::BUILTINS,
         encodings::BUILTINS,
         environment::BUILTINS,
@@ -68,6 +71,7 @@ pub fn all() -> Vec<&'static Builtin> {
         unavailable::BUILTINS,
         utilities::BUILTINS,
         variables::BUILTINS,
+        traps::BUILTINS,
         fby::BUILTINS,
         joins::BUILTINS,
     ];

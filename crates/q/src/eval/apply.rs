@@ -5,13 +5,9 @@ use std::sync::Arc;
 use tickwell_core::{Atom, Function, Lambda, Value};
 
 use super::arguments::item_type;
-use super::{Builtin, Context, Scope};
-use crate::syntax::{Adverb, Definition, ELIDED, ExprKind, Layout, parse};
+use super::{Builtin, Called, Context, Scope};
+use crate::syntax::{Adverb, Definition, ExprKind, Layout, is_elided, parse};
 use crate::{Error, Result};
-
-fn is_elided(value: &Value) -> bool {
-    matches!(value, Value::Function(function) if matches!(**function, Function::Unary(ELIDED)))
-}
 
 impl Context<'_> {
     /// Evaluates `function[args]`. Too few arguments make a projection, and data is indexed.
@@ -40,11 +36,16 @@ impl Context<'_> {
             return self.apply(target, all);
         }
         if args.len() < self.rank(function)? || args.iter().any(is_elided) {
+            if let Some(definition) = Definition::of_value(function) {
+                check_rank(definition, args.len())?;
+            }
             args.insert(0, function.clone());
             return self.admit(Function::Projection(args).into());
         }
         match &**inner {
-            Function::Lambda(lambda) => self.nested(|| self.call_lambda(function, lambda, args)),
+            Function::Lambda(lambda) if self.library.of(function).is_none() => {
+                self.nested(|| self.call_lambda(function, lambda, args))
+            }
             Function::Composition(parts) => self.nested(|| {
                 let (innermost, outer) = parts.split_last().ok_or_else(malformed)?;
                 let first = self.apply(innermost, args)?;
@@ -70,7 +71,9 @@ impl Context<'_> {
     pub fn rank(&self, function: &Value) -> Result<usize> {
         let Value::Function(inner) = function else { return Ok(1) };
         Ok(match &**inner {
-            Function::Lambda(lambda) => definition(self, lambda)?.rank,
+            Function::Lambda(lambda) if self.library.of(function).is_none() => {
+                self.definition(lambda)?.rank
+            }
             Function::Projection(parts) => {
                 let (target, given) = parts.split_first().ok_or_else(malformed)?;
                 let holes = given.iter().filter(|arg| is_elided(arg)).count();
@@ -91,36 +94,42 @@ impl Context<'_> {
     }
 
     fn call_lambda(&self, function: &Value, lambda: &Lambda, args: Vec<Value>) -> Result<Value> {
-        let Definition { parameters, body, text, .. } = definition(self, lambda)?;
-        let (rank, given) = (parameters.len(), args.len());
-        ensure!(given <= rank, Rank, "a lambda of rank {rank} was given {given} arguments");
+        let definition @ Definition { parameters, body, text, .. } = self.definition(lambda)?;
+        check_rank(definition, args.len())?;
         let locals = parameters.iter().cloned().zip(args).collect();
         let namespace = lambda.context.as_str().unwrap_or_default();
         let mut scope = Scope::of_lambda(function, namespace, locals);
-        self.eval(body, &mut scope).or_else(|error| match scope.returned.take() {
-            Some(value) => Ok(value),
-            None if self.text.get().is_some_and(|it| Arc::ptr_eq(it, text)) => {
-                Err(error.locate(text))
+        let run = || self.eval(body, &mut scope).or_else(|it| scope.returned.take().ok_or(it));
+        self.in_frame(Called::Lambda(function.clone()), run).map_err(|error| {
+            match self.text.get().is_some_and(|it| Arc::ptr_eq(it, text)) {
+                true => error.locate(text),
+                false => error.leave(text),
             }
-            None => Err(error.leave(text)),
         })
+    }
+
+    /// Returns a lambda's parsed form. One that came over the wire is parsed when it is first used.
+    pub fn definition<'a>(&self, lambda: &'a Lambda) -> Result<&'a Definition> {
+        if lambda.compiled.get().is_none() {
+            let (text, namespace) = (&lambda.source, lambda.context.as_str().unwrap_or_default());
+            let keywords = &self.library.keywords;
+            let parsed = parse(text, 0..text.len(), namespace, Layout::Free, keywords, self)
+                .map_err(|error| error.leave(text))?;
+            if let ExprKind::Literal(Value::Function(function)) = &parsed.kind
+                && let Function::Lambda(own) = &**function
+                && let Some(compiled) = own.compiled.get()
+            {
+                lambda.compiled.get_or_init(|| compiled.clone());
+            }
+        }
+        Definition::of(lambda).ok_or_else(malformed)
     }
 }
 
-/// Returns a lambda's parsed form. One that came over the wire is parsed when it is first used.
-fn definition<'a>(cx: &Context, lambda: &'a Lambda) -> Result<&'a Definition> {
-    if lambda.compiled.get().is_none() {
-        let (text, namespace) = (&lambda.source, lambda.context.as_str().unwrap_or_default());
-        let parsed = parse(text, 0..text.len(), namespace, Layout::Free, &cx.library.keywords, cx)
-            .map_err(|error| error.leave(text))?;
-        if let ExprKind::Literal(Value::Function(function)) = &parsed.kind
-            && let Function::Lambda(own) = &**function
-            && let Some(compiled) = own.compiled.get()
-        {
-            lambda.compiled.get_or_init(|| compiled.clone());
-        }
-    }
-    lambda.compiled.get().and_then(|compiled| compiled.downcast_ref()).ok_or_else(malformed)
+fn check_rank(definition: &Definition, given: usize) -> Result<()> {
+    let rank = definition.parameters.len();
+    ensure!(given <= rank, Rank, "a lambda of rank {rank} was given {given} arguments");
+    Ok(())
 }
 
 fn malformed() -> Error {

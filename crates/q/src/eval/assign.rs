@@ -4,7 +4,7 @@ use tickwell_core::Value;
 
 use super::variables::Lifetime;
 use super::{Amendment, Context, Scope};
-use crate::syntax::{Assign, ExprKind, Name, function_named};
+use crate::syntax::{Assign, ExprKind, Name, function_named, matched_names};
 use crate::{Error, Result};
 
 impl Context<'_> {
@@ -61,8 +61,9 @@ impl Context<'_> {
         };
         let Some(definition) = scope.definition() else { return false };
         !name.contains('.')
-            && definition
-                .body
-                .contains(&|it| matches!(&it.kind, ExprKind::Assign(it) if assigns(it)))
+            && definition.body.contains(&|it| match &it.kind {
+                ExprKind::Assign(it) => assigns(it),
+                _ => matched_names(it).contains(&name),
+            })
     }
 }

@@ -1,11 +1,11 @@
 //! Evaluates expressions, from right to left.
 
-use tickwell_core::{Function, Symbol, Value};
+use tickwell_core::{Atom, Function, Value};
 use tickwell_executor::context::with_stack;
 use tickwell_kernels::LONGEST_TEXT_BYTES;
 
-use super::{Context, Scope, arguments, tables};
-use crate::syntax::{self, Column, Control, ELIDED, Expr, ExprKind, Namer, function_named};
+use super::{Context, Scope, arguments, frames, tables};
+use crate::syntax::{self, Column, Control, ELIDED, Expr, ExprKind, TreeReader, function_named};
 use crate::{Error, ErrorKind, Result};
 
 impl Context<'_> {
@@ -18,12 +18,19 @@ impl Context<'_> {
         value.map_err(|error| error.at(expr.span))
     }
 
+    pub fn trees(&self) -> TreeReader<'_> {
+        TreeReader { keywords: &self.library.keywords, cx: self }
+    }
+
     fn compound(&self, expr: &Expr, scope: &mut Scope) -> Result<Value> {
+        frames::reach(expr.span);
         if let Some(value) = (self.library.planner)(self, expr, scope)? {
             return self.admit(value);
         }
         if let Some((builtin, args)) = self.library.as_call(expr) {
-            return builtin.call(self, self.arguments(args, scope)?);
+            let args = self.arguments(args, scope)?;
+            frames::reach(expr.span);
+            return builtin.call(self, args);
         }
         self.admit(match &expr.kind {
             ExprKind::Literal(_) | ExprKind::Name(_) => self.eval(expr, scope)?,
@@ -37,7 +44,9 @@ impl Context<'_> {
             ExprKind::Table { keys, columns } => self.tabulate(keys, columns, scope)?,
             ExprKind::Apply { function, args } => {
                 let args = self.arguments(args, scope)?;
-                self.apply(&self.eval(function, scope)?, args)?
+                let function = self.eval(function, scope)?;
+                frames::reach(expr.span);
+                self.apply(&function, args)?
             }
             ExprKind::Derived(adverb, operand) => {
                 Function::Derived(*adverb as u8, self.eval(operand, scope)?).into()
@@ -51,7 +60,8 @@ impl Context<'_> {
         })
     }
 
-    fn arguments(&self, args: &[Expr], scope: &mut Scope) -> Result<Vec<Value>> {
+    /// Evaluates arguments from right to left.
+    pub fn arguments(&self, args: &[Expr], scope: &mut Scope) -> Result<Vec<Value>> {
         self.reserve_many(args.len(), size_of::<Value>())?;
         let mut values = vec![Value::Null; args.len()];
         for (value, arg) in values.iter_mut().zip(args).rev() {
@@ -68,14 +78,10 @@ impl Context<'_> {
         let all: Vec<&Column> = keys.iter().chain(columns).collect();
         let mut values = vec![Value::Null; all.len()];
         for (value, column) in values.iter_mut().zip(&all).rev() {
+            ensure!(!column.expr.is_elided(), Type, "a table's column needs a value");
             *value = self.read(self.eval(&column.expr, scope)?)?;
         }
-        let (mut names, mut namer) = (Vec::<Symbol>::new(), Namer::default());
-        for column in all {
-            let name = column.name.clone().or_else(|| syntax::column_name(&column.expr));
-            names.push(namer.name(name.as_deref().unwrap_or("x")).as_str().into());
-            self.step()?;
-        }
+        let names = syntax::column_names(all, None).iter().map(|it| it.as_str().into()).collect();
         tables::with_keys(tables::spread_atoms(self, names, values)?, keys.len())
     }
 
@@ -105,13 +111,19 @@ impl Context<'_> {
                     self.statements(body, scope)?;
                 }
             }
+            Control::Match => return self.match_assignment(parts, scope),
+            Control::Case => return self.pattern_conditional(first, body, scope),
             Control::Return => {
                 scope.returned = Some(self.eval(first, scope)?);
                 return Err(Error::new(ErrorKind::Parse, ": returns only from a lambda"));
             }
             Control::Signal => {
                 let value = self.eval(first, scope)?;
-                let text = value.as_text().ok_or_else(|| arguments::unfit("'", &value))?;
+                let text = value.as_text().filter(|_| !matches!(value, Value::Atom(Atom::Char(_))));
+                let text = text.ok_or_else(|| {
+                    let cause = format!("' wants a symbol or a string, got {}", value.describe());
+                    Error::new(ErrorKind::Named("stype"), cause)
+                })?;
                 let text = &text[..text.len().min(LONGEST_TEXT_BYTES)];
                 return Err(Error::signal(String::from_utf8_lossy(text)));
             }

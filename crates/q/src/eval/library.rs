@@ -4,7 +4,7 @@ use tickwell_core::Value;
 
 use super::{Builtin, Context, Scope};
 use crate::Result;
-use crate::syntax::{Expr, Keyword, Keywords, TEMPLATE_KEYWORDS, name_of};
+use crate::syntax::{Expr, Keyword, Keywords, TEMPLATE_KEYWORDS, keyword_of};
 
 const SYNONYMS: [(&str, &str); 3] = [("and", "&"), ("or", "|"), ("get", "value")];
 
@@ -42,8 +42,7 @@ impl Library {
 
     /// Returns the builtin that a value is, if it is one.
     pub fn of(&self, value: &Value) -> Option<&'static Builtin> {
-        let Value::Function(function) = value else { return None };
-        self.find(name_of(function)?)
+        keyword_of(value, &self.keywords).map(|keyword| self.builtins[keyword.id])
     }
 
     pub fn name_of(&self, value: &Value) -> Option<&'static str> {

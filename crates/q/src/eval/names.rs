@@ -7,7 +7,7 @@ use tickwell_kernels::interrupt::shielded;
 use super::globals::MOST_FIELDS;
 use super::stored_sym::SYM;
 use super::{Context, Scope};
-use crate::syntax::{function_named, refuse_if_excluded};
+use crate::syntax::function_named;
 use crate::{Error, ErrorKind, Result};
 
 const PARTITION_NAMES: [&str; 4] = ["date", ".Q.pv", ".Q.PV", ".Q.pf"];
@@ -64,9 +64,6 @@ impl Context<'_> {
     }
 
     fn unknown(&self, name: &str, scope: &Scope) -> Error {
-        if let Err(unavailable) = refuse_if_excluded(name) {
-            return unavailable;
-        }
         if PARTITION_NAMES.contains(&name) && self.catalog.partition_column().is_none() {
             let cause = "there are no partitions here; the gateway and the HDB have them";
             return Error::new(ErrorKind::Undefined(name.to_owned()), cause);

@@ -7,7 +7,7 @@ use memchr::memmem;
 use parking_lot::{Mutex, RwLock};
 use tickwell_core::{Atom, Function, Lambda, Value};
 
-use super::{Context, Scope};
+use super::{Called, Context, Scope};
 use crate::syntax::{self, Assign, Control, Expr, ExprKind, Layout};
 use crate::{ErrorKind, Result};
 
@@ -71,11 +71,11 @@ impl Context<'_> {
             line = rest.trim_ascii_start();
             part.start = part.end - line.len();
         }
-        match line {
+        self.in_frame(Called::Text(text.clone()), || match line {
             [b'\\', command @ ..] => self.command(text, part.end - command.len()..part.end),
             [b'k', b')', k @ ..] => answer_k(k),
             _ => self.run_statements(text, part, layout),
-        }
+        })
     }
 
     fn run_statements(
@@ -86,12 +86,7 @@ impl Context<'_> {
     ) -> Result<Value> {
         let (end, namespace) = (part.end, self.namespace());
         let expr = syntax::parse(text, part, &namespace, layout, &self.library.keywords, self)?;
-        let statements = match &expr.kind {
-            ExprKind::Control(Control::Block, statements) => &statements[..],
-            _ => std::slice::from_ref(&expr),
-        };
-        let is_statement = |it: &Expr| !it.is_elided();
-        let last = statements.iter().rposition(is_statement).unwrap_or(0);
+        let (statements, last) = statements(&expr);
         let mut answer = Value::Null;
         for (at, statement) in statements.iter().enumerate() {
             let namespace = self.namespace();
@@ -102,12 +97,24 @@ impl Context<'_> {
                     self.define_view(&name, source, &namespace).map(|()| Value::Null)?
                 }
                 // Text that ends in an assignment can only mean it to last.
-                ExprKind::Assign(_) if at == last => {
+                _ if at == last && assigns(statement) => {
                     self.eval(statement, &mut Scope::top(&namespace)).map(|_| Value::Null)?
                 }
                 _ => self.eval(statement, &mut Scope::on_the_way(&namespace))?,
             };
             self.step()?;
+        }
+        Ok(answer)
+    }
+
+    /// Evaluates a parse tree outside every lambda, as its text would be.
+    pub fn run_tree(&self, tree: &Value) -> Result<Value> {
+        let expr = self.trees().expression(tree)?;
+        let ((statements, last), mut answer) = (statements(&expr), Value::Null);
+        for (at, statement) in statements.iter().enumerate() {
+            let (namespace, lasts) = (self.namespace(), at == last && assigns(statement));
+            let scope = if lasts { Scope::top } else { Scope::on_the_way };
+            answer = self.nested(|| self.eval(statement, &mut scope(&namespace)))?;
         }
         Ok(answer)
     }
@@ -134,6 +141,19 @@ impl Context<'_> {
         }
         Ok(lines)
     }
+}
+
+/// Returns the statements of a whole text or tree, and the place of the last that is not empty.
+fn statements(expr: &Expr) -> (&[Expr], usize) {
+    let statements = match &expr.kind {
+        ExprKind::Control(Control::Block, statements) => &statements[..],
+        _ => std::slice::from_ref(expr),
+    };
+    (statements, statements.iter().rposition(|it| !it.is_elided()).unwrap_or(0))
+}
+
+fn assigns(statement: &Expr) -> bool {
+    matches!(statement.kind, ExprKind::Assign(_) | ExprKind::Control(Control::Match, _))
 }
 
 /// `name::expression`, as a whole text, is a view if the expression depends on other names.

@@ -1,6 +1,6 @@
 //! The names that an expression can see.
 
-use tickwell_core::{Function, Table, Value};
+use tickwell_core::{Table, Value};
 
 use super::variables::Lifetime;
 use crate::Result;
@@ -116,9 +116,7 @@ impl<'a> Scope<'a> {
 
     /// Returns the parsed form of the lambda that is running.
     pub(super) fn definition(&self) -> Option<&Definition> {
-        let Value::Function(function) = self.function? else { return None };
-        let Function::Lambda(lambda) = &**function else { return None };
-        lambda.compiled.get()?.downcast_ref()
+        Definition::of_value(self.function?)
     }
 
     pub(super) fn names(&self) -> Vec<String> {

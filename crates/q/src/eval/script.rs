@@ -62,6 +62,8 @@ impl Context<'_> {
             match &text[part.clone()] {
                 [b'\\', b'\\', ..] => break,
                 [b'k', b')', k @ ..] => self.define_k(k),
+                // A line of Python defines nothing that q can see.
+                [b'p', b')', ..] => Ok(()),
                 _ => self.run_text(text, part, Layout::Script).map(drop),
             }
             .map_err(|error| error.at(span))?;

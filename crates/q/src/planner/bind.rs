@@ -9,8 +9,8 @@ use tickwell_executor::plan::{Class, Plan, Source};
 use tickwell_kernels::{Aggregate, Field, poll};
 
 use super::env::{Env, Planned};
-use crate::eval::{Columns, Context};
-use crate::syntax::{Column, Expr, ExprKind, Name, Namer, TextSpan, column_name, lent_name};
+use crate::eval::Columns;
+use crate::syntax::{Column, Expr, ExprKind, TextSpan, column_name, column_names};
 use crate::{Error, Result};
 
 /// The virtual column that numbers the rows.
@@ -105,15 +105,7 @@ impl<'a> Binder<'a> {
 
     /// The names of a phrase's columns.
     pub fn names_of(&self, columns: &[Column]) -> Vec<String> {
-        let is_column =
-            |name: &str| self.column_of(name).is_some_and(|it| it != I || self.source.holds(I));
-        let mut namer = Namer::default();
-        let name = |Column { name, expr }: &Column| {
-            let variable = || expr.as_name().filter(|it| *it != I).map(Name::from);
-            let stem = name.clone().or_else(|| lent_name(expr, &is_column)).or_else(variable);
-            namer.name(stem.as_deref().unwrap_or("x"))
-        };
-        columns.iter().map(name).collect()
+        column_names(columns, Some(I).filter(|_| !self.source.holds(I)))
     }
 
     pub fn simplify(&self, expr: &Expr) -> Result<Expr> {
@@ -125,7 +117,11 @@ impl<'a> Binder<'a> {
                 let draws = cx.settings().draws();
                 let value = cx.eval(expr, &mut scope.with_columns(self))?;
                 let varies = self.is_grouped && cx.settings().draws() != draws;
-                Ok(if varies { expr.clone() } else { constant(cx, value, expr.span) })
+                Ok(if varies {
+                    expr.clone()
+                } else {
+                    Expr { span: expr.span, ..cx.trees().constant(value) }
+                })
             }
             ExprKind::Name(name) if name.contains('.') && !self.source.holds(name) => {
                 self.dotted(name, expr.span).map_err(|error| error.at(expr.span))
@@ -171,12 +167,6 @@ impl<'a> Binder<'a> {
         let values = table.column(column).ok_or_else(unknown)?;
         Ok(Dict::new(table.columns()[0].clone(), values.clone())?.into())
     }
-}
-
-/// Makes an expression of a value. A builtin becomes its keyword, so that its calls are recognised.
-pub fn constant(cx: &Context, value: Value, span: TextSpan) -> Expr {
-    let keyword = cx.library.of(&value).map(|builtin| cx.library.keywords[builtin.name]);
-    Expr::new(keyword.map_or(ExprKind::Literal(value), ExprKind::Keyword), span)
 }
 
 /// Turns `f@x` into `f x`.

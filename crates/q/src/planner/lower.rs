@@ -13,7 +13,7 @@ use super::callable::{Interpreted, direct};
 use super::random::draws;
 use crate::Result;
 use crate::eval::{Builtin, PlanRole};
-use crate::syntax::{Adverb, Control, Expr, ExprKind};
+use crate::syntax::{Adverb, Control, Expr, ExprKind, matched_names};
 
 impl<'a> Binder<'a> {
     pub fn bind(&self, expr: &Expr) -> Result<plan::Expr<'a>> {
@@ -278,6 +278,7 @@ fn uses(expr: &Expr) -> HashMap<&str, (usize, bool)> {
             let own = uses.entry(stem).or_default();
             *own = (own.0 + 1, own.1 || assigned.is_some());
         }
+        matched_names(expr).into_iter().for_each(|name| uses.entry(name).or_default().1 = true);
         pending.extend(expr.children());
     }
     uses

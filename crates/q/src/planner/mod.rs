@@ -16,6 +16,6 @@ mod select;
 #[cfg(test)]
 mod tests;
 
-pub use self::functional::{functional_select, functional_update};
+pub use self::functional::{evaluate, functional_select, functional_update};
 pub use self::joins::{column_names, not_a_table};
-pub use self::relation::{evaluate, join_values};
+pub use self::relation::join_values;

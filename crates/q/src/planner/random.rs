@@ -8,7 +8,7 @@ use tickwell_kernels::{Aggregate, poll};
 
 use crate::eval::arguments::as_integer;
 use crate::eval::{Builtin, Context, PlanRole, Scope};
-use crate::syntax::{Definition, Expr, ExprKind};
+use crate::syntax::{Expr, ExprKind};
 
 /// Returns whether an expression draws, or names a function that does.
 pub fn draws(cx: &Context, expr: &Expr) -> bool {
@@ -48,10 +48,8 @@ impl Search<'_> {
         }
         match &**function {
             Function::Lambda(lambda) => {
-                // Finding the rank parses a lambda that has come over the wire.
-                let parsed = self.cx.rank(value).ok().and(lambda.compiled.get());
+                let definition = self.cx.definition(lambda).ok();
                 let namespace = lambda.context.as_str().unwrap_or_default();
-                let definition = parsed.and_then(|it| it.downcast_ref::<Definition>());
                 definition.is_some_and(|it| self.expr(&it.body, namespace))
             }
             Function::Projection(parts) | Function::Composition(parts) => {

@@ -14,7 +14,7 @@ use crate::syntax::{Expr, ExprKind, Order, Template, TemplateKind};
 use crate::{Error, Result};
 
 /// Plans and runs a template, or a call that gains by a plan. Any other expression gives `None`.
-pub fn evaluate(cx: &Context, expr: &Expr, scope: &mut Scope) -> Result<Option<Value>> {
+pub fn plan_and_run(cx: &Context, expr: &Expr, scope: &mut Scope) -> Result<Option<Value>> {
     // A name that is assigned after `from` outlives the template.
     if let ExprKind::Template(template) = &expr.kind
         && !matches!(template.from.kind, ExprKind::Template(_))

@@ -103,6 +103,7 @@ fn limit(value: &Value) -> Result<Limit> {
     let numbers: Option<Vec<i64>> = value.items().take(3).map(|item| item.as_long()).collect();
     match numbers.as_deref() {
         Some(&[i64::MIN]) => Err(Error::domain("a limit cannot be null")),
+        Some(&[i64::MAX]) => Ok(Limit::NONE),
         Some(&[count @ (0..)]) => Ok(Limit::First { skip: 0, count: count as usize }),
         Some(&[count]) => Ok(Limit::Last(count.unsigned_abs() as usize)),
         Some(&[skip @ (0..), count @ (0..)]) => {

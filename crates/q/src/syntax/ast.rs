@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tickwell_core::Value;
+use tickwell_core::{Function, Lambda, Value};
 use tickwell_kernels::{TextSpan, poll};
 
 use super::keyword::Keyword;
@@ -78,6 +78,20 @@ pub enum Control {
     Return,
     /// `'x`
     Signal,
+    /// `(pattern):value`. A pattern is kept as the expression that it looks like.
+    Match,
+    /// `:[value;pattern;result;…;default]`
+    Case,
+}
+
+/// These are names to the grammar, until a bracket follows them.
+pub const CONTROL_WORDS: [(&str, Control); 3] =
+    [("if", Control::If), ("do", Control::Do), ("while", Control::While)];
+
+impl Control {
+    pub fn named(word: &str) -> Option<Control> {
+        CONTROL_WORDS.iter().find(|(own, _)| *own == word).map(|&(_, control)| control)
+    }
 }
 
 /// `name:value`, `name+:value` or `name[index]:value`.
@@ -152,6 +166,21 @@ pub struct Definition {
     pub body: Expr,
     /// The body's spans point into this text, which holds more than the lambda.
     pub text: Arc<[u8]>,
+    /// This is the lambda's own part of that text.
+    pub span: TextSpan,
+}
+
+impl Definition {
+    /// Returns the parsed form of a lambda, if it has been parsed.
+    pub fn of(lambda: &Lambda) -> Option<&Definition> {
+        lambda.compiled.get()?.downcast_ref()
+    }
+
+    /// Works as [`Definition::of`] does, on a value that may be a lambda.
+    pub fn of_value(value: &Value) -> Option<&Definition> {
+        let Value::Function(function) = value else { return None };
+        if let Function::Lambda(lambda) = &**function { Definition::of(lambda) } else { None }
+    }
 }
 
 impl Expr {
@@ -187,9 +216,20 @@ impl Expr {
 
     /// An expression that assigns or returns must have its parts evaluated in order, in one scope.
     pub fn has_effects(&self) -> bool {
+        use Control::{Case, Match, Return};
         self.contains(&|it| {
-            matches!(it.kind, ExprKind::Assign(_) | ExprKind::Control(Control::Return, _))
+            matches!(it.kind, ExprKind::Assign(_) | ExprKind::Control(Return | Match | Case, _))
         })
+    }
+
+    /// Returns the name and the index, if this is a name with or without one, as an assignment's
+    /// left side is.
+    pub fn as_place(&self) -> Option<(&Name, &[Expr])> {
+        let (stem, index) = match &self.kind {
+            ExprKind::Apply { function, args } => (&function.kind, &args[..]),
+            other => (other, &[][..]),
+        };
+        if let ExprKind::Name(name) = stem { Some((name, index)) } else { None }
     }
 
     pub fn as_name(&self) -> Option<&str> {

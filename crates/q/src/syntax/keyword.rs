@@ -5,8 +5,6 @@ use std::sync::LazyLock;
 use foldhash::HashMap;
 use tickwell_core::{Function, Value};
 
-use crate::Result;
-
 /// An operator such as `+`, or a reserved name such as `sum`.
 #[derive(Debug, Clone, Copy)]
 pub struct Keyword {
@@ -25,17 +23,15 @@ pub type Keywords = HashMap<&'static str, Keyword>;
 /// This primitive stands for an argument left out of a projection, as on the wire.
 pub const ELIDED: u8 = 255;
 
+/// As data, each of these comparisons is `not` composed with another.
+pub const NEGATIONS: [(&str, &str); 3] = [(">=", "<"), ("<=", ">"), ("<>", "=")];
+
 /// The wire gives these keywords numbers, in this order.
 const UNARY: &str = ":: flip neg first reciprocal where reverse null group iasc idesc string \
     enlist count floor not key distinct type value read0 read1 2:: avg last sum prd min max exit \
     getenv abs sqrt log exp sin asin cos acos tan atan enlist var dev";
 const BINARY: &str = ": + - * % & | ^ = < > $ , # _ ~ ! ? @ . 0: 1: 2: in within like bin ss \
     insert wsum wavg div xexp setenv binr cov cor";
-
-/// These keywords of q do what a query may not.
-const IMPURE: &str = "eval reval parse";
-/// These keywords of q are not implemented.
-const ABSENT: &str = "ww";
 
 /// Returns the name of a built-in function.
 pub fn name_of(function: &Function) -> Option<&'static str> {
@@ -45,30 +41,51 @@ pub fn name_of(function: &Function) -> Option<&'static str> {
         Function::Named(name) => Some(name),
         Function::Unary(number) => NUMBERED[0].get(usize::from(number)).copied(),
         Function::Binary(number) => NUMBERED[1].get(usize::from(number)).copied(),
+        Function::Iterator(0) => Some("'"),
         _ => None,
     }
+}
+
+/// Returns the keyword that a value is, if it is one.
+pub fn keyword_of(value: &Value, keywords: &Keywords) -> Option<Keyword> {
+    let Value::Function(function) = value else { return None };
+    let name = match &**function {
+        // A builtin with no number travels as a lambda whose source is its name.
+        Function::Lambda(lambda) if lambda.source.ends_with(b"}") => return None,
+        Function::Lambda(lambda) => str::from_utf8(&lambda.source).ok()?,
+        other => name_of(other)?,
+    };
+    keywords.get(name).copied()
+}
+
+/// Returns the keyword that may be written for a value. `,:` has none: it does what `enlist` does,
+/// but in a parse tree it also amends.
+pub(super) fn keyword_spelling(value: &Value, keywords: &Keywords) -> Option<Keyword> {
+    let appends = || operator_number(",").map(|number| Value::from(Function::Unary(number)));
+    keyword_of(value, keywords)
+        .filter(|it| it.name != "enlist" || appends().as_ref() != Some(value))
+}
+
+pub fn is_elided(value: &Value) -> bool {
+    matches!(value, Value::Function(function) if matches!(**function, Function::Unary(ELIDED)))
 }
 
 /// Returns a built-in function as data, in its wire form if it has one.
 pub fn function_named(name: &'static str) -> Value {
     static FORMS: LazyLock<HashMap<&str, Function>> = LazyLock::new(|| {
         let unary = UNARY.split(' ').zip((0..).map(Function::Unary));
-        unary.chain(BINARY.split(' ').zip((0..).map(Function::Binary))).collect()
+        let binary = BINARY.split(' ').zip((0..).map(Function::Binary));
+        unary.chain(binary).chain([("'", Function::Iterator(0))]).collect()
     });
-    FORMS.get(name).cloned().unwrap_or(Function::Named(name)).into()
+    match FORMS.get(name) {
+        Some(Function::Unary(0)) => Value::Null,
+        form => form.cloned().unwrap_or(Function::Named(name)).into(),
+    }
 }
 
-/// Returns what an operator means with a colon after it and nothing around it: `#:` is `count`.
-pub(super) fn unary_form(operator: &str) -> Option<&'static str> {
-    let number = BINARY.split(' ').position(|name| name == operator && name.len() == 1)?;
-    name_of(&Function::Unary(number as u8))
-}
-
-/// Fails for a keyword of q that is outside the subset.
-pub fn refuse_if_excluded(name: &str) -> Result<()> {
-    let among = |names: &str| names.split(' ').any(|own| own == name);
-    const WHY: &str = "a query has no files, handles or globals, and runs no text";
-    ensure!(!among(IMPURE), Unsupported, "{name} is not available: {WHY}");
-    ensure!(!among(ABSENT), Unsupported, "{name} is not available");
-    Ok(())
+/// Returns the number that an operator shares with its unary form, which is the operator with a
+/// colon after it: `#:` is `count`.
+pub(super) fn operator_number(operator: &str) -> Option<u8> {
+    let is_glyph = !operator.contains(char::is_alphabetic);
+    BINARY.split(' ').position(|name| is_glyph && name == operator).map(|number| number as u8)
 }

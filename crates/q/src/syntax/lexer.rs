@@ -28,13 +28,20 @@ pub struct Lexer<'a> {
     /// In a script, a line that is not indented begins a new statement.
     script: bool,
     open_brackets: usize,
+    /// The bracket before this place closes a signature, which is not a noun.
+    signature_end: usize,
     /// A tree is many times the size of its text, so every token is a step of the query.
     cx: &'a TaskContext<'a>,
 }
 
 impl<'a> Lexer<'a> {
     pub fn new(text: &'a [u8], from: usize, script: bool, cx: &'a TaskContext<'a>) -> Lexer<'a> {
-        Lexer { text, at: from, script, open_brackets: 0, cx }
+        Lexer { text, at: from, script, open_brackets: 0, signature_end: 0, cx }
+    }
+
+    /// Notes that the last token closes a lambda's signature.
+    pub fn end_signature(&mut self) {
+        self.signature_end = self.at;
     }
 
     /// Fails if the query cannot have this many bytes more.
@@ -114,6 +121,42 @@ impl<'a> Lexer<'a> {
         })
     }
 
+    /// Passes one token without asking what it means. A comment takes with it the blanks or the
+    /// end of line before it; any other blank is a token of its own, whose end is added to `ends`.
+    fn skip_token(&mut self, ends: &mut Vec<usize>) -> Result<()> {
+        let (start, is_blank) = (self.at, |byte: &u8| matches!(byte, b' ' | b'\t'));
+        if !self.eat(b'\n') {
+            self.skip(is_blank);
+        }
+        if self.peek(0) == Some(b'/') && (self.at > start || start == 0) {
+            self.skip(|&byte| byte != b'\n');
+        } else if self.at > start {
+            self.cx.reserve_many(self.at - start, size_of::<usize>())?;
+            ends.extend(start + 1..self.at);
+        } else if self.eat(b'"') {
+            while let Some(byte) = self.take().filter(|&byte| byte != b'"') {
+                self.at = self.text.len().min(self.at + usize::from(byte == b'\\'));
+            }
+        } else if self.number_starts() {
+            let (mut is_vector, mut end) = (!literal::stands_alone(self.number()?), self.at);
+            while is_vector {
+                self.cx.step()?;
+                self.skip(is_blank);
+                is_vector =
+                    self.at > end && self.number_starts() && !literal::stands_alone(self.number()?);
+                end = if is_vector { self.at } else { end };
+            }
+            self.at = end;
+        } else {
+            match self.token() {
+                Ok(Token::Operator(_)) => _ = self.eat(b':'),
+                Err(error) if *error.kind() != ErrorKind::Parse => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
     fn skip_blanks(&mut self) {
         loop {
             self.skip(u8::is_ascii_whitespace);
@@ -150,7 +193,8 @@ impl<'a> Lexer<'a> {
 
     /// Returns whether `0:`, `1:` or `2:` is next, and not a time such as `1:30`.
     fn digit_operator_starts(&self) -> bool {
-        let is_time = self.is(2, u8::is_ascii_digit) && self.is(3, u8::is_ascii_digit);
+        let digits = (2..5).take_while(|&ahead| self.is(ahead, u8::is_ascii_digit)).count();
+        let is_time = digits == 2;
         matches!((self.peek(0), self.peek(1)), (Some(b'0'..=b'2'), Some(b':'))) && !is_time
     }
 
@@ -159,7 +203,7 @@ impl<'a> Lexer<'a> {
         let touches_noun = || {
             let before = self.at.checked_sub(1).map(|at| self.text[at]);
             before.is_some_and(|it| it.is_ascii_alphanumeric() || b")]}\"`".contains(&it))
-                && !ends_in_parameters(&self.text[..self.at])
+                && self.at != self.signature_end
         };
         let digits = usize::from(self.peek(0) == Some(b'-') && !touches_noun());
         let digits = digits + usize::from(self.peek(digits) == Some(b'.'));
@@ -285,12 +329,15 @@ impl<'a> Lexer<'a> {
     }
 }
 
-/// Returns whether the text ends like `{[a;b]`, which is not a noun.
-fn ends_in_parameters(text: &[u8]) -> bool {
-    let is_within = |byte: &u8| is_name_byte(byte) || *byte == b';' || byte.is_ascii_whitespace();
-    let Some(names) = text.strip_suffix(b"]") else { return false };
-    let before = &names[..names.iter().rposition(|byte| !is_within(byte)).map_or(0, |at| at + 1)];
-    before.strip_suffix(b"[").is_some_and(|before| before.trim_ascii_end().ends_with(b"{"))
+/// Cuts any text into its tokens, blanks and comments, as `-4!` does, and gives where each ends.
+pub fn tokens(text: &[u8], cx: &TaskContext) -> Result<Vec<usize>> {
+    let (mut lexer, mut ends) = (Lexer::new(text, 0, false, cx), Vec::new());
+    while lexer.at < text.len() {
+        cx.step()?;
+        lexer.skip_token(&mut ends)?;
+        ends.push(lexer.at);
+    }
+    Ok(ends)
 }
 
 fn is_name_byte(byte: &u8) -> bool {

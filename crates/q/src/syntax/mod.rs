@@ -1,21 +1,31 @@
-//! From q text to expressions.
+//! From q text to expressions, and between expressions and parse trees.
 
 mod ast;
+mod from_tree;
+mod functional;
 mod keyword;
+mod lambda;
 mod lexer;
 mod literal;
 mod naming;
 mod parser;
+mod pattern;
 mod script;
 mod template;
+mod to_tree;
 
 pub use ast::*;
-pub use keyword::{ELIDED, Keyword, Keywords, function_named, name_of, refuse_if_excluded};
-pub use naming::{Namer, column_name, lent_name};
+pub use from_tree::TreeReader;
+pub use keyword::{ELIDED, Keyword, Keywords, function_named, name_of};
+pub use keyword::{NEGATIONS, is_elided, keyword_of};
+pub use lexer::tokens;
+pub use naming::{column_name, column_names};
 pub use parser::{Layout, parse};
+pub use pattern::{Pattern, matched_names};
 pub use script::next_statement;
 pub use template::TEMPLATE_KEYWORDS;
 pub use tickwell_kernels::TextSpan;
+pub use to_tree::tree_of;
 
 use crate::{Error, ErrorKind};
 

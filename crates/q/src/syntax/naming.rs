@@ -1,48 +1,43 @@
 //! The names of columns that were given none.
 
 use foldhash::HashMap;
+use tickwell_kernels::poll;
 
-use super::{Expr, ExprKind, Keyword, Name};
+use super::{Column, Expr, ExprKind, Keyword, Name};
 
-/// Returns the name that an expression gives to its column, if any.
+/// Returns the name that an expression gives to its column, if any. It is that of its last argument,
+/// or for arithmetic its first, so `2*price` and `round[price;2]` have none.
 pub fn column_name(expr: &Expr) -> Option<Name> {
-    lent_name(expr, &|_| true)
-}
-
-/// Arithmetic is named after its left operand, so `2*price` has no name. Any other call takes the
-/// name of its last argument that has one.
-pub fn lent_name(expr: &Expr, is_column: &impl Fn(&str) -> bool) -> Option<Name> {
-    match &expr.kind {
-        ExprKind::Name(name) if is_column(name) => name.rsplit('.').next().map(Name::from),
-        ExprKind::Apply { function, args } => match expr.as_call() {
-            Some((Keyword { name: "+" | "-" | "*" | "%" | "&" | "|", .. }, [left, _])) => {
-                lent_name(left, is_column)
-            }
-            Some((Keyword { name: "fby", .. }, [left, _])) => {
-                lent_name(left.children().last()?, is_column)
-            }
-            _ => args.iter().rev().chain([&**function]).find_map(|it| lent_name(it, is_column)),
-        },
-        _ => None,
+    match (&expr.kind, expr.as_call()) {
+        (ExprKind::Name(name), _) => name.rsplit('.').next().map(Name::from),
+        (ExprKind::Template(_), _) => None,
+        (_, Some((Keyword { name: "+" | "-" | "*" | "%" | "&" | "|", .. }, [left, _]))) => {
+            column_name(left)
+        }
+        _ => column_name(expr.children().last()?),
     }
 }
 
-/// Gives columns distinct names. One that is taken gains the first free number.
-#[derive(Default)]
-pub struct Namer {
-    /// Each name that is taken is kept with the last number that was tried after it.
-    taken: HashMap<String, usize>,
-}
-
-impl Namer {
-    pub fn name(&mut self, stem: &str) -> String {
+/// Gives columns distinct names: one that is taken gains the first free number. No column is named
+/// after `unnamed`, which in a template is the row's number.
+pub fn column_names<'a>(
+    columns: impl IntoIterator<Item = &'a Column>,
+    unnamed: Option<&str>,
+) -> Vec<String> {
+    // Each name that is taken is kept with the last number that was tried after it.
+    let mut taken = HashMap::<String, usize>::default();
+    let name = |Column { name, expr }: &Column| {
+        poll();
+        let stem = name.clone().or_else(|| column_name(expr).filter(|it| Some(&**it) != unnamed));
+        let stem = stem.as_deref().unwrap_or("x");
         let mut name = stem.to_owned();
-        while self.taken.contains_key(&name) {
-            let number = self.taken.entry(stem.to_owned()).or_default();
+        while taken.contains_key(&name) {
+            let number = taken.entry(stem.to_owned()).or_default();
             *number += 1;
             name = format!("{stem}{number}");
         }
-        self.taken.insert(name.clone(), 0);
+        taken.insert(name.clone(), 0);
         name
-    }
+    };
+    columns.into_iter().map(name).collect()
 }

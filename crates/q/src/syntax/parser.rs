@@ -3,18 +3,18 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use tickwell_core::{Function, Lambda, Value};
+use tickwell_core::{Function, Value};
 use tickwell_executor::context::{TaskContext, with_stack};
 
-use super::ast::{Adverb, Assign, Control, Definition, Expr, ExprKind, Name};
-use super::keyword::{Keyword, Keywords, unary_form};
+use super::ast::{Adverb, Assign, Control, Expr, ExprKind};
+use super::keyword::{Keyword, Keywords, keyword_spelling, operator_number};
 use super::lexer::{Lexer, Token};
-use super::{TEMPLATE_KEYWORDS, TextSpan, parse_error};
+use super::pattern::patterns_in;
+use super::{Pattern, TEMPLATE_KEYWORDS, TextSpan, parse_error};
 use crate::{Error, ErrorKind, Result};
 
 /// Bounds the height of a tree, so that whatever walks one may recurse.
 const DEEPEST: usize = 256;
-const MOST_PARAMETERS: usize = 8;
 
 /// This says what parts statements, besides semicolons.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,9 +37,19 @@ pub fn parse(
 ) -> Result<Expr> {
     let mut lexer = Lexer::new(&text[..part.end], part.start, layout == Layout::Script, cx);
     let (token, span) = lexer.next()?;
-    let (before, depth, reached, implicit) = (span, 0, 0, Implicit::default());
-    let mut parser =
-        Parser { text, lexer, keywords, token, span, before, depth, reached, implicit, namespace };
+    let mut parser = Parser {
+        text,
+        lexer,
+        keywords,
+        token,
+        span,
+        before: span,
+        depth: 0,
+        reached: 0,
+        entries_depth: 0,
+        implicit: Implicit::default(),
+        namespace,
+    };
     let statements = parser.sequence()?;
     ensure!(parser.token == Token::End, parser.unexpected());
     Ok(block(statements, span.to(parser.before)))
@@ -74,19 +84,21 @@ pub(super) struct Implicit {
 }
 
 pub(super) struct Parser<'a> {
-    text: &'a Arc<[u8]>,
-    lexer: Lexer<'a>,
+    pub(super) text: &'a Arc<[u8]>,
+    pub(super) lexer: Lexer<'a>,
     pub(super) keywords: &'a Keywords,
     pub(super) token: Token<'a>,
     pub(super) span: TextSpan,
     /// This is the span of the token before the current one.
     pub(super) before: TextSpan,
-    depth: usize,
+    pub(super) depth: usize,
     /// This is the greatest depth that any part of the current term has reached.
     reached: usize,
+    /// The entries of a table or dictionary literal are at this depth, and may lack values.
+    pub(super) entries_depth: usize,
     pub(super) implicit: Implicit,
     /// Lambdas are defined in this namespace, which is empty for the root.
-    namespace: &'a str,
+    pub(super) namespace: &'a str,
 }
 
 impl<'a> Parser<'a> {
@@ -133,7 +145,8 @@ impl<'a> Parser<'a> {
     pub(super) fn at_end(&self, until: Until) -> bool {
         match self.token {
             Token::End | Token::Mark(b';' | b')' | b']' | b'}') => true,
-            Token::Name("by" | "from") => true,
+            // Outside a template's phrases these are ordinary names.
+            Token::Name("by" | "from") => until != Until::Bracket,
             // No subphrase begins with an iterator, so `a,'b` can only be a join.
             Token::Operator(",") => {
                 let iterated = matches!(self.text.get(self.span.end), Some(b'\'' | b'/' | b'\\'));
@@ -145,6 +158,7 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn expression(&mut self, until: Until) -> Result<Expr> {
+        ensure!(!self.at_end(until), self.unexpected());
         Ok(self.phrase(None, until)?.expr)
     }
 
@@ -170,7 +184,7 @@ impl<'a> Parser<'a> {
 
     fn new_phrase(&mut self, until: Until) -> Result<Parsed> {
         let start = self.span;
-        let first = self.term()?;
+        let first = self.term(true)?;
         let takes_right = first.verb && !self.at_end(until);
         let control = match first.expr.kind {
             ExprKind::Keyword(Keyword { name: ":", .. }) if takes_right => Control::Return,
@@ -182,53 +196,65 @@ impl<'a> Parser<'a> {
     }
 
     fn phrase_from(&mut self, first: NounOrVerb, until: Until) -> Result<Parsed> {
+        let NounOrVerb { expr: first, verb } = first;
         if self.at_end(until) {
-            return Ok(Parsed { expr: first.expr, open: false });
+            return Ok(Parsed { expr: first, open: verb });
         }
-        if first.verb {
-            if let ExprKind::Keyword(keyword) = first.expr.kind {
-                if let Some(&unary) = unary_form(keyword.name).and_then(|it| self.keywords.get(it))
-                    && self.eat(&Token::Colon)?
-                {
-                    let expr = Expr::new(ExprKind::Keyword(unary), first.expr.span);
-                    return self.phrase(Some(NounOrVerb { expr, verb: false }), until);
-                }
+        if verb {
+            if let ExprKind::Keyword(keyword) = first.kind {
                 let cause = format!("{} needs an argument on its left", keyword.name);
-                return Err(parse_error(cause, first.expr.span));
+                return Err(parse_error(cause, first.span));
             }
-            return Ok(apply(first.expr, None, self.phrase(None, until)?));
+            return Ok(apply(first, None, self.phrase(None, until)?));
         }
+        let is_enclosed = self.text.get(self.before.start) == Some(&b')');
         if self.eat(&Token::DoubleColon)? {
             if self.at_end(until) {
-                return Ok(Parsed { expr: first.expr, open: true });
+                return Ok(Parsed { expr: first, open: true });
             }
-            return self.assignment(first.expr, None, true, until);
+            return self.assignment(first, None, true, until);
         }
-        let second = self.term()?;
+        let second = self.term(false)?;
         if !second.verb {
-            return Ok(apply(first.expr, None, self.phrase(Some(second), until)?));
+            // An operator in parentheses takes its unary meaning before an argument: `(+)x`.
+            let first = self.unary_form(&first).unwrap_or(first);
+            return Ok(apply(first, None, self.phrase(Some(second), until)?));
         }
         if let ExprKind::Keyword(keyword) = second.expr.kind {
             let operator = Some(keyword).filter(|it| it.name != ":");
+            if operator.is_none() && is_enclosed && first.as_place().is_none() {
+                let (span, parts) = (second.expr.span, vec![first, self.expression(until)?]);
+                return Ok(Parsed { expr: control(Control::Match, parts, span)?, open: false });
+            }
             if operator.is_none() || self.eat(&Token::Colon)? {
-                return self.assignment(first.expr, operator, false, until);
+                return self.assignment(first, operator, false, until);
             }
             let touches = self.span.start == self.before.end;
-            if touches && is_target(&first.expr) && self.eat(&Token::DoubleColon)? {
+            if touches && first.as_place().is_some() && self.eat(&Token::DoubleColon)? {
                 if !self.at_end(until) {
-                    return self.assignment(first.expr, operator, true, until);
+                    return self.assignment(first, operator, true, until);
                 }
                 // With nothing after them, as in `x~::`, the colons are the generic null.
                 let expr = Expr::new(ExprKind::Literal(Value::Null), self.before);
-                return Ok(apply(second.expr, Some(first.expr), Parsed { expr, open: false }));
+                return Ok(apply(second.expr, Some(first), Parsed { expr, open: false }));
             }
         }
         if self.at_end(until) {
-            let span = second.expr.span;
-            let args = vec![first.expr, Expr::new(ExprKind::Elided, span)];
-            return Ok(Parsed { expr: Expr::apply(second.expr, args, span), open: true });
+            return Ok(Parsed { expr: section(second.expr, first), open: true });
         }
-        Ok(apply(second.expr, Some(first.expr), self.phrase(None, until)?))
+        Ok(apply(second.expr, Some(first), self.phrase(None, until)?))
+    }
+
+    /// Returns what an operator means with one argument: `count` for `#`.
+    fn unary_form(&self, operator: &Expr) -> Option<Expr> {
+        let ExprKind::Keyword(keyword) = operator.kind else { return None };
+        let unary = match operator_number(keyword.name)? {
+            0 => Value::Null,
+            number => Function::Unary(number).into(),
+        };
+        let keyword = keyword_spelling(&unary, self.keywords);
+        let kind = keyword.map_or(ExprKind::Literal(unary), ExprKind::Keyword);
+        Some(Expr::new(kind, operator.span))
     }
 
     fn assignment(
@@ -251,14 +277,29 @@ impl<'a> Parser<'a> {
             }
             _ => return Err(parse_error("only a name can be assigned to", span)),
         };
-        let assign = Assign { name, index, operator, global, value: self.expression(until)? };
+        let is_plain = index.is_empty() && operator.is_none();
+        let value = match is_plain && self.depth == self.entries_depth && self.at_end(until) {
+            true => Expr::new(ExprKind::Elided, self.span),
+            false => self.expression(until)?,
+        };
+        let assign = Assign { name, index, operator, global, value };
         Ok(Parsed { expr: Expr::new(ExprKind::Assign(Box::new(assign)), span), open: false })
     }
 
     /// Reads a noun or a verb, with the brackets and iterators that follow it.
-    fn term(&mut self) -> Result<NounOrVerb> {
+    fn term(&mut self, begins_phrase: bool) -> Result<NounOrVerb> {
         let around = std::mem::replace(&mut self.reached, self.depth);
         let mut term = self.primary()?;
+        // With something on its left, an operator and a colon would assign.
+        if begins_phrase
+            && term.verb
+            && self.token == Token::Colon
+            && self.span.start == self.before.end
+            && let Some(expr) = self.unary_form(&term.expr)
+        {
+            self.advance()?;
+            term = NounOrVerb { expr, verb: false };
+        }
         loop {
             let start = term.expr.span;
             term = match self.token {
@@ -303,9 +344,7 @@ impl<'a> Parser<'a> {
             // A program may define a name in a namespace for itself, though a builtin has it.
             Token::Name(name) if name.starts_with('.') => Some(noun(self.name(name))),
             Token::Name(name) => keyword(name).or_else(|| Some(noun(self.name(name)))),
-            // An operator with no builtin is a name, so that it fails only when it is reached.
-            Token::Operator(name) => keyword(name)
-                .or_else(|| Some(NounOrVerb { verb: true, ..noun(ExprKind::Name(name.into())) })),
+            Token::Operator(name) => keyword(name),
             Token::Colon => keyword(":"),
             Token::Adverb(Adverb::Each) => keyword("'"),
             // An iterator may stand alone, as in the parse tree `(/;+)`.
@@ -347,50 +386,9 @@ impl<'a> Parser<'a> {
             _ => Expr::new(ExprKind::List(items), span),
         })
     }
-
-    fn lambda(&mut self, opened: TextSpan) -> Result<ExprKind> {
-        let signature = self.eat(&Token::Mark(b'['))?.then(|| self.signature()).transpose()?;
-        let around = std::mem::replace(&mut self.implicit, Implicit { needed: 1, mentioned: 1 });
-        let statements = self.sequence()?;
-        let Implicit { needed, mentioned } = std::mem::replace(&mut self.implicit, around);
-        let span = self.close(b'}', opened)?;
-        let rank = signature.as_ref().map_or(needed, Vec::len);
-        let implicit = || ["x", "y", "z"][..mentioned].iter().map(|&name| name.into()).collect();
-        let (parameters, body) = (signature.unwrap_or_else(implicit), block(statements, span));
-        let definition = Definition { parameters, rank, body, text: self.text.clone() };
-        self.lexer.make_room(span.end - span.start)?;
-        let lambda = Lambda::new(self.namespace.into(), &self.text[span.start..span.end]);
-        lambda.compiled.get_or_init(|| Arc::new(definition));
-        Ok(ExprKind::Literal(Function::Lambda(lambda).into()))
-    }
-
-    fn signature(&mut self) -> Result<Vec<Name>> {
-        let (opened, around) = (self.before, self.implicit);
-        let items = self.sequence()?;
-        self.close(b']', opened)?;
-        self.implicit = around;
-        if items.len() > MOST_PARAMETERS {
-            let cause = format!("a lambda takes {MOST_PARAMETERS} arguments at most");
-            return Err(Error::new(ErrorKind::Named("params"), cause).at(opened));
-        }
-        let parameter = |item: &Expr| match &item.kind {
-            ExprKind::Name(name) => Ok(name.clone()),
-            ExprKind::Elided if items.len() == 1 => Ok("".into()),
-            _ => Err(parse_error("a parameter is a name that is not a keyword", item.span)),
-        };
-        items.iter().map(parameter).collect()
-    }
 }
 
-/// Returns whether an expression is a name, with or without an index.
-fn is_target(expr: &Expr) -> bool {
-    match &expr.kind {
-        ExprKind::Apply { function, .. } => function.as_name().is_some(),
-        _ => expr.as_name().is_some(),
-    }
-}
-
-fn block(mut statements: Vec<Expr>, span: TextSpan) -> Expr {
+pub(super) fn block(mut statements: Vec<Expr>, span: TextSpan) -> Expr {
     match &statements[..] {
         [only] if !only.is_elided() => statements.remove(0),
         _ => Expr::new(ExprKind::Control(Control::Block, statements), span),
@@ -405,26 +403,40 @@ fn apply(function: Expr, left: Option<Expr>, right: Parsed) -> Parsed {
         return Parsed { expr: Expr::apply(function, args, span), open: false };
     }
     let outer = match left {
-        Some(left) => Expr::apply(function, vec![left, Expr::new(ExprKind::Elided, span)], span),
+        Some(left) => section(function, left),
         None => function,
     };
     let kind = ExprKind::Compose(Box::new(outer), Box::new(right.expr));
     Parsed { expr: Expr::new(kind, span), open: true }
 }
 
+/// Makes `left verb`, which waits for its right argument.
+pub(super) fn section(verb: Expr, left: Expr) -> Expr {
+    // A verb that could do with one argument must be shown that another is to come.
+    let is_binary = matches!(verb.kind, ExprKind::Keyword(Keyword { rank: 2, .. }));
+    let (span, hole) = (verb.span, Expr::new(ExprKind::Elided, verb.span));
+    Expr::apply(verb, if is_binary { vec![left] } else { vec![left, hole] }, span)
+}
+
+/// Makes a control form, unless what should be a pattern in it is not one.
+pub(super) fn control(control: Control, parts: Vec<Expr>, span: TextSpan) -> Result<Expr> {
+    let form = Expr::new(ExprKind::Control(control, parts), span);
+    patterns_in(&form).into_iter().try_for_each(|it| Pattern::of(it).map(drop))?;
+    Ok(form)
+}
+
 /// Makes `function[args]`, which for a few keywords is a control form.
 fn call(function: Expr, mut args: Vec<Expr>) -> Result<Expr> {
     let span = function.span;
-    let control = match &function.kind {
-        ExprKind::Keyword(keyword) if keyword.name == "$" && args.len() > 2 => Some(Control::Cond),
-        ExprKind::Name(name) if &**name == "if" => Some(Control::If),
-        ExprKind::Name(name) if &**name == "do" => Some(Control::Do),
-        ExprKind::Name(name) if &**name == "while" => Some(Control::While),
+    let form = match (&function.kind, args.len()) {
+        (ExprKind::Keyword(Keyword { name: "$", .. }), 3..) => Some(Control::Cond),
+        (ExprKind::Keyword(Keyword { name: ":", .. }), 3..) => Some(Control::Case),
+        (ExprKind::Name(name), _) => Control::named(name),
         _ => None,
     };
-    if let Some(control) = control {
+    if let Some(form) = form {
         ensure!(!args[0].is_elided(), parse_error("the condition is missing", span));
-        return Ok(Expr::new(ExprKind::Control(control, args), span));
+        return control(form, args, span);
     }
     if let [only] = &mut args[..]
         && only.is_elided()

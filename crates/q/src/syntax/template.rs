@@ -1,7 +1,10 @@
-//! The grammar of q-sql templates and table literals.
+//! The grammar of q-sql templates, and of table and dictionary literals.
+
+use tickwell_core::Value;
 
 use super::lexer::Token;
-use super::parser::{Parser, Until};
+use super::naming::column_names;
+use super::parser::{Parser, Until, section};
 use super::{Column, Expr, ExprKind, Order, Template, TemplateKind, TextSpan, parse_error};
 use crate::Result;
 
@@ -72,7 +75,7 @@ impl Parser<'_> {
     }
 
     fn columns(&mut self) -> Result<Vec<Column>> {
-        if self.at_end(Until::Bracket) {
+        if self.at_end(Until::Bracket) || matches!(self.token, Token::Name("by" | "from")) {
             return Ok(Vec::new());
         }
         Ok(self.subphrases()?.into_iter().map(column).collect())
@@ -86,15 +89,39 @@ impl Parser<'_> {
         Ok(items)
     }
 
-    /// Reads `([keys] columns)`, from the square bracket on.
+    /// Reads `([keys] columns)` or the dictionary `([entries])`, from the square bracket on.
     pub(super) fn table(&mut self, opened: TextSpan) -> Result<Expr> {
-        let present =
-            |items: Vec<Expr>| items.into_iter().filter(|it| !it.is_elided()).map(column).collect();
         self.advance()?;
-        let keys = present(self.sequence()?);
+        let keys = self.entries()?;
         self.close(b']', opened)?;
-        let columns = present(self.sequence()?);
+        if !keys.is_empty() && self.eat(&Token::Mark(b')'))? {
+            return Ok(self.dictionary(keys, opened.to(self.before)));
+        }
+        let columns = self.entries()?;
         Ok(Expr::new(ExprKind::Table { keys, columns }, self.close(b')', opened)?))
+    }
+
+    fn entries(&mut self) -> Result<Vec<Column>> {
+        let around = std::mem::replace(&mut self.entries_depth, self.depth + 1);
+        let items = self.sequence()?;
+        self.entries_depth = around;
+        Ok(items.into_iter().filter(|it| !it.is_elided()).map(column).collect())
+    }
+
+    /// Makes `names!(values)`, which waits for any values that are left out.
+    fn dictionary(&self, entries: Vec<Column>, span: TextSpan) -> Expr {
+        let at_span = |kind| Expr::new(kind, span);
+        let names = at_span(ExprKind::Literal(Value::symbols(column_names(&entries, None))));
+        let values = Vec::from_iter(entries.into_iter().map(|entry| entry.expr));
+        let is_whole = !values.iter().any(Expr::is_elided);
+        let (verb, values) =
+            (at_span(ExprKind::Keyword(self.keywords["!"])), ExprKind::List(values));
+        match is_whole {
+            true => Expr::apply(verb, vec![names, at_span(values)], span),
+            false => {
+                at_span(ExprKind::Compose(section(verb, names).into(), at_span(values).into()))
+            }
+        }
     }
 }
 

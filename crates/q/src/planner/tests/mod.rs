@@ -45,6 +45,10 @@ impl Fixture {
         let (got, wanted) = (answer(fast), answer(general));
         let [shown, expected] = [&got, &wanted].map(|it| inline_within(it, 4096));
         assert!(alike(&got, &wanted), "{self}\n{fast}\n  {shown}\n{general}\n  {expected}");
+        if self.is_tiny {
+            let of_tree = answer(&format!("eval parse {fast:?}"));
+            assert!(alike(&of_tree, &got), "{self}\nthe tree of {fast}");
+        }
         let ran = inline(&answer(&format!(".tick.explain[{fast:?}]")));
         assert!(ran.contains(operator), "{self}\n{fast}\n  ran {ran}, and not {operator}");
         self.ran.lock().push_str(&ran);

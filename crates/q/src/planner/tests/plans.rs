@@ -67,13 +67,20 @@ fn plans_are_as_written() {
         for case in std::fs::read_to_string(file.unwrap().path()).unwrap().split("\n\n") {
             let mut lines = case.lines().filter(|line| !line.starts_with("/ "));
             let query = lines.next().and_then(|line| line.strip_prefix("q) ")).expect(case);
-            let call = Value::list([Value::symbol(".tick.plan"), Value::string(query)]);
             let text = |line: Value| String::from_utf8_lossy(line.as_text().unwrap()).into_owned();
-            let plan = engine.run(&Request { catalog, session, host: &(), cancel }, &call);
-            let got: Vec<String> =
-                plan.map_or_else(|it| vec![format!("'{it}")], |it| it.items().map(text).collect());
+            let plan = |query: &str| -> Vec<String> {
+                let call = Value::list([Value::symbol(".tick.plan"), Value::string(query)]);
+                let plan = engine.run(&Request { catalog, session, host: &(), cancel }, &call);
+                plan.map_or_else(|it| vec![format!("'{it}")], |it| it.items().map(text).collect())
+            };
+            let got = plan(query);
             if !lines.eq(&got) {
                 faults += &format!("q) {query}\n{}\n\n", got.join("\n"));
+            }
+            // An error in a tree has no position, so only its plans are compared.
+            let of_tree = plan(&format!("eval parse {query:?}"));
+            if of_tree != got && !got.iter().any(|line| line.starts_with('\'')) {
+                faults += &format!("q) eval parse {query:?}\n{}\n\n", of_tree.join("\n"));
             }
             cases += 1;
         }
