@@ -62,6 +62,9 @@ impl Field {
     pub fn of(self, value: Value) -> Result<Value> {
         let ty = match (self, item_type(&value)) {
             (Field::Cast(to), _) => return cast(to, value),
+            (Field::Year | Field::DayOfMonth | Field::Week, Some(ty)) if is_duration(ty) => {
+                return Err(Error::ty(format!("a {ty} has no year, week or day of the month")));
+            }
             (_, Some(ty)) if ty.is_temporal() => ty,
             _ => return Err(Error::ty(format!("{} has no temporal fields", value.describe()))),
         };

@@ -32,7 +32,7 @@ pub(super) fn join(cx: &Context, x: Value, y: Value) -> Result<Value> {
         (Value::Dict(_), _) if is_nothing(&y) => Ok(x),
         (_, Value::Dict(_)) if is_nothing(&x) => Ok(y),
         (Value::Dict(left), Value::Dict(right)) if is_keyed_table(&x) == is_keyed_table(&y) => {
-            upsert(cx, left, right)
+            same_types(left, right).and_then(|()| upsert(cx, left, right))
         }
         (Value::Dict(left), Value::Table(_) | Value::Dict(_))
             if let Some((keys, _)) = left.as_keyed_table() =>
@@ -63,6 +63,22 @@ fn append_rows(cx: &Context, parts: &[Value]) -> Result<Value> {
         table.and_then(|it| pick(it, names).ok()).map(Value::from).ok_or_else(mismatch)
     };
     cx.concat(&parts.iter().map(arranged).collect::<Result<Vec<_>>>()?)
+}
+
+/// Checks that the columns of keyed tables have the same types. Other dictionaries may differ.
+fn same_types(left: &Dict, right: &Dict) -> Result<()> {
+    let Some((left, right)) = left.unkeyed().zip(right.unkeyed()) else { return Ok(()) };
+    let ty = |column: &Value| item_type(column).filter(|_| column.count() > 0);
+    for (name, own) in left.iter() {
+        if let Some((own, other)) = ty(own).zip(right.column(name).and_then(ty)) {
+            ensure!(
+                own == other,
+                Type,
+                "column {name} is {own} in one table, and {other} in the other"
+            );
+        }
+    }
+    Ok(())
 }
 
 /// Joins two dictionaries. The right one's entries replace the left one's, or follow them.

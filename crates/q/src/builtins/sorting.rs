@@ -40,7 +40,11 @@ fn indexes(cx: &Context, x: &Value, descending: bool) -> Result<Value> {
 
 fn sorted(cx: &Context, x: Value, descending: bool) -> Result<Value> {
     let result = cx.rows(&x, &grade(cx, &x, descending)?)?;
-    if descending { Ok(result) } else { as_sorted(result) }
+    match result {
+        _ if descending => Ok(result),
+        _ if is_keyed_table(&result) => on_values(result, as_sorted),
+        _ => as_sorted(result),
+    }
 }
 
 fn sorted_by(cx: &Context, names: &Value, table: Value, descending: bool) -> Result<Value> {

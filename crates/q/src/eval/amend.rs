@@ -36,6 +36,12 @@ struct Items<'a> {
 impl Context<'_> {
     /// Evaluates `.[target;path;f]` or `.[target;path;f;y]`.
     pub fn amend(&self, target: Value, amendment: Amendment) -> Result<Value> {
+        let is_whole = target.as_atom().is_some() && amendment.path == [Value::Null];
+        let path = if is_whole { &[] } else { amendment.path };
+        self.amended(target, Amendment { path, ..amendment })
+    }
+
+    fn amended(&self, target: Value, amendment: Amendment) -> Result<Value> {
         Ok(self.plan_amend(&target, amendment)?.apply(target))
     }
 
@@ -65,7 +71,6 @@ impl Context<'_> {
             list if list.is_list() => {
                 self.edit_items(Items { list, added: 0, is_table: true }, index, rest)
             }
-            _ if *index == Value::Null => self.edit(target, rest),
             other => Err(Error::ty(format!("{} has no items to amend", other.describe()))),
         })
     }
@@ -149,7 +154,7 @@ impl Context<'_> {
                 new.push(if place < list.count() { list.item(place) } else { blank.clone() });
                 new.len() - 1
             });
-            new[slot] = self.amend(std::mem::take(&mut new[slot]), Amendment { y, ..rest })?;
+            new[slot] = self.amended(std::mem::take(&mut new[slot]), Amendment { y, ..rest })?;
         }
         match list {
             Value::Table(table) if is_table => {

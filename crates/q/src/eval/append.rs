@@ -1,8 +1,11 @@
 //! Adds items to a list or a dictionary and rows to a table, as `insert`, `upsert` and `,:` do.
 //! Unlike a join, this keeps the type of every vector.
 
-use tickwell_core::{Attribute, Dict, Edit, MISSING, Symbol, Table, Value, quota};
+use tickwell_core::{
+    Atom, Attribute, Dict, Edit, Element, MISSING, Symbol, Table, Type, Value, quota,
+};
 use tickwell_kernels::hash;
+use tickwell_kernels::operand::item_type;
 
 use super::Context;
 use super::arguments::{self, as_list, depth, is_keyed_table, is_nothing, is_symbolic, wants};
@@ -76,9 +79,13 @@ pub fn plan_rows(cx: &Context, target: &Value, rows: Value, on_key: OnKey) -> Re
             by_name(cx, &table, &rows)?
         }
         Value::Dict(row) if is_symbolic(row.keys()) => {
-            let columns = row.values().items().map(|item| Value::from_items(vec![item]));
             let names = arguments::names(name, row.keys())?;
-            by_name(cx, &table, &Table::new(names, quota::collect(columns))?)?
+            let column = |(name, item)| match (table.column(name), Value::from_items(vec![item])) {
+                (Some(own), items) if on_key == OnKey::Replace => narrowed(own, items),
+                (_, items) => items,
+            };
+            let columns = quota::collect(names.iter().zip(row.values().items()).map(column));
+            by_name(cx, &table, &Table::new(names, columns)?)?
         }
         rows @ Value::Dict(_) => return Err(wants(name, "rows", &rows)),
         rows if rows.count() == 0 && rows.as_list().is_some() => return Ok(Edit::NOTHING),
@@ -165,6 +172,18 @@ fn fits(list: &Value, items: &Value) -> bool {
     }
 }
 
+/// Makes an int of one long that is added to ints, if it fits, because q code writes an int as `2`.
+fn narrowed(list: &Value, items: Value) -> Value {
+    match (item_type(list), items.item(0)) {
+        (Some(Type::Int), Value::Atom(Atom::Long(long)))
+            if items.count() == 1 && (long.is_null() || long.unsigned_abs() <= i32::MAX as u64) =>
+        {
+            Atom::from_long(Type::Int, long).repeat(1).into()
+        }
+        _ => items,
+    }
+}
+
 fn misfit(what: &str, list: &Value, items: &Value) -> Error {
     let stranger = items.items().find(|item| !fits(list, &Value::list([item.clone()])));
     let (own, stranger) = (list.item(0).describe(), stranger.unwrap_or_default().describe());
@@ -188,7 +207,8 @@ fn fitted(cx: &Context, list: &Value, items: Value) -> Result<Value> {
 
 /// Works out how `items` are written into a list at the positions `at`, and the rest appended.
 pub(super) fn put(cx: &Context, list: &Value, at: Vec<usize>, items: Value) -> Result<Edit> {
-    let items = fitted(cx, list, items)?;
+    let is_added = at.iter().all(|&at| at >= list.count());
+    let items = fitted(cx, list, if is_added { narrowed(list, items) } else { items })?;
     if items.count() == 0 {
         return Ok(Edit::NOTHING);
     }

@@ -175,9 +175,11 @@ impl Context<'_> {
         })
     }
 
-    /// A matrix is a function of two indexes.
+    /// A list of lists or of functions takes two arguments, as a matrix takes two indexes.
     fn operand_rank(&self, operand: &Value) -> Result<usize> {
-        let is_matrix = operand.as_list().is_some_and(|it| it.get(0).is_list());
+        let is_matrix = operand.as_list().is_some_and(|it| {
+            it.get(0).is_list() || matches!(it.get(0), Value::Function(_) | Value::Dict(_))
+        });
         if is_matrix { Ok(2) } else { self.rank(operand) }
     }
 

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use tickwell_core::{Ragged, Value, Vector};
+use tickwell_core::{Dict, Ragged, Value, Vector};
+use tickwell_kernels::{compare, hash};
 
 use super::Context;
 use super::arguments::{self, flattened, is_keyed_table};
@@ -128,6 +129,17 @@ impl Context<'_> {
         }
         if is_keyed_table(&x) && is_keyed_table(&y) {
             return self.call("uj", [x, y]);
+        }
+        // Dictionaries meet by key, and one that lacks a key gives a null for it.
+        if let (Value::Dict(a), Value::Dict(b)) = (&x, &y)
+            && !is_keyed_table(&x)
+            && !is_keyed_table(&y)
+            && !compare::identical(a.keys(), b.keys())
+        {
+            let keys = self.call("union", [a.keys().clone(), b.keys().clone()])?;
+            let side = |it: &Dict| self.take(it.values(), &hash::find(it.keys(), &keys)?);
+            let values = self.nested(|| self.join_each(side(a)?, side(b)?))?;
+            return Ok(Dict::new(keys, values)?.into());
         }
         let by_row = |x, y| self.zip([x, y])?.map(|row| self.call(",", row));
         joined(self, [&x, &y].map(RowItems::each))?.map_or_else(|| by_row(x, y), Ok)
