@@ -25,6 +25,8 @@ pub(crate) struct TpSession {
     unflushed: Option<Ticket>,
     /// A call that has been decoded and admitted, and waits for [`Session::finish`] to run it.
     deferred: Option<Box<DeferredCall>>,
+    /// Made by the first call that is interpreted, which a publisher may never send.
+    variables: Option<Arc<tickwell_q::Session>>,
     _memory: Reservation,
 }
 
@@ -39,7 +41,15 @@ impl TpSession {
     pub fn new(tp: Arc<Tickerplant>, peer: Peer) -> TpSession {
         let _memory = tp.memory.for_connection(&peer.user);
         let client = Client::new(peer);
-        TpSession { tp, client, subscription: None, unflushed: None, deferred: None, _memory }
+        TpSession {
+            tp,
+            client,
+            subscription: None,
+            unflushed: None,
+            deferred: None,
+            variables: None,
+            _memory,
+        }
     }
 
     #[inline]
@@ -88,10 +98,13 @@ impl TpSession {
         freed_bytes: usize,
         reply: &mut Reply,
     ) -> Result<()> {
-        let (subscribed, to) =
-            (self.subscription.as_ref().map(Subscription::terms), reply.recipient());
-        let (answer, effects) =
-            calls::evaluate(&self.tp, &self.client, subscribed, call, freed_bytes, to).await;
+        let caller = calls::Caller {
+            client: &self.client,
+            subscribed: self.subscription.as_ref().map(Subscription::terms),
+            variables: self.variables.get_or_insert_default().clone(),
+        };
+        let to = reply.recipient();
+        let (answer, effects) = calls::evaluate(&self.tp, caller, call, freed_bytes, to).await;
         self.acknowledge(reply, effects.ticket);
         let answer = answer?;
         for change in effects.subscriptions {

@@ -138,18 +138,35 @@ fn insert_and_upsert_publish_however_they_are_named() {
         (q("\"upsert\""), "`trade"),
         (upsert.into(), "`trade"),
         (q("{x insert y}"), "0 1"),
-        (q("upsert"), "`trade"),
     ];
     for (first, (function, reply)) in (0..).step_by(2).zip(named) {
         let call = Value::list([function, q("`trade"), trades([first, first + 1])]);
         assert_eq!(feed.request(&call).unwrap(), q(reply), "{first}");
     }
-    says(&mut feed, "`trade insert(`A;1.5;16)", "enlist 0");
-    says(&mut feed, "`trade upsert((`A;1.5;17);(`B;2.5;18))", "`trade");
-    says(&mut feed, "insert[`trade;(`A;1.5;19 20)]", "0 1");
+    says(&mut feed, "`trade insert(`A;1.5;14)", "enlist 0");
+    says(&mut feed, "`trade upsert((`A;1.5;15);(`B;2.5;16))", "`trade");
+    says(&mut feed, "insert[`trade;(`A;1.5;17 18)]", "0 1");
     assert!(system.query_error(Tp, "`trade insert(`A;`B;1)").contains("trade.price wants float"));
     assert!(system.query_error(Tp, "`trades insert(`A;1.5;1)").contains("no table \"trades\""));
     assert_eq!(system.status(Tp, "rejected"), q("2"));
     system.query(Tp, ".u.endofday[]");
-    assert_eq!(sizes_until_the_end(&mut subscriber), Vec::from_iter(0..=20));
+    assert_eq!(sizes_until_the_end(&mut subscriber), Vec::from_iter(0..=18));
+}
+
+#[test]
+fn a_connection_keeps_its_variables_and_they_never_swallow_rows() {
+    let system = tickerplant("");
+    let mut feed = system.connect(Tp);
+    feed.query("batch:([]sym:`A`B;price:1 2f;size:3 4)").unwrap();
+    says(&mut feed, "`batch insert(`C;3f;5)", "enlist 2");
+    says(&mut feed, "`trade insert batch", "0 1 2");
+    assert!(system.query_error(Tp, "batch").starts_with("batch"));
+    for query in ["trade,:(.z.p;`A;1f;2)", "`trade set batch", ".[`trade;();,;(.z.p;`A;1f;2)]"] {
+        assert!(feed.query(query).unwrap_err().to_string().starts_with("noupdate"), "{query}");
+    }
+    let by_value = feed.call("upsert", [q("([]a:1 2)"), q("([]a:enlist 3)")]).unwrap();
+    assert_eq!(by_value, q("([]a:1 2 3)"));
+    says(&mut feed, ".u.icounts", "(1#`trade)!1#3");
+    let port = system.config().tp.listen.port;
+    says(&mut feed, "system\"p\"", &format!("{port}i"));
 }

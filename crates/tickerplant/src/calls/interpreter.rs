@@ -46,6 +46,8 @@ impl Host for CallHandler {
     fn variable(&self, name: &str) -> Option<Value> {
         match name {
             ".z.w" => Some(Atom::Int(self.handle).into()),
+            ".z.u" => Some(Value::symbol(&self.peer.user)),
+            "\\p" => Some(Atom::Int(self.config().tp.listen.port.into()).into()),
             _ => self.u_variable(name.strip_prefix(".u.")?),
         }
     }

@@ -40,6 +40,13 @@ pub(crate) struct AdmittedCall {
     may_be_stopped: bool,
 }
 
+/// What a call needs of its connection.
+pub(crate) struct Caller<'a> {
+    pub client: &'a Client,
+    pub subscribed: Option<(Protocol, Arc<TableFilters>)>,
+    pub variables: Arc<tickwell_q::Session>,
+}
+
 pub(crate) async fn admit(tp: &Tickerplant, peer: &Peer, body: &[u8]) -> Result<AdmittedCall> {
     let may_be_stopped = !mentions_publishing(body) || peer.require(Role::Publish).is_err();
     let slot = tp.admission.admit(body, !may_be_stopped).await;
@@ -55,8 +62,7 @@ pub(crate) async fn admit(tp: &Tickerplant, peer: &Peer, body: &[u8]) -> Result<
 /// decoded call is not counted while it runs.
 pub(crate) async fn evaluate(
     tp: &Arc<Tickerplant>,
-    client: &Client,
-    subscribed: Option<(Protocol, Arc<TableFilters>)>,
+    Caller { client, subscribed, variables }: Caller<'_>,
     AdmittedCall { call, mut memory, slot, may_be_stopped }: AdmittedCall,
     freed_bytes: usize,
     to: Recipient,
@@ -83,8 +89,7 @@ pub(crate) async fn evaluate(
         effects: Mutex::default(),
     };
     let mut evaluation = tokio::task::spawn_blocking(move || {
-        let session = &tickwell_q::Session::default();
-        let request = Request { catalog: &host, session, host: &host, cancel: &cancel };
+        let request = Request { catalog: &host, session: &variables, host: &host, cancel: &cancel };
         let shared = &host.tp.memory;
         let engine = if slot.is_daemon_call { &shared.daemons_engine } else { &shared.engine };
         let spared = freed_bytes.min(memory.bytes());

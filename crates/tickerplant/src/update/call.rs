@@ -12,6 +12,11 @@ pub(crate) const LAST: &str = ".tick.last";
 pub(crate) const INSERT: &str = "insert";
 pub(crate) const UPSERT: &str = "upsert";
 
+/// The wire's codes for the types that a name can have.
+const SYMBOL: u8 = 0xf5;
+const CHAR: u8 = 0xf6;
+const STRING: u8 = 10;
+
 /// The bytes of q's own `insert`, which is an operator, and of `upsert`, which is `.[;();,;]`.
 const PRIMITIVES: [(&[u8], Verb); 2] = [
     (&[102, 28], Verb::Insert),
@@ -92,15 +97,24 @@ fn split_primitive(items: &[u8]) -> Option<(Verb, &[u8])> {
 /// Whether the first bytes of a message, in either byte order, are those of a list that calls a
 /// publishing function.
 pub(crate) fn starts_an_update(start: &[u8]) -> bool {
-    let name = match *start {
-        [0, _, _, _, _, _, 0xf5, ref name @ ..] => name.split(|&byte| byte == 0).next(),
-        [0, _, _, _, _, _, 10, _, little, 0, 0, big, ref text @ ..] => {
-            text.get(..usize::from(little | big))
+    // `insert` and `upsert` also take a table's value, and then publish nothing.
+    let names_a_table = |rest: &[u8]| matches!(rest, [SYMBOL | CHAR | STRING, ..]);
+    let named = match *start {
+        [0, _, _, _, _, _, SYMBOL, ref rest @ ..] => {
+            rest.iter().position(|&byte| byte == 0).map(|end| (&rest[..end], &rest[end + 1..]))
         }
-        [0, _, _, _, _, _, ref items @ ..] => return split_primitive(items).is_some(),
+        [0, _, _, _, _, _, STRING, _, little, 0, 0, big, ref rest @ ..] => {
+            rest.split_at_checked(usize::from(little | big))
+        }
+        [0, _, _, _, _, _, ref items @ ..] => {
+            return split_primitive(items).is_some_and(|(_, rest)| names_a_table(rest));
+        }
         _ => None,
     };
-    name.is_some_and(publishes)
+    named.is_some_and(|(name, rest)| {
+        let is_keyword = [INSERT, UPSERT].iter().any(|own| own.as_bytes() == name);
+        publishes(name) && (!is_keyword || names_a_table(rest))
+    })
 }
 
 /// Whether a message names a publishing function near its start, even as q text or in a malformed
