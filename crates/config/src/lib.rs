@@ -1,8 +1,8 @@
 //! The configuration, which is one file for every daemon and command, and what follows from it.
 //!
 //! Lowest first: `units`, `socket`, `sections` and `tables` are what the file can say, and `config`
-//! holds the result, which `load` reads and `check` checks. `calendar` and `ageing` work out days from
-//! `[day]`, `storage` gives the store its settings, and `dial` and `calls` reach the daemons.
+//! holds the result, which `load` reads and `check` checks. `calendar` and `ageing` work out days
+//! from `[day]`, `storage` gives the store its settings, and `dial` and `calls` reach the daemons.
 
 pub mod ageing;
 pub mod calendar;

@@ -133,9 +133,8 @@ impl<B: Backend> SessionState<B> {
                 Some(call) => self.run_call(call, &mut memory),
                 None => self.run_query(message, &mut memory, cancel, &mut reads),
             };
-            let validate = || reads.validate().inspect_err(|_| self.unsend());
-            let response = codec.encode(answer.inspect_err(|_| drop(validate()))?, memory, to);
-            validate()?;
+            let response = codec.encode(answer?, memory, to);
+            reads.validate().inspect_err(|_| self.unsend())?;
             Ok(response?)
         });
         let (took, error) = (start.elapsed(), response.as_ref().err());
@@ -168,7 +167,7 @@ impl<B: Backend> SessionState<B> {
             };
             let validate = || reads.validate().map_err(lost);
             let answer = engine.run_keeping(&request, message, memory, &validate);
-            match validate().and(answer) {
+            match validate().inspect_err(|_| self.unsend()).and(answer) {
                 Err(error) if *error.kind() == ErrorKind::Stale && attempts < MOST_ATTEMPTS => {
                     *reads = ReadSet::begin();
                     memory.resize(held);
