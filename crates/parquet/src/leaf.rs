@@ -72,19 +72,7 @@ impl Leaf {
     /// The column must hold single items, or lists of them.
     pub fn read(reader: &mut ColumnReader, column: &ColumnDescriptor, rows: usize) -> Result<Leaf> {
         let mut levels = Levels::default();
-        use ColumnReader::*;
-        let values = match reader {
-            BoolColumnReader(reader) => Values::Boolean(levels.read(reader, rows)?),
-            Int32ColumnReader(reader) => Values::Int32(levels.read(reader, rows)?),
-            Int64ColumnReader(reader) => Values::Int64(levels.read(reader, rows)?),
-            Int96ColumnReader(reader) => Values::Int96(levels.read(reader, rows)?),
-            FloatColumnReader(reader) => Values::Float(levels.read(reader, rows)?),
-            DoubleColumnReader(reader) => Values::Double(levels.read(reader, rows)?),
-            ByteArrayColumnReader(reader) => Values::Bytes(levels.read(reader, rows)?),
-            FixedLenByteArrayColumnReader(reader) => {
-                Values::Bytes(levels.read(reader, rows)?.into_iter().map(Into::into).collect())
-            }
-        };
+        let values = levels.read_values(reader, rows)?;
         let full = column.max_def_level();
         if column.max_rep_level() == 0 {
             let mut present: Vec<bool> =
@@ -108,12 +96,29 @@ impl Leaf {
 }
 
 #[derive(Default)]
-struct Levels {
-    definitions: Vec<i16>,
-    repetitions: Vec<i16>,
+pub struct Levels {
+    pub definitions: Vec<i16>,
+    pub repetitions: Vec<i16>,
 }
 
 impl Levels {
+    /// Reads the levels of some rows, and returns the items that are not null.
+    pub fn read_values(&mut self, reader: &mut ColumnReader, rows: usize) -> Result<Values> {
+        use ColumnReader::*;
+        Ok(match reader {
+            BoolColumnReader(reader) => Values::Boolean(self.read(reader, rows)?),
+            Int32ColumnReader(reader) => Values::Int32(self.read(reader, rows)?),
+            Int64ColumnReader(reader) => Values::Int64(self.read(reader, rows)?),
+            Int96ColumnReader(reader) => Values::Int96(self.read(reader, rows)?),
+            FloatColumnReader(reader) => Values::Float(self.read(reader, rows)?),
+            DoubleColumnReader(reader) => Values::Double(self.read(reader, rows)?),
+            ByteArrayColumnReader(reader) => Values::Bytes(self.read(reader, rows)?),
+            FixedLenByteArrayColumnReader(reader) => {
+                Values::Bytes(self.read(reader, rows)?.into_iter().map(Into::into).collect())
+            }
+        })
+    }
+
     fn read<T: DataType>(
         &mut self,
         reader: &mut ColumnReaderImpl<T>,

@@ -8,10 +8,11 @@
 //!
 //! - `error`, `epoch`, `text`, `arrow`, `orders`: one detail of the format each.
 //! - `layout`, `leaf`: a column's Parquet fields, and their values in memory.
-//! - `encode`, `decode`: between those values and a column's rows.
+//! - `encode`, `decode`, `assembly`: between those values and a column's rows.
 //! - `writer`, `reader`: whole files.
 
 mod arrow;
+mod assembly;
 mod decode;
 mod encode;
 mod epoch;

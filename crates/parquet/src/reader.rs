@@ -8,23 +8,26 @@ use bytes::Bytes;
 use parquet::column::reader::{ColumnReader, get_column_reader};
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
 use parquet::file::serialized_reader::SerializedPageReader;
-use parquet::schema::types::ColumnDescPtr;
-use tickwell_core::{ColumnType, Region, SymbolDictionary, Type, Value};
+use parquet::schema::types::{ColumnDescPtr, TypePtr};
+use tickwell_core::{ColumnType, Nested, Region, SymbolDictionary, Type, Value};
 
+use crate::assembly::{self, Entries};
 use crate::decode::{self, Interpretation};
 use crate::error::{Error, Result, UnsupportedField};
-use crate::leaf::Leaf;
+use crate::leaf::{Leaf, Levels};
 use crate::{arrow, layout};
 
 /// One of a file's top-level columns, with any companion that it has.
 #[derive(Debug, Clone)]
 pub struct ParquetField {
     pub name: String,
-    /// The index of its leaf, and then of its companion's if it has one.
+    /// The indexes of its leaves, and then of its companion's if it has one.
     leaves: Vec<usize>,
     interpretation: Result<(Interpretation, ColumnType), UnsupportedField>,
     /// The field of `any` that has its exact values, if it is a query's result that lost some.
     exact: Option<Box<ParquetField>>,
+    /// Its schema, if it is a struct, a map or a list of lists, which only `any` can hold.
+    tree: Option<TypePtr>,
 }
 
 impl ParquetField {
@@ -36,6 +39,10 @@ impl ParquetField {
     /// Returns a field that suits a column of `wanted` better, if there is one: the exact values
     /// for a nested column, or else the numbers as their exact text.
     pub fn better_for(&self, wanted: ColumnType) -> Option<ParquetField> {
+        if wanted == ColumnType::ANY && self.tree.is_some() {
+            let any = Interpretation::Packed { nested: Nested::Any, is_ours: false };
+            return Some(ParquetField { interpretation: Ok((any, wanted)), ..self.clone() });
+        }
         if wanted.is_nested() {
             return self.exact.as_deref().cloned();
         }
@@ -44,6 +51,11 @@ impl ParquetField {
             interpretation: Ok((interpretation.as_text_for(wanted)?, ColumnType::STRING)),
             ..self.clone()
         })
+    }
+
+    /// Whether its rows are read as values, and not packed as those of a nested column are.
+    pub fn is_unpacked(&self) -> bool {
+        self.tree.is_some()
     }
 
     pub fn is_printed(&self) -> bool {
@@ -133,11 +145,14 @@ impl ParquetReader {
                         })
                     }
                     _ => Err(UnsupportedField(
-                        "no column type holds structs, maps or lists of lists",
+                        "only a column of any holds structs, maps or lists of lists",
                     )),
                 };
-            let leaves = leaves[..1].into();
-            let field = ParquetField { name: name.into(), leaves, interpretation, exact: None };
+            let is_tree =
+                leaves.len() > 1 || interpretation.is_err() && column.path().parts().len() > 1;
+            let tree = is_tree.then(|| schema.get_column_root_ptr(leaves[0]));
+            let (leaves, exact) = (leaves.into(), None);
+            let field = ParquetField { name: name.into(), leaves, interpretation, exact, tree };
             // An archived table's own columns may have any names.
             let may_be_exact = own_type(name) == Some(ColumnType::ANY) && is_result;
             match fields.last_mut() {
@@ -196,7 +211,11 @@ impl ParquetReader {
             Ok((get_column_reader(column.clone(), Box::new(pages)), column))
         };
         let leaves = catching_panics(|| field.leaves.iter().map(open).collect())?;
-        Ok(FieldReader { interpretation: field.interpretation?.0, leaves })
+        Ok(FieldReader {
+            interpretation: field.interpretation?.0,
+            leaves,
+            tree: field.tree.clone(),
+        })
     }
 }
 
@@ -204,11 +223,22 @@ impl ParquetReader {
 pub struct FieldReader {
     interpretation: Interpretation,
     leaves: Vec<(ColumnReader, ColumnDescPtr)>,
+    tree: Option<TypePtr>,
 }
 
 impl FieldReader {
     /// Reads the next rows, which the row group must have. Symbols are interned in `domain`.
     pub fn read(&mut self, rows: usize, domain: &Arc<SymbolDictionary>) -> Result<Value> {
+        if let Some(tree) = &self.tree {
+            let read =
+                |(reader, column): &mut (_, ColumnDescPtr)| entries(reader, column, rows, domain);
+            let leaves = self.leaves.iter_mut().map(read);
+            return assembly::rows(
+                tree,
+                &mut catching_panics(|| leaves.collect::<Result<Vec<_>>>())?,
+                rows,
+            );
+        }
         let mut leaves = self.leaves.iter_mut();
         let mut next = || {
             let read = |(reader, column): &mut (_, ColumnDescPtr)| Leaf::read(reader, column, rows);
@@ -217,4 +247,24 @@ impl FieldReader {
         let own = next()?.ok_or(Error::Damaged("it has no column"))?;
         decode::rows(self.interpretation, own, next()?, domain)
     }
+}
+
+fn entries(
+    reader: &mut ColumnReader,
+    column: &ColumnDescPtr,
+    rows: usize,
+    domain: &Arc<SymbolDictionary>,
+) -> Result<Entries> {
+    let mut levels = Levels::default();
+    let values = levels.read_values(reader, rows)?;
+    let mut present =
+        Vec::from_iter(levels.definitions.iter().map(|&own| own == column.max_def_level()));
+    present.resize(present.len().max(rows), true);
+    let interpretation = match Interpretation::of(column, None)? {
+        Interpretation::Packed { .. } => Interpretation::Text { is_ours: false },
+        other => other,
+    };
+    let items =
+        decode::rows(interpretation, Leaf { values, present, offsets: None }, None, domain)?;
+    Ok(Entries { levels, items, taken: 0 })
 }

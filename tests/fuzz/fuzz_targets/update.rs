@@ -3,16 +3,22 @@
 #![no_main]
 
 use tickwell_config::Day;
-use tickwell_core::{ColumnSchema, ColumnType, Date, TableSchema, Type};
+use tickwell_core::{ColumnSchema, ColumnType, Date, Nested, TableSchema, Type};
 use tickwell_log::Update;
 use tickwell_tickerplant::Validator;
+use tickwell_wire::nested::unpack_table;
 
 const MAX_BYTES: usize = 1 << 16;
 
 fn column(name: &str, choice: u8) -> ColumnSchema {
     let item = Type::ALL[usize::from(choice & 0x3f) % Type::ALL.len()];
-    let is_list = choice & 0x40 != 0 && item != Type::Symbol;
-    let ty = if is_list { ColumnType::List(item) } else { ColumnType::Scalar(item) };
+    let ty = match (choice & 0x40 != 0, item) {
+        (false, _) => ColumnType::Scalar(item),
+        (true, Type::Symbol) => {
+            ColumnType::Nested(Nested::ALL[usize::from(choice & 0x3f) / 18 % 3])
+        }
+        (true, _) => ColumnType::List(item),
+    };
     ColumnSchema { optional: choice & 0x80 != 0, ..ColumnSchema::new(name, ty) }
 }
 
@@ -33,11 +39,15 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 
     let update =
         Update { table: 0, schema: &table, rows: rows as usize, origin: None, encoded: &encoded };
-    let decoded = update.to_table().unwrap();
+    let decoded = unpack_table(&table, update.to_table().unwrap()).unwrap();
     assert_eq!(decoded.rows(), rows as usize);
     let (mut message, mut again) = (Vec::new(), Vec::new());
     tickwell_wire::encode(&mut message, &decoded.into()).unwrap();
     let roomy = Validator { max_bytes: 2 * MAX_BYTES, ..validator };
+    // The values of `any` have several encodings, some of which are nested more deeply.
+    if table.columns.iter().any(|column| column.ty == ColumnType::ANY) {
+        return;
+    }
     assert_eq!(roomy.encode(&message, &mut again), Ok(rows));
     assert_eq!(again, encoded);
 });

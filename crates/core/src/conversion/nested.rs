@@ -1,6 +1,6 @@
 //! Changing one row's type, where the old type or the new one is nested.
 
-use crate::schema::nested::{put_head, split_head};
+use crate::schema::nested::{GENERAL_LIST, put_head, split_head};
 use crate::{Atom, ColumnType, Nested, Type, Value, Vector};
 
 /// Packs an atom, or a vector of fixed-width items, as a row of `any`.
@@ -53,6 +53,26 @@ pub(super) fn narrowed(row: &Value) -> Option<(ColumnType, Value)> {
         (Some(ty), _) => {
             Some((ColumnType::List(ty), Vector::from_bytes(ty, split_head(bytes(row))?.2)?.into()))
         }
-        _ => Nested::texts(bytes(row)).map(|_| (ColumnType::Nested(Nested::Strings), row.clone())),
+        _ if Nested::texts(bytes(row)).is_some() => {
+            Some((ColumnType::Nested(Nested::Strings), row.clone()))
+        }
+        _ => narrowed(&as_vector(bytes(row))?),
     }
+}
+
+/// Packs a general list of like atoms, which is how some clients send a vector, as that vector.
+fn as_vector(list: &[u8]) -> Option<Value> {
+    let (_, count, mut atoms) = split_head(list).filter(|head| head.0 == GENERAL_LIST)?;
+    let code = *atoms.first()?;
+    let (ty, mut row) = (Type::from_code(code.wrapping_neg())?, Vec::new());
+    put_head(ty.code(), count, &mut row);
+    for _ in 0..count {
+        atoms = atoms.strip_prefix(&[code])?;
+        let length = match ty {
+            Type::Symbol => atoms.iter().position(|&byte| byte == 0)? + 1,
+            _ => ty.width(),
+        };
+        row.extend(atoms.split_off(..length)?);
+    }
+    Some(Vector::new(Type::Byte, row).into())
 }

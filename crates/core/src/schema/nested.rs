@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Type;
 
-const GENERAL_LIST: u8 = 0;
+pub(crate) const GENERAL_LIST: u8 = 0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Nested {

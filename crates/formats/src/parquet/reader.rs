@@ -8,12 +8,12 @@ use rayon::prelude::*;
 use tickwell_core::{ColumnType, Date, SymbolDictionary};
 use tickwell_disk::{Mapping, RealDisk};
 use tickwell_parquet::{FieldReader, GROUP_ROWS, ParquetField, ParquetReader};
-use tickwell_wire::nested::check_column;
+use tickwell_wire::nested::{check_column, pack};
 
 use crate::mapping::normalise;
 use crate::{
-    BatchReader, Conformer, Error, FileColumn, KdbError, OptionsError, ReadOptions, RecordBatch,
-    Result, TargetTable,
+    BatchReader, Conformer, Error, FileColumn, FileError, KdbError, OptionsError, ReadOptions,
+    RecordBatch, Result, TargetTable,
 };
 
 pub(crate) fn is_parquet(path: &Path) -> bool {
@@ -106,16 +106,19 @@ impl ParquetBatchReader {
             self.readers = wanted.map(open).collect::<Result<_>>()?;
             (self.next_group, self.left_in_group) = (self.next_group + 1, rows);
         }
-        let (first, count) = (self.rows_read, self.left_in_group.min(GROUP_ROWS));
+        let count = self.left_in_group.min(GROUP_ROWS);
         let fields = self.readers.par_iter_mut().zip(&self.wanted).map(|(reader, field)| {
             let mut read = || Ok((field.ty()?, reader.read(count, &SymbolDictionary::new())?));
-            let (ty, rows) = read().map_err(|why| field_error(name, field, why))?;
-            if let ColumnType::Nested(nested) = ty {
-                check_column(nested, &rows).map_err(|(row, why)| {
-                    let (row, column) = (first + row + 1, field.name.escape_debug());
-                    Error::at(format!("{name}, row {row}, column {column}"), KdbError::Object(why))
-                })?;
-            }
+            let (ty, rows) =
+                read().map_err(|why: tickwell_parquet::Error| field_error(name, field, why))?;
+            let rows = match ty {
+                ColumnType::Nested(nested) if field.is_unpacked() => pack(nested, &rows),
+                ColumnType::Nested(nested) => {
+                    check_column(nested, &rows).map(|()| rows).map_err(|(_, why)| why)
+                }
+                _ => Ok(rows),
+            };
+            let rows = rows.map_err(|why| field_error(name, field, KdbError::Object(why)))?;
             Ok(FileColumn { ty, rows, is_local: field.is_local(), is_printed: field.is_printed() })
         });
         let fields: Result<Vec<FileColumn>> = fields.collect();
@@ -127,7 +130,7 @@ impl ParquetBatchReader {
     }
 }
 
-fn field_error(file: &str, field: &ParquetField, why: tickwell_parquet::Error) -> Error {
+fn field_error(file: &str, field: &ParquetField, why: impl Into<FileError>) -> Error {
     Error::at(format!("{file}, column {}", field.name.escape_debug()), why)
 }
 

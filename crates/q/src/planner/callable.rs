@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use tickwell_core::Value;
+use tickwell_core::{List, Value, quota};
 use tickwell_executor::plan::{self, Callable, Class, Function, Operation};
 
 use super::bind::Binder;
@@ -44,6 +44,38 @@ impl Callable for Direct<'_> {
 
     fn text(&self, args: &[String]) -> String {
         call_text(self.builtin.name, self.builtin.infix, args)
+    }
+}
+
+/// Keeps a column of mixed values a general list in every block. A block of like atoms is a vector,
+/// which `in`, `like` and `$` would take as one value.
+pub fn as_general_list(column: plan::Expr) -> plan::Expr {
+    let span = column.span;
+    plan::Expr::call(Arc::new(GeneralList), vec![column]).at(span)
+}
+
+struct GeneralList;
+
+impl Callable for GeneralList {
+    fn call(&self, mut args: Vec<Value>) -> Result<Value> {
+        Ok(match args.swap_remove(0) {
+            rows @ (Value::Vector(_) | Value::Table(_)) => {
+                List::new(quota::collect(rows.items())).into()
+            }
+            other => other,
+        })
+    }
+
+    fn class(&self) -> Class {
+        Class::RowWise
+    }
+
+    fn operation(&self) -> Option<Operation> {
+        None
+    }
+
+    fn text(&self, args: &[String]) -> String {
+        args.concat()
     }
 }
 

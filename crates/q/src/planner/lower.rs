@@ -9,7 +9,7 @@ use tickwell_kernels::operand::{is_fractional, item_type};
 use tickwell_kernels::poll;
 
 use super::bind::{Binder, I, map_operands};
-use super::callable::{Interpreted, direct};
+use super::callable::{Interpreted, as_general_list, direct};
 use super::random::draws;
 use crate::Result;
 use crate::eval::{Builtin, PlanRole};
@@ -83,6 +83,12 @@ impl<'a> Binder<'a> {
             let mut args = args.iter().map(|arg| self.lower(arg)).collect::<Result<Vec<_>>>()?;
             if self.counts_rows(expr) {
                 args[0] = plan::Expr::column(ORDINAL);
+            }
+            if let Class::RowWiseIn(at) = class
+                && let Some(rows) = args.get_mut(at).filter(|it| it.as_column().is_some())
+                && self.source.reads_mixed(rows)
+            {
+                *rows = as_general_list(rows.clone());
             }
             return Ok(plan::Expr::call(direct(self.env.cx, builtin, class), args));
         }

@@ -1,4 +1,5 @@
 use super::*;
+use crate::files::archive::run_engine;
 use crate::files::history;
 
 fn captured() -> System {
@@ -79,4 +80,25 @@ fn cells_of_csv_are_read_in_their_usual_spellings() {
     system.write("bad.csv", "time,sym,v,tags,notes\n2026-01-05,A,1,[a,\n");
     let error = run(&system, "load t bad.csv").failure(1);
     assert!(error.contains("cannot read \"[a\" as symbol[]"), "{error}");
+}
+
+#[test]
+#[ignore = "installs from PyPI"]
+fn duckdb_reads_nested_columns_and_its_own_are_loaded() {
+    let system = captured();
+    save(&system, "result.parquet", "select from t");
+    run(&system, "db archive --before 2026.02.01").success();
+    run_engine(&system, "tests/differential/requirements.txt", "nested_with_duckdb.py");
+    for (file, expected) in [
+        ("pairs", "((1.5 2;3 0n);();::)"),
+        ("structs", "(([]p:1.5 2;at:2026.01.05 0N;by:(\"ab\";\"\"));();::)"),
+        ("maps", "(`a`b!(1 2;());(0#`)!();::)"),
+    ] {
+        system
+            .run(&["load", "t", &format!("{file}.parquet"), "--set", &format!("sym={file}")])
+            .success();
+        let read = format!("value flip select v,tags,notes from t where sym=`{file}");
+        let expected = format!("({expected};(`a`;0#`;0#`);((\"ab\";\"\");();()))");
+        system.expect(Hdb, &read, &printed(&q(&expected)));
+    }
 }

@@ -128,6 +128,26 @@ fn answers_do_not_depend_on_where_the_rows_are() {
 }
 
 #[test]
+fn a_partition_of_like_atoms_is_still_taken_row_by_row() {
+    let system = System::up(TABLES);
+    for v in ["\"ab\"", "(\"ab\";\"xy\")", "1 9", "2.5 0.5"] {
+        system.update("t", &format!("([]v:{v};sym:`A`A;tags:`a`b;notes:`a`b)"));
+        system.eod();
+    }
+    let text = "from t where date<2026.01.07";
+    for (query, expected) in [
+        (format!("exec v from select v {text},v in (\"ab\";\"xy\")"), "(\"ab\";\"xy\")"),
+        (format!("exec r from select r:v like \"a*\" {text}"), "1010b"),
+        (format!("exec r from select r:`$v {text}"), "`a`b`ab`xy"),
+    ] {
+        system.expect(Hdb, &query, expected);
+    }
+    let numbers = "v from t where date>2026.01.06";
+    let sorted = system.query(Hdb, &format!("3#`v xasc select {numbers}"));
+    assert_eq!(system.query(Hdb, &format!("select[3;<v] {numbers}")), sorted);
+}
+
+#[test]
 fn a_reference_table_keeps_the_last_value_of_each_key() {
     let system = System::up(TABLES);
     system.update("settings", "(`a`b;1 2;(`x`y;`symbol$()))");

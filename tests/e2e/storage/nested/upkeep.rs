@@ -50,6 +50,22 @@ fn columns_are_added_and_retyped() {
 }
 
 #[test]
+fn a_general_list_of_like_atoms_is_a_vector() {
+    let system = System::up(&table_with("'a:any', 'b:any'"));
+    let [floats, symbols] = ["1 2f", "`x`yz"].map(|vector| Value::list(q(vector).items()));
+    system.publish("t", Value::list([Value::symbol("A"), floats, symbols]));
+    system.eod();
+    let expect =
+        |a: &str| system.expect(Hdb, "value first select a,b from t", &format!("({a};`x`yz)"));
+    expect("1 2f");
+    Daemon::ALL.into_iter().for_each(|daemon| system.stop(daemon));
+    system.configure(&table_with("'a:long[]', 'b:symbol[]'"));
+    run(&system, "db migrate --yes").success();
+    system.start(&[Hdb]);
+    expect("1 2");
+}
+
+#[test]
 fn a_damaged_value_is_found_and_a_backup_restores_it() {
     let system = System::up(TABLES);
     publish(&system, 0..VALUES.len());
