@@ -5,6 +5,7 @@ use std::sync::Arc;
 use tickwell_core::{Atom, Function, Lambda, Value};
 
 use super::arguments::item_type;
+use super::assign::ends_by_amending_global;
 use super::{Builtin, Called, Context, Scope};
 use crate::syntax::{Adverb, Definition, ExprKind, Layout, is_elided, parse};
 use crate::{Error, Result};
@@ -99,7 +100,10 @@ impl Context<'_> {
         let locals = parameters.iter().cloned().zip(args).collect();
         let namespace = lambda.context.as_str().unwrap_or_default();
         let mut scope = Scope::of_lambda(function, namespace, locals);
-        let run = || self.eval(body, &mut scope).or_else(|it| scope.returned.take().ok_or(it));
+        let run = || match self.eval(body, &mut scope) {
+            Ok(_) if ends_by_amending_global(body, &scope) => Ok(Value::Null),
+            outcome => outcome.or_else(|it| scope.returned.take().ok_or(it)),
+        };
         self.in_frame(Called::Lambda(function.clone()), run).map_err(|error| {
             match self.text.get().is_some_and(|it| Arc::ptr_eq(it, text)) {
                 true => error.locate(text),

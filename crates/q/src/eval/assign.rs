@@ -4,7 +4,7 @@ use tickwell_core::Value;
 
 use super::variables::Lifetime;
 use super::{Amendment, Context, Scope};
-use crate::syntax::{Assign, ExprKind, Name, function_named, matched_names};
+use crate::syntax::{Assign, Control, Expr, ExprKind, Name, function_named, matched_names};
 use crate::{Error, Result};
 
 impl Context<'_> {
@@ -65,5 +65,20 @@ impl Context<'_> {
                 ExprKind::Assign(it) => assigns(it),
                 _ => matched_names(it).contains(&name),
             })
+    }
+}
+
+/// A lambda that ends so returns nothing, as in q. Otherwise `{t,:x} each rows` would keep a copy
+/// of the table for every row.
+pub(super) fn ends_by_amending_global(body: &Expr, scope: &Scope) -> bool {
+    match &body.kind {
+        ExprKind::Control(Control::Block, statements) => {
+            statements.last().is_some_and(|last| ends_by_amending_global(last, scope))
+        }
+        ExprKind::Assign(assign) => {
+            (assign.operator.is_some() || !assign.index.is_empty())
+                && !scope.has_local(&assign.name)
+        }
+        _ => false,
     }
 }
