@@ -170,13 +170,25 @@ fn a_result_has_a_limit_that_a_timing_does_not() {
 
 #[test]
 fn nothing_nests_deep_enough_to_overflow_a_small_stack() {
-    let shapes = [("(", ")"), ("{", "}"), ("1+", ""), ("", "[0]"), ("", "'"), ("select from ", "")];
+    let shapes = [
+        ("(", ")"),
+        ("{", "}"),
+        ("1+", ""),
+        ("", "[0]"),
+        ("", "'"),
+        ("select from ", ""),
+        ("([p:", ";q:])"),
+        ("(", "):1"),
+    ];
     let nested =
         shapes.map(|(open, close)| format!("{}1{}", open.repeat(5000), close.repeat(5000)));
     let recursive = [
         "{.z.s x} 1",
         "{.z.s peach x,x} 1",
         "a:`a; a 1",
+        "a:`eval`a; eval a",
+        "f:{.Q.trp[f;x;{y}]}; f 1",
+        "{[p:.z.s] p} 1",
         "{select .z.s ([] a) from x} ([] a:1 2)",
         "{x@}/[5000;neg]",
         "{x each}/[5000;neg]",

@@ -36,17 +36,22 @@ impl Context<'_> {
             all.extend(args);
             return self.apply(target, all);
         }
-        if args.len() < self.rank(function)? || args.iter().any(is_elided) {
-            if let Some(definition) = Definition::of_value(function) {
-                check_rank(definition, args.len())?;
+        let has_holes = args.iter().any(is_elided);
+        if let Function::Lambda(lambda) = &**inner
+            && self.library.of(function).is_none()
+        {
+            let definition = self.definition(lambda)?;
+            let (rank, given) = (definition.parameters.len(), args.len());
+            ensure!(given <= rank, Rank, "a lambda of rank {rank} was given {given} arguments");
+            if given >= definition.rank && !has_holes {
+                return self.nested(|| self.call_lambda(function, lambda, definition, args));
             }
+        }
+        if has_holes || args.len() < self.rank(function)? {
             args.insert(0, function.clone());
             return self.admit(Function::Projection(args).into());
         }
         match &**inner {
-            Function::Lambda(lambda) if self.library.of(function).is_none() => {
-                self.nested(|| self.call_lambda(function, lambda, args))
-            }
             Function::Composition(parts) => self.nested(|| {
                 let (innermost, outer) = parts.split_last().ok_or_else(malformed)?;
                 let first = self.apply(innermost, args)?;
@@ -94,9 +99,13 @@ impl Context<'_> {
         })
     }
 
-    fn call_lambda(&self, function: &Value, lambda: &Lambda, args: Vec<Value>) -> Result<Value> {
-        let definition @ Definition { parameters, body, text, .. } = self.definition(lambda)?;
-        check_rank(definition, args.len())?;
+    fn call_lambda(
+        &self,
+        function: &Value,
+        lambda: &Lambda,
+        Definition { parameters, body, text, .. }: &Definition,
+        args: Vec<Value>,
+    ) -> Result<Value> {
         let locals = parameters.iter().cloned().zip(args).collect();
         let namespace = lambda.context.as_str().unwrap_or_default();
         let mut scope = Scope::of_lambda(function, namespace, locals);
@@ -128,12 +137,6 @@ impl Context<'_> {
         }
         Definition::of(lambda).ok_or_else(malformed)
     }
-}
-
-fn check_rank(definition: &Definition, given: usize) -> Result<()> {
-    let rank = definition.parameters.len();
-    ensure!(given <= rank, Rank, "a lambda of rank {rank} was given {given} arguments");
-    Ok(())
 }
 
 fn malformed() -> Error {

@@ -347,8 +347,10 @@ impl<'a> Parser<'a> {
             Token::Operator(name) => keyword(name),
             Token::Colon => keyword(":"),
             Token::Adverb(Adverb::Each) => keyword("'"),
-            // An iterator may stand alone, as in the parse tree `(/;+)`.
-            Token::Adverb(adverb) if self.at_end(Until::Bracket) => {
+            // An iterator may stand alone, as in the parse tree `(/;+)`, or before brackets.
+            Token::Adverb(adverb)
+                if self.at_end(Until::Bracket) || self.token == Token::Mark(b'[') =>
+            {
                 Some(noun(ExprKind::Literal(Function::Iterator(adverb as u8).into())))
             }
             Token::Mark(b'(') => Some(NounOrVerb { expr: self.parenthesis(span)?, verb: false }),
