@@ -22,7 +22,8 @@ pub fn numbers(items: &[&str]) -> Result<Value> {
     let mut column = ColumnBuilder::new(ColumnType::Scalar(ty));
     for &item in items {
         let (body, own) = split_suffix(item);
-        let atom = text::parse(ty, body).or_else(|| counted(ty, body));
+        let atom =
+            text::parse(ty, body).or_else(|| counted(ty, body)).or_else(|| in_colons(ty, body));
         let atom = atom.filter(|_| own.is_none_or(|own| own == ty));
         let atom = Value::Atom(atom.ok_or_else(|| refuse(item, &format!("a valid {ty}")))?);
         if items.len() == 1 {
@@ -62,7 +63,7 @@ fn shape(item: &str) -> Type {
         Some(_) => Type::Timespan,
         None if item.contains('T') => Type::Datetime,
         None if count(':') > 0 && decimals > 4 => Type::Timespan,
-        None if count(':') > 0 && count('.') > 0 => Type::Time,
+        None if count(':') > 2 || (count(':') > 0 && count('.') > 0) => Type::Time,
         None if count(':') > 1 => Type::Second,
         None if count(':') > 0 => Type::Minute,
         None if count('.') > 1 => Type::Date,
@@ -76,6 +77,12 @@ fn precedence(ty: Type) -> Option<usize> {
     use Type::*;
     let order = [Long, Float, Minute, Second, Time, Timespan, Date, Datetime, Timestamp];
     order.iter().position(|&own| own == ty)
+}
+
+/// Reads a time that has a colon before its milliseconds, as in `09:30:00:250`.
+fn in_colons(ty: Type, body: &str) -> Option<Atom> {
+    let (seconds, fraction) = body.rsplit_once(':').filter(|_| body.matches(':').count() == 3)?;
+    text::parse(ty, &format!("{seconds}.{fraction}"))
 }
 
 /// Reads a plain count of the type's units, as in `0d`.

@@ -227,6 +227,13 @@ impl<'a> Parser<'a> {
                 return Ok(Parsed { expr: control(Control::Match, parts, span)?, open: false });
             }
             if operator.is_none() || self.eat(&Token::Colon)? {
+                // With nothing after it, as in `x#:`, an operator's unary form applies to its left.
+                if let Some(unary) = operator.and(self.unary_form(&second.expr))
+                    && self.at_end(until)
+                    && first.as_place().is_none()
+                {
+                    return Ok(apply(unary, None, Parsed { expr: first, open: false }));
+                }
                 return self.assignment(first, operator, false, until);
             }
             let touches = self.span.start == self.before.end;
