@@ -170,6 +170,12 @@ fn bang(cx: &Context, mut args: Vec<Value>) -> Result<Value> {
         [x, y] if let Some(number @ ..0) = as_integer(x) => {
             return internal::call(cx, number, std::mem::take(y));
         }
+        // A stored table has no keys to remove, and need not be read.
+        [x, Value::Stored(table)]
+            if as_integer(x) == Some(0) && table.partition_column.is_none() =>
+        {
+            return Ok(args.swap_remove(1));
+        }
         [x, y] => (cx.read(std::mem::take(x))?, cx.read(std::mem::take(y))?),
         [_, _, _] => return Err(Error::rank("! takes two arguments, or four")),
         _ => return planner::functional_update(cx, args),
@@ -177,6 +183,10 @@ fn bang(cx: &Context, mut args: Vec<Value>) -> Result<Value> {
     match as_integer(&x) {
         Some(keys) => cx.in_place(y, |y| keyed(unkeyed(cx, "!", y)?.0, keys as usize)),
         None if let Value::Atom(Atom::Symbol(name)) = &x => cx.enumeration_at(name, &y),
+        None if x.is_list() && is_nothing(&y) => {
+            let values = cx.take(&y, &quota::collect(0..x.count()))?;
+            Ok(Dict::new(x, values)?.into())
+        }
         None => Ok(Dict::new(x, y)?.into()),
     }
 }
