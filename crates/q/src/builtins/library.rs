@@ -24,7 +24,7 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::dyad("ljf", Class::Other, |cx, x, y| filling(cx, "lj", vec![x, y])),
     Builtin::dyad("ujf", Class::Other, |cx, x, y| filling(cx, "uj", vec![x, y])),
     in_q!("ijf", 2, "{[t;k] .Q.ft[{[k;t] t[where (keys[k]#t) in key k] ljf k}[k];t]}").infix(),
-    in_q!("pj", 2, "{[t;k] .Q.ft[{[k;t] t+0^k keys[k]#t}[k];t]}").infix(),
+    in_q!("pj", 2, "{[t;k] $[-11h=type t; t set .z.s[value t;k]; .Q.ft[{[k;t] t+0^k keys[k]#t}[k];t]]}").infix(),
     in_q!(".Q.ft", 2, "{[f;t] keys[t] xkey f 0!t}"),
     in_q!(".Q.fu", 2, "{[f;x] $[0>type x; f x; f[u] (u:distinct x)?x]}"),
     in_q!(".Q.fc", 2, "{[f;x] f x}"),
@@ -49,7 +49,12 @@ pub static BUILTINS: &[Builtin] = &[
 /// Runs a join so that a null on the right does not replace an item on the left. The left table is
 /// the join's last argument but one, and its rows must lead the result.
 fn filling(cx: &Context, join: &str, args: Vec<Value>) -> Result<Value> {
-    let (left, _) = unkeyed(cx, join, args[args.len() - 2].clone())?;
+    let at = args.len() - 2;
+    if args[at].as_atom().is_some_and(|name| name.ty() == Type::Symbol) {
+        let with = |left| [&args[..at], &[left], &args[at + 1..]].concat();
+        return cx.in_place(args[at].clone(), |left| filling(cx, join, with(left)));
+    }
+    let (left, _) = unkeyed(cx, join, args[at].clone())?;
     let (joined, keys) = unkeyed(cx, join, cx.call(join, args)?)?;
     let rows: Vec<usize> = quota::collect(0..joined.rows());
     let columns = joined.iter().map(|(name, column)| match (left.column(name), column) {

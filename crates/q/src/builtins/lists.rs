@@ -31,6 +31,14 @@ pub(super) fn join(cx: &Context, x: Value, y: Value) -> Result<Value> {
     match (&x, &y) {
         (Value::Dict(_), _) if is_nothing(&y) => Ok(x),
         (_, Value::Dict(_)) if is_nothing(&x) => Ok(y),
+        // Keyed tables must agree in the types of their columns, as well as in their names.
+        (Value::Dict(left), Value::Dict(right))
+            if x.count() > 0
+                && let (Some((a, b)), Some((c, d))) = (left.as_keyed_table(), right.as_keyed_table())
+                && (a.names(), b.names().len()) == (c.names(), d.names().len()) =>
+        {
+            cx.call("upsert", [Dict::new(left.keys().clone(), left.values().clone())?.into(), y])
+        }
         (Value::Dict(left), Value::Dict(right)) if is_keyed_table(&x) == is_keyed_table(&y) => {
             same_types(left, right).and_then(|()| upsert(cx, left, right))
         }

@@ -120,7 +120,15 @@ fn by_position(cx: &Context, table: &Table, rows: &Value, on_key: OnKey) -> Resu
     let is_record = rows.as_list().is_none()
         || rows.items().any(|item| !item.is_list())
         || rows.count() == table.names().len() && rows.items().zip(table.columns()).all(is_field);
+    // Among atoms, a list that is enlisted is one row's, unless its column holds such lists already.
+    let is_enlisted = |(item, column): (Value, &Value)| match &item {
+        Value::List(only) if only.len() == 1 => depth(column) <= depth(&item),
+        _ => false,
+    };
+    let has_enlisted = rows.items().zip(table.columns()).any(is_enlisted);
+    let is_one_row = || rows.items().all(|item| !item.is_list() || item.count() == 1);
     let (likeliest, others): (_, &[_]) = match on_key {
+        _ if is_record && has_enlisted && is_one_row() => (Columns, &[Record]),
         _ if is_record => (Record, &[Columns]),
         OnKey::Refuse => (Columns, &[Records, Record]),
         OnKey::Replace => (Records, &[Columns, Record]),

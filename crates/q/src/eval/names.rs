@@ -1,6 +1,6 @@
 //! What a name stands for.
 
-use tickwell_core::{Atom, Function, Symbol, Value};
+use tickwell_core::{Atom, Dict, Function, Symbol, Value};
 use tickwell_kernels::Field;
 use tickwell_kernels::interrupt::shielded;
 
@@ -137,6 +137,10 @@ impl Context<'_> {
     /// Takes a temporal field, as in `time.minute`, an entry of a dictionary or table, or a
     /// column of the table that a foreign key leads to.
     fn field(&self, value: Value, field: &str) -> Result<Value> {
+        let keyed = value.as_dict().and_then(Dict::unkeyed);
+        if let Some(column) = keyed.as_ref().and_then(|table| table.column(field)) {
+            return Ok(column.clone());
+        }
         if matches!(value, Value::Dict(_) | Value::Table(_) | Value::Stored(_)) {
             return self.index(&value, &Value::symbol(field));
         }
