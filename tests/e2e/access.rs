@@ -155,6 +155,29 @@ fn no_listing_shows_a_table_that_the_user_may_not_read() {
 }
 
 #[test]
+fn sym_holds_only_the_symbols_that_the_user_may_read() {
+    let system = secured("", &[("ann", "query:trade"), ("bob", "query")]);
+    system.query(Tp, ".u.upd[`quote;(`SECRET;1f)]");
+    system.publish("trade", trade("A", 1.0, 1));
+    system.eod();
+    system.publish("trade", trade("B", 1.0, 1));
+    system.query(Tp, ".u.upd[`names;(`A;`HIDDEN)]");
+    system.wait_for_rdb();
+    for (daemon, own, all) in
+        [(Hdb, "enlist `A", "`A`SECRET"), (Gateway, "`A`B", "`A`SECRET`B`HIDDEN")]
+    {
+        let ask = |user, query: &str| match log_in(&system, daemon, user).unwrap().query(query) {
+            Ok(answer) => printed(&answer),
+            Err(error) => error.to_string(),
+        };
+        assert_eq!((ask("ann", "sym"), ask("bob", "sym")), (own.into(), all.into()));
+        assert_eq!(ask("ann", "`long$`sym$`A"), "0");
+        assert!(ask("ann", "`sym$`SECRET").contains("cast"));
+        assert_eq!(ask("bob", "`sym$`SECRET"), "`SECRET");
+    }
+}
+
+#[test]
 fn http_follows_the_same_rules_and_queries_are_audited() {
     let ([tp, .., gateway], settings) = &http_ports();
     let system = secured(settings, &[("ann", "query:trade")]);

@@ -24,7 +24,12 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::dyad("ljf", Class::Other, |cx, x, y| filling(cx, "lj", vec![x, y])),
     Builtin::dyad("ujf", Class::Other, |cx, x, y| filling(cx, "uj", vec![x, y])),
     in_q!("ijf", 2, "{[t;k] .Q.ft[{[k;t] t[where (keys[k]#t) in key k] ljf k}[k];t]}").infix(),
-    in_q!("pj", 2, "{[t;k] $[-11h=type t; t set .z.s[value t;k]; .Q.ft[{[k;t] t+0^k keys[k]#t}[k];t]]}").infix(),
+    in_q!(
+        "pj",
+        2,
+        "{[t;k] $[-11h=type t; t set .z.s[value t;k]; .Q.ft[{[k;t] t+0^k keys[k]#t}[k];t]]}"
+    )
+    .infix(),
     in_q!(".Q.ft", 2, "{[f;t] keys[t] xkey f 0!t}"),
     in_q!(".Q.fu", 2, "{[f;x] $[0>type x; f x; f[u] (u:distinct x)?x]}"),
     in_q!(".Q.fc", 2, "{[f;x] f x}"),

@@ -34,7 +34,8 @@ pub(super) fn join(cx: &Context, x: Value, y: Value) -> Result<Value> {
         // Keyed tables must agree in the types of their columns, as well as in their names.
         (Value::Dict(left), Value::Dict(right))
             if x.count() > 0
-                && let (Some((a, b)), Some((c, d))) = (left.as_keyed_table(), right.as_keyed_table())
+                && let (Some((a, b)), Some((c, d))) =
+                    (left.as_keyed_table(), right.as_keyed_table())
                 && (a.names(), b.names().len()) == (c.names(), d.names().len()) =>
         {
             cx.call("upsert", [Dict::new(left.keys().clone(), left.values().clone())?.into(), y])

@@ -7,7 +7,6 @@ use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use foldhash::quality::FixedState;
-use parking_lot::Mutex;
 use tickwell_core::{Dict, Enumeration, Symbol, Table, Type, Value, Vector, quota};
 use tickwell_kernels::Field;
 use tickwell_kernels::operand::is_integral;
@@ -20,13 +19,9 @@ use crate::display::glimpse;
 use crate::syntax::Name;
 use crate::{Error, ErrorKind, Result};
 
-/// What a connection knows of its domains.
+/// The names that a connection has enumerated, as a Bloom filter. A false match only costs time.
 #[derive(Default)]
-pub struct Domains {
-    /// The names that it has enumerated, as a Bloom filter. A false match only costs time.
-    names: AtomicU64,
-    extending: Mutex<()>,
-}
+pub struct Domains(AtomicU64);
 
 impl Domains {
     fn bit(name: &str) -> u64 {
@@ -34,11 +29,11 @@ impl Domains {
     }
 
     fn insert(&self, name: &str) {
-        self.names.fetch_or(Domains::bit(name), Relaxed);
+        self.0.fetch_or(Domains::bit(name), Relaxed);
     }
 
     fn may_hold(&self, name: &str) -> bool {
-        let bits = self.names.load(Relaxed);
+        let bits = self.0.load(Relaxed);
         bits != 0 && bits & Domains::bit(name) != 0
     }
 }
@@ -127,11 +122,7 @@ impl Context<'_> {
             all = self.call("raze", [all])?;
         }
         let all = self.call("distinct", [all.unenumerated()])?;
-        let (full, found) = (self.full_name(name)?, self.find_global(name)?);
-        // Threads of one query must not extend a domain at once, or one's items would be lost.
-        let alone = self.request.session.domains.extending.lock();
-        let old =
-            if let Some(Variable::Value(own)) = self.variable(&full) { Some(own) } else { found };
+        let old = self.find_global(name)?;
         let known = old.clone().unwrap_or_else(|| Value::list([]));
         let is_plain = matches!(known, Value::Vector(_) | Value::List(_));
         ensure!(is_plain, wants(&format!("`{name}?"), "a list", &known));
@@ -139,7 +130,6 @@ impl Context<'_> {
         if new.count() > 0 || old.is_none() {
             self.set_global(name, append::put(self, &known, Vec::new(), new)?.apply(known))?;
         }
-        drop(alone);
         let attribute = items.attribute();
         Ok(self.enumerate(name, items.unenumerated())?.with_attribute(attribute))
     }

@@ -92,7 +92,9 @@ impl Search<'_> {
     }
 
     fn global(&self, expr: &Expr, namespace: &str) -> Option<Value> {
-        let (name, top) = (expr.as_name()?, Scope::default());
+        // A database's `sym` is no function, and it is slow to list.
+        let name = expr.as_name().filter(|&it| !self.cx.is_stored_sym(&it.into()))?;
+        let top = Scope::default();
         let find = |name: &str| self.cx.lookup(name, &top).ok().flatten();
         find(&format!(".{namespace}.{name}")).or_else(|| find(name))
     }

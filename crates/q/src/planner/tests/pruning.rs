@@ -83,3 +83,19 @@ fn explain_names_what_was_pruned_and_the_path() {
         assert!(text.contains(fragment), "{text}");
     }
 }
+
+#[test]
+fn enumerating_reads_no_further_than_its_symbols() {
+    let mut market = market();
+    let first = market.stored.sections[0].partition;
+    let sections = market.stored.sections.iter().cloned();
+    // The day that cannot be read becomes the last.
+    let (mut hidden, mut open): (Vec<_>, Vec<_>) = sections.partition(|it| it.partition == first);
+    hidden.iter_mut().for_each(|section| section.partition += 2);
+    open.append(&mut hidden);
+    market.stored.sections = open.into_iter().collect();
+    let found =
+        market.run("s:exec ex from t where date=2026.01.06; e:`sym$s; (20h=type e)&s~value e");
+    assert_eq!(found.unwrap(), true.into());
+    assert_eq!(market.run("`sym$`nobody").unwrap_err().kind(), &ErrorKind::Stale);
+}
