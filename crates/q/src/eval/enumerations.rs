@@ -4,37 +4,40 @@
 //! domain changes, the variables that enumerate it are looked up again.
 
 use std::hash::BuildHasher;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use foldhash::HashSet;
 use foldhash::quality::FixedState;
+use parking_lot::RwLock;
 use tickwell_core::{Dict, Enumeration, Symbol, Table, Type, Value, Vector, quota};
 use tickwell_kernels::Field;
 use tickwell_kernels::operand::is_integral;
 
 use super::arguments::{self, as_list, is_keyed_table, item_type, wants};
 use super::tables::{side_by_side, with_columns};
-use super::variables::{Key, Lifetime, Variable};
+use super::variables::{Lifetime, Variable};
 use super::{Context, append};
 use crate::display::glimpse;
 use crate::syntax::Name;
 use crate::{Error, ErrorKind, Result};
 
-/// The names that a connection has enumerated, as a Bloom filter. A false match only costs time.
+/// The hashes of the names that a connection has enumerated. Once it is full, any name may be one,
+/// which only costs time.
 #[derive(Default)]
-pub struct Domains(AtomicU64);
+pub struct Domains(RwLock<HashSet<u64>>);
 
 impl Domains {
-    fn bit(name: &str) -> u64 {
-        1 << (FixedState::default().hash_one(name) % u64::from(u64::BITS))
-    }
+    const MOST: usize = 1024;
 
     fn insert(&self, name: &str) {
-        self.0.fetch_or(Domains::bit(name), Relaxed);
+        if !self.may_hold(name) {
+            self.0.write().insert(FixedState::default().hash_one(name));
+        }
     }
 
-    fn may_hold(&self, name: &str) -> bool {
-        let bits = self.0.load(Relaxed);
-        bits != 0 && bits & Domains::bit(name) != 0
+    pub(super) fn may_hold(&self, name: &str) -> bool {
+        let known = self.0.read();
+        let is_known = || known.contains(&FixedState::default().hash_one(name));
+        !known.is_empty() && (known.len() >= Domains::MOST || is_known())
     }
 }
 
@@ -240,17 +243,17 @@ impl Context<'_> {
                 && let Some(value) = self.looked_up_again(&value, name, &domain)?
             {
                 let lifetime = self.changes.read().variables.get(&*own).map(|it| it.1);
-                let lifetime = lifetime.unwrap_or(Lifetime::Connection);
-                self.changes
-                    .write()
-                    .variables
-                    .insert(Key::new(&own), (Some(Variable::Value(value)), lifetime));
+                self.put(
+                    &own,
+                    Some(Variable::Value(value)),
+                    lifetime.unwrap_or(Lifetime::Connection),
+                )?;
             }
         }
         Ok(())
     }
 
-    /// Returns `None` if the value holds no enumeration of the domain.
+    /// Returns `None` if no item of the value changes.
     fn looked_up_again(&self, value: &Value, name: &Name, domain: &Value) -> Result<Option<Value>> {
         self.step()?;
         let parts = match value {
@@ -265,7 +268,7 @@ impl Context<'_> {
             _ => {
                 return match (value.domain(), value.domain_indexes()) {
                     (Some(own), Some(indexes)) if self.full_name(own)? == *name => {
-                        self.at_indexes(own, domain, &indexes).map(Some)
+                        Ok(Some(self.at_indexes(own, domain, &indexes)?).filter(|new| new != value))
                     }
                     _ => Ok(None),
                 };

@@ -162,9 +162,10 @@ impl Context<'_> {
         let edit = plan(old.as_ref())?;
         self.refuse_if_read_only(name)?;
         // The request lets go of its own copy, which can then change in place. What the connection
-        // has committed is still shared, and so stays as it is.
-        if let Some((Some(Variable::Value(own)), _)) =
-            self.changes.write().variables.get_mut(&**name)
+        // has committed is still shared, and so stays as it is. A domain is kept, to be compared.
+        if !self.request.session.domains.may_hold(name)
+            && let Some((Some(Variable::Value(own)), _)) =
+                self.changes.write().variables.get_mut(&**name)
         {
             *own = Value::Null;
         }
@@ -261,7 +262,12 @@ impl Context<'_> {
         self.following_domain(name, || self.put(name, variable, lifetime))
     }
 
-    fn put(&self, name: &Name, variable: Option<Variable>, lifetime: Lifetime) -> Result<()> {
+    pub(super) fn put(
+        &self,
+        name: &Name,
+        variable: Option<Variable>,
+        lifetime: Lifetime,
+    ) -> Result<()> {
         self.refuse_if_read_only(name)?;
         self.changes.write().variables.insert(Key::new(name), (variable, lifetime));
         self.step()
