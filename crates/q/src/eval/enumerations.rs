@@ -94,6 +94,13 @@ impl Context<'_> {
         let keys = keys_of(&domain);
         let keys =
             keys.ok_or_else(|| wants(&format!("`{name}$"), "a list or a keyed table", &domain))?;
+        let keys = match (domain.as_dict(), keys, &items) {
+            (Some(table), _, Value::Table(_)) => table.keys(),
+            (_, Value::Vector(_), Value::List(_)) => {
+                return self.nested(|| self.each(items, |item| self.enumerate(name, item)));
+            }
+            _ => keys,
+        };
         let indexes = self.call("?", [keys.clone(), items.clone()])?;
         self.check_found(name, keys.count(), &indexes, &items)?;
         self.at_indexes(name, &domain, &indexes)
@@ -120,15 +127,20 @@ impl Context<'_> {
 
     /// Evaluates `name?items`, which first adds to the variable the items that it lacks.
     pub fn enumerate_extending(&self, name: &Symbol, items: Value) -> Result<Value> {
-        let mut all = as_list(items.clone());
-        for _ in 0..all.extent().depth {
-            all = self.call("raze", [all])?;
-        }
-        let all = self.call("distinct", [all.unenumerated()])?;
         let old = self.find_global(name)?;
         let known = old.clone().unwrap_or_else(|| Value::list([]));
         let is_plain = matches!(known, Value::Vector(_) | Value::List(_));
         ensure!(is_plain, wants(&format!("`{name}?"), "a list", &known));
+        let mut all = as_list(items.clone());
+        // A domain of atoms takes those within nested lists, but a string is one item.
+        if item_type(&all.item(0)) != Some(Type::Char)
+            && (known.as_list().is_none() || known.count() == 0)
+        {
+            for _ in 0..all.extent().depth {
+                all = self.call("raze", [all])?;
+            }
+        }
+        let all = self.call("distinct", [all.unenumerated()])?;
         let new = self.call("except", [all, known.clone()])?;
         if new.count() > 0 || old.is_none() {
             self.set_global(name, append::put(self, &known, Vec::new(), new)?.apply(known))?;
