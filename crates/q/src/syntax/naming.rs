@@ -10,6 +10,7 @@ use super::{Column, Expr, ExprKind, Keyword, Name};
 pub fn column_name(expr: &Expr) -> Option<Name> {
     match (&expr.kind, expr.as_call()) {
         (ExprKind::Name(name), _) => name.rsplit('.').next().map(Name::from),
+        (ExprKind::Assign(assign), _) => assign.name.rsplit('.').next().map(Name::from),
         (ExprKind::Template(_), _) => None,
         (_, Some((Keyword { name: "+" | "-" | "*" | "%" | "&" | "|", .. }, [left, _]))) => {
             column_name(left)
