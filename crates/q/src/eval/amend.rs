@@ -7,8 +7,9 @@ use tickwell_kernels::arithmetic::identity;
 use tickwell_kernels::hash;
 
 use super::Context;
-use super::append::{are_alike, places, plan_append, put, put_rows, refuse_step, with_new_keys};
+use super::append::{plan_append, refuse_step};
 use super::arguments::{self, as_list, is_keyed_table, is_symbolic, item_type, longs};
+use super::edits::{are_alike, places, put, put_rows, with_new_keys};
 use super::tables::{as_dict, conform, pick, spread_atoms};
 use crate::{Error, ErrorKind, Result};
 

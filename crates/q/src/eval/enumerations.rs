@@ -15,7 +15,7 @@ use tickwell_kernels::operand::is_integral;
 use super::arguments::{self, as_list, is_keyed_table, item_type, wants};
 use super::tables::{side_by_side, with_columns};
 use super::variables::{Lifetime, Variable};
-use super::{Context, append};
+use super::{Context, edits};
 use crate::display::glimpse;
 use crate::syntax::Name;
 use crate::{Error, ErrorKind, Result};
@@ -143,7 +143,7 @@ impl Context<'_> {
         let all = self.call("distinct", [all.unenumerated()])?;
         let new = self.call("except", [all, known.clone()])?;
         if new.count() > 0 || old.is_none() {
-            self.set_global(name, append::put(self, &known, Vec::new(), new)?.apply(known))?;
+            self.set_global(name, edits::put(self, &known, Vec::new(), new)?.apply(known))?;
         }
         let attribute = items.attribute();
         Ok(self.enumerate(name, items.unenumerated())?.with_attribute(attribute))

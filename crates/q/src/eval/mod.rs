@@ -8,6 +8,7 @@ mod assign;
 mod builtin;
 mod commands;
 mod context;
+mod edits;
 mod enumerations;
 mod expression;
 mod frames;
