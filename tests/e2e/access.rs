@@ -164,13 +164,13 @@ fn sym_holds_only_the_symbols_that_the_user_may_read() {
     system.query(Tp, ".u.upd[`names;(`A;`HIDDEN)]");
     system.wait_for_rdb();
     for (daemon, own, all) in
-        [(Hdb, "enlist `A", "`A`SECRET"), (Gateway, "`A`B", "`A`SECRET`B`HIDDEN")]
+        [(Hdb, "enlist `A", "`A`SECRET"), (Gateway, "`A`B", "`A`B`HIDDEN`SECRET")]
     {
         let ask = |user, query: &str| match log_in(&system, daemon, user).unwrap().query(query) {
             Ok(answer) => printed(&answer),
             Err(error) => error.to_string(),
         };
-        assert_eq!((ask("ann", "sym"), ask("bob", "sym")), (own.into(), all.into()));
+        assert_eq!((ask("ann", "sym"), ask("bob", "asc sym")), (own.into(), all.into()));
         assert_eq!(ask("ann", "`long$`sym$`A"), "0");
         assert!(ask("ann", "`sym$`SECRET").contains("cast"));
         assert_eq!(ask("bob", "`sym$`SECRET"), "`SECRET");
