@@ -81,8 +81,8 @@ impl Context<'_> {
         let all = self.resources.variables().limit();
         let cause = format!(
             "{name} was not kept: it takes at least {bytes} bytes. A connection's variables may \
-             take {own} (query.max_connection_memory), and those of all connections {all} (half \
-             of query.max_memory)"
+             take {own} (query.max_connection_memory), and those of all connections {all}, \
+             which is half of the daemon's max_memory"
         );
         Error::new(ErrorKind::Memory, cause)
     }
