@@ -33,6 +33,9 @@ pub(super) fn set(cx: &Context, letter: &[u8], x: Value) -> Result<Value> {
     let attribute = found.ok_or_else(|| Error::ty("an attribute is one of `s `u `p `g and `"))?;
     let list = x.as_dict().map_or(&x, Dict::keys);
     ensure!(list.is_list(), unfit("an attribute", &x));
+    let is_for_lists = matches!(attribute, Attribute::Parted | Attribute::Grouped);
+    let is_misplaced = is_for_lists && list.as_table().is_some();
+    ensure!(!is_misplaced, Type, "`{}# goes on a column, and not on a table", attribute.letter());
     let classes = || classify(cx, "#", list);
     let broken = match attribute {
         Attribute::Sorted if !grade(cx, list, false)?.is_sorted() => Some(("s-fail", "sorted")),

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use tickwell_core::stored::{CodeMap, Part, StoredTable};
 use tickwell_core::{
     ColumnType, Enumeration, Symbol, SymbolDictionary, Symbols, Type, Value, Vector, quota,
@@ -85,15 +86,21 @@ impl Context<'_> {
             sections.extend(table.sections.iter().map(|section| (at, section)));
         }
         sections.sort_by_key(|(_, section)| section.partition);
-        let mut seen = Vec::from_iter(tables.iter().map(|it| CodeMap::new(&it.domain, usize::MAX)));
+        // As a rule all the tables have one symbol dictionary, and so share a map of what was seen.
+        let mut seen = HashMap::default();
         for (at, section) in sections {
+            let domain = &tables[at].domain;
+            let seen = seen.entry(Arc::as_ptr(domain)).or_insert_with(|| {
+                quota::request::<u32>(domain.code_limit());
+                CodeMap::new(domain, usize::MAX)
+            });
             for part in &section.parts {
                 if enough(&all) {
                     return Ok(all);
                 }
-                for code in self.new_codes(&tables[at], &**part, &mut seen[at])? {
+                for code in self.new_codes(&tables[at], &**part, seen)? {
                     quota::check();
-                    all.intern(tables[at].domain.name(code).as_bytes());
+                    all.intern(domain.name(code).as_bytes());
                 }
             }
         }
