@@ -155,6 +155,52 @@ fn write_this_versions_database() {
     std::fs::write(release.join("tickwell.toml"), settings()).unwrap();
 }
 
+/// Tables whose runs hold a float's order keys, or no time. Their files are of version 2.
+const OTHER_TIMES: &str = "
+[[tables]]
+name = 'dated'
+columns = ['sym:symbol', 'time:datetime', 'n:long']
+[[tables]]
+name = 'numbered'
+columns = ['sym:symbol', 'time:float', 'n:long']
+[[tables]]
+name = 'untimed'
+columns = ['sym:symbol', 'n:long']
+";
+
+fn database_of_other_times() -> std::path::PathBuf {
+    repository("tests/golden").join(NEXT_RELEASE).join("times")
+}
+
+#[test]
+fn a_stored_database_of_other_times_gives_its_answers() {
+    let system = System::new(OTHER_TIMES);
+    copy_tree(&database_of_other_times(), &system.path("data/hdb"));
+    let report = system.run(&["db", "check"]).success();
+    assert!(report.contains("is sound: 2 partitions, 4 parts, 9 rows"), "{report}");
+    system.start(&[Hdb]);
+    let probes = "([]sym:`A;time:1999.12.31T12:00 2026.01.05T12:00)";
+    system.expect(Hdb, &format!("exec n from aj[`sym`time;{probes};dated]"), "2 1");
+    system.expect(Hdb, "exec n from aj[`sym`time;([]sym:`A;time:-2 -1 9f);numbered]", "3 2 1");
+    system.expect(Hdb, "exec n from untimed", "2 1 3");
+}
+
+#[test]
+#[ignore = "writes to the repository"]
+fn write_the_database_of_other_times() {
+    assert!(!database_of_other_times().exists(), "a release's database is never written again");
+    let system = System::new(OTHER_TIMES);
+    for (table, rows) in [
+        ("dated", "sym,time,n\nA,2026-01-05 10:00:00.5,1\nA,1999-12-31 06:00,2\nA,,3"),
+        ("numbered", "sym,time,n\nA,2.5,1\nA,-1.5,2\nA,,3"),
+        ("untimed", "sym,n\nB,1\nA,2\nB,3"),
+    ] {
+        system.write("rows.csv", rows);
+        system.run(&["load", table, "rows.csv", "--date", "2026-01-05"]).success();
+    }
+    copy_tree(&system.path("data/hdb"), &database_of_other_times());
+}
+
 /// Copies a directory without its lock files, which are made as they are needed.
 pub(super) fn copy_tree(from: &Path, to: &Path) {
     std::fs::create_dir_all(to).unwrap();

@@ -1,5 +1,6 @@
 //! From the bytes that a publisher sent to the columns of a log record. `call` recognises the
-//! message, and `validator` checks, converts and stamps its data. Nothing here does I/O.
+//! message, and `validator` checks, converts and stamps its data, with `rows` for data that comes
+//! row by row. Nothing here does I/O.
 
 mod call;
 mod convert;
