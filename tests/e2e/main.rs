@@ -23,6 +23,7 @@ mod storage;
 mod systemd;
 mod third_party;
 mod tickerplant;
+mod tools;
 mod transports;
 mod tutorial;
 mod variables;
