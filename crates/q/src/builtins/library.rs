@@ -37,7 +37,11 @@ pub static BUILTINS: &[Builtin] = &[
     in_q!(".Q.w", 1, "{`used`heap`peak`wmax`mmap`mphy`syms`symw!8#(system \"w\"),0 0}"),
     in_q!(".Q.par", 3, "{[d;p;t] ` sv d,(`$string p),t}"),
     in_q!(".Q.ff", 2, "{[t;u] .Q.ft[uj[;0#(cols[u] except cols t)#0!u];t]}"),
-    in_q!(".Q.nct", 1, "{[name] select n:name,c,t from meta name}"),
+    in_q!(
+        ".Q.nct",
+        1,
+        "{[name] $[name~`; raze .z.s each tables[]; select n:name,c,t from meta name]}"
+    ),
     in_q!(
         ".Q.def",
         2,

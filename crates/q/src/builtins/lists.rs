@@ -126,7 +126,16 @@ fn raze(cx: &Context, x: Value) -> Result<Value> {
         return items.into_iter().try_fold(Value::list([]), join);
     }
     if !items.is_empty() && items.iter().all(|item| item.as_table().is_some()) {
-        return append_rows(cx, &items);
+        match append_rows(cx, &items) {
+            // Where `,` refuses tables with different columns, `raze` makes each row a dictionary.
+            Err(error) if *error.kind() == ErrorKind::Named("mismatch") => {
+                for table in items.iter().filter_map(Value::as_table) {
+                    let row_bytes = 2 * (table.names().len() + 2) * size_of::<Value>();
+                    cx.reserve_items(table.rows(), row_bytes)?;
+                }
+            }
+            joined => return joined,
+        }
     }
     cx.concat(&items)
 }
