@@ -135,9 +135,13 @@ fn a_wrapper_gives_the_result_its_size_and_its_console_text() {
         assert_eq!(lines.count() as i64, 2 + 3 * tool.days);
         assert!(string(&lines.item(0)).ends_with("price size"));
 
-        let grid = "{.j.j{-1_.Q.s x}''[flip 0!value x]}";
+        // The key's columns are described with one more field than the others.
+        let grid = "{t:value x; column:{`name`cells!(x;{-1_.Q.s x}each y)};\n \
+                    describe:{[f;t] f'[cols t;value flip t]}column;\n \
+                    .j.j raze(update isKey:1b from describe key t;describe value t)}";
         let json = string(&tool.ask(grid, &query));
-        assert_eq!(json, r#"{"sym":["`A","`B"],"top":["1.5","3.5"]}"#);
+        let key = r#"{"name":"sym","cells":["`A","`B"],"isKey":true}"#;
+        assert_eq!(json, format!(r#"[{key},{{"name":"top","cells":["1.5","3.5"]}}]"#));
     });
 }
 
