@@ -94,7 +94,9 @@ fn a_tree_lists_the_tables_with_their_columns_and_counts() {
                     size:{$[1b~.Q.qp y;sum .Q.pn x;count y]};\r\n \
                     (names found;size'[names found;things found];last each cols each things found)}[]";
         tool.expect(tree, &[], &format!("(`trade`venue;{rows} 2;`size`city)"));
-        tool.expect("system each \"afvb\"", &[], "(`trade`venue;1#`volume;`lot`trade`venue;0#`)");
+        let date = if tool.daemon == Rdb { "" } else { "`date" };
+        let listed = format!("(`trade`venue;1#`volume;{date}`lot`trade`venue;0#`)");
+        tool.expect("system each \"afvb\"", &[], &listed);
         tool.expect("(system\"f .fx\";system\"v .fx\";views`)", &[], "(1#`pips;1#`scale;0#`)");
         tool.expect("exec distinct n from .Q.nct`", &[], "`trade`venue");
         tool.expect("exec c from .Q.nct`venue", &[], "`code`city");
