@@ -19,6 +19,9 @@ fn gap_rows() -> usize {
     sized(16 * 1024)
 }
 
+/// A nested column's rows are checked as they are read, so it pays to read few that are not wanted.
+const NESTED_GAP_ROWS: usize = 32;
+
 /// Whether one read can cover two spans, and little else.
 #[inline]
 fn are_near(span: &Span, next: &Span) -> bool {
@@ -94,7 +97,8 @@ impl<'a> Spans<'a> {
                 ordinals.into()
             }
             ColumnOrigin::Column(column) => {
-                let pieces = self.extents.chunk_by(are_near).map(|it| self.read_near(column, it));
+                let together = |a: &Span, b: &Span| !column.ty.is_nested() && are_near(a, b);
+                let pieces = self.extents.chunk_by(together).map(|it| self.read_near(column, it));
                 self.values(column, &pieces.collect::<Result<Vec<_>>>()?)?
             }
         })
@@ -158,8 +162,9 @@ impl<'a> Spans<'a> {
         pieces: &mut Vec<Value>,
     ) -> Result<()> {
         let part = picked[0].1.part(self.table);
+        let gap = if column.ty.is_nested() { NESTED_GAP_ROWS } else { gap_rows() };
         if let [(0, extent, picks)] = picked
-            && picks.len() * gap_rows() > extent.len() * 16
+            && picks.len() * gap > extent.len() * 16
         {
             pieces.push(part.read(column, extent.run.rows())?.take(picks));
             return Ok(());
@@ -168,7 +173,6 @@ impl<'a> Spans<'a> {
         for &(start, extent, picks) in picked {
             rows.extend(picks.iter().map(|row| row - start + extent.run.rows().start));
         }
-        let gap = gap_rows();
         for near in rows.chunk_by_mut(|before, after| after - before < gap) {
             let (low, high) = (near[0], near[near.len() - 1] + 1);
             let around = part.read(column, low..high)?;

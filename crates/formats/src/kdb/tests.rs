@@ -109,7 +109,8 @@ fn anymaps_of_vectors_lists_and_tables() {
     assert_eq!(read(&[40, 72, 104], &items).unwrap(), Value::list(values));
 
     let why = |items: &[Vec<u8>]| read(&[0], items).unwrap_err().to_string();
-    assert!(why(&[header(77, 1), entries(&[0])]).contains("c#: it"));
+    assert!(why(&[header(77, 1), entries(&[0])]).contains("nested too deeply"));
+    assert!(why(&[header(77, 1000), entries(&[0; 1000])]).contains("its items overlap"));
     assert!(why(&[header(7, i64::MAX)]).contains("cut short"));
     assert!(why(&[b"\x8a\x01\x02\0\0\0".into()]).contains("lacks a symbol"));
 }

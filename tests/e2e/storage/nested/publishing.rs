@@ -46,10 +46,10 @@ fn rows_and_columns_reach_a_subscriber_in_the_columns_types() {
 #[test]
 fn a_long_update_is_filtered_like_a_short_one() {
     let (system, mut subscriber) = subscribed();
-    let mixed = format!("(enlist 100000#0x01),59999#raze({})", VALUES.join(";"));
-    for v in [&mixed, "til 60000", "60000#`a`bc"] {
+    let mixed = format!("(enlist 100000#0x01),299#raze({})", VALUES.join(";"));
+    for v in [&mixed, "til 300", "300#`a`bc"] {
         let rows = format!(
-            "([]v:{v};sym:60000#`A`B`B;tags:60000#(`a`b;0#`);notes:60000#(();(\"ab\";\"cd\")))"
+            "([]v:{v};sym:300#`A`B`B;tags:300#(`a`b;0#`);notes:300#(();(\"ab\";30000#\"cd\")))"
         );
         system.update("t", &rows);
         let kept = q(&format!("value flip select v,tags,notes from {rows} where sym=`A"));
