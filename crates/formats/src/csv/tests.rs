@@ -240,7 +240,8 @@ fn formulas_stay_text_and_come_back() {
     let text = written(table.unwrap());
     let rows = "sym,n\n\"'=1+1\",-1\n\"'-2\",-1\n\"' @x\",-1\n\"''=y\",-1\n\"a;=b\",-1\nit's,-1\n";
     assert_eq!(text, rows);
-    let mut reader = open(text, &target(&["sym:symbol"]), &ReadOptions::default()).unwrap();
+    let live = TargetTable { dated: false, ..target(&["sym:symbol"]) };
+    let mut reader = open(text, &live, &ReadOptions::default()).unwrap();
     assert_eq!(reader.next().unwrap().unwrap().table.columns(), [Value::symbols(names)]);
 }
 
