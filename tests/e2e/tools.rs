@@ -148,6 +148,20 @@ fn a_wrapper_gives_the_result_its_size_and_its_console_text() {
 }
 
 #[test]
+fn a_table_that_is_too_large_to_read_can_be_listed_and_shown() {
+    let system = System::up("query.max_memory = '2MiB'");
+    system.run(&["feed", "--rows", "200000", "--tables", "trade"]).success();
+    system.wait_for_rdb();
+    assert!(system.query_error(Rdb, "reverse trade").contains("query.max_memory"));
+
+    let tool = &mut Tool { connection: system.connect(Rdb), daemon: Rdb, days: 1 };
+    tool.expect("count each @[`.;`quote`trade]", &[], "0 200000");
+    tool.expect("{count 10 sublist 0!value x}", &text("trade"), "10");
+    let shown = tool.ask("{r:value x; $[r~(::);\"\";.Q.s r]}", &text("trade"));
+    assert!(string(&shown).ends_with("\n..\n"), "{}", string(&shown));
+}
+
+#[test]
 fn a_wrapper_shows_an_error_with_its_backtrace() {
     on_each_daemon(|tool| {
         let handler = "{(x;.Q.sbt y)}";

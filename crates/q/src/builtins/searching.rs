@@ -11,9 +11,7 @@ use crate::planner;
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::polyad("?", 2, 6, question).infix().taking_stored().role(PlanRole::Choice),
-    Builtin::dyad("~", Class::Other, |cx, x, y| {
-        Ok(compare::matches(&cx.read_all(x)?, &cx.read_all(y)?).into())
-    }),
+    Builtin::dyad("~", Class::Other, matches).taking_stored(),
     Builtin::dyad("in", Class::RowWiseIn(0), is_in).means(Operation::In),
     Builtin::dyad("within", Class::RowWiseIn(0), within).means(Operation::Within),
     Builtin::dyad("bin", Class::RowWiseIn(1), |cx, x, y| bin(cx, x, y, End::Last)),
@@ -22,6 +20,16 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::dyad("inter", Class::Other, |cx, x, y| filter(cx, x, y, true)),
     Builtin::dyad("union", Class::Other, |cx, x, y| cx.call("distinct", [lists::join(cx, x, y)?])),
 ];
+
+/// Evaluates `x~y`. A stored table is read only if the other side is a table too.
+fn matches(cx: &Context, x: Value, y: Value) -> Result<Value> {
+    let is_table = |it: &Value| matches!(it, Value::Table(_) | Value::Stored(_));
+    let one_is_stored = matches!(x, Value::Stored(_)) || matches!(y, Value::Stored(_));
+    if one_is_stored && is_table(&x) != is_table(&y) {
+        return Ok(false.into());
+    }
+    Ok(compare::matches(&cx.read_all(x)?, &cx.read_all(y)?).into())
+}
 
 fn question(cx: &Context, args: Vec<Value>) -> Result<Value> {
     let is_table = |it: &Value| it.describe().ends_with("table") || is_symbolic(it);
