@@ -83,7 +83,7 @@ fn a_long_update_is_filtered_as_a_short_one_is() {
 fn capture_and_subscribers_go_on_while_a_client_holds_the_whole_budget() {
     let system = started(Tp, MIXED);
     let mut greedy = Client::new(&system, Tp);
-    greedy.send(&text("til 8384000"));
+    greedy.send(&text("til 8380000"));
     let mut header = [0; 8];
     greedy.0.read_exact(&mut header).unwrap();
     assert!(Header::parse(&header).unwrap().len > 63 * MIB);
