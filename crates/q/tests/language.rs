@@ -8,8 +8,10 @@ mod cases;
 #[path = "../../../tests/queries/printer.rs"]
 mod printer;
 
+use std::collections::HashSet;
+
 use tickwell_core::Value;
-use tickwell_q::{constant, display};
+use tickwell_q::{constant, display, keywords};
 
 #[test]
 fn language_cases_hold() {
@@ -31,4 +33,15 @@ fn trees_agree_with_their_text() {
     let cases = cases::cases("language");
     let faults = Vec::from_iter(cases.iter().filter(|it| differs(it)).map(|it| &it.query));
     assert!(faults.is_empty(), "{faults:#?}");
+}
+
+/// The cases are the fuzzer's seeds, and it would seldom spell a name by chance.
+#[test]
+fn every_builtin_is_in_some_case() {
+    let all = ["language", "stored", "partition", "days", "history"].map(cases::cases);
+    let is_apart = |letter: char| !letter.is_alphanumeric() && letter != '.';
+    let words: HashSet<&str> =
+        all.iter().flatten().flat_map(|it| it.query.split(is_apart)).collect();
+    let absent = Vec::from_iter(keywords().filter(|name| !words.contains(name)));
+    assert!(absent.is_empty(), "no case in tests/queries uses {absent:?}");
 }
