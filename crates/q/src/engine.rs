@@ -64,7 +64,7 @@ impl Engine {
                 && let Some(commit) = cx.prepare_commit()?
             {
                 validate()?;
-                cx.commit(commit);
+                cx.commit(commit)?;
             }
             answer
         })?;

@@ -142,6 +142,66 @@ fn the_budget_is_of_live_memory_and_is_shared() {
 }
 
 #[test]
+fn connections_that_commit_together_share_the_room() {
+    let engine = engine(Limits { max_memory: 8 << 20, ..Limits::default() });
+    let cancel = &Cancel::default();
+    let run = |session: &Session, text: &str, validate: &dyn Fn() -> Result<()>| {
+        let request = Request { catalog: &NoTables, session, host: &(), cancel };
+        let kept = &mut engine.budget().reservation();
+        engine.run_keeping(&request, &Value::string(text), kept, validate)
+    };
+    for (text, answer) in [("a:til 100000", None), ("a:til 100000; 7", Some(7.into()))] {
+        let (own, others) = (Session::default(), [(); 5].map(|()| Session::default()));
+        let fill = |it: &Session| run(it, "a:til 100000", &|| Ok(())).map(drop);
+        // The others take the room after this request has made its copy.
+        let meanwhile = || {
+            std::thread::scope(|it| it.spawn(|| others.iter().try_for_each(fill)).join().unwrap())
+        };
+        assert_eq!(run(&own, text, &meanwhile).ok(), answer);
+        assert!(others.iter().all(|it| it.bytes() > 800_000) && own.bytes() < 1000);
+    }
+}
+
+#[test]
+fn an_answer_is_given_even_if_there_is_no_memory_to_copy_a_name() {
+    let engine = engine(Limits { max_memory: 1 << 20, ..Limits::default() });
+    let mut answered = 0;
+    for list in ["{(x;`a)} each til", "{1#x} each til", "{+[x]} each til", "`$string til"] {
+        for count in (1000..9000).step_by(500) {
+            let text = format!("a:{list} {count}; count a");
+            if let Ok(answer) = ask(&engine, &format!("{{{text}}}[]")) {
+                assert_eq!(ask(&engine, &text), Ok(answer), "{text}");
+                answered += 1;
+            }
+        }
+    }
+    assert!(answered >= 16, "only {answered} lists were made");
+}
+
+#[test]
+fn a_list_of_vectors_is_kept_as_it_was() {
+    let (engine, session, cancel) =
+        (engine(Limits::default()), &Session::default(), &Cancel::default());
+    let request = Request { catalog: &NoTables, session, host: &(), cancel };
+    let ask = |text: &str| engine.run(&request, &Value::string(text)).expect(text);
+    ask("d:1 2");
+    for list in [
+        "(1 2;0#0;1#3)",
+        "(1 2;3 4f)",
+        "(`s#1 2;3 4)",
+        "(`d$1 2;3 4)",
+        "(\"ab\";\"c\")",
+        "(1 2;())",
+    ] {
+        ask(&format!("a:{list}"));
+        let describe = "{(x;type each x;attr each x)}";
+        assert_eq!(ask(&format!("{describe} a")), ask(&format!("{describe} {list}")), "{list}");
+    }
+    ask("a:(1 2;3 4)");
+    assert_eq!(ask("a[0;1]:5; a[1],:6; a,:`b`c; a"), ask("(1 5;3 4 6;`b`c)"));
+}
+
+#[test]
 fn growth_is_refused_before_it_is_allocated() {
     let engine = engine(Limits { max_memory: 1 << 20, ..Limits::default() });
     let huge = [

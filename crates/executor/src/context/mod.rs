@@ -9,6 +9,7 @@ mod stack;
 mod task;
 mod workers;
 
+pub use account::Overdrawn;
 pub use allocator::Metered;
 pub use collector::{Collector, concat, each_column, restore};
 pub use pages::{keep_little_memory, release_freed_memory};

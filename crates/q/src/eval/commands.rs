@@ -104,8 +104,7 @@ impl Context<'_> {
     /// As kdb+ orders them: the bytes in use, in the heap, at its peak, its limit, mapped, and in
     /// the machine. Here the first four are of the connection's variables.
     fn workspace_sizes(&self) -> Value {
-        let (used, limits) =
-            (self.request.session.workspace.read().bytes(), &self.resources.limits);
+        let (used, limits) = (self.request.session.bytes(), &self.resources.limits);
         let sizes = [used, used, used, limits.max_connection_memory, 0, limits.max_memory];
         Vector::new(Type::Long, sizes.map(|it| it.try_into().unwrap_or(i64::MAX)).to_vec()).into()
     }

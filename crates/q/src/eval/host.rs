@@ -21,12 +21,24 @@ pub struct Session {
     pub(super) domains: Domains,
 }
 
+impl Session {
+    /// Returns the memory that the connection's variables take.
+    pub fn bytes(&self) -> usize {
+        self.workspace.read().bytes()
+    }
+}
+
 /// A host supplies a daemon's own functions, such as `.tick.status`. The unit type has none.
 pub trait Host: Sync {
     fn names(&self) -> &[&'static str];
 
     /// Calls one of [`Host::names`]. A call with empty brackets passes one generic null.
     fn call(&self, name: &str, args: &[Value]) -> Result<Value>;
+
+    /// Returns whether one of [`Host::names`] changes nothing, so that `reval` may call it.
+    fn only_reads(&self, _name: &str) -> bool {
+        false
+    }
 
     /// Returns the value of one of the daemon's variables, such as `.u.i`.
     fn variable(&self, _name: &str) -> Option<Value> {

@@ -3,27 +3,36 @@
 //! A value may be a view of a mapped file, of the RDB's rows or of a much longer list. What is kept
 //! is a copy, so that it holds nothing else in memory or on disk, and its size is known.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
-use tickwell_core::{Dict, Function, Lambda, List, Ragged, SymbolDictionary, Table, Value, Vector};
+use parking_lot::Mutex;
+use tickwell_core::{Attribute, Dict, Function, Lambda, List, Ragged, Symbol, SymbolDictionary};
+use tickwell_core::{Table, Value, Vector, quota};
+use tickwell_executor::context::Overdrawn;
 use tickwell_executor::operators::count_rows;
 use tickwell_kernels::poll;
 
 use super::Context;
+use super::arguments::is_symbolic;
 use super::variables::{Key, Lifetime, Variable};
 use crate::syntax::Name;
 use crate::{Error, ErrorKind, Result};
 
-/// Roughly what an allocation costs beyond its contents, with the value that points to it.
+/// Roughly what one vector, name or other part costs beyond its contents.
 const OVERHEAD_BYTES: usize = 128;
+/// A symbol dictionary takes this much when it is empty.
+const DICTIONARY_BYTES: usize = 1536;
 /// A lambda is parsed when it is first called, and its tree takes this much for a byte of text.
 const TREE_BYTES: usize = 128;
 
-/// Changes that have been copied and have room, but that the connection does not have yet.
+/// Changes that have been copied, but that the connection does not have yet.
 pub struct Commit {
-    variables: Vec<(Key, Option<(Variable, usize)>)>,
+    /// A variable that has been deleted is `None`. Any other comes with the bytes that it needs.
+    variables: Vec<(Key, Lifetime, Option<(Variable, usize)>)>,
     namespace: Option<Name>,
-    bytes: usize,
+    /// What the variables that have not changed take.
+    unchanged_bytes: usize,
 }
 
 impl Context<'_> {
@@ -41,30 +50,36 @@ impl Context<'_> {
         let replaced: usize = changed.iter().filter_map(|(key, _)| own(key)).sum();
         let held = workspace.bytes();
         drop(workspace);
-        let most = self.resources.limits.max_connection_memory;
-        let most = most.min(held + self.resources.variables().free());
-        let (mut variables, mut bytes) = (Vec::new(), held - replaced);
+        let (mut variables, unchanged_bytes) = (Vec::new(), held - replaced);
+        let most = self.most_bytes(held + self.resources.variables().free());
+        let mut room = most.saturating_sub(unchanged_bytes);
         for (key, (variable, lifetime)) in changed {
-            let entry = key.name.len() + OVERHEAD_BYTES;
-            let room = most.saturating_sub(bytes + entry);
-            let kept = match variable.map(|it| self.copy_within(it, room)).transpose()? {
-                None => None,
-                Some((Some(copy), size)) if room > 0 => Some((copy, entry + size)),
-                Some((_, size)) if lifetime == Lifetime::Connection => {
-                    return Err(self.no_room(&key.name, size));
-                }
-                Some((_, size)) => (room > 0).then_some((Variable::Dropped(size), entry)),
-            };
-            bytes += kept.as_ref().map_or(0, |(_, size)| *size);
-            variables.push((key, kept));
+            let copy = variable.map(|it| self.copy_within(it, room)).transpose()?;
+            let copy = self.fit(&key, lifetime, copy, &mut room)?;
+            variables.push((key, lifetime, copy));
         }
-        Ok(Some(Commit { variables, namespace: changes.namespace, bytes }))
+        Ok(Some(Commit { variables, namespace: changes.namespace, unchanged_bytes }))
     }
 
-    pub fn commit(&self, Commit { variables, namespace, bytes }: Commit) {
+    /// Gives the connection its changes, unless others have taken the room while they were copied.
+    pub fn commit(
+        &self,
+        Commit { mut variables, namespace, unchanged_bytes }: Commit,
+    ) -> Result<()> {
+        /// Held from when a connection sees what room there is until it has taken its share.
+        static BOOKING: Mutex<()> = Mutex::new(());
         let workspace = &mut *self.request.session.workspace.write();
-        for (key, kept) in variables {
-            match kept {
+        let (budget, booking) = (self.resources.variables(), BOOKING.lock());
+        let most =
+            self.most_bytes(workspace.bytes() + budget.limit().saturating_sub(budget.used()));
+        let mut room = most.saturating_sub(unchanged_bytes);
+        for (key, lifetime, copy) in &mut variables {
+            *copy = self.fit(key, *lifetime, copy.take(), &mut room)?;
+        }
+        workspace.memory.get_or_insert_with(|| budget.reservation()).resize(most - room);
+        drop(booking);
+        for (key, _, copy) in variables {
+            match copy.map(|(variable, size)| (variable, entry_bytes(&key) + size)) {
                 Some(kept) => workspace.variables.insert(key, kept),
                 None => workspace.variables.remove(&key),
             };
@@ -72,8 +87,32 @@ impl Context<'_> {
         if let Some(namespace) = namespace {
             workspace.namespace = namespace;
         }
-        let budget = self.resources.variables();
-        workspace.memory.get_or_insert_with(|| budget.reservation()).resize(bytes);
+        Ok(())
+    }
+
+    fn most_bytes(&self, available: usize) -> usize {
+        self.resources.limits.max_connection_memory.min(available)
+    }
+
+    /// Takes a copy's bytes from `room`. If it need not last and does not fit, a note takes its place.
+    fn fit(
+        &self,
+        key: &Key,
+        lifetime: Lifetime,
+        copy: Option<(Variable, usize)>,
+        room: &mut usize,
+    ) -> Result<Option<(Variable, usize)>> {
+        let Some((variable, size)) = copy else { return Ok(None) };
+        let left = room.checked_sub(entry_bytes(key));
+        let kept = match variable {
+            Variable::Dropped(needed) => (Variable::Dropped(needed), 0),
+            _ if left.is_some_and(|left| size <= left) => (variable, size),
+            _ => (Variable::Dropped(size), 0),
+        };
+        if let (Variable::Dropped(needed), _) = kept {
+            ensure!(lifetime != Lifetime::Connection, self.no_room(&key.name, needed));
+        }
+        Ok(left.map(|left| *room = left - kept.1).map(|()| kept))
     }
 
     pub(super) fn no_room(&self, name: &str, bytes: usize) -> Error {
@@ -87,28 +126,38 @@ impl Context<'_> {
         Error::new(ErrorKind::Memory, cause)
     }
 
-    /// Gives a copy, unless it would take more than `room`, and its size.
-    fn copy_within(&self, variable: Variable, room: usize) -> Result<(Option<Variable>, usize)> {
+    /// Gives a copy and its size, or a note of the size if that is sure to be more than `room`.
+    fn copy_within(&self, variable: Variable, room: usize) -> Result<(Variable, usize)> {
         let value = match &variable {
             Variable::Value(Value::Stored(table)) if table.partition_column.is_some() => {
-                return Ok((Some(Variable::Table(table.schema.name.as_str().into())), 0));
+                return Ok((Variable::Table(table.schema.name.as_str().into()), 0));
             }
             Variable::Value(value) | Variable::View(value) => value,
-            Variable::Table(_) | Variable::Dropped(_) => return Ok((Some(variable), 0)),
+            Variable::Table(_) | Variable::Dropped(_) => return Ok((variable, 0)),
         };
         let least = least_bytes(value, room)?;
         // The rows of a stored table are first read, and then copied.
         let copies = 1 + usize::from(value.extent().stored);
         if least > room || copies * least > self.resources.budget().free() {
-            return Ok((None, least));
+            return Ok((Variable::Dropped(least), 0));
         }
         let mut copier = Copier::default();
-        let copy = copier.value(&self.read_all(value.clone())?)?;
-        let size = copier.size();
+        // A request that has its answer must not fail for want of memory to keep a name.
+        let copy = AssertUnwindSafe(|| copier.value(&self.read_all(value.clone())?));
+        let copy = match catch_unwind(copy) {
+            Ok(Err(error)) if *error.kind() == ErrorKind::Memory => None,
+            Ok(copy) => Some(copy?),
+            Err(cause) if cause.is::<Overdrawn>() => None,
+            Err(cause) => resume_unwind(cause),
+        };
+        let Some(copy) = copy else { return Ok((Variable::Dropped(least.max(copier.size())), 0)) };
         let is_view = matches!(variable, Variable::View(_));
-        let copy = if is_view { Variable::View(copy) } else { Variable::Value(copy) };
-        Ok(((size <= room).then_some(copy), size))
+        Ok((if is_view { Variable::View(copy) } else { Variable::Value(copy) }, copier.size()))
     }
+}
+
+fn entry_bytes(key: &Key) -> usize {
+    key.name.len() + 2 * OVERHEAD_BYTES
 }
 
 /// Measures a value without reading or copying it. It gives up once it has counted past `enough`.
@@ -151,12 +200,14 @@ impl Copier {
         let names = self.symbols.iter().flat_map(|all| {
             (0..all.code_limit()).map(|code| all.name(code as u32).as_bytes().len())
         });
-        self.bytes + names.map(|length| length + OVERHEAD_BYTES / 2).sum::<usize>()
+        let empty = self.symbols.as_ref().map_or(0, |_| DICTIONARY_BYTES);
+        self.bytes + empty + names.map(|length| length + OVERHEAD_BYTES).sum::<usize>()
     }
 
     fn value(&mut self, value: &Value) -> Result<Value> {
-        tickwell_core::quota::check();
-        self.bytes += if value.as_atom().is_some() { size_of::<Value>() } else { OVERHEAD_BYTES };
+        quota::check();
+        let is_inline = value.as_atom().is_some() && !is_symbolic(value);
+        self.bytes += size_of::<Value>() + if is_inline { 0 } else { OVERHEAD_BYTES };
         let copy: Value = match value {
             Value::Vector(vector) => self.vector(vector).into(),
             Value::List(list) => self.list(list)?,
@@ -166,13 +217,14 @@ impl Copier {
                 copy.into()
             }
             Value::Table(table) => {
-                let names = table.names().iter().map(|name| name.as_bytes().len());
+                let names = table.names().iter().map(name_bytes);
                 self.bytes += names.sum::<usize>();
                 Table::new(table.names().to_vec(), self.values(table.columns())?)?.into()
             }
             Value::Function(function) => self.function(function)?.into(),
             _ => {
                 self.bytes += value.as_text().map_or(0, <[u8]>::len);
+                self.bytes += value.domain().map_or(0, name_bytes);
                 value.clone()
             }
         };
@@ -187,7 +239,10 @@ impl Copier {
         self.bytes += vector.bytes().len();
         let copy = Vector::concat(&[vector]).unwrap_or_else(|| vector.clone());
         let tag = copy.enumeration().cloned();
-        self.bytes += tag.as_ref().map_or(0, |tag| tag.indexes().bytes().len());
+        if let Some(tag) = &tag {
+            self.bytes +=
+                2 * OVERHEAD_BYTES + name_bytes(&tag.domain) + tag.indexes().bytes().len();
+        }
         let Some(symbols) = copy.symbols() else { return copy };
         let own = self.symbols.get_or_insert_with(SymbolDictionary::new);
         Vector::from(symbols.clone().into_domain(own)).with_enumeration(tag)
@@ -197,21 +252,27 @@ impl Copier {
         if let Some(ragged) = list.ragged() {
             let span = ragged.span(0..ragged.rows());
             let offsets = ragged.offsets().iter().map(|offset| offset - span.start as u64);
-            self.bytes += size_of_val(ragged.offsets());
+            self.bytes += 2 * OVERHEAD_BYTES + size_of_val(ragged.offsets());
             let items = self.vector(&ragged.items().slice(span.clone()));
             if let Some(copy) = Ragged::new(offsets.collect(), items) {
                 return Ok(copy.into());
             }
+        } else if let Some(copy) = packed(list) {
+            self.bytes += 2 * OVERHEAD_BYTES + size_of_val(copy.offsets());
+            self.bytes += copy.items().bytes().len();
+            return Ok(copy.into());
         }
         let items = list.iter().map(|item| self.value(&item));
         Ok(List::new(items.collect::<Result<_>>()?).into())
     }
 
     fn function(&mut self, function: &Function) -> Result<Function> {
+        self.bytes += OVERHEAD_BYTES;
         Ok(match function {
             // Its parsed form is left behind, since that holds the whole of the request's text.
             Function::Lambda(Lambda { context, source, .. }) => {
-                self.bytes += source.len() * TREE_BYTES;
+                let lambdas = memchr::memchr_iter(b'{', source).count();
+                self.bytes += name_bytes(context) + (source.len() + 3 * lambdas) * TREE_BYTES;
                 Function::Lambda(Lambda::new(context.clone(), source))
             }
             Function::Projection(parts) => Function::Projection(self.values(parts)?),
@@ -220,4 +281,29 @@ impl Copier {
             primitive => primitive.clone(),
         })
     }
+}
+
+fn name_bytes(name: &Symbol) -> usize {
+    OVERHEAD_BYTES + name.as_bytes().len()
+}
+
+/// Lays plain vectors of one type end to end. An append leaves a column of strings as separate
+/// vectors, which would take far more memory, and far longer to copy.
+fn packed(list: &List) -> Option<Ragged> {
+    let plain = |item: Value| match item {
+        Value::Vector(row) if row.attribute == Attribute::None && row.enumeration().is_none() => {
+            row.symbols().is_none().then_some(row)
+        }
+        _ => None,
+    };
+    let rows: Vec<Vector> =
+        list.iter().inspect(|_| quota::check()).map(plain).collect::<Option<_>>()?;
+    let items = Vector::concat(&quota::collect(&rows))?;
+    let ends = rows.iter().scan(0, |end, row| {
+        *end += row.len() as u64;
+        Some(*end)
+    });
+    let mut offsets = Vec::with_capacity(rows.len() + 1);
+    offsets.extend([0].into_iter().chain(ends));
+    Ragged::new(offsets.into(), items)
 }
