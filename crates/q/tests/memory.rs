@@ -14,6 +14,7 @@ static ALLOCATOR: Metered<Peak> = Metered(Peak);
 
 thread_local! {
     static LIVE_AND_PEAK: Cell<(isize, isize)> = const { Cell::new((0, 0)) };
+    static BLOCKS: Cell<isize> = const { Cell::new(0) };
 }
 
 /// Notes the most that a thread has had allocated.
@@ -28,12 +29,14 @@ fn note(change: isize) {
 unsafe impl GlobalAlloc for Peak {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         note(layout.size().cast_signed());
+        BLOCKS.set(BLOCKS.get() + 1);
         // SAFETY: the caller's promises are passed on.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         note(-layout.size().cast_signed());
+        BLOCKS.set(BLOCKS.get() - 1);
         // SAFETY: the caller's promises are passed on.
         unsafe { System.dealloc(block, layout) }
     }
@@ -156,4 +159,79 @@ fn what_multiplies_its_input_is_stopped_at_the_budget() {
     };
     let faults: Vec<String> = MULTIPLIERS.into_iter().filter_map(fault).collect();
     assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+/// Each makes variables of many small parts, or of a small part of something large.
+const VARIABLES: [&str; 22] = [
+    "{(`$\"a\",string x) set x} each til 2000",
+    "{(`$\"a\",string x) set `b`c} each til 2000",
+    "{(`$\"a\",string x) set ([]s:`b`c; p:1 2)} each til 2000",
+    "a:{(x;`a)} each til 2000",
+    "a:{(`$string x;1)} each til 2000",
+    "a:`$string til 2100",
+    "a:{(1#x;1#1f)} each til 2000",
+    "a:{(string x,x;1)} each til 2000",
+    "a:1,{`a`b!(x;`c)} each til 2000",
+    "a:{([]a:1#x)} each til 2000",
+    "a:([]c:()); {`a insert enlist enlist string x} each 10+til 2000",
+    "a:{+[x]} each til 2000",
+    "a:{value \"{x}\"} each til 2000",
+    "a:{value \"{}\"} each til 2000",
+    "a:enlist value \"{\",(6000#\"x+1;\"),\"}\"",
+    "a:enlist value \"{\",(6000#\"{};\"),\"}\"",
+    "d:`a`b; a:{(`d$`a;1)} each til 2000",
+    "d:`a`b; a:{(`d$`a`b;1)} each til 2000",
+    "a:(`$100000#\"d\")!0 1",
+    "d:`a`b; a:2#`d$100000#d",
+    "a:1#`$string til 20000",
+    "a:{y}[2#til 100000]",
+];
+
+#[test]
+fn variables_count_for_about_what_they_take() {
+    /// What the C library keeps beside a block, and what a connection has apart from its variables.
+    const BLOCK_BYTES: isize = 16;
+    const SLACK_BYTES: f64 = 4096.0;
+    let engine = Engine::new(Limits { threads: 1, ..Limits::default() }).unwrap();
+    let live = || LIVE_AND_PEAK.get().0 + BLOCK_BYTES * BLOCKS.get();
+    let fault = |text: &str| {
+        let (session, cancel) = (Session::default(), &Cancel::default());
+        let request = Request { catalog: &NoTables, session: &session, host: &(), cancel };
+        engine.run(&request, &Value::string(text)).expect(text);
+        // A lambda takes more once it has been called.
+        engine.run(&request, &Value::string(r"@[{a@\:1};0;0];")).unwrap();
+        let (counted, before) = (session.bytes() as f64, live());
+        drop(session);
+        let taken = (before - live()) as f64;
+        let is_fair = taken < 1.1 * counted + SLACK_BYTES && counted < 3.0 * taken + SLACK_BYTES;
+        (!is_fair).then(|| format!("{text} takes {taken} bytes, and counts for {counted}"))
+    };
+    let faults: Vec<String> = VARIABLES.into_iter().filter_map(fault).collect();
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+/// Listing every variable would allocate for each of them.
+#[test]
+fn one_variable_is_reached_without_listing_the_others() {
+    let engine = Engine::new(Limits { threads: 1, ..Limits::default() }).unwrap();
+    let (session, cancel) = (&Session::default(), &Cancel::default());
+    let request = Request { catalog: &NoTables, session, host: &(), cancel };
+    let ask = |text: &str| engine.run(&request, &Value::string(text)).expect(text);
+    ask("{(`$\"a\",string x) set x; (`$\".n.a\",string x) set x} each til 10000;");
+    for (text, expected) in [
+        ("`.[`a7]", "7"),
+        (".n `a7", "7"),
+        ("`.n `a7", "7"),
+        ("key `a7", "`a7"),
+        ("key `b7", "()"),
+        (".n[`a7]:8; .n.a7", "8"),
+        ("@[`.;`a7;+;2]; a7", "9"),
+        ("delete a7 from `.; @[get;`a7;0]", "0"),
+        ("delete a7 from `.n; @[get;`.n.a7;0]", "0"),
+    ] {
+        LIVE_AND_PEAK.set((0, 0));
+        let (answer, peak) = (ask(text), LIVE_AND_PEAK.get().1);
+        assert_eq!(answer, ask(expected), "{text}");
+        assert!(peak < 100_000, "{text} took {peak} bytes");
+    }
 }

@@ -9,7 +9,7 @@ use crate::syntax::{self, Definition, Expr, ExprKind, Layout, NEGATIONS, functio
 pub static BUILTINS: &[Builtin] = &[
     Builtin::monad("parse", Class::Other, parse),
     Builtin::monad("eval", Class::Other, |cx, tree| cx.run_tree(&tree)).taking_stored(),
-    Builtin::monad("reval", Class::Other, |cx, tree| cx.read_only().run_tree(&tree))
+    Builtin::monad("reval", Class::Other, |cx, tree| cx.restricted().run_tree(&tree))
         .taking_stored(),
 ];
 

@@ -82,8 +82,8 @@ pub fn key_of_name(cx: &Context, name: &Symbol) -> Result<Value> {
     if let Some(entries) = cx.entries(&full).filter(|_| !cx.is_variable(name)) {
         return Ok(Value::symbols(entries));
     }
-    let in_root = || cx.entries(".").is_some_and(|all| all.contains(&(*full).into()));
-    let found = if full.contains('.') || in_root() { cx.find_global(name)? } else { None };
+    let is_listed = full.contains('.') || cx.is_in_root(&full);
+    let found = if is_listed { cx.find_global(name)? } else { None };
     Ok(match found {
         Some(Value::Dict(dict)) => dict.keys().clone(),
         Some(_) => name.clone().into(),

@@ -17,6 +17,9 @@ impl Context<'_> {
             Value::Function(inner) => inner,
             Value::Null if args.len() == 1 => return Ok(args.remove(0)),
             Value::Atom(Atom::Symbol(name)) => {
+                if let Some(value) = self.variable_in(name.as_str().unwrap_or_default(), &args)? {
+                    return Ok(value);
+                }
                 return self.nested(|| self.apply(&self.global(name)?, args));
             }
             Value::Atom(Atom::Int(_) | Atom::Long(_)) if args.len() == 1 => {

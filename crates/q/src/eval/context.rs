@@ -31,6 +31,8 @@ pub struct Context<'a> {
     pub(super) changes: &'a RwLock<Changes>,
     /// Only this thread may change a global, so that no change is lost. In `reval` none may.
     pub(super) writer: Option<ThreadId>,
+    /// In `reval` and in a view, nothing at all may change, in the connection or in the daemon.
+    pub(super) is_restricted: bool,
     /// This script is being loaded.
     pub(super) script: Option<&'a Path>,
     /// Errors give their positions in this text, which is the request's.
@@ -54,8 +56,19 @@ impl<'a> Context<'a> {
         changes: &'a RwLock<Changes>,
     ) -> Context<'a> {
         let (catalog, writer) = (request.catalog, Some(thread::current().id()));
-        let (script, text) = Default::default();
-        Context { task, library, catalog, request, stored, changes, writer, script, text }
+        let (is_restricted, script, text) = Default::default();
+        Context {
+            task,
+            library,
+            catalog,
+            request,
+            stored,
+            changes,
+            writer,
+            is_restricted,
+            script,
+            text,
+        }
     }
 
     pub(super) fn reborrow(&self) -> Context<'a> {
@@ -65,6 +78,16 @@ impl<'a> Context<'a> {
     /// Makes a context in which no global can be changed.
     pub fn read_only(&self) -> Context<'a> {
         Context { writer: None, ..self.reborrow() }
+    }
+
+    /// Makes a context in which no global can be changed, nor anything else.
+    pub fn restricted(&self) -> Context<'a> {
+        Context { is_restricted: true, ..self.read_only() }
+    }
+
+    pub(super) fn refuse_if_restricted(&self, name: &str) -> Result<()> {
+        ensure!(!self.is_restricted, ReadOnly, "{name} cannot be called in reval or in a view");
+        Ok(())
     }
 
     pub(super) fn refuse_if_read_only(&self, what: &str) -> Result<()> {
@@ -125,6 +148,7 @@ impl<'a> Context<'a> {
     pub fn set_view(&self, view: Option<Vec<i32>>) -> Result<()> {
         const MOST: usize = 1 << 20;
         self.refuse_if_dry(".Q.view")?;
+        self.refuse_if_restricted(".Q.view")?;
         let keep = |mut partitions: Vec<i32>| {
             partitions.sort_unstable();
             partitions.dedup();

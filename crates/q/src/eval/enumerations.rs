@@ -13,6 +13,7 @@ use tickwell_kernels::Field;
 use tickwell_kernels::operand::is_integral;
 
 use super::arguments::{self, as_list, is_keyed_table, item_type, wants};
+use super::names::MOST_SUGGESTED;
 use super::tables::{side_by_side, with_columns};
 use super::variables::{Lifetime, Variable};
 use super::{Context, edits};
@@ -79,9 +80,9 @@ impl Context<'_> {
             return self.enumerate_stored(name, items);
         }
         let unknown = || {
-            let own = self.own_names("");
+            let own = self.own_keys("", MOST_SUGGESTED).into_iter().map(|key| key.name);
             let types = (0..20).filter_map(Type::from_code).map(Type::name);
-            let known = own.into_iter().chain(types.map(Name::from));
+            let known = own.chain(types.map(Name::from));
             Error::undefined(&name.to_string(), "type or domain", known)
         };
         let domain = self.find_global(name)?.ok_or_else(unknown)?;

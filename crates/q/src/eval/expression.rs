@@ -44,6 +44,11 @@ impl Context<'_> {
             ExprKind::Table { keys, columns } => self.tabulate(keys, columns, scope)?,
             ExprKind::Apply { function, args } => {
                 let args = self.arguments(args, scope)?;
+                if let Some(name) = function.as_name()
+                    && let Some(value) = self.variable_in(name, &args)?
+                {
+                    return Ok(value);
+                }
                 let function = self.eval(function, scope)?;
                 frames::reach(expr.span);
                 self.apply(&function, args)?

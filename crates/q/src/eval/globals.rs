@@ -36,15 +36,15 @@ impl Context<'_> {
             None => Ok(None),
             Some(Variable::Value(value)) => Ok(Some(value)),
             Some(Variable::View(view)) => {
-                self.read_only().apply(&view, vec![Value::Null]).map(Some)
+                self.restricted().apply(&view, vec![Value::Null]).map(Some)
             }
             Some(Variable::Table(table)) => self.table(&table),
             Some(Variable::Dropped(bytes)) => Err(self.no_room(name, bytes)),
         }
     }
 
-    /// Lists the connection's variables whose names start with `prefix`.
-    pub(super) fn own_keys(&self, prefix: &str) -> Vec<Key> {
+    /// Lists up to `most` of the connection's variables whose names start with `prefix`.
+    pub(super) fn own_keys(&self, prefix: &str, most: usize) -> Vec<Key> {
         let (changes, workspace) = (self.changes.read(), self.request.session.workspace.read());
         let exists = |variable: &Variable| !matches!(variable, Variable::Dropped(_));
         let kept = under(&workspace.variables, prefix).filter(|(key, (kept, _))| {
@@ -52,11 +52,11 @@ impl Context<'_> {
         });
         let new = under(&changes.variables, prefix)
             .filter(|(key, (it, _))| it.is_some() && !workspace.variables.contains_key(*key));
-        kept.map(|it| it.0).chain(new.map(|it| it.0)).cloned().collect()
+        kept.map(|it| it.0).chain(new.map(|it| it.0)).take(most).cloned().collect()
     }
 
     pub(super) fn own_names(&self, prefix: &str) -> Vec<Name> {
-        self.own_keys(prefix).into_iter().map(|key| key.name).collect()
+        self.own_keys(prefix, usize::MAX).into_iter().map(|key| key.name).collect()
     }
 
     /// Returns the full name of the variable that a symbol names in the current namespace.
@@ -229,11 +229,11 @@ impl Context<'_> {
     /// Deletes variables of this connection from a namespace: all of them, if no name is given.
     pub fn delete_globals(&self, namespace: &Name, names: &[Symbol]) -> Result<()> {
         let prefix = if &**namespace == "." { String::new() } else { format!("{namespace}.") };
-        if !prefix.is_empty() && !self.own_names(&prefix).is_empty() {
+        if !prefix.is_empty() && !self.own_keys(&prefix, 1).is_empty() {
             let marker = Some(Variable::Value(Value::Null));
             self.put(&prefix.as_str().into(), marker, Lifetime::Connection)?;
         }
-        let mut all = self.own_names(&prefix);
+        let mut all = if names.is_empty() { self.own_names(&prefix) } else { Vec::new() };
         all.retain(|own| own[prefix.len()..].starts_with(|first| first != '.'));
         let named = names.iter().map(|name| member(namespace, name));
         for name in if names.is_empty() { all } else { named.collect() } {

@@ -10,6 +10,8 @@ use super::{Context, Scope};
 use crate::syntax::function_named;
 use crate::{Error, ErrorKind, Result};
 
+/// A misspelt name is compared with this many of the connection's variables at most.
+pub(super) const MOST_SUGGESTED: usize = 256;
 const PARTITION_NAMES: [&str; 4] = ["date", ".Q.pv", ".Q.PV", ".Q.pf"];
 
 impl Context<'_> {
@@ -71,7 +73,10 @@ impl Context<'_> {
         let mut known = scope.names();
         known.extend(self.catalog.schema().tables.iter().map(|table| table.name.clone()));
         known.extend(
-            self.own_keys("").iter().chain(self.stored.keys()).map(|it| it.name.to_string()),
+            self.own_keys("", MOST_SUGGESTED)
+                .iter()
+                .chain(self.stored.keys())
+                .map(|it| it.name.to_string()),
         );
         let built_in = self.library.names().chain(self.request.host.names().iter().copied());
         known.extend(built_in.map(String::from));
@@ -105,6 +110,9 @@ impl Context<'_> {
         let known = self.request.host.names();
         ensure!(known.contains(&name), Error::undefined(name, "function in this daemon", known));
         self.refuse_if_dry(name)?;
+        if !self.request.host.only_reads(name) {
+            self.refuse_if_restricted(name)?;
+        }
         shielded(|| self.request.host.call(name, args))
     }
 

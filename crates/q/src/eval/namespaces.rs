@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use tickwell_core::{Dict, Symbol, Value};
+use tickwell_core::{Atom, Dict, Symbol, Value};
 
 use super::globals::member;
 use super::variables::{Variable, under};
@@ -32,7 +32,7 @@ impl Context<'_> {
                 *oldest = age.min(*oldest);
             }
         };
-        self.own_keys(&prefix).iter().for_each(|key| add(&key.name, key.age));
+        self.own_keys(&prefix, usize::MAX).iter().for_each(|key| add(&key.name, key.age));
         under(self.stored, &prefix).for_each(|(key, _)| add(&key.name, key.age));
         if namespace.is_empty() || namespace.starts_with('.') {
             let built_in = self.request.host.names().iter().copied().chain(self.library.dotted());
@@ -62,13 +62,38 @@ impl Context<'_> {
         Some(entries.into_iter().map(|(entry, _)| entry).collect())
     }
 
+    /// Returns whether [`Context::entries`] lists this name in the root.
+    pub fn is_in_root(&self, name: &str) -> bool {
+        self.variable(name).is_some_and(|it| !matches!(it, Variable::Dropped(_)))
+            || self.catalog.schema().table(name).is_some()
+            || self.catalog.partition_column().is_some_and(|it| it.name == name)
+            || self.is_namespace(name)
+    }
+
     fn has_value(&self, name: &str) -> bool {
         let may_lack = self.catalog.partition_column().is_none() && self.library.has_dotted(name);
         !may_lack || self.lookup_whole(name, &Scope::default()).is_ok_and(|it| it.is_some())
     }
 
     pub fn is_namespace(&self, name: &str) -> bool {
-        self.variable(name).is_none() && self.entries(name).is_some()
+        let has_own = || name == "." || !self.own_keys(&format!("{name}."), 1).is_empty();
+        self.variable(name).is_none() && (has_own() || self.entries(name).is_some())
+    }
+
+    /// Evaluates `namespace[args]` if that is one variable, without making the whole dictionary.
+    pub(super) fn variable_in(&self, namespace: &str, args: &[Value]) -> Result<Option<Value>> {
+        let [Value::Atom(Atom::Symbol(entry))] = args else { return Ok(None) };
+        let is_entry = !entry.is_null() && !entry.as_bytes().contains(&b'.');
+        if !is_entry || !namespace.starts_with('.') || self.host_has(namespace) {
+            return Ok(None);
+        }
+        let name = member(namespace, entry);
+        match self.variable(&name) {
+            Some(Variable::Value(_) | Variable::View(_)) if self.is_namespace(namespace) => {
+                self.entry_value(&name)
+            }
+            _ => Ok(None),
+        }
     }
 
     pub(super) fn namespace_named(&self, namespace: &str) -> Result<Option<Value>> {

@@ -48,6 +48,7 @@ impl Context<'_> {
         let mut matcher = Matcher { cx: self, scope, assignments: Vec::new() };
         let changed = matcher.of(pattern, &value)?;
         for assignment in matcher.assignments {
+            self.step()?;
             self.assignment(&assignment, scope)?;
         }
         Ok(changed.unwrap_or(value))
