@@ -94,6 +94,25 @@ fn a_variable_is_a_copy_that_holds_no_file() {
 }
 
 #[test]
+fn reval_and_views_change_nothing_in_a_daemon() {
+    let system = System::up("");
+    for daemon in Daemon::ALL {
+        converse(&mut system.connect(daemon), &[("reval (type;(.tick.status;::))", "99h")]);
+    }
+    let refused = |daemon, calls: &[&str]| {
+        for call in calls {
+            let (reval, view) = (format!("reval parse \"{call}\""), format!("v::a,{call}"));
+            let steps =
+                [(&*reval, "'noupdate"), ("a:1", "(::)"), (&view, "(::)"), ("v", "'noupdate")];
+            converse(&mut system.connect(daemon), &steps);
+        }
+    };
+    refused(Tp, &[".u.upd[`trade;trade]", "`trade insert trade", ".u.sub[`;`]", ".u.endofday[]"]);
+    refused(Hdb, &[".Q.view 1#.z.d", ".tick.reload[]"]);
+    refused(Rdb, &[".tick.writedown[]", "{.tick.reload[]} peach 1 2"]);
+}
+
+#[test]
 fn variables_count_toward_a_limit() {
     let system = System::up("query.max_connection_memory = '1MiB'\nquery.max_memory = '64MiB'");
     let mut connection = system.connect(Rdb);

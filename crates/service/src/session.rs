@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Instant;
 
 use parking_lot::Mutex;
-use tickwell_config::calls::{DaemonCall, FETCH};
+use tickwell_config::calls::{DaemonCall, FETCH, STATUS};
 use tickwell_core::budget::Reservation;
 use tickwell_core::{Atom, Value};
 use tickwell_disk::mapping::ReadSet;
@@ -26,8 +26,8 @@ use crate::queries::Queries;
 /// may have read was cut short. It runs this many times at most.
 const MOST_ATTEMPTS: usize = 5;
 
-/// A message that takes more memory than this may leave many freed pages in the heap.
-const LARGE_MESSAGE_BYTES: usize = 1 << 20;
+/// A message or variables that take more memory than this may leave many freed pages in the heap.
+const LARGE_BYTES: usize = 1 << 20;
 
 /// Gives a connection its `.z.w`. In q the lowest handles are the console's.
 fn next_handle() -> i32 {
@@ -78,9 +78,11 @@ impl<B: Backend> Session for QuerySession<B> {
         let work = tokio::task::spawn_blocking(move || {
             let _turn = state.turn.lock();
             *state.sent.lock() = sent;
-            let is_large = memory.bytes() > LARGE_MESSAGE_BYTES;
+            let is_large = memory.bytes() > LARGE_BYTES;
+            let held = state.variables.bytes();
             let response = state.answer(&message, memory, to, &cancel);
             drop(message);
+            let is_large = is_large || held.abs_diff(state.variables.bytes()) > LARGE_BYTES;
             if is_large || response.as_ref().is_err_and(Error::is_out_of_memory) {
                 release_freed_memory();
             }
@@ -107,6 +109,21 @@ struct SessionState<B: Backend> {
     turn: Mutex<()>,
     /// What the running query has sent to its client, or `None` if that takes no async messages.
     sent: Mutex<Option<AsyncMessages>>,
+}
+
+/// Large variables are freed off the threads that serve sockets, and their pages are given back.
+impl<B: Backend> Drop for SessionState<B> {
+    fn drop(&mut self) {
+        if self.variables.bytes() > LARGE_BYTES
+            && let Ok(runtime) = tokio::runtime::Handle::try_current()
+        {
+            let variables = std::mem::take(&mut self.variables);
+            runtime.spawn_blocking(move || {
+                drop(variables);
+                release_freed_memory();
+            });
+        }
+    }
 }
 
 impl<B: Backend> SessionState<B> {
@@ -233,6 +250,10 @@ impl<B: Backend> Host for SessionState<B> {
 
     fn call(&self, name: &str, args: &[Value]) -> tickwell_q::Result<Value> {
         self.call_from_q(name, args).map_err(|error| tickwell_q::Error::signal(error.to_string()))
+    }
+
+    fn only_reads(&self, name: &str) -> bool {
+        [STATUS, PARTS].contains(&name)
     }
 
     fn variable(&self, name: &str) -> Option<Value> {

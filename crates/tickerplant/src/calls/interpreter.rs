@@ -43,6 +43,10 @@ impl Host for CallHandler {
         self.dispatch(name, args).map_err(|error| tickwell_q::Error::signal(error.to_string()))
     }
 
+    fn only_reads(&self, name: &str) -> bool {
+        [".u", LAST, STATUS, SUBSCRIBERS, ".tick.rejects"].contains(&name)
+    }
+
     fn variable(&self, name: &str) -> Option<Value> {
         match name {
             ".z.w" => Some(Atom::Int(self.handle).into()),
