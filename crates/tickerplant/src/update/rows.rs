@@ -33,12 +33,66 @@ impl Validator<'_> {
             && (!is_wide(&list) || list.items().all(is_mixed))
     }
 
+    /// Whether `count` lists are rows, even if they would convert to columns: as rows they have just
+    /// the columns' types, and as columns each would be of mixed types.
+    #[inline]
+    pub(super) fn are_typed_rows(&self, items: &NodeReader, count: usize) -> Result<bool> {
+        if count > self.table.columns.len() || items.rest().first() != Some(&0) {
+            return Ok(false);
+        }
+        self.weigh_rows(items.clone(), count)
+    }
+
+    #[inline(never)]
+    fn weigh_rows(&self, mut reader: NodeReader, count: usize) -> Result<bool> {
+        let (columns, mut lists) = (&self.table.columns, Fields::new());
+        // A list could be the whole of a nested column's value.
+        if matches!(self.first_given_type(), Some(ColumnType::Nested(_))) {
+            return Ok(false);
+        }
+        let mut has_any = false;
+        for _ in 0..count {
+            if !matches!(reader.clone().node()?, Node::List(width) if width <= columns.len()) {
+                return Ok(false);
+            }
+            let list = WireField::read(&mut reader.clone())?;
+            let row = differ(list.items()).then(|| self.read_row(&mut reader));
+            let Some(Ok(row)) = row else { return Ok(false) };
+            let mut given = columns.iter().zip(row).filter_map(|(own, it)| Some((own.ty, it?)));
+            has_any |= given.clone().any(|(ty, _)| ty == ColumnType::ANY);
+            if !given.all(|(ty, field)| needs_no_conversion(field, ty)) {
+                return Ok(false);
+            }
+            lists.push(Some(list));
+        }
+        if !has_any {
+            // Nulls alone prove nothing, since columns have them too.
+            let is_given = |item: &WireField| item.node != Node::Null;
+            return Ok(lists.iter().flatten().any(|list| differ(list.items().filter(is_given))));
+        }
+        // Every value has the type of `any`, so it cannot decide between two readings.
+        if count < columns.len() {
+            self.place_time(&mut lists)?;
+        }
+        if !self.fits(lists) {
+            return Ok(true);
+        }
+        let name = &self.table.name;
+        let why = format!("the lists for {name} could be rows or columns; send them as a table");
+        Err(Invalid::Ambiguous { name: "type", why }.into())
+    }
+
+    /// The type of the column that opens a list with no time.
+    fn first_given_type(&self) -> Option<ColumnType> {
+        let first = usize::from(self.table.stamped_column() == Some(0));
+        self.table.columns.get(first).map(|column| column.ty)
+    }
+
     /// Whether `count` items that open with a dictionary are one row, as the first column that is
     /// given holds `any`, and they are not all dictionaries.
     pub(super) fn is_row_of_any(&self, items: &NodeReader, count: usize) -> bool {
-        let first = self.table.columns.get(usize::from(self.table.stamped_column() == Some(0)));
         let mut items = items.clone();
-        first.is_some_and(|column| column.ty == ColumnType::ANY)
+        self.first_given_type() == Some(ColumnType::ANY)
             && !(0..count).all(|_| is_dictionary(&items) && items.skip().is_ok())
     }
 
@@ -146,4 +200,31 @@ fn is_mixed(list: WireField) -> bool {
     };
     let mut kinds = list.items().filter_map(kind);
     kinds.next().is_some_and(|first| kinds.any(|other| other != first))
+}
+
+/// The type of column that would hold a value as it is. A char counts as a string of one.
+fn own_type(field: WireField) -> Option<ColumnType> {
+    match field.node {
+        Node::Null => None,
+        Node::Atom(atom) if atom.ty != Type::Char => Some(ColumnType::Scalar(atom.ty)),
+        Node::Atom(items) | Node::Vector(items) => Some(ColumnType::List(items.ty)),
+        _ => Some(ColumnType::ANY),
+    }
+}
+
+fn differ<'a>(items: impl Iterator<Item = WireField<'a>>) -> bool {
+    let mut types = items.map(own_type);
+    types.next().is_some_and(|first| types.any(|other| other != first))
+}
+
+fn needs_no_conversion(field: WireField, ty: ColumnType) -> bool {
+    match (ty, field.node) {
+        (ColumnType::ANY, _) => true,
+        (ColumnType::Nested(_), Node::Atom(_) | Node::Vector(_)) => {
+            field.item_type() == Some(Type::Symbol)
+        }
+        (ColumnType::Nested(_), _) => field.may_be_one_row(ty),
+        (ColumnType::Scalar(ty), Node::Atom(atom)) => atom.ty == ty,
+        _ => own_type(field).is_none_or(|own| own == ty),
+    }
 }

@@ -3,7 +3,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tickwell_config::Day;
-use tickwell_core::{Date, TableSchema, Value};
+use tickwell_core::{ColumnType, Date, TableSchema, Value};
 use tickwell_q::constant;
 use tickwell_wire::Limits;
 
@@ -35,8 +35,12 @@ fn validate(table: &TableSchema, data: &[u8]) -> Result<Value, Box<Invalid>> {
     let (rows, encoded) = (rows as usize, &out[..]);
     let update = tickwell_log::Update { table: 0, schema: table, rows, origin: None, encoded };
     let columns = Value::list(update.to_table().unwrap().columns().iter().cloned());
-    assert_eq!(tickwell_wire::decode(&out, &Limits::default()).unwrap(), columns);
-    Ok(columns)
+    let decoded = tickwell_wire::decode(&out, &Limits::default()).unwrap();
+    // The log's readers leave the rows of a nested column encoded.
+    if !table.columns.iter().any(|column| matches!(column.ty, ColumnType::Nested(_))) {
+        assert_eq!(decoded, columns);
+    }
+    Ok(decoded)
 }
 
 #[track_caller]
@@ -127,7 +131,7 @@ fn a_list_that_reads_two_ways_is_refused() {
 }
 
 #[test]
-fn lists_are_rows_only_if_they_cannot_be_columns() {
+fn lists_that_cannot_be_columns_are_rows() {
     for count in 1..=6 {
         let columns = format!("({count}#NOW;{count}#`a;{count}#1.5;til {count})");
         accepts(TRADE, &format!("{{(`a;1.5;x)}}each til {count}"), &columns);
@@ -142,6 +146,37 @@ fn lists_are_rows_only_if_they_cannot_be_columns() {
     refuses(TRADE, "(`a`b`c;(1.5;`x;2);7 8 9)", "t.price wants float, got symbol");
     let book = "sym:symbol note:string bids:float[]";
     accepts(book, "((`a;\"xy\";1 2f);(`b;\"\";0#0f))", "(`a`b;(\"xy\";\"\");(1 2f;0#0f))");
+}
+
+#[test]
+fn rows_of_the_columns_own_types_are_never_transposed() {
+    let news = "time:timestamp sym:symbol note:string";
+    for count in 1..=4 {
+        let rows = format!("{count}#enlist(`a;\"xy\")");
+        let columns = format!("({count}#NOW;{count}#`a;{count}#enlist\"xy\")");
+        accepts(news, &rows, &columns);
+        accepts(&format!("{news}:optional"), &rows, &columns);
+    }
+    accepts(news, "((`a;\"xy\");(`b;::))", "(2#NOW;`a`b;(\"xy\";\"\"))");
+    accepts("a:long b:float", "((1;2f);(3;4f))", "(1 3;2 4f)");
+    accepts("a:float[] b:long[]", "((1 2f;3 4);(5 6f;7 8))", "((1 2f;5 6f);(3 4;7 8))");
+
+    accepts(news, "((\"a\";\"bc\");(\"x\";\"yz\"))", "(2#NOW;`a`bc;(1#\"x\";\"yz\"))");
+    accepts(news, "((`a;\"bc\");(\"wx\";\"yz\"))", "(2#NOW;`a`bc;(\"wx\";\"yz\"))");
+    accepts("a:float b:float", "((1;2.5);(3;4.5))", "(1 2.5;3 4.5)");
+    accepts("a:long b:float", "((1;::);(3;::))", "(1 0N;3 0n)");
+}
+
+#[test]
+fn any_does_not_decide_between_rows_and_columns() {
+    let events = "time:timestamp sym:symbol v:any";
+    for doubtful in ["((`a;\"xy\");(`b;\"zz\"))", "((`a;::);(`b;::))"] {
+        refuses(events, doubtful, "could be rows or columns");
+    }
+    refuses("px:float v:any", "((1.5;2);(2.5;3))", "could be rows or columns");
+    accepts(events, "((`a;1);(`b;\"xy\"))", "(2#NOW;`a`b;(1;\"xy\"))");
+    accepts(events, "3#enlist(`a;\"xy\")", "(3#NOW;3#`a;3#enlist\"xy\")");
+    accepts(events, "(`a`b;(`c;\"xy\"))", "(2#NOW;`a`b;(`c;\"xy\"))");
 }
 
 #[test]

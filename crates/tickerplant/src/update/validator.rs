@@ -43,7 +43,7 @@ impl Validator<'_> {
             drain(bytes);
         };
         match self.encode_data(data, &mut ColumnSink::new(out, self.max_bytes, noting)) {
-            // A list of lists is columns if it can be, and only otherwise rows.
+            // Lists whose types do not show them to be rows are rows only if they cannot be columns.
             Err(why) if !has_drained && self.is_list_of_rows(data, &why) => {
                 out.truncate(start);
                 self.list_of_rows(data, &mut ColumnSink::new(out, self.max_bytes, drain))
@@ -59,7 +59,8 @@ impl Validator<'_> {
         let rows = match inside.node()? {
             Node::List(count)
                 if count == 0
-                    || (is_dictionary(&inside) && !self.is_row_of_any(&inside, count)) =>
+                    || (is_dictionary(&inside) && !self.is_row_of_any(&inside, count))
+                    || self.are_typed_rows(&inside, count)? =>
             {
                 reader = inside;
                 self.rows(&mut reader, count, out)?
@@ -174,7 +175,7 @@ impl Validator<'_> {
     }
 
     #[cold]
-    fn fits(&self, mut fields: Fields) -> bool {
+    pub(super) fn fits(&self, mut fields: Fields) -> bool {
         let (bytes, drain) = (&mut Vec::new(), &mut Vec::clear);
         self.by_position(&mut fields, &mut ColumnSink::new(bytes, self.max_bytes, drain)).is_ok()
     }
