@@ -2,29 +2,11 @@
 
 use tickwell_core::Attribute;
 
-use super::sorting::{classify, grade};
+use super::sorting::{as_sorted, classify, grade};
 use super::*;
 
 pub static BUILTINS: &[Builtin] =
     &[Builtin::monad("attr", Class::Other, |_, x| Ok(Value::symbol(x.attribute().letter())))];
-
-/// Marks one column of a table.
-pub(super) fn marked(table: &Table, at: usize, attribute: Attribute) -> Result<Value> {
-    let mark =
-        |(own, it): (usize, Value)| if own == at { it.with_attribute(attribute) } else { it };
-    with_columns(table, table.columns().iter().cloned().enumerate().map(mark).map(Ok))
-}
-
-/// Marks a list that is in order. A table's first column is marked too: sorted if it is the only
-/// one, and otherwise parted.
-pub(super) fn as_sorted(list: Value) -> Result<Value> {
-    let list = match list {
-        Value::Table(table) if table.columns().len() > 1 => marked(&table, 0, Attribute::Parted)?,
-        Value::Table(table) => marked(&table, 0, Attribute::Sorted)?,
-        other => other,
-    };
-    Ok(list.with_attribute(Attribute::Sorted))
-}
 
 /// Evaluates `` `s#x `` and its kin, after checking that the items have the attribute. A
 /// dictionary's goes on its keys.

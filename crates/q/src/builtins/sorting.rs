@@ -3,7 +3,6 @@
 use tickwell_core::Attribute;
 use tickwell_kernels::{Aggregate, hash, sort};
 
-use super::attributes::{as_sorted, marked};
 use super::*;
 use crate::eval::rows::nested;
 
@@ -45,6 +44,24 @@ fn sorted(cx: &Context, x: Value, descending: bool) -> Result<Value> {
         _ if is_keyed_table(&result) => on_values(result, as_sorted),
         _ => as_sorted(result),
     }
+}
+
+/// Marks one column of a table.
+fn marked(table: &Table, at: usize, attribute: Attribute) -> Result<Value> {
+    let mark =
+        |(own, it): (usize, Value)| if own == at { it.with_attribute(attribute) } else { it };
+    with_columns(table, table.columns().iter().cloned().enumerate().map(mark).map(Ok))
+}
+
+/// Marks a list that is in order. A table's first column is marked too: sorted if it is the only
+/// one, and otherwise parted.
+pub(super) fn as_sorted(list: Value) -> Result<Value> {
+    let list = match list {
+        Value::Table(table) if table.columns().len() > 1 => marked(&table, 0, Attribute::Parted)?,
+        Value::Table(table) => marked(&table, 0, Attribute::Sorted)?,
+        other => other,
+    };
+    Ok(list.with_attribute(Attribute::Sorted))
 }
 
 fn sorted_by(cx: &Context, names: &Value, table: Value, descending: bool) -> Result<Value> {

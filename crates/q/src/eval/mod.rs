@@ -1,4 +1,11 @@
-//! The interpreter: walks expressions and applies functions.
+//! The interpreter: walks expressions and applies functions. Most files add methods to [`Context`].
+//!
+//! - What a query is given: `host`, `context`, `library`, `builtin`, `settings`.
+//! - What it is sent: `request`, `commands`, `script`, `handles`.
+//! - Evaluation: `expression`, `apply`, `iterators`, `patterns`, `frames`.
+//! - Names: `scope`, `names`, `assign`; `variables`, `globals`, `namespaces`, `views`, `keep`.
+//! - Data: `index`, `amend`, `append`, `edits`, `rows`, `tables`, `arguments`; `enumerations`,
+//!   `stored_sym`.
 
 mod amend;
 pub mod append;
