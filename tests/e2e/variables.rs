@@ -174,13 +174,13 @@ fn a_library_loads_as_it_is_and_each_connection_has_its_own_state() {
 fn a_foreign_key_lasts_between_requests_and_is_sent_as_its_values() {
     let system = System::up("");
     let steps = [
-        ("desk:([name:`ann`bob] floor:3 5); count desk", "2"),
+        ("desk:([name:`ann`bob] storey:3 5); count desk", "2"),
         ("deal:([] who:`desk$(); size:`long$()); count deal", "0"),
         ("`deal insert (`bob`ann`bob;1 2 3)", "0 1 2"),
         ("deal", "([] who:`bob`ann`bob; size:1 2 3)"),
         ("@[insert[`deal];(`eve;4);::]", "\"cast\""),
         ("update name:`amy`ben from `desk", "`desk"),
-        ("select sum size by who,who.floor from deal", "([who:`amy`ben; floor:3 5] size:2 4)"),
+        ("select sum size by who,who.storey from deal", "([who:`amy`ben; storey:3 5] size:2 4)"),
     ];
     converse(&mut system.connect(Rdb), &steps);
 }
