@@ -69,8 +69,6 @@ pub fn add(left: &Value, right: &Value) -> Result<Value> {
 
 pub fn subtract(left: &Value, right: &Value) -> Result<Value> {
     let (a, b) = types("-", left, right, |a, b| a != Type::Char || has_wide_side(a, b))?;
-    let are_comparable = !is_instant(a) || !is_instant(b) || common_type(a, b).is_some();
-    ensure!(are_comparable, unfit("-", left, right));
     let (ty, result, left, right) = aligned((a, b), left, right)?;
     Ok(match_number!(widened ty, N => zip(&left, &right, result, N::minus)))
 }
@@ -155,8 +153,7 @@ pub fn div(left: &Value, right: &Value) -> Result<Value> {
 
 pub fn modulo(left: &Value, right: &Value) -> Result<Value> {
     let (a, b) = types("mod", left, right, |a, b| a == Type::Real || has_wide_side(a, b))?;
-    let is_meaningless = a.is_temporal() && is_instant(b) || (a, b) == (Type::Date, Type::Float);
-    ensure!(!is_meaningless, unfit("mod", left, right));
+    ensure!(!a.is_temporal() || !is_instant(b), unfit("mod", left, right));
     let ty = match a {
         Type::Real | Type::Float if matches!(b, Type::Date | Type::Datetime) => Type::Datetime,
         _ if is_fractional(a) || b == Type::Float => Type::Float,
@@ -313,11 +310,8 @@ pub fn signum(value: &Value) -> Result<Value> {
 }
 
 pub fn floor(value: &Value) -> Result<Value> {
-    whole(
-        accepted_type("floor", value, |ty| (Type::Short..=Type::Float).contains(&ty))?,
-        value,
-        f64::floor,
-    )
+    let ty = accepted_type("floor", value, |ty| is_arithmetic(ty) && !ty.is_temporal())?;
+    whole(ty, value, f64::floor)
 }
 
 pub fn ceiling(value: &Value) -> Result<Value> {

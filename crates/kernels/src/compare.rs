@@ -45,7 +45,6 @@ pub fn common_type(left: Type, right: Type) -> Option<Type> {
     match (left.min(right), left.max(right)) {
         _ if left == right => Some(left),
         _ if !has_numbers(left) || !has_numbers(right) => None,
-        (Month, Datetime) => None,
         (low, high) if is_instant(low) && is_instant(high) => finest(&[Timestamp, Datetime, Date]),
         (low, _) if is_duration(low) => finest(&[Timespan, Time, Second]),
         (Timestamp | Datetime, high) => Some(high),
@@ -214,6 +213,9 @@ fn alike(left: &Value, right: &Value, tolerant: bool) -> bool {
             (Function::Derived(own, a), Function::Derived(other, b)) => {
                 own == other && identical(a, b)
             }
+            // A builtin with no number comes back over the wire as a lambda that spells its name.
+            (Function::Named(name), Function::Lambda(sent))
+            | (Function::Lambda(sent), Function::Named(name)) => *sent.source == *name.as_bytes(),
             (a, b) => a == b,
         },
         _ if tolerant

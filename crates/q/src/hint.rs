@@ -29,7 +29,8 @@ pub fn date_hint(text: &str, tables: &[Arc<TableSchema>]) -> Option<String> {
     let limits = Limits { timeout, max_memory: 16 << 20, threads: 1, ..Limits::default() };
     let search = |cx: &TaskContext| {
         let (bytes, keywords) = (&text.as_bytes().into(), &LIBRARY.keywords);
-        let tree = syntax::parse(bytes, 0..text.len(), "", Layout::Free, keywords, cx)?;
+        let tree =
+            syntax::parse(bytes, 0..text.len(), "", Layout::Free, keywords, &|_| Ok(false), cx)?;
         let mut search = Search { text, tables, found: Vec::new() };
         search.visit(&tree);
         Ok(search.found)

@@ -47,10 +47,9 @@ pub static BUILTINS: &[Builtin] = &[
     dyad!("div", Unmatched::Null, math::div),
     dyad!("mod", Unmatched::Null, math::modulo),
     dyad!("xbar", Unmatched::Null, math::xbar).means(Operation::Bucket),
-    dyad!("xexp", Unmatched::Null, |x, y| math::float_pair("xexp", is_number, x, y, power)),
+    dyad!("xexp", Unmatched::Null, |x, y| math::float_pair("xexp", is_arithmetic, x, y, power)),
     dyad!("xlog", Unmatched::Null, |x, y| {
-        let accepts = |ty| has_numbers(ty) && ty != Type::Datetime;
-        math::float_pair("xlog", accepts, x, y, |base, it| it.log(base))
+        math::float_pair("xlog", has_numbers, x, y, |base, it| it.log(base))
     }),
     comparison!("=", Equal),
     comparison!("<>", NotEqual),
@@ -82,10 +81,6 @@ pub static BUILTINS: &[Builtin] = &[
     float!("acos", f64::acos),
     float!("atan", f64::atan),
 ];
-
-fn is_number(ty: Type) -> bool {
-    is_arithmetic(ty) && !ty.is_temporal()
-}
 
 fn power(base: f64, exponent: f64) -> f64 {
     if exponent == 2.0 { base * base } else { base.powf(exponent) }

@@ -9,15 +9,16 @@ pub static BUILTINS: &[Builtin] =
     &[Builtin::monad("attr", Class::Other, |_, x| Ok(Value::symbol(x.attribute().letter())))];
 
 /// Evaluates `` `s#x `` and its kin, after checking that the items have the attribute. A
-/// dictionary's goes on its keys.
+/// dictionary's goes on its keys. A table cannot be parted or grouped, and is left as it is.
 pub(super) fn set(cx: &Context, letter: &[u8], x: Value) -> Result<Value> {
     let found = (0..).map_while(Attribute::from_code).find(|it| it.letter().as_bytes() == letter);
     let attribute = found.ok_or_else(|| Error::ty("an attribute is one of `s `u `p `g and `"))?;
     let list = x.as_dict().map_or(&x, Dict::keys);
     ensure!(list.is_list(), unfit("an attribute", &x));
     let is_for_lists = matches!(attribute, Attribute::Parted | Attribute::Grouped);
-    let is_misplaced = is_for_lists && list.as_table().is_some();
-    ensure!(!is_misplaced, Type, "`{}# goes on a column, and not on a table", attribute.letter());
+    if is_for_lists && list.as_table().is_some() {
+        return Ok(x);
+    }
     let classes = || classify(cx, "#", list);
     let broken = match attribute {
         Attribute::Sorted if !grade(cx, list, false)?.is_sorted() => Some(("s-fail", "sorted")),

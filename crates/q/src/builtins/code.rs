@@ -31,7 +31,7 @@ fn parse(cx: &Context, x: Value) -> Result<Value> {
         return Ok(Value::list([function_named("system"), Value::string(command)]));
     }
     ensure!(!text.starts_with(b"k)"), Unsupported, "k is not available");
-    syntax::parse(&text, 0..text.len(), &namespace, Layout::Free, &cx.library.keywords, cx)
+    cx.parse(&text, 0..text.len(), &namespace, Layout::Free)
         .and_then(|expr| syntax::tree_of(&expr))
         .map_err(|error| error.leave(&text))
 }

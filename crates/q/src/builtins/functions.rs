@@ -45,7 +45,9 @@ fn apply(cx: &Context, args: Vec<Value>, spread: fn(Value) -> Result<Vec<Value>>
     let (target, index) =
         (args.next().unwrap_or_default(), spread(args.next().unwrap_or_default())?);
     let is_callable = |it: &Value| match it {
-        Value::Atom(Atom::Int(_) | Atom::Long(_)) => index != [Value::Null],
+        Value::Atom(Atom::Symbol(_)) => false,
+        // Any other atom may be a handle, unless the whole of it is to be amended.
+        Value::Atom(_) => !matches!(index[..], [] | [Value::Null]),
         _ => matches!(it, Value::Function(_) | Value::Null),
     };
     let names_function = || match &target {

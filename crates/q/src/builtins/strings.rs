@@ -105,7 +105,6 @@ fn like(cx: &Context, x: Value, pattern: Value) -> Result<Value> {
 
 /// Returns where the pattern occurs in the text, and how long the pattern is.
 fn occurrences(name: &str, text: &Value, pattern: &Value) -> Result<(Vec<usize>, usize)> {
-    ensure!(text.is_list() || is_symbolic(text), wants(name, "a string to search", text));
     let pattern = Pattern::new(arguments::text(name, pattern)?)?;
     let width = pattern.width().unwrap_or(0);
     ensure!(width > 0, Length, "{name} wants a pattern of fixed length");

@@ -3,8 +3,9 @@
 use tickwell_core::Edit;
 
 use super::*;
-use crate::eval::Listing;
 use crate::eval::append::{OnKey, plan_append, plan_rows};
+use crate::eval::{Amendment, Listing};
+use crate::syntax::function_named;
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::dyad("set", Class::Other, set).taking_stored(),
@@ -23,6 +24,10 @@ fn name_in(builtin: &str, name: &Value) -> Result<Symbol> {
 }
 
 fn set(cx: &Context, name: Value, value: Value) -> Result<Value> {
+    // A file's name may come with the settings of its compression.
+    if let (Value::List(_), Value::Atom(Atom::Symbol(file))) = (&name, name.item(0)) {
+        cx.full_name(&file)?;
+    }
     cx.set_global(&name_in("set", &name)?, value).map(|()| name)
 }
 
@@ -52,6 +57,10 @@ fn insert(cx: &Context, name: Value, rows: Value) -> Result<Value> {
 pub fn upsert_into(cx: &Context, name: &Symbol, rows: Value) -> Result<Value> {
     if let Some(published) = publish(cx, "upsert", name, &rows) {
         return published;
+    }
+    if rows.as_dict().is_some() && cx.may_be_namespace(&cx.full_name(name)?) {
+        let append = Amendment { path: &[], f: &function_named(","), y: Some(rows) };
+        return cx.amend_global(name, append).map(|()| name.clone().into());
     }
     cx.edit_global(name, |table| match table {
         Some(atom @ Value::Atom(_)) => Err(unfit("upsert", atom)),

@@ -125,7 +125,7 @@ impl Context<'_> {
         if let (Value::Table(table), [name, path @ ..], 0) = (list, rest.path, added)
             && let Some(at) = column_named(table, name)
         {
-            let column = Items { list: &table.columns()[at], ..items };
+            let column = Items { list: &table.columns()[at], added: 0, is_table: false };
             let edit = self.edit_items(column, index, Amendment { path, ..rest })?;
             return Ok(Edit::Parts(vec![(at, edit)]));
         }

@@ -70,19 +70,16 @@ pub fn plan_rows(cx: &Context, target: &Value, rows: Value, on_key: OnKey) -> Re
     let (table, keys) = side_by_side(target).ok_or_else(|| wants(name, "a table", target))?;
     refuse_step(target)?;
     let rows = match cx.read(rows)? {
-        Value::Table(rows) => by_name(cx, &table, &rows)?,
+        Value::Table(rows) => by_name(cx, &table, &rows, on_key)?,
         Value::Dict(rows) if let Some(rows) = rows.unkeyed() => {
             ensure!(keys > 0, Type, "{name} cannot add a keyed table to one with no keys");
-            by_name(cx, &table, &rows)?
+            by_name(cx, &table, &rows, on_key)?
         }
         Value::Dict(row) if is_symbolic(row.keys()) => {
             let names = arguments::names(name, row.keys())?;
-            let column = |(name, item)| match (table.column(name), Value::from_items(vec![item])) {
-                (Some(own), items) if on_key == OnKey::Replace => narrowed(own, items),
-                (_, items) => items,
-            };
-            let columns = quota::collect(names.iter().zip(row.values().items()).map(column));
-            by_name(cx, &table, &Table::new(names, columns)?)?
+            let columns =
+                quota::collect(row.values().items().map(|it| Value::from_items(vec![it])));
+            by_name(cx, &table, &Table::new(names, columns)?, on_key)?
         }
         rows @ Value::Dict(_) => return Err(wants(name, "rows", &rows)),
         rows if rows.count() == 0 && rows.as_list().is_some() => return Ok(Edit::NOTHING),
@@ -96,14 +93,16 @@ pub fn plan_rows(cx: &Context, target: &Value, rows: Value, on_key: OnKey) -> Re
 }
 
 /// Checks that each column of `rows` is one of the table's, and fits it.
-fn by_name(cx: &Context, table: &Table, rows: &Table) -> Result<Table> {
+fn by_name(cx: &Context, table: &Table, rows: &Table, on_key: OnKey) -> Result<Table> {
     let column = |(name, items): (&_, &Value)| {
         cx.step()?;
         let absent =
             || Error::new(ErrorKind::Named("mismatch"), format!("the table has no {name}"));
         let own = table.column(name).ok_or_else(absent)?;
-        ensure!(fits(own, items), misfit(&format!("column {name}"), own, items));
-        fitted(cx, own, items.clone())
+        let items =
+            if on_key == OnKey::Replace { narrowed(own, items.clone()) } else { items.clone() };
+        ensure!(fits(own, &items), misfit(&format!("column {name}"), own, &items));
+        fitted(cx, own, items)
     };
     Ok(Table::new(rows.names().to_vec(), rows.iter().map(column).collect::<Result<_>>()?)?)
 }
@@ -130,7 +129,7 @@ fn by_position(cx: &Context, table: &Table, rows: &Value, on_key: OnKey) -> Resu
         OnKey::Refuse => (Columns, &[Records, Record]),
         OnKey::Replace => (Records, &[Columns, Record]),
     };
-    let attempt = |reading| by_name(cx, table, &read_as(cx, table, rows, reading)?);
+    let attempt = |reading| by_name(cx, table, &read_as(cx, table, rows, reading)?, on_key);
     let is_misfit = |error: &Error| {
         matches!(error.kind(), ErrorKind::Type | ErrorKind::Length | ErrorKind::Rank)
     };

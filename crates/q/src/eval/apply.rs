@@ -7,7 +7,7 @@ use tickwell_core::{Atom, Function, Lambda, Value};
 use super::arguments::item_type;
 use super::assign::ends_by_amending_global;
 use super::{Builtin, Called, Context, Scope};
-use crate::syntax::{Adverb, Definition, ExprKind, Layout, is_elided, parse};
+use crate::syntax::{Adverb, Definition, ExprKind, Layout, is_elided};
 use crate::{Error, Result};
 
 impl Context<'_> {
@@ -128,8 +128,8 @@ impl Context<'_> {
     pub fn definition<'a>(&self, lambda: &'a Lambda) -> Result<&'a Definition> {
         if lambda.compiled.get().is_none() {
             let (text, namespace) = (&lambda.source, lambda.context.as_str().unwrap_or_default());
-            let keywords = &self.library.keywords;
-            let parsed = parse(text, 0..text.len(), namespace, Layout::Free, keywords, self)
+            let parsed = self
+                .parse(text, 0..text.len(), namespace, Layout::Free)
                 .map_err(|error| error.leave(text))?;
             if let ExprKind::Literal(Value::Function(function)) = &parsed.kind
                 && let Function::Lambda(own) = &**function

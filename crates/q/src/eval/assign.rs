@@ -43,7 +43,8 @@ impl Context<'_> {
     /// Evaluates `name:value`. Outside every lambda a name is global, and a dotted one always is.
     pub(super) fn assign(&self, name: &Name, value: Value, scope: &mut Scope) -> Result<()> {
         match name.split_once('.') {
-            Some((stem, _)) if scope.has_local(stem) => {
+            // The parameter of `{[] …}` has the empty name, which is no stem of `.ns.a`.
+            Some((stem, _)) if !stem.is_empty() && scope.has_local(stem) => {
                 Err(Error::ty(format!("{stem} is a local, whose entries are set by index")))
             }
             None if !scope.is_top() => {

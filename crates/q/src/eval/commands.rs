@@ -9,7 +9,7 @@ use tickwell_kernels::LONGEST_TEXT_BYTES;
 
 use super::namespaces::Listing;
 use super::{Context, Scope, arguments};
-use crate::syntax::{self, Layout, TextSpan};
+use crate::syntax::{Layout, TextSpan};
 use crate::{Error, Result};
 
 const AVAILABLE: &str = r"\a \b \B \c \C \d \e \f \g \l . \o \p \P \s \S \t \ts \T \v \w \W \z";
@@ -89,8 +89,7 @@ impl Context<'_> {
         sized: bool,
     ) -> Result<Value> {
         let namespace = self.namespace();
-        let expr =
-            syntax::parse(text, part, &namespace, Layout::Free, &self.library.keywords, self)?;
+        let expr = self.parse(text, part, &namespace, Layout::Free)?;
         let (began, mut bytes) = (Instant::now(), 0);
         for _ in 0..times {
             let result = self.eval(&expr, &mut Scope::on_the_way(&namespace))?;

@@ -3,6 +3,7 @@
 
 use tickwell_core::{Atom, Dict, Edit, Symbol, Value};
 
+use super::arguments::{is_symbolic, same_length};
 use super::variables::{Key, Lifetime, Variable, under};
 use super::{Amendment, Context};
 use crate::syntax::{Name, function_named};
@@ -130,6 +131,24 @@ impl Context<'_> {
             let (entry, amendment) = (member(name, entry), Amendment { path, ..amendment });
             return self.nested(|| self.amend_variable(&entry, amendment, lifetime));
         }
+        let appended = amendment.y.as_ref().and_then(Value::as_dict);
+        let appended = appended.filter(|_| self.library.name_of(amendment.f) == Some(","));
+        match (path, appended) {
+            ([entries, path @ ..], _) if are_names(entries) && self.is_namespace(name) => {
+                return self.amend_entries(
+                    name,
+                    entries,
+                    Amendment { path, ..amendment },
+                    lifetime,
+                );
+            }
+            ([], Some(more)) if are_names(more.keys()) && self.may_be_namespace(name) => {
+                let (f, y) = (&function_named(":"), Some(more.values().clone()));
+                self.amend_entries(name, more.keys(), Amendment { path, f, y }, lifetime)?;
+                return self.lookup_global(name).map(Option::unwrap_or_default);
+            }
+            _ => {}
+        }
         let new = self.change(name, lifetime, |old| {
             let old = match (old, self.library.name_of(amendment.f), path) {
                 (Some(old), ..) => return self.plan_amend(old, amendment),
@@ -146,6 +165,34 @@ impl Context<'_> {
             self.amend(old, amendment).map(Edit::Replace)
         })?;
         self.index_path(&new, path)
+    }
+
+    /// Returns whether a name is a namespace, or is free and would become one, as `.ns` would.
+    pub fn may_be_namespace(&self, name: &str) -> bool {
+        let is_free = || self.variable(name).is_none() && !self.is_built_in(name);
+        self.is_namespace(name) || name.rfind('.') == Some(0) && is_free()
+    }
+
+    /// Amends each of some entries of a namespace, which may also hold names that cannot change.
+    fn amend_entries(
+        &self,
+        namespace: &str,
+        entries: &Value,
+        Amendment { path, f, y }: Amendment,
+        lifetime: Lifetime,
+    ) -> Result<Value> {
+        let ys = y.as_ref().filter(|y| y.is_list());
+        ys.map_or(Ok(()), |ys| same_length(entries.count(), ys.count()))?;
+        let amend = |(at, entry): (usize, Value)| match entry {
+            Value::Atom(Atom::Symbol(entry)) if !entry.is_null() => {
+                let y = ys.map(|ys| ys.item(at)).or_else(|| y.clone());
+                let name = member(namespace, &entry);
+                self.nested(|| self.amend_variable(&name, Amendment { path, f, y }, lifetime))
+            }
+            _ => Ok(Value::Null),
+        };
+        self.reserve_items(entries.count(), size_of::<Value>())?;
+        entries.items().enumerate().map(amend).collect::<Result<_>>().map(Value::from_items)
     }
 
     fn change(
@@ -308,6 +355,10 @@ impl Context<'_> {
 /// Returns the full name of a namespace's entry.
 pub(super) fn member(namespace: &str, entry: &Symbol) -> Name {
     if namespace == "." { entry.to_string().into() } else { format!("{namespace}.{entry}").into() }
+}
+
+fn are_names(value: &Value) -> bool {
+    value.is_list() && is_symbolic(value)
 }
 
 fn empty_namespace() -> Result<Value> {

@@ -46,7 +46,18 @@ impl Context<'_> {
                 Err(Error::ty(format!("{} cannot be indexed", value.describe())))
             }
             (_, Value::Null) => Ok(value.clone()),
+            // Find refuses a list that starts with an atom and goes on with lists.
+            (Value::Dict(dict), Value::List(keys))
+                if dict.keys().as_vector().is_some()
+                    && keys.iter().next().is_some_and(|first| first.as_atom().is_some())
+                    && keys.iter().any(|key| key.is_list()) =>
+            {
+                self.each(index.clone(), |key| self.index(value, &key))
+            }
             (Value::Dict(dict), _) => self.index(dict.values(), &self.places(value, index)?),
+            (Value::Vector(_) | Value::List(_), _) if names && index.domain().is_some() => {
+                self.index(value, &self.cast("long", index.clone())?)
+            }
             (Value::Table(table), Value::Atom(Atom::Symbol(name)))
                 if let Some(column) = table.column(name) =>
             {

@@ -23,6 +23,7 @@ mod globals;
 mod handles;
 mod host;
 mod index;
+mod infix;
 mod iterators;
 mod keep;
 mod library;

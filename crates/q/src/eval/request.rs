@@ -8,7 +8,7 @@ use parking_lot::{Mutex, RwLock};
 use tickwell_core::{Atom, Function, Lambda, Value};
 
 use super::{Called, Context, Scope};
-use crate::syntax::{self, Assign, Control, Expr, ExprKind, Layout};
+use crate::syntax::{Assign, Control, Expr, ExprKind, Layout};
 use crate::{ErrorKind, Result};
 
 /// PyKX asks what a name is with a lambda in k, which holds the two replies that it looks for.
@@ -85,7 +85,7 @@ impl Context<'_> {
         layout: Layout,
     ) -> Result<Value> {
         let (end, namespace) = (part.end, self.namespace());
-        let expr = syntax::parse(text, part, &namespace, layout, &self.library.keywords, self)?;
+        let expr = self.parse(text, part, &namespace, layout)?;
         let (statements, last) = statements(&expr);
         let mut answer = Value::Null;
         for (at, statement) in statements.iter().enumerate() {

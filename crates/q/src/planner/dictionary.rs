@@ -52,10 +52,13 @@ pub fn template(env: Env, template: &Template, dict: &Dict) -> Result<Value> {
     let value = |it: &Column| cx.eval(&it.expr, &mut env.scope.with_columns(&entries));
     let mut values = template.columns.iter().map(value).collect::<Result<Vec<_>>>()?;
     let names = Binder::new(env, &plan)?.names_of(&template.columns);
+    // Only a dictionary of columns gives a table. Any other is a record, whose fields may be lists.
+    let rows = dict.values().item(0).count();
+    let is_columns = dict.values().items().all(|it| it.is_list() && it.count() == rows);
     match (template.kind, &template.columns[..]) {
         (_, []) => Ok(whole),
         (TemplateKind::Exec, [Column { name: None, .. }]) => Ok(values.swap_remove(0)),
-        (TemplateKind::Select, _) if values.iter().any(Value::is_list) => {
+        (TemplateKind::Select, _) if is_columns && values.iter().any(Value::is_list) => {
             let names = names.iter().map(|name| Symbol::from(name.as_str())).collect();
             Ok(spread_atoms(cx, names, values)?.into())
         }

@@ -161,6 +161,8 @@ impl<'a> Lexer<'a> {
         loop {
             self.skip(u8::is_ascii_whitespace);
             let after_blank = self.at == 0 || self.text[self.at - 1].is_ascii_whitespace();
+            // No iterator follows a brace, unless it is applied: `{/[+]x}`.
+            let after_brace = self.text[..self.at].ends_with(b"{") && self.peek(1) != Some(b'[');
             if self.is_lone(b'/') {
                 while self.peek(0).is_some() && !self.is_lone(b'\\') {
                     self.skip_line();
@@ -168,7 +170,7 @@ impl<'a> Lexer<'a> {
                 self.skip_line();
             } else if self.is_lone(b'\\') {
                 self.at = self.text.len();
-            } else if after_blank && self.peek(0) == Some(b'/') {
+            } else if (after_blank || after_brace) && self.peek(0) == Some(b'/') {
                 self.skip_line();
             } else {
                 return;

@@ -19,6 +19,32 @@ pub fn column_name(expr: &Expr) -> Option<Name> {
     }
 }
 
+/// If a group and a column would both be `x`, names one that has no name of its own after the first
+/// name in it. So `count i by price>9` gives `price` and `x`.
+pub(super) fn avoid_clash(by: &mut [Column], columns: &mut [Column]) {
+    let names = [&*by, &*columns].map(|phrase| column_names(phrase, Some("i")));
+    let place = |names: &Vec<String>| names.iter().position(|name| name == "x");
+    let [Some(key), Some(column)] = names.each_ref().map(place) else { return };
+    for Column { name, expr } in [&mut by[key], &mut columns[column]] {
+        let is_free = |it: &Name| &**it != "i" && !names.iter().flatten().any(|own| **own == **it);
+        if name.is_none()
+            && column_name(expr).is_none()
+            && let Some(first) = first_name(expr).filter(is_free)
+        {
+            *name = Some(first);
+            return;
+        }
+    }
+}
+
+fn first_name(expr: &Expr) -> Option<Name> {
+    match &expr.kind {
+        ExprKind::Name(_) => column_name(expr),
+        ExprKind::Apply { function, args } => args.iter().chain([&**function]).find_map(first_name),
+        _ => None,
+    }
+}
+
 /// Gives columns distinct names: one that is taken gains the first free number. No column is named
 /// after `unnamed`, which in a template is the row's number.
 pub fn column_names<'a>(

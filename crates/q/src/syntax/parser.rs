@@ -25,6 +25,9 @@ pub enum Layout {
     Script,
 }
 
+/// Tells whether a name that is no keyword may stand between its arguments.
+type IsInfix<'a> = &'a dyn Fn(&str) -> Result<bool>;
+
 /// Reads `part` of `text` as statements. Its lambdas are defined in `namespace`, which has no
 /// leading dot and is empty for the root.
 pub fn parse(
@@ -33,6 +36,7 @@ pub fn parse(
     namespace: &str,
     layout: Layout,
     keywords: &Keywords,
+    is_infix: IsInfix,
     cx: &TaskContext,
 ) -> Result<Expr> {
     let mut lexer = Lexer::new(&text[..part.end], part.start, layout == Layout::Script, cx);
@@ -41,6 +45,7 @@ pub fn parse(
         text,
         lexer,
         keywords,
+        is_infix,
         token,
         span,
         before: span,
@@ -87,6 +92,7 @@ pub(super) struct Parser<'a> {
     pub(super) text: &'a Arc<[u8]>,
     pub(super) lexer: Lexer<'a>,
     pub(super) keywords: &'a Keywords,
+    is_infix: IsInfix<'a>,
     pub(super) token: Token<'a>,
     pub(super) span: TextSpan,
     /// This is the span of the token before the current one.
@@ -350,7 +356,12 @@ impl<'a> Parser<'a> {
             }
             // A program may define a name in a namespace for itself, though a builtin has it.
             Token::Name(name) if name.starts_with('.') => Some(noun(self.name(name))),
-            Token::Name(name) => keyword(name).or_else(|| Some(noun(self.name(name)))),
+            Token::Name(name) if keywords.contains_key(name) => keyword(name),
+            Token::Name(name) => {
+                let is_assigned = matches!(self.token, Token::Colon | Token::DoubleColon);
+                let verb = !is_assigned && (self.is_infix)(name)?;
+                Some(NounOrVerb { expr: Expr::new(self.name(name), span), verb })
+            }
             Token::Operator(name) => keyword(name),
             Token::Colon => keyword(":"),
             Token::Adverb(Adverb::Each) => keyword("'"),

@@ -3,7 +3,7 @@
 use tickwell_core::Value;
 
 use super::lexer::Token;
-use super::naming::column_names;
+use super::naming::{avoid_clash, column_names};
 use super::parser::{Parser, Until, section};
 use super::{Column, Expr, ExprKind, Order, Template, TemplateKind, TextSpan, parse_error};
 use crate::Result;
@@ -43,6 +43,9 @@ impl Parser<'_> {
             let function = Expr::new(ExprKind::Keyword(self.keywords["distinct"]), distinct_at);
             first.expr = Expr::apply(function, vec![first.expr.clone()], distinct_at);
             distinct = false;
+        }
+        if kind == TemplateKind::Select && grouped {
+            avoid_clash(&mut by, &mut columns);
         }
         let has_from = self.eat(&Token::Name("from"))?;
         ensure!(has_from, parse_error(format!("this {keyword} has no from"), start));
