@@ -20,7 +20,7 @@ impl Context<'_> {
         layout: Layout,
     ) -> Result<Expr> {
         let has_any =
-            under(self.stored, ".q.").next().is_some() || !self.own_keys(".q.").is_empty();
+            under(self.stored, ".q.").next().is_some() || !self.own_keys(".q.", 1).is_empty();
         let is_infix = |name: &str| Ok(has_any && self.is_infix(name)?);
         syntax::parse(text, part, namespace, layout, &self.library.keywords, &is_infix, self)
     }
