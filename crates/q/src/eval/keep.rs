@@ -26,10 +26,13 @@ const DICTIONARY_BYTES: usize = 1536;
 /// A lambda is parsed when it is first called, and its tree takes this much for a byte of text.
 const TREE_BYTES: usize = 128;
 
+/// A variable, and the bytes that its value takes.
+type Measured = (Variable, usize);
+
 /// Changes that have been copied, but that the connection does not have yet.
 pub struct Commit {
-    /// A variable that has been deleted is `None`. Any other comes with the bytes that it needs.
-    variables: Vec<(Key, Lifetime, Option<(Variable, usize)>)>,
+    /// A variable that has been deleted is `None`.
+    variables: Vec<(Key, Lifetime, Option<Measured>)>,
     namespace: Option<Name>,
     /// What the variables that have not changed take.
     unchanged_bytes: usize,
@@ -99,9 +102,9 @@ impl Context<'_> {
         &self,
         key: &Key,
         lifetime: Lifetime,
-        copy: Option<(Variable, usize)>,
+        copy: Option<Measured>,
         room: &mut usize,
-    ) -> Result<Option<(Variable, usize)>> {
+    ) -> Result<Option<Measured>> {
         let Some((variable, size)) = copy else { return Ok(None) };
         let left = room.checked_sub(entry_bytes(key));
         let kept = match variable {
@@ -127,7 +130,7 @@ impl Context<'_> {
     }
 
     /// Gives a copy and its size, or a note of the size if that is sure to be more than `room`.
-    fn copy_within(&self, variable: Variable, room: usize) -> Result<(Variable, usize)> {
+    fn copy_within(&self, variable: Variable, room: usize) -> Result<Measured> {
         let value = match &variable {
             Variable::Value(Value::Stored(table)) if table.partition_column.is_some() => {
                 return Ok((Variable::Table(table.schema.name.as_str().into()), 0));
