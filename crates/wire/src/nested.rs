@@ -14,6 +14,9 @@ use crate::{Error, Limits, Node, NodeReader, Result, code, encode, put};
 /// row then stays within a subscriber's default [`Limits`].
 pub const MAX_DEPTH: usize = 50;
 
+/// Dictionaries take many times the memory of the table that they become, so few are held at once.
+const DICTIONARIES_AT_ONCE: usize = 4 << 10;
+
 /// Checks that a packed row is one value of the column's type.
 pub fn check(nested: Nested, row: &[u8]) -> Result<()> {
     let reader = &mut NodeReader::new(nested.encoding(row));
@@ -98,13 +101,26 @@ pub fn unpack(ty: ColumnType, column: Value) -> Result<Value> {
     if nested == Nested::Symbols {
         return unpack_symbols(&rows);
     }
+    let mut bodies = rows.row_bytes().map(|row| nested.encoding(row)).peekable();
+    if bodies.peek().and_then(|body| body.first()) != Some(&code::DICT) {
+        return decode_rows(bodies);
+    }
+    let mut batches = Vec::new();
+    while bodies.len() > 0 {
+        batches.push(decode_rows(bodies.by_ref().take(DICTIONARIES_AT_ONCE))?);
+        quota::check();
+    }
+    Ok(Value::concat(&batches))
+}
+
+fn decode_rows<'a>(bodies: impl ExactSizeIterator<Item = &'a [u8]>) -> Result<Value> {
     let mut granted = 0;
     let grant = &mut |bytes: usize| {
         quota::request::<u8>(bytes.saturating_sub(std::mem::replace(&mut granted, bytes)));
         true
     };
     let limits = Limits { depth: MAX_DEPTH, ..Limits::WIDEST };
-    decode_each(rows.row_bytes().map(|row| nested.encoding(row)), &limits, grant)
+    decode_each(bodies, &limits, grant)
 }
 
 /// Unpacks those of a table's columns that are nested in `schema`.

@@ -23,9 +23,10 @@ impl PartialEq for Table {
     }
 }
 
-/// The column names and their lazy index, which tables that are made from one another share.
+/// The column names, their lazy index and their lazy vector, which tables that are made from one
+/// another share.
 #[derive(Clone, Default)]
-struct ColumnNames(Arc<(Vec<Symbol>, OnceLock<Positions>)>);
+struct ColumnNames(Arc<(Vec<Symbol>, OnceLock<Positions>, OnceLock<Symbols>)>);
 
 type Positions = HashMap<Symbol, usize>;
 
@@ -39,11 +40,19 @@ impl ColumnNames {
         let positions = || self.iter().enumerate().rev().map(|(at, own)| (own.clone(), at));
         self.0.1.get_or_init(|| positions().collect()).get(name).copied()
     }
+
+    /// The keys of a row. They take more memory than most rows' values, so a table's rows share
+    /// them, unless the table is so short that keeping them would add much to its size.
+    fn keys(&self, rows: usize) -> Symbols {
+        const FEW_ROWS: usize = 256;
+        let keys = || Symbols::from_names(self.iter());
+        if rows <= FEW_ROWS { keys() } else { self.0.2.get_or_init(keys).clone() }
+    }
 }
 
 impl From<Vec<Symbol>> for ColumnNames {
     fn from(names: Vec<Symbol>) -> ColumnNames {
-        ColumnNames(Arc::new((names, OnceLock::new())))
+        ColumnNames(Arc::new((names, OnceLock::new(), OnceLock::new())))
     }
 }
 
@@ -143,7 +152,7 @@ impl Table {
         // Making a table of nested rows again would double the work at every level.
         let nested = matches!(items.first(), Some(Value::Dict(_)));
         let values = if nested { Value::list(items) } else { Value::from_items(items) };
-        Dict::unchecked(Symbols::from_names(self.names.iter()).into(), values)
+        Dict::unchecked(self.names.keys(self.rows()).into(), values)
     }
 
     pub fn slice(&self, rows: Range<usize>) -> Table {

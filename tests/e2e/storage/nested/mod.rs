@@ -148,6 +148,28 @@ fn a_partition_of_like_atoms_is_still_taken_row_by_row() {
 }
 
 #[test]
+fn many_like_dictionaries_take_about_the_memory_of_their_table() {
+    let system = System::up(&format!("query.max_memory = '24MiB'\n{TABLES}"));
+    let publish = |v: &str| {
+        system.publish("t", q(&format!("{{([]v:x;sym:count[x]#`A;tags:`a;notes:`a)}}{v}")));
+        system.wait_for_rdb();
+    };
+    let like = |count: usize| format!("([]id:til {count};side:{count}#`buy`sell)");
+    publish(&like(100_000));
+    system.expect(Rdb, &format!("{}~exec v from t", like(100_000)), "1b");
+    system.expect(Rdb, "exec sum count each v from t where i<20000", "40000");
+    system.eod();
+
+    // Later rows change a column's type, and then the list's.
+    publish(&like(5_000));
+    publish("([]id:1.5 2.5;side:`x`y)");
+    system.expect(Rdb, "-3#(exec v from t)`id", "(4999;1.5;2.5)");
+    publish("(7;`side`id!(`z;3))");
+    let expected = "(`id`side!(0;`buy);7;`side`id!(`z;3))";
+    system.expect(Rdb, &format!("{expected}~(exec v from t)0 5002 5003"), "1b");
+}
+
+#[test]
 fn a_reference_table_keeps_the_last_value_of_each_key() {
     let system = System::up(TABLES);
     system.update("settings", "(`a`b;1 2;(`x`y;`symbol$()))");
