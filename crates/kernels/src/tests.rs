@@ -139,7 +139,10 @@ fn moving_windows_agree_with_each_window_alone() {
         check(windows::msum, &|it| present(it).iter().sum());
         check(windows::mcount, &|it| present(it).len() as f64);
         check(windows::mavg, &|it| mean(present(it)));
-        check(windows::mmax, &|it| it.iter().copied().fold(f64::NAN, f64::max));
+        check(windows::mmax, &|it| {
+            let floor = if it.len() < width { f64::NEG_INFINITY } else { f64::NAN };
+            it.iter().copied().fold(floor, f64::max)
+        });
         check(windows::mmin, &|it| {
             it.iter().fold(f64::MAX, |a, &b| if b < a || b.is_nan() { b } else { a })
         });
