@@ -296,6 +296,16 @@ impl Context<'_> {
         variable: Option<Variable>,
         lifetime: Lifetime,
     ) -> Result<()> {
+        // A loop assigns one name again and again, and the first time has checked all that follows.
+        self.refuse_if_read_only(name)?;
+        if variable.is_some()
+            && !self.request.session.domains.may_hold(name)
+            && let Some((own @ Some(_), before)) = self.changes.write().variables.get_mut(&**name)
+            && *before == lifetime
+        {
+            *own = variable;
+            return Ok(());
+        }
         let is_name = name.trim_start_matches('.').starts_with(char::is_alphanumeric);
         ensure!(is_name && name.len() <= LONGEST_NAME_BYTES, Type, "`{name} is not a name");
         if !name.starts_with('.') && self.library.find(name).is_some() {
