@@ -55,7 +55,7 @@ pub struct Update<'a> {
 }
 
 impl<'a> Update<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read(
         schema: &'a Schema,
         frame: RecordFrame<'a>,

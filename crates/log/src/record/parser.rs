@@ -37,7 +37,7 @@ impl RecordParser {
 
     /// Takes the first record off `bytes`, or returns `None` if there are no bytes. After an error,
     /// neither `bytes` nor the parser has moved.
-    #[inline]
+    #[inline(always)]
     pub fn next<'a, 'b: 'a>(
         &'a mut self,
         bytes: &mut &'b [u8],

@@ -29,7 +29,8 @@ impl Context<'_> {
             None if self.is_unset_local(name, scope) => Value::list([]),
             None => {
                 let mut full = scope.full_name(name);
-                if full != *name && self.variable(&full).is_none() && self.variable(name).is_some() {
+                if full != *name && self.variable(&full).is_none() && self.variable(name).is_some()
+                {
                     full = name.clone();
                 }
                 return self.amend_variable(&full, amendment, scope.lifetime);

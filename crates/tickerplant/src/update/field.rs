@@ -104,7 +104,7 @@ impl<'a> WireField<'a> {
     }
 
     /// Whether its shape allows it to be a single row's value in a column of this type.
-    #[inline]
+    #[inline(always)]
     pub fn may_be_one_row(&self, ty: ColumnType) -> bool {
         match (ty, self.node) {
             (ColumnType::Nested(nested), _) => self.may_be_nested_row(nested),
@@ -124,7 +124,7 @@ impl<'a> WireField<'a> {
 
     /// How many rows it has, if its shape allows it to be a whole column of this type. A string is
     /// one only for chars: to take it apart for any other type would be a guess.
-    #[inline]
+    #[inline(always)]
     pub fn rows_as_column(&self, ty: ColumnType) -> Option<usize> {
         let fits = match (ty, self.node) {
             (ColumnType::Nested(nested), _) => self.may_be_nested_column(nested),

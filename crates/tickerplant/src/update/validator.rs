@@ -264,17 +264,28 @@ impl Validator<'_> {
             self.check_room(rows, out)?;
         }
         put::list_head(out.bytes, fields.len());
-        for (at, (column, &field)) in self.table.columns.iter().zip(fields).enumerate() {
-            let is_row = shape == UpdateShape::Row;
-            let ty = field.map_or(column.ty, |field| field.logged_type(column.ty, is_row));
+        let is_row = shape == UpdateShape::Row;
+        for (at, (column, field)) in self.table.columns.iter().zip(fields).enumerate() {
+            // A feed of single rows sends little else than atoms of their columns' own types.
+            if let Some(WireField { node: Node::Atom(atom), .. }) = field
+                && is_row
+                && column.ty == ColumnType::Scalar(atom.ty)
+                && atom.ty != Type::Boolean
+                && out.has_room_for(atom.bytes.len())
+            {
+                put_head(column.ty, 1, out.bytes);
+                out.extend(atom.bytes);
+                continue;
+            }
+            let ty = field.as_ref().map_or(column.ty, |it| it.logged_type(column.ty, is_row));
             put_head(ty, rows, out.bytes);
-            self.put_items(at, ty, field, shape, out)?;
+            self.put_items(at, ty, *field, shape, out)?;
         }
-        Ok(rows)
+        if out.has_room_for(0) { Ok(rows) } else { Err(self.too_large()) }
     }
 
     /// Appends the rows of the column at `at`, as the type `ty` that its head gave.
-    #[inline]
+    #[inline(never)]
     pub(super) fn put_items(
         &self,
         at: usize,
