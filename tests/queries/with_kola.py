@@ -11,6 +11,7 @@ import sys
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
+from uuid import UUID
 
 import polars as pl
 from kola import Q
@@ -19,8 +20,15 @@ LEAST_SHARE_DECODED = 0.95
 
 # What kola says of a value that it has no Python form for.
 UNREADABLE = re.compile("Only support|Not support|Not DataFrame")
-# kola ends a time at midnight, and makes an empty tuple of a null long in a dictionary.
-CHANGED_BY_KOLA = {"25:00:00.000", "`c`a`z!3 1 0N", "`a`b!2 0N"}
+# kola ends a time at midnight and a timestamp in 2262, and makes an empty tuple of a null
+# number in a dictionary.
+CHANGED_BY_KOLA = {
+    "25:00:00.000",
+    "2286.11.20D17:46:40.000000000 2286.11.20D17:46:40.250000000 0N",
+    "`c`a`z!3 1 0N",
+    "`a`b!2 0N",
+    "`u`v!0n 0n",
+}
 # What kola gives for those of q's nulls and infinities that it does not make None.
 STAND_INS = [
     *(end for bits in (15, 31, 63) for end in (-(2**bits), 1 - 2**bits, 2**bits - 1)),
@@ -100,6 +108,8 @@ def decoded_items(value: object) -> Iterator[object]:
                 yield from decoded_items(item)
         case str():
             yield from value
+        case bytes() if len(value) == 16:
+            yield from str(UUID(bytes=value))
         case datetime() if value not in STAND_INS:
             yield from decoded_items([value.date(), value.time()])
         case time():
@@ -120,7 +130,7 @@ def comparable(items: Iterator[object]) -> list[str]:
 
 def agrees(got: object, expected: str) -> bool:
     if expected.startswith("'"):
-        return isinstance(got, Exception) and expected[1:] in str(got)
+        return isinstance(got, Exception) and expected[1:] in str(got).replace("\\\\", "\\")
     if "\n" in expected and isinstance(got, pl.DataFrame):
         written = [comparable(written_items(line)) for line in expected.splitlines()]
         decoded = [comparable(decoded_items(row)) for row in [got.columns, *got.rows()]]
@@ -133,9 +143,10 @@ def ask(connection: Q, query: str) -> object:
     try:
         return connection.sync(query)
     except (Exception, pl.exceptions.PanicException) as error:  # noqa: BLE001 - kola has several
-        # An answer that kola cannot read may spoil the connection. It connects again by itself.
-        connection.disconnect()
         return error
+    finally:
+        # No case may see another's variables. kola connects again by itself.
+        connection.disconnect()
 
 
 def check(connection: Q, folder: str) -> None:
