@@ -13,7 +13,7 @@ use tickwell_kernels::Field;
 use tickwell_kernels::operand::is_integral;
 
 use super::arguments::{self, as_list, is_keyed_table, item_type, wants};
-use super::names::MOST_SUGGESTED;
+use super::globals::MOST_SUGGESTED;
 use super::tables::{side_by_side, with_columns};
 use super::variables::{Lifetime, Variable};
 use super::{Context, edits};

@@ -11,6 +11,8 @@ use crate::{Error, ErrorKind, Result};
 
 /// A name has at most this many fields, which bounds the work of trying each of its stems.
 pub(super) const MOST_FIELDS: usize = 8;
+/// A misspelt name is compared with this many of the connection's variables at most.
+pub(super) const MOST_SUGGESTED: usize = 256;
 const LONGEST_NAME_BYTES: usize = 64 << 10;
 
 impl Context<'_> {

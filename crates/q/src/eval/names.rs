@@ -4,14 +4,12 @@ use tickwell_core::{Atom, Dict, Function, Symbol, Value};
 use tickwell_kernels::Field;
 use tickwell_kernels::interrupt::shielded;
 
-use super::globals::MOST_FIELDS;
+use super::globals::{MOST_FIELDS, MOST_SUGGESTED};
 use super::stored_sym::SYM;
 use super::{Context, Scope};
 use crate::syntax::function_named;
 use crate::{Error, ErrorKind, Result};
 
-/// A misspelt name is compared with this many of the connection's variables at most.
-pub(super) const MOST_SUGGESTED: usize = 256;
 const PARTITION_NAMES: [&str; 4] = ["date", ".Q.pv", ".Q.PV", ".Q.pf"];
 
 impl Context<'_> {
