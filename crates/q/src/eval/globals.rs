@@ -251,7 +251,7 @@ impl Context<'_> {
     }
 
     fn set_entries(&self, name: &Name, entries: &Dict, lifetime: Lifetime) -> Result<()> {
-        let prefix = if &**name == "." { String::new() } else { format!("{name}.") };
+        let prefix = prefix_of(name);
         let keys = Vec::from_iter(entries.keys().items());
         let keys = Vec::from_iter(keys.iter().filter_map(Value::as_text));
         let wanted: foldhash::HashSet<&[u8]> = keys.iter().copied().collect();
@@ -277,7 +277,7 @@ impl Context<'_> {
 
     /// Deletes variables of this connection from a namespace: all of them, if no name is given.
     pub fn delete_globals(&self, namespace: &Name, names: &[Symbol]) -> Result<()> {
-        let prefix = if &**namespace == "." { String::new() } else { format!("{namespace}.") };
+        let prefix = prefix_of(namespace);
         if !prefix.is_empty() && !self.own_keys(&prefix, 1).is_empty() {
             let marker = Some(Variable::Value(Value::Null));
             self.put(&prefix.as_str().into(), marker, Lifetime::Connection)?;
@@ -352,8 +352,12 @@ impl Context<'_> {
         Ok(Lifetime::Request)
     }
 
+    pub(super) fn is_partition_column(&self, name: &str) -> bool {
+        self.catalog.partition_column().is_some_and(|column| column.name == name)
+    }
+
     fn is_built_in(&self, name: &str) -> bool {
-        let is_partition = self.catalog.partition_column().is_some_and(|it| it.name == name);
+        let is_partition = self.is_partition_column(name);
         let is_dotted = || self.library.has_dotted(name) || name == ".q" || name == ".z";
         is_partition || self.request.host.names().contains(&name) || is_dotted()
     }
@@ -364,9 +368,14 @@ impl Context<'_> {
     }
 }
 
+/// Returns what the full names of a namespace's entries start with.
+pub(super) fn prefix_of(namespace: &str) -> String {
+    if namespace == "." { String::new() } else { format!("{namespace}.") }
+}
+
 /// Returns the full name of a namespace's entry.
 pub(super) fn member(namespace: &str, entry: &Symbol) -> Name {
-    if namespace == "." { entry.to_string().into() } else { format!("{namespace}.{entry}").into() }
+    format!("{}{entry}", prefix_of(namespace)).into()
 }
 
 fn are_names(value: &Value) -> bool {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use tickwell_core::{Atom, Dict, Symbol, Value};
 
-use super::globals::member;
+use super::globals::{member, prefix_of};
 use super::variables::{Variable, under};
 use super::{Context, Scope};
 use crate::Result;
@@ -24,7 +24,7 @@ impl Context<'_> {
     /// The root is `.`, and the empty name holds the others. As in kdb+, every namespace but those
     /// two begins with the null symbol.
     pub fn entries(&self, namespace: &str) -> Option<Vec<Symbol>> {
-        let prefix = if namespace == "." { String::new() } else { format!("{namespace}.") };
+        let prefix = prefix_of(namespace);
         let mut ages = BTreeMap::<Symbol, u64>::new();
         let mut add = |name: &str, age: u64| {
             if let Some(entry) = name.strip_prefix(&prefix).and_then(|it| it.split('.').next()) {
@@ -66,7 +66,7 @@ impl Context<'_> {
     pub fn is_in_root(&self, name: &str) -> bool {
         self.variable(name).is_some_and(|it| !matches!(it, Variable::Dropped(_)))
             || self.catalog.schema().table(name).is_some()
-            || self.catalog.partition_column().is_some_and(|it| it.name == name)
+            || self.is_partition_column(name)
             || self.is_namespace(name)
     }
 
@@ -140,7 +140,7 @@ impl Context<'_> {
     }
 
     fn kind_of(&self, name: &str) -> Result<Listing> {
-        let is_partition = self.catalog.partition_column().is_some_and(|it| it.name == name);
+        let is_partition = self.is_partition_column(name);
         let value = match self.variable(name) {
             Some(Variable::View(_)) => return Ok(Listing::Views),
             Some(Variable::Value(value)) => value,
